@@ -1,0 +1,98 @@
+"""Beams. Each function returns transmit weights w [batch, antennas] with ‖w‖ = 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Complex, Index, Real, beam_gain, power_of, squared_norm
+from dsp.estimation import Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """`weights` [batch, m], and what is known of the gain |hᵀw|² that they will have.
+
+    hᵀw is Gaussian, with a mean of power `signal` [batch] and the `variance` [batch].
+    """
+
+    weights: Complex
+    signal: Real
+    variance: Real
+
+    @property
+    def expected_gain(self) -> Real:
+        """η = E[|hᵀw|² | estimate]."""
+        return self.signal + self.variance
+
+
+def appraise(weights: Complex, posterior: Posterior) -> Beam:
+    """What `weights` will give on a channel that follows `posterior`."""
+    if posterior.covariance.ndim == 2:
+        scattered = weights @ posterior.covariance
+    else:
+        scattered = np.einsum("bi,bij->bj", weights, posterior.covariance)
+    variance = np.einsum("bi,bi->b", scattered, weights.conj()).real
+    return Beam(weights, beam_gain(posterior.mean, weights), np.maximum(variance, 0))
+
+
+def matched(estimates: Complex) -> Complex:
+    """w = ĥ*/‖ĥ‖. An estimate of zero, which points nowhere, gives the first antenna."""
+    norm = np.sqrt(squared_norm(estimates))
+    weights = estimates.conj()
+    if not norm.all():
+        weights[norm == 0, 0] = 1
+        norm[norm == 0] = 1
+    weights *= (1 / norm)[:, None]
+    return weights
+
+
+def optimal(posterior: Posterior) -> Complex:
+    """Lemma 2: the conjugate of the top eigenvector of E[hhᴴ | estimate] = Σ + μμᴴ."""
+    mean, covariance = posterior.mean, posterior.covariance
+    if covariance.ndim == 3:
+        moment = covariance + mean[:, :, None] * mean[:, None, :].conj()
+        return matched(np.linalg.eigh(moment)[1][:, :, -1])
+    variances, modes = np.linalg.eigh(covariance)
+    rotated = _top_eigenvector(variances[-1] - variances, mean @ modes.conj())
+    return matched(rotated @ modes.T)
+
+
+def _top_eigenvector(gaps: Real, update: Complex) -> Complex:
+    """The top eigenvector, not normalised, of aaᴴ - diag(gaps), whose last gap is zero.
+
+    It is a/(t + gaps), where t solves Σ|aᵢ|²/(t + gapᵢ) = 1. Newton's method on the reciprocal of
+    that sum, which is concave, climbs to t from below. That costs O(m) a step, not O(m³).
+    """
+    update = update.astype(complex)
+    update[update[:, -1] == 0, -1] = 1e-30
+    weight = power_of(update)
+    shift = np.max(weight - gaps, axis=1, keepdims=True)
+    for _ in range(50):
+        terms = weight / (shift + gaps)
+        total = terms.sum(axis=1, keepdims=True)
+        if np.all(total < 1 + 1e-9):
+            break
+        shift += total * (total - 1) / (terms / (shift + gaps)).sum(axis=1, keepdims=True)
+    vector: Complex = update / (shift + gaps)
+    return vector
+
+
+def equal_gain(estimates: Complex) -> Complex:
+    """Equal power on every antenna, with the estimate's phases undone."""
+    return matched(np.exp(1j * np.angle(estimates)))
+
+
+def single_antenna(chosen: Index, antennas: int) -> Complex:
+    """All power on the antenna `chosen` [batch]."""
+    weights: Complex = np.eye(antennas, dtype=np.complex64)[chosen]
+    return weights
+
+
+def best_antenna(estimates: Complex) -> Complex:
+    """All power on the antenna whose estimate is largest."""
+    return single_antenna(power_of(estimates).argmax(axis=1), estimates.shape[1])
+
+
+def random_phases(rng: np.random.Generator, count: int, antennas: int) -> Complex:
+    """Equal power on every antenna, with independent uniform phases."""
+    return matched(np.exp(2j * np.pi * rng.random((count, antennas))))

@@ -1,0 +1,114 @@
+"""Channel estimates from pilots, and what they say about the channel."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dsp.arrays import Complex, Index, power_of
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """What the receiver feeds back: `coefficients` [batch, q] on `antennas` [batch, q].
+
+    The antennas are in rising order. None stands for all of them.
+    """
+
+    coefficients: Complex
+    antennas: Index | None = None
+
+    def spread(self, values: Complex, antenna_count: int, fill: complex = 0) -> Complex:
+        """Put `values` [batch, q] on their antennas in an array [batch, m]."""
+        if self.antennas is None:
+            return values
+        full = np.full((len(values), antenna_count), fill, values.dtype)
+        np.put_along_axis(full, self.antennas, values, axis=1)
+        return full
+
+
+def strongest(estimates: Complex, count: int) -> Report:
+    """The `count` (q) coefficients of largest magnitude in each of `estimates` [batch, m]."""
+    if count == estimates.shape[1]:
+        return Report(estimates)
+    antennas = np.sort(np.argpartition(power_of(estimates), -count, axis=1)[:, -count:], axis=1)
+    return Report(np.take_along_axis(estimates, antennas, axis=1), antennas)
+
+
+def running_least_squares(symbols: Complex, unmixer: Complex) -> Complex:
+    """The LS estimate after each slot, [..., slots, m], from `symbols` of the same shape.
+
+    `unmixer` is the pseudo-inverse of the pilot matrix.
+    """
+    counts = np.arange(1, symbols.shape[-2] + 1)[:, None]
+    estimates: Complex = (np.cumsum(symbols, axis=-2) / counts) @ unmixer.T
+    return estimates
+
+
+@dataclass(frozen=True, eq=False)
+class Sounding:
+    """k slots of the pilots X, heard in noise of variance σ².
+
+    The LS estimate is P·h + e. P projects on the directions that X excites: all of them, unless
+    water-filling left some out. The error e has covariance σ²/k·(XᴴX)⁺ and is independent of h.
+    """
+
+    pilots: Complex
+    noise_variance: float
+    slots: int
+
+    @cached_property
+    def unmixer(self) -> Complex:
+        return np.linalg.pinv(self.pilots, rtol=1e-6)
+
+    @cached_property
+    def projector(self) -> Complex:
+        return self.unmixer @ self.pilots
+
+    @cached_property
+    def error_root(self) -> Complex:
+        """The matrix that turns unit white noise into e."""
+        root: Complex = self.unmixer * np.sqrt(self.noise_variance / self.slots)
+        return root
+
+    def estimate_covariance(self, covariance: Complex) -> Complex:
+        """The covariance of the LS estimate of a channel with the given `covariance`."""
+        error = self.error_root @ self.error_root.conj().T
+        return self.projector @ covariance @ self.projector + error
+
+    def lmmse_filter(self, covariance: Complex) -> Complex:
+        """The matrix W that turns the LS estimate into the LMMSE estimate.
+
+        W = R Xᴴ (X R Xᴴ + σ²/k·I)⁻¹ X, which holds for a singular R or X too.
+        """
+        pilots = self.pilots
+        noise = self.noise_variance / self.slots * np.eye(len(pilots))
+        heard = pilots @ covariance @ pilots.conj().T + noise
+        return covariance @ pilots.conj().T @ np.linalg.solve(heard, pilots)
+
+    def error_covariance(self, covariance: Complex) -> Complex:
+        """Rₑ = R - W P R: the covariance of the channel given the estimate."""
+        return covariance - self.lmmse_filter(covariance) @ covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """h ~ CN(`mean` [batch, q], `covariance`), the covariance being [q, q] or [batch, q, q]."""
+
+    mean: Complex
+    covariance: Complex
+
+
+def partial_posterior(
+    coefficients: Complex, antennas: Index, prior: Complex, cross: Complex, reported: Complex
+) -> Posterior:
+    """The channel on `antennas`, given the estimate's `coefficients` there and nothing else.
+
+    `prior` is E[hhᴴ], `cross` is E[hĥᴴ] and `reported` is E[ĥĥᴴ], each [m, m].
+    """
+    block = (antennas[:, :, None], antennas[:, None, :])
+    # The estimate's covariance is singular where water-filling left directions out.
+    ridge = 1e-12 * np.trace(reported).real * np.eye(antennas.shape[1])
+    gain = cross[block] @ np.linalg.inv(reported[block] + ridge)
+    mean = np.einsum("bij,bj->bi", gain, coefficients)
+    return Posterior(mean, prior[block] - gain @ cross[block].conj().swapaxes(1, 2))

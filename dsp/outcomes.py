@@ -1,0 +1,46 @@
+"""The distribution of how a frame's training ends. Power rules and predictions build on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from dsp.arrays import Index, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Points that stand for all the ways in which training can end. Every array is [points].
+
+    With its `probability`, training stops after `slots` slots, and the controller expects the gain
+    `belief` of its beam. A point stands for beliefs spread evenly over `width` around that value.
+    In truth hᵀw is then Gaussian, with a mean of power `signal` and the `variance`. Truth and
+    belief differ where the controller's prior is not the channel's.
+    """
+
+    slots: Index
+    probability: Real
+    belief: Real
+    width: Real
+    signal: Real
+    variance: Real
+
+    @property
+    def gain(self) -> Real:
+        return self.signal + self.variance
+
+    def mean(self, values: Real | Index) -> float:
+        return float(np.sum(self.probability * values))
+
+    @classmethod
+    def join(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
+        """All points of `parts` that can happen."""
+        possible = np.concatenate([part.probability for part in parts]) > 0
+        columns = ([getattr(part, column.name) for part in parts] for column in fields(cls))
+        return cls(*(np.concatenate(column)[possible] for column in columns))
+
+
+def share_above(centre: Real, width: Real, level: float) -> Real:
+    """How much of each interval, given by its `centre` and `width`, lies above `level`."""
+    share: Real = np.clip((centre - level) / width + 0.5, 0, 1)
+    return share

@@ -1,0 +1,139 @@
+"""Training outcomes by quasi-Monte Carlo, for the cases that have no one-dimensional state.
+
+These are correlated and Rician channels, partial feedback, and the baseline beams. The points are
+the same on every call. Only the estimate is sampled: the channel given it is averaged exactly.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from dsp.arrays import Complex, Real, complex_normal, matrix_root, squared_norm
+from dsp.beam import Beam, appraise
+from dsp.estimation import Posterior
+from dsp.link import GaussianChannel
+from dsp.outcomes import Outcomes
+from dsp.steering import Steering, perfect_beam
+from dsp.stopping import fixed_thresholds, trimmed
+
+
+class SampledTraining:
+    """`steering` at work on `channel`. Instances with another `seed` are independent."""
+
+    def __init__(self, steering: Steering, channel: GaussianChannel, seed: int = 0) -> None:
+        self._steering, self._channel, self._seed = steering, channel, seed
+        # Gains scatter less with more antennas, and each point costs more.
+        self._count = 2 ** int(np.clip(17 - np.ceil(np.log2(len(channel.mean))), 11, 15))
+
+    def fixed(self, training_slots: int) -> Outcomes:
+        """How k slots of training end."""
+        if training_slots and self._steering.uses_estimate:
+            return self._stop(training_slots, self._estimates(training_slots))
+        channel = self._channel
+        if self._steering.beamformer == "perfect":
+            known = perfect_beam(channel.mean + self._white @ matrix_root(channel.covariance).T)
+            return self._outcomes(training_slots, known, known)
+        frames = np.arange(self._count)
+        beam = self._steering.blind_beam(frames, np.random.default_rng(self._seed))
+        mean = np.broadcast_to(channel.mean, beam.weights.shape)
+        truth = appraise(beam.weights, Posterior(mean, channel.covariance))
+        return self._outcomes(training_slots, beam, truth)
+
+    def stop_distribution(self, thresholds: Real, typical_slots: int) -> Outcomes:
+        """How training ends under `thresholds`. It is most exact near `typical_slots`."""
+        horizon = len(thresholds) - 1
+        parts, alive = [], np.ones(self._count, bool)
+        for slots, estimates in self._paths(horizon, min(typical_slots, horizon)):
+            stops = alive & (squared_norm(estimates) >= thresholds[slots])
+            parts.append(self._stop(slots, estimates[stops]))
+            alive &= ~stops
+        return Outcomes.join(parts)
+
+    def fit_thresholds(self, typical_slots: int) -> Real:
+        """A rule that trains for at least one slot, by backward induction on sampled frames.
+
+        Each slot gets the threshold on ‖ĥ_LS‖² that harvests most, given the later ones. Zero and
+        infinity are among the choices, so on these frames no fixed length does better.
+        """
+        link = self._steering.link
+        horizon = min(link.longest_training, 3 * typical_slots + 6)
+        history = [
+            (squared_norm(estimates), link.wpt_symbols(slots) * self._stop(slots, estimates).gain)
+            for slots, estimates in self._paths(horizon, typical_slots)
+        ]
+        thresholds = fixed_thresholds(horizon)
+        _, value = history.pop()
+        for slots in range(horizon - 1, 0, -1):
+            norm, stop_value = history.pop()
+            thresholds[slots] = _best_threshold(norm, stop_value - value)
+            value = np.where(norm >= thresholds[slots], stop_value, value)
+        return trimmed(thresholds)
+
+    @cached_property
+    def _white(self) -> Complex:
+        """Sobol points [count, m] that follow CN(0, I).
+
+        The norm has the first coordinate to itself, since gains and cut-offs depend on it most.
+        """
+        from scipy.stats import qmc  # takes half a second, and the paper's case never needs it
+
+        antennas = len(self._channel.mean)
+        sobol = qmc.Sobol(1 + 2 * antennas, rng=np.random.default_rng(self._seed))
+        uniform = sobol.random(self._count) + 2.0**-31  # mid-cell, so never exactly zero
+        norm = special.gammaincinv(antennas, uniform[:, :1])
+        powers = -np.log(uniform[:, 1::2])
+        powers *= norm / powers.sum(axis=1, keepdims=True)
+        points: Complex = np.sqrt(powers) * np.exp(2j * np.pi * uniform[:, 2::2])
+        return points
+
+    def _estimates(self, slots: int) -> Complex:
+        sounding, channel = self._steering.sounding(slots), self._channel
+        root = matrix_root(sounding.estimate_covariance(channel.covariance))
+        return sounding.projector @ channel.mean + self._white @ root.T
+
+    def _truth(self, slots: int, estimates: Complex) -> Posterior:
+        sounding, channel = self._steering.sounding(slots), self._channel
+        mean = (estimates - channel.mean) @ sounding.lmmse_filter(channel.covariance).T
+        return Posterior(channel.mean + mean, sounding.error_covariance(channel.covariance))
+
+    def _paths(self, horizon: int, anchor: int) -> Iterator[tuple[int, Complex]]:
+        """The LS estimates after each slot. Those after slot `anchor` are the Sobol points."""
+        rng, noise = np.random.default_rng(self._seed), self._steering.link.slot_noise
+        anchored = self._estimates(anchor)
+        truth, shape = self._truth(anchor, anchored), anchored.shape
+        channels = truth.mean + complex_normal(rng, shape) @ matrix_root(truth.covariance).T
+        total = np.zeros_like(anchored)
+        for slots in range(1, horizon + 1):
+            if slots <= anchor:  # a Brownian bridge, which arrives at the anchor
+                left = anchor - slots + 1
+                total += (anchor * anchored - total) / left
+                total += complex_normal(rng, shape, noise * (1 - 1 / left))
+            else:
+                total += channels + complex_normal(rng, shape, noise)
+            yield slots, total / slots
+
+    def _stop(self, slots: int, estimates: Complex) -> Outcomes:
+        beam = self._steering.beam(self._steering.report(estimates, slots), slots)
+        return self._outcomes(slots, beam, appraise(beam.weights, self._truth(slots, estimates)))
+
+    def _outcomes(self, slots: int, belief: Beam, truth: Beam) -> Outcomes:
+        count = len(truth.signal)
+        return Outcomes(
+            slots=np.full(count, slots),
+            probability=np.full(count, 1 / self._count),
+            belief=belief.expected_gain.astype(float),
+            width=np.zeros(count),
+            signal=truth.signal,
+            variance=truth.variance,
+        )
+
+
+def _best_threshold(statistic: Real, advantage: Real) -> float:
+    """The level that gives the largest sum of `advantage` over the points at or above it."""
+    order = np.argsort(-statistic)
+    stopped = int(np.append(0, np.cumsum(advantage[order])).argmax())
+    if stopped == 0:
+        return np.inf
+    return 0.0 if stopped == len(order) else float(statistic[order[stopped - 1]])

@@ -1,0 +1,134 @@
+"""From pilots to a beam: the choices of preamble, estimator, feedback and beamformer."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from dsp import beam
+from dsp.arrays import Complex, Index, beam_gain, squared_norm
+from dsp.beam import Beam
+from dsp.estimation import Posterior, Report, Sounding, partial_posterior, strongest
+from dsp.link import GaussianChannel, Link
+from dsp.preamble import orthogonal_pilots, water_filling_pilots
+
+Estimator = Literal["ls", "lmmse"]
+Preamble = Literal["orthogonal", "water_filling"]
+Beamformer = Literal[
+    "optimal", "matched", "equal_gain", "best_antenna", "none", "random_phases", "perfect"
+]
+
+BLIND: tuple[Beamformer, ...] = ("none", "random_phases")
+"""The beamformers that know nothing of the channel."""
+
+UNTRAINED: tuple[Beamformer, ...] = (*BLIND, "perfect")
+"""The beamformers that make no use of an estimate."""
+
+_FROM_ESTIMATE = {"equal_gain": beam.equal_gain, "best_antenna": beam.best_antenna}
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """How both ends turn training into a beam, if they take the channel to follow `prior`."""
+
+    link: Link
+    prior: GaussianChannel
+    feedback_dimension: int
+    estimator: Estimator = "ls"
+    preamble: Preamble = "orthogonal"
+    beamformer: Beamformer = "optimal"
+    _soundings: dict[int, Sounding] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def uses_estimate(self) -> bool:
+        return self.beamformer not in UNTRAINED
+
+    @property
+    def is_textbook(self) -> bool:
+        """Whether the beam is ĥ*/‖ĥ‖ on all antennas under R = I, as in the paper's Theorem 1."""
+        return (
+            self.prior.is_iid
+            and self.feedback_dimension == self.link.antennas
+            and self.beamformer in ("optimal", "matched")
+        )
+
+    @property
+    def fills_water(self) -> bool:
+        """Whether the pilots differ from the orthogonal ones, and so depend on their length."""
+        return self.preamble == "water_filling" and not self.prior.is_iid
+
+    def sounding(self, training_slots: int) -> Sounding:
+        if training_slots not in self._soundings:
+            noise = self.link.noise_variance
+            if self.fills_water:
+                pilots = water_filling_pilots(self.prior.second_moment, noise, training_slots)
+            else:
+                pilots = orthogonal_pilots(self.link.antennas)
+            self._soundings[training_slots] = Sounding(pilots, noise, training_slots)
+        return self._soundings[training_slots]
+
+    def report(self, least_squares: Complex, training_slots: int) -> Report:
+        """The receiver's part: what to feed back, given LS estimates [batch, m] after k slots."""
+        estimates = least_squares
+        if self.estimator == "lmmse" and self.prior.is_iid:
+            estimates = least_squares * self._shrinkage(training_slots)
+        elif self.estimator == "lmmse":
+            estimates = least_squares @ self._lmmse_filter(training_slots).T
+        return strongest(estimates, self.feedback_dimension)
+
+    def beam(self, report: Report, training_slots: int) -> Beam:
+        """The controller's part: the beam for a report. It uses the reported antennas alone."""
+        estimates = report.coefficients
+        aim = _FROM_ESTIMATE.get(self.beamformer, beam.matched)
+        if self.prior.is_iid:
+            # The posterior is a multiple of ĥ with white spread, so Lemma 2 gives the matched beam.
+            weights = aim(estimates)
+            scale = self._shrinkage(training_slots) if self.estimator == "ls" else 1.0
+            aligned = (
+                squared_norm(estimates) if aim is beam.matched else beam_gain(estimates, weights)
+            )
+            variance = self.link.posterior_variance(training_slots)
+            chosen = Beam(weights, scale**2 * aligned, np.full_like(aligned, variance))
+        else:
+            posterior = self._posterior(report, training_slots)
+            weights = beam.optimal(posterior) if self.beamformer == "optimal" else aim(estimates)
+            chosen = beam.appraise(weights, posterior)
+        return Beam(report.spread(weights, self.link.antennas), chosen.signal, chosen.variance)
+
+    def blind_beam(self, frames: Index, rng: np.random.Generator) -> Beam:
+        """The beams of the frames numbered `frames` [batch], when there is no estimate."""
+        count, antennas = len(frames), self.link.antennas
+        prior = Posterior(np.zeros((count, antennas), complex), self.prior.second_moment)
+        if self.beamformer == "random_phases":
+            weights = beam.random_phases(rng, count, antennas)
+        elif self.beamformer == "optimal" and not self.prior.is_iid:
+            weights = beam.optimal(prior)
+        else:
+            # Taking the antennas in turn gives a mean gain of 1 on any channel of unit mean power.
+            weights = beam.single_antenna(frames % antennas, antennas)
+        return beam.appraise(weights, prior)
+
+    def _shrinkage(self, training_slots: int) -> float:
+        return training_slots / (training_slots + self.link.slot_noise)
+
+    def _lmmse_filter(self, training_slots: int) -> Complex:
+        return self.sounding(training_slots).lmmse_filter(self.prior.second_moment)
+
+    def _posterior(self, report: Report, training_slots: int) -> Posterior:
+        sounding, prior = self.sounding(training_slots), self.prior.second_moment
+        lmmse = self._lmmse_filter(training_slots)
+        if report.antennas is None:
+            mean = report.coefficients @ lmmse.T if self.estimator == "ls" else report.coefficients
+            return Posterior(mean, sounding.error_covariance(prior))
+        if self.estimator == "ls":
+            cross, reported = prior @ sounding.projector, sounding.estimate_covariance(prior)
+        else:
+            # The LMMSE error is orthogonal to the estimate, so E[hĥᴴ] = E[ĥĥᴴ].
+            cross = reported = lmmse @ prior
+        return partial_posterior(report.coefficients, report.antennas, prior, cross, reported)
+
+
+def perfect_beam(channels: Complex) -> Beam:
+    """The beam of a transmitter that knows `channels` [batch, m] exactly."""
+    gain = squared_norm(channels)
+    return Beam(beam.matched(channels), gain, np.zeros_like(gain))

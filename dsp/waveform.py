@@ -1,0 +1,135 @@
+"""The IQ waveforms: the training waveform with its sync header, and the WPT tone.
+
+One period of the training waveform is
+
+    tone, code of antenna 0 | tone, code of antenna 1 | ... | pilot slot 1 | pilot slot 2 | ...
+
+The tones give the carrier offset. The codes give the timing, and differ from frame to frame, so
+they name the frame. Every antenna has its turn, so the header is lost only if all fade together.
+All of it rides on a subcarrier at a quarter of the sample rate, clear of DC and of its own image.
+"""
+
+import hashlib
+import math
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from dsp.arrays import Complex, power_of
+
+SUBCARRIER = 0.25
+"""In cycles per sample."""
+
+CHIPS = 128
+"""In each antenna's code."""
+
+CLOCK_TOLERANCE_PPM = 60.0
+"""The guards allow for this much between the two sample clocks."""
+
+_QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
+_SYNC_SNR = 24.0
+"""The energy of the codes, over the noise, at which about half of the captures are recognised."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The lengths of a training waveform with `slots` pilot slots. The others are in samples.
+
+    A pilot symbol is `guard + window + guard` long. The receiver averages the window alone, so the
+    guards absorb its timing error, the clocks' drift and the filters' ringing.
+    """
+
+    antennas: int
+    slots: int
+    chip: int
+    window: int
+    guard: int
+
+    @property
+    def segment(self) -> int:
+        """One tone, or one code."""
+        return CHIPS * self.chip
+
+    @property
+    def header(self) -> int:
+        return 2 * self.segment * self.antennas
+
+    @property
+    def symbol(self) -> int:
+        return self.window + 2 * self.guard
+
+    @property
+    def pilots(self) -> int:
+        return self.slots * self.antennas * self.symbol
+
+    @property
+    def period(self) -> int:
+        """A whole number of the subcarrier's cycles."""
+        return self.header + 4 * math.ceil(self.pilots / 4)
+
+    @property
+    def capture(self) -> int:
+        """A capture of this length holds one whole period, wherever it starts."""
+        return 2 * self.period
+
+
+def plan_layout(prior: Complex, slots: int, window: int, sample_noise: float) -> Layout | None:
+    """A layout whose header is found in all but about one fade in a thousand.
+
+    `prior` is the channel's covariance, and `sample_noise` the variance of one sample's noise.
+    Returns None if the pilots are so many that no guard could cover the clocks' drift.
+    """
+    antennas = len(prior)
+    branches = antennas**2 / float(power_of(prior).sum())
+    deep_fade = max(float(special.gammaincinv(branches, 1e-3)) / branches, 0.01)
+    chip = 4 * max(round(_SYNC_SNR * sample_noise / (deep_fade * antennas * CHIPS * 4)), 1)
+    # The guard covers the drift over a period, which itself grows with the guard.
+    drift, symbols = CLOCK_TOLERANCE_PPM * 1e-6, slots * antennas
+    if 2 * drift * symbols > 0.6:
+        return None
+    unguarded = Layout(antennas, slots, chip, window, guard=0).period
+    timing_error = max(chip / 2, window / 2) - 0.25
+    guard = math.ceil((timing_error + drift * unguarded) / (1 - 2 * drift * symbols))
+    return Layout(antennas, slots, chip, window, guard)
+
+
+@dataclass(frozen=True, eq=False)
+class FrameCode:
+    """A frame's QPSK `chips` [m, CHIPS], and the `scramble` [slots, m] on its pilot symbols.
+
+    Scrambling keeps the pilots from forming spectral lines that could pass for the header's tone.
+    """
+
+    chips: Complex
+    scramble: Complex
+
+    @classmethod
+    def of(cls, layout: Layout, point: int, frame: int) -> "FrameCode":
+        antennas = layout.antennas
+        digest = hashlib.shake_128(struct.pack("<IQ", point, frame))
+        turns = np.frombuffer(digest.digest(antennas * (CHIPS + layout.slots)), np.uint8) & 3
+        chips, scramble = np.split(_QUARTER_TURNS[turns], [antennas * CHIPS])
+        return cls(chips.reshape(antennas, CHIPS), scramble.reshape(layout.slots, antennas))
+
+
+def training_waveform(layout: Layout, code: FrameCode, pilots: Complex) -> Complex:
+    """One period [m, samples], for the pilot matrix `pilots`. The header has unit power."""
+    waveform = np.zeros((layout.antennas, layout.period), np.complex64)
+    for antenna, chips in enumerate(code.chips):
+        start = 2 * antenna * layout.segment
+        middle = start + layout.segment
+        waveform[antenna, start:middle] = 1
+        waveform[antenna, middle : middle + layout.segment] = np.repeat(chips, layout.chip)
+    symbols = (code.scramble[:, :, None] * pilots).reshape(-1, layout.antennas)
+    body = slice(layout.header, layout.header + layout.pilots)
+    waveform[:, body] = np.repeat(symbols.T, layout.symbol, axis=1)
+    waveform *= np.tile(_QUARTER_TURNS, layout.period // 4)
+    return waveform
+
+
+def tone(weights: Complex) -> Complex:
+    """One period [m, 4] of the WPT signal: the `weights` [m] times one scalar carrier."""
+    waveform: Complex = weights[:, None] * _QUARTER_TURNS
+    return waveform

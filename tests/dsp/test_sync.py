@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from dsp.arrays import complex_normal, power_of
+from dsp.preamble import orthogonal_pilots
+from dsp.sync import acquire
+from dsp.waveform import FrameCode, plan_layout, tone, training_waveform
+from tests.support import assert_mean
+
+LAYOUT = plan_layout(np.eye(3), 10, 4, 4.0)
+
+
+def heard(layout, frame, channel, delay=1234, offset=0.0):
+    """A capture made by plain indexing, without the simulator."""
+    pilots = orthogonal_pilots(layout.antennas)
+    period = channel @ training_waveform(layout, FrameCode.of(layout, 0, frame), pilots)
+    time = np.arange(layout.capture)
+    samples = period[(time - delay) % layout.period] * np.exp(2j * np.pi * offset * time)
+    return samples.astype(np.complex64)
+
+
+@pytest.mark.parametrize("antennas", range(1, 17))
+def test_delay_offset_and_channel_come_back(antennas):
+    rng, layout = np.random.default_rng(antennas), plan_layout(np.eye(antennas), 4, 4, 0.1)
+    channel, offset = complex_normal(rng, (antennas,)), rng.uniform(-0.19, 0.19)
+    delay = int(rng.integers(layout.period))
+    found = acquire(heard(layout, 7, channel, delay, offset), layout, FrameCode.of(layout, 0, 7))
+    assert found.start == delay
+    assert found.carrier_offset == pytest.approx(offset, abs=1e-6)
+    estimate = found.symbols.mean(axis=0) * np.sqrt(antennas)
+    phase = np.exp(-1j * np.angle(np.vdot(channel, estimate)))
+    np.testing.assert_allclose(estimate * phase, channel, atol=5e-3)
+
+
+@pytest.mark.parametrize("alive", range(3))
+def test_one_antenna_is_enough_when_the_others_have_faded(alive):
+    samples = heard(LAYOUT, 1, 0.8 * np.eye(3)[alive], offset=0.049)
+    samples += complex_normal(np.random.default_rng(alive), samples.shape, 4.0)
+    assert abs(acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 0, 1)).start - 1234) <= 1
+
+
+def test_the_symbols_have_the_stated_noise_and_the_header_measures_it():
+    rng, channel = np.random.default_rng(5), np.array([1, 1j, -1.0]) * 2
+    clean = heard(LAYOUT, 1, channel, offset=-0.03)
+    code = FrameCode.of(LAYOUT, 0, 1)
+    found = [acquire(clean + complex_normal(rng, clean.shape, 4), LAYOUT, code) for _ in range(200)]
+    assert_mean([power_of(one.symbols).mean() for one in found], 4 / 3 + 1)
+    assert_mean([one.noise_variance for one in found], 1)
+    assert np.mean([one.header_power for one in found]) == pytest.approx(4, rel=0.1)
+
+
+def test_no_other_frame_passes_however_strong():
+    rng = np.random.default_rng(6)
+    for frame in range(300):
+        samples = heard(LAYOUT, frame, 1e3 * complex_normal(rng, (3,)), delay=frame)
+        assert acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 0, frame + 1)) is None
+    assert acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 1, frame)) is None
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        np.zeros(LAYOUT.capture, np.complex64),
+        np.tile(tone(np.ones(1, np.complex64))[0], LAYOUT.capture // 4),
+        complex_normal(np.random.default_rng(7), (LAYOUT.capture * 20,)),
+        heard(LAYOUT, 0, np.ones(3), delay=0)[: LAYOUT.period - 1],
+        np.zeros(0, np.complex64),
+    ],
+    ids=["silence", "tone", "noise", "cut short", "empty"],
+)
+def test_nothing_is_found_where_no_whole_frame_is(samples):
+    assert acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 0, 0)) is None
+
+
+def test_the_real_usrp_noise_capture_holds_no_preamble(data):
+    samples = np.fromfile(next(data.glob("*.sigmf-data")), "<c8")
+    assert len(samples) == 312_500
+    assert not any(acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 0, n)) for n in range(20))

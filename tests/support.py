@@ -1,0 +1,76 @@
+"""Helpers that tests of several packages share."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hil
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "hil"]
+SYMBOL = {"bench.backend": "symbol"}
+
+
+def missing(what):
+    """Skip for want of a dependency. In CI that is a failure."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not available")
+
+
+def program(*names):
+    return next(filter(None, map(shutil.which, names)), None) or missing(names[0])
+
+
+def cli(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def planned(settings):
+    """The plan of the defaults, with some dotted keys changed."""
+    return hil.plan({}, settings)["points"][0]
+
+
+def point_of(run):
+    (point,) = run.summary()["points"]
+    return point
+
+
+def assert_mean(values, expected, errors=4):
+    """The mean of independent `values` is `expected`, within some standard errors."""
+    values = np.asarray(values)
+    stderr = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    assert np.all(np.abs(values.mean(axis=0) - expected) <= errors * stderr + 1e-6)
+
+
+def assert_estimate(estimate, expected, errors=4, slack=0.0):
+    """A summary's mean is `expected`, within some standard errors and a relative `slack`."""
+    assert abs(estimate["mean"] - expected) <= errors * estimate["stderr"] + slack * expected
+
+
+def assert_same_frames(first, second):
+    assert first.keys() == second.keys()
+    for name in first:
+        np.testing.assert_array_equal(first[name], second[name], err_msg=name)
+
+
+def wait_for(condition, seconds=60):
+    """The first true value of `condition`. The time limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)
+    return value
+
+
+def stored_frames(folder):
+    """How many frames a run, which may not have started yet, holds so far."""
+    try:
+        return sum(point["frames"] for point in hil.open_run(folder).summary()["points"])
+    except hil.InputError:
+        return 0
