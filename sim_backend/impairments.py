@@ -1,0 +1,123 @@
+"""What real radios do to a signal. Each step is a function of samples [count]."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Complex, Real, complex_normal, oscillator
+from dsp.units import from_db
+
+_TAPS = 16
+_DELAY_STEPS = 64
+
+
+@dataclass(frozen=True)
+class Impairments:
+    """The faults of a pair of radios. The offsets are the transmitter's, against the receiver.
+
+    A delay or phase of None is drawn anew each time.
+    """
+
+    delay_samples: float | None = None
+    common_phase_deg: float | None = None
+    carrier_offset_ppm: float = 0.0
+    sample_clock_offset_ppm: float = 0.0
+    phase_noise_linewidth_hz: float = 0.0
+    dc_offset_dbfs: float | None = None
+    iq_gain_db: float = 0.0
+    iq_phase_deg: float = 0.0
+    converter_bits: int = 12
+    adc_headroom_db: float = 18.0
+    stale_buffers: int = 0
+
+
+def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
+    """The endless repetition of `period`, read at the times start + rate·n for n < `count`.
+
+    It is interpolated by a windowed sinc, which rings like a radio's own filters. Times are
+    rounded to 1/64 sample, so each stretch with one fractional delay is a single convolution.
+    """
+    slip = (rate - 1) * _DELAY_STEPS
+    stretch = count if slip == 0 else max(int(1 / abs(slip)), 1)
+    offsets = np.arange(-_TAPS // 2 + 1, _TAPS // 2 + 1)
+    edges = np.append(np.arange(0, count, stretch), count)
+    times = start + edges[:-1] + (rate - 1) * (edges[:-1] + edges[1:] - 1) / 2
+    wholes = np.floor(times).astype(int)
+    distance = offsets - (times - wholes)[:, None]
+    kernels = np.sinc(distance) * np.cos(np.pi * distance / _TAPS) ** 2
+
+    first = wholes[0] + offsets[0]
+    needed = wholes[-1] - wholes[0] + stretch + _TAPS
+    line = np.tile(np.roll(period, -first), math.ceil(needed / len(period)))
+    pieces = [
+        np.correlate(line[at : at + end - begin + _TAPS - 1], kernel)
+        for (begin, end), at, kernel in zip(
+            itertools.pairwise(edges), wholes - wholes[0], kernels.astype(np.complex64), strict=True
+        )
+    ]
+    return np.concatenate(pieces)
+
+
+def phase_noise(samples: Complex, linewidth: float, rng: np.random.Generator) -> Complex:
+    """A random walk of phase. Its 3 dB `linewidth` is in cycles per sample."""
+    steps = rng.standard_normal(len(samples), dtype=np.float32)
+    phase = np.cumsum(steps) * np.float32(np.sqrt(2 * np.pi * linewidth))
+    walked: Complex = samples * (np.cos(phase) + np.complex64(1j) * np.sin(phase))
+    return walked
+
+
+def iq_imbalance(samples: Complex, gain_db: float, phase_deg: float) -> Complex:
+    """The Q branch has `gain_db` more gain than the I branch, and is `phase_deg` off quadrature."""
+    error = math.sqrt(from_db(gain_db)) * np.exp(1j * np.radians(phase_deg))
+    skewed: Complex = complex(1 + error.conj()) / 2 * samples
+    skewed += complex(1 - error) / 2 * samples.conj()
+    return skewed
+
+
+def quantise(samples: Complex, bits: int) -> Complex:
+    """Round I and Q to a two's-complement converter whose full scale is 1, and clip them."""
+    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    steps = 2 ** (bits - 1)
+    rounded: Real = np.clip(np.rint(parts * steps), -steps, steps - 1) / steps
+    return rounded.view(np.complex64)
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """The path from the field at the receiving antenna to the samples of its converter."""
+
+    impairments: Impairments
+    carrier_hz: float
+    sample_rate_hz: float
+
+    @property
+    def carrier_offset(self) -> float:
+        """In cycles per sample."""
+        return self.impairments.carrier_offset_ppm * 1e-6 * self.carrier_hz / self.sample_rate_hz
+
+    def downconvert(self, period: Complex, count: int, rng: np.random.Generator) -> Complex:
+        """`count` samples of a repeating signal, as another radio's clock and oscillator see it."""
+        faults = self.impairments
+        start, phase = rng.random(2) * (len(period), 2 * np.pi)
+        if faults.delay_samples is not None:
+            start = -faults.delay_samples
+        if faults.common_phase_deg is not None:
+            phase = math.radians(faults.common_phase_deg)
+        samples = resample(period, start, 1 + faults.sample_clock_offset_ppm * 1e-6, count)
+        samples *= oscillator(self.carrier_offset, count, phase)
+        if faults.phase_noise_linewidth_hz:
+            linewidth = faults.phase_noise_linewidth_hz / self.sample_rate_hz
+            samples = phase_noise(samples, linewidth, rng)
+        return samples
+
+    def digitise(self, samples: Complex, noise: float, rng: np.random.Generator) -> Complex:
+        """Add noise of variance `noise` and the receiver's own faults. Full scale is 1."""
+        faults = self.impairments
+        samples = samples + complex_normal(rng, samples.shape, noise)
+        if faults.iq_gain_db or faults.iq_phase_deg:
+            samples = iq_imbalance(samples, faults.iq_gain_db, faults.iq_phase_deg)
+        if faults.dc_offset_dbfs is not None:
+            samples += math.sqrt(from_db(faults.dc_offset_dbfs) / 2) * (1 + 1j)
+        return quantise(samples, faults.converter_bits)

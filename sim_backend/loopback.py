@@ -1,0 +1,92 @@
+"""A transmitter, a receiver and a power probe that share a simulated channel and clock."""
+
+import math
+
+import numpy as np
+
+from dsp.arrays import Complex, power_of
+from dsp.streams import Stream, generator
+from dsp.units import from_db
+from sim_backend.channel import ChannelSource
+from sim_backend.impairments import FrontEnd, quantise
+
+_SILENCE = np.zeros(4, np.complex64)
+
+
+class VirtualClock:
+    """Time that passes only when something waits. It counts whole nanoseconds, so it is exact."""
+
+    def __init__(self) -> None:
+        self._now_ns = 0
+
+    def now_ns(self) -> int:
+        return self._now_ns
+
+    def sleep_until(self, time_ns: int) -> None:
+        self._now_ns = max(self._now_ns, time_ns)
+
+
+class Air:
+    """What lies between the radios. Only simulated devices may look at it."""
+
+    def __init__(self, channels: ChannelSource, seed: int) -> None:
+        self._channels, self._seed = channels, seed
+        self.clock = VirtualClock()
+        self.field: Complex = _SILENCE
+        """One period of the signal at the receiving antenna."""
+        self.begin_frame(0)
+
+    def begin_frame(self, frame: int) -> None:
+        """Move on to this frame's channel."""
+        self.frame = frame
+        self.channel = self._channels.frames(frame, 1)[0]
+
+    def generator(self, capture: int) -> np.random.Generator:
+        return generator(self._seed, Stream.RADIO, self.frame, capture)
+
+    def received_power(self) -> float:
+        """The power at the receiving antenna now, in units of one antenna's mean at P0."""
+        return float(power_of(self.field).mean())
+
+
+class LoopbackTransmitter:
+    """Repeats a waveform. An ideal attenuator lets each one use the converter's whole range."""
+
+    def __init__(self, air: Air, converter_bits: int) -> None:
+        self._air, self._bits = air, converter_bits
+
+    def transmit(self, waveform: Complex) -> None:
+        full_scale = 1.01 * math.sqrt(power_of(waveform).max()) or 1.0
+        samples = quantise(waveform * (1 / full_scale), self._bits)
+        self._air.field = np.einsum("a,an->n", self._air.channel * full_scale, samples)
+
+    def mute(self) -> None:
+        self._air.field = _SILENCE
+
+
+class LoopbackReceiver:
+    """Captures the air through an imperfect front end, with noise of variance `sample_noise`.
+
+    The gain is set as an operator would set it: from the link budget, not from the channel. Stale
+    buffers hold what was on the air at the previous frame's last capture.
+    """
+
+    def __init__(self, air: Air, front_end: FrontEnd, sample_noise: float) -> None:
+        self._air, self._front_end, self._noise = air, front_end, sample_noise
+        headroom = from_db(front_end.impairments.adc_headroom_db)
+        self.unit_amplitude = 1 / math.sqrt(headroom * (1 + sample_noise))
+        self._frame, self._captures = -1, 0
+        self._last_heard: Complex = _SILENCE
+
+    def capture(self, count: int) -> Complex:
+        air, front_end = self._air, self._front_end
+        if air.frame != self._frame:
+            self._frame, self._captures = air.frame, 0
+        if self._captures >= front_end.impairments.stale_buffers:
+            self._last_heard = air.field
+            duration_ns = round(count / front_end.sample_rate_hz * 1e9)
+            air.clock.sleep_until(air.clock.now_ns() + duration_ns)
+        rng = air.generator(self._captures)
+        self._captures += 1
+        samples = front_end.downconvert(self._last_heard * self.unit_amplitude, count, rng)
+        return front_end.digitise(samples, self._noise * self.unit_amplitude**2, rng)

@@ -1,0 +1,99 @@
+"""The paper's model, many frames at a time: no waveforms, no radios, no failed frames."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsp.arrays import Complex, Index, beam_gain, complex_normal
+from dsp.estimation import Report
+from dsp.harvester import Harvester
+from dsp.policy import Policy
+from dsp.statistics import Moments, Totals
+from dsp.streams import Stream, generator
+from sim_backend.channel import ChannelSource, block_length
+
+
+class SymbolSimulator:
+    """Executes `policy` on `channels`. A gain of 1 delivers `unit_power_w` to the `harvester`."""
+
+    def __init__(
+        self,
+        policy: Policy,
+        channels: ChannelSource,
+        harvester: Harvester,
+        unit_power_w: float,
+        seed: int,
+    ) -> None:
+        self._policy, self._channels, self._seed = policy, channels, seed
+        self._harvester, self._unit_power_w = harvester, unit_power_w
+
+    def simulate(self, first: int, count: int) -> Totals:
+        """The totals of `count` frames, from frame `first` on. Memory does not grow with them."""
+        return sum((self._block(*span) for span in self._spans(first, count)), Totals())
+
+    def length_counts(self, count: int) -> Index:
+        """How many of the first `count` frames train for each number of slots."""
+        counts = np.zeros(self._policy.longest_training + 1, int)
+        for first, size in self._spans(0, count):
+            rng = generator(self._seed, Stream.ESTIMATE, first)
+            for slots, rows, _, _ in self._train(self._channels.frames(first, size), rng):
+                counts[slots] += len(rows)
+        return counts
+
+    def _spans(self, first: int, count: int) -> Iterator[tuple[int, int]]:
+        length, end = block_length(self._policy.link.antennas), first + count
+        while first < end:
+            size = min(length - first % length, end - first)
+            yield first, size
+            first += size
+
+    def _block(self, first: int, count: int) -> Totals:
+        policy, link = self._policy, self._policy.link
+        rng = generator(self._seed, Stream.ESTIMATE, first)
+        channels = self._channels.frames(first, count)
+        totals = Totals()
+        for slots, rows, stopped, report in self._train(channels, rng):
+            beam, power = policy.aim(slots, report, first + rows, lambda: rng, stopped)
+            received = power * beam_gain(stopped, beam.weights)
+            dc_power = self._harvester.dc_power(received * self._unit_power_w)
+            symbols = link.wpt_symbols(slots)
+            totals += Totals(
+                frames=len(rows),
+                energy=Moments.of(received).scaled(symbols),
+                slots=Moments(len(rows), len(rows) * slots, len(rows) * slots**2),
+                radiated=Moments.of(slots + symbols * power),
+                dc_power_w=Moments.of(dc_power).scaled(symbols / link.symbols),
+            )
+        return totals
+
+    def _train(
+        self, channels: Complex, rng: np.random.Generator
+    ) -> Iterator[tuple[int, Index, Complex, Report | None]]:
+        """For each length: the rows of `channels` that stop there, their channels and reports."""
+        policy, rows = self._policy, np.arange(len(channels))
+        slots = policy.shortest_training
+        if slots == 0:
+            yield 0, rows, channels, None
+            return
+        # Until the first chance to stop, the slots' noise can be drawn as one sum.
+        slot_noise = policy.link.slot_noise
+        estimates: Complex
+        if policy.steering.fills_water:
+            noise = complex_normal(rng, channels.shape) @ policy.sounding.error_root.T
+            estimates = channels @ policy.sounding.projector.T + noise
+        else:
+            estimates = complex_normal(rng, channels.shape, slot_noise / slots)
+            estimates += channels
+        while slots < policy.longest_training and len(rows):
+            stops = policy.stops(slots, estimates)
+            if stops.any():
+                done, going = np.flatnonzero(stops), np.flatnonzero(~stops)
+                report = policy.steering.report(estimates.take(done, axis=0), slots)
+                yield slots, rows[done], channels.take(done, axis=0), report
+                rows, channels = rows[going], channels.take(going, axis=0)
+                estimates = estimates.take(going, axis=0)
+            heard = channels + complex_normal(rng, channels.shape, slot_noise)
+            slots += 1
+            estimates += (heard - estimates) * (1 / slots)
+        if len(rows):
+            yield slots, rows, channels, policy.steering.report(estimates, slots)
