@@ -1,0 +1,35 @@
+# The paper's experiment on two simulated radios. Every key is optional.
+#   wpt-hil plan demo.yaml
+#   wpt-hil run demo.yaml --set link.antennas=4
+name: demo
+seed: 1                     # the same seed gives the same frames
+frames: 2000
+
+link:
+  antennas: 3               # m
+  slots: 42                 # N slots in a frame, each of m symbols
+  noise_variance: 1.0       # σ², for a channel of unit variance
+  feedback_slots: 0         # time lost between training and WPT
+  received_power_dbm: -10   # mean at the harvester, from one antenna at unit power
+
+channel:
+  model: rayleigh           # rayleigh | rician | trace
+  correlation: 0.0          # R[i,j] = correlation^|i-j|
+
+training:
+  length: dynamic           # dynamic | optimal (the best fixed) | a number of slots
+  estimator: ls             # ls | lmmse
+
+beamformer: optimal
+
+power:
+  scheme: constant          # constant | lpa | cpa | lcpa
+
+harvester:
+  model: linear
+
+bench:
+  backend: loopback         # IQ samples and a ZeroMQ link, with no radio
+  carrier_hz: 915e6
+  impairments:
+    carrier_offset_ppm: 20  # the two radios' crystals differ

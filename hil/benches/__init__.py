@@ -1,0 +1,1 @@
+"""Putting a bench together. Nothing else in `hil` may import the simulator."""

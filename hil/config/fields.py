@@ -1,0 +1,84 @@
+"""The kinds of value that a configuration holds, parsed from what people type."""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+
+class KeyProblem(ValueError):
+    """A fault that involves several keys. `key` is the one to point at, within its section."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_is_default(cls, value: Any) -> Any:
+        return {} if value is None else value
+
+
+def _number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    if not isinstance(value, str):
+        return value
+    text = value.strip().replace("−", "-")
+    if re.fullmatch(r"[+-]?[\d.]+,[\d,.]+(e[+-]?\d+)?", text, re.IGNORECASE):
+        raise ValueError("must be a number with a decimal point and no comma")
+    if re.fullmatch(r"[+-]?[\d.]+\s*(?![eE][+-]?\d+$)[^\d\s._].*", text):
+        raise ValueError("must be a plain number, in the unit that ends the key's name")
+    return text
+
+
+def whole_number(value: object) -> object:
+    """Also reads 1e4 and 42.0, which people write for counts."""
+    text = _number(value)
+    if not isinstance(text, str | float):
+        return text
+    try:
+        number = Decimal(text)
+        if number.is_finite() and number.adjusted() < 30 and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise ValueError("must be a whole number")
+
+
+def _word(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"[-\s]", "_", value.strip().lower()).replace("µ", "u").replace("μ", "u")
+
+
+def _text(value: object) -> object:
+    return str(value) if isinstance(value, int | float) else value
+
+
+def word_or(words: tuple[str, ...], parse: Callable[[Any], Any], kind: str) -> Callable[[Any], Any]:
+    """A parser for keys that take one of some `words`, or else a value of another `kind`."""
+
+    def either(value: Any) -> Any:
+        if _word(value) in words:
+            return _word(value)
+        try:
+            return parse(value)
+        except ValueError:
+            raise ValueError(f"must be {', '.join(words)} or {kind}") from None
+
+    return either
+
+
+_Choices = TypeVar("_Choices")
+
+Number = Annotated[float, BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(whole_number)]
+Text = Annotated[str, BeforeValidator(_text)]
+Choice = Annotated[_Choices, BeforeValidator(_word)]

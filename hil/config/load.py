@@ -1,0 +1,192 @@
+"""From a file and its overrides to the checked points of an experiment."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from dsp.arrays import Complex
+from hil import limits
+from hil.config.schema import ChannelConfig, Config, LinkConfig
+from hil.config.sweep import Setting, grid
+from hil.config.tree import Node, Place
+from hil.config.validation import file_keys, resolve_path, schema_keys, validate
+from hil.config.yaml_source import parse_yaml, read_yaml
+from hil.errors import InputError
+from hil.inputs.trace import read_trace
+from hil.wording import describe
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+"""A YAML file, or a mapping with the same keys."""
+
+Overrides = Mapping[str, Any] | Sequence[str]
+"""Values by dotted key, or `key=value` texts as for --set."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One experiment of a sweep. `parameters` are the swept keys, with their values here."""
+
+    index: int
+    parameters: dict[str, Any]
+    config: Config
+    tree: Node
+    trace: Complex | None
+
+    @property
+    def seed(self) -> int:
+        """The configured seed, which each repeat after the first moves to a range of its own."""
+        return self.config.seed + (int(self.parameters.get("repeat", 0)) << 64)
+
+    def error(self, key: str, problem: str) -> InputError:
+        return self.tree.locate(key).error(f"{key}: {problem}{_at(self.parameters)}")
+
+    def states(self, key: str) -> bool:
+        """Whether the user wrote this key, as opposed to leaving it at its default."""
+        return self.tree.find(key) is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """The `points`, and the `tree` that they came from, with overrides and bench file put in."""
+
+    points: list[Point]
+    tree: Node
+
+    @property
+    def config(self) -> Config:
+        """For the keys that cannot differ between points."""
+        return self.points[0].config
+
+
+def load(source: Source, overrides: Overrides = ()) -> Experiment:
+    if isinstance(source, Mapping):
+        tree = Node.of(source, Place("config", Path()))
+    else:
+        path = Path(source)
+        tree = read_yaml(path)
+        if tree.value is None or (isinstance(tree.value, dict) and "name" not in tree.value):
+            tree = tree.with_child("name", Node(path.stem[:200] or "experiment", tree.place))
+    if not isinstance(tree.value, dict):
+        raise tree.place.error("must be a mapping, with `key: value` on each line")
+    if bench := tree.find("bench"):
+        tree = _assign(tree.with_child("bench", None), "bench", bench)
+    for key, node in _parse_overrides(overrides):
+        tree = _override(tree, key, node)
+
+    base, traces = tree.with_child("sweep", None), cache(_read_trace)
+    points = grid(tree.find("sweep"))
+    return Experiment([_point(*entry, base, traces) for entry in enumerate(points)], tree)
+
+
+def value_at(config: Config, key: str) -> Any:
+    """The value of a dotted key, as JSON would hold it."""
+    value: Any = config.model_dump(mode="json", include={key.partition(".")[0]})
+    for part in key.split("."):
+        value = (value or {}).get(part)
+    return value
+
+
+def _point(
+    index: int,
+    settings: tuple[Setting, ...],
+    tree: Node,
+    traces: Callable[[ChannelConfig], Complex],
+) -> Point:
+    for setting in settings:
+        for key, node in setting.assignments.items():
+            tree = _assign(tree, key, node)
+    written = {setting.axis: setting.label for setting in settings}
+    try:
+        tree, trace = _with_trace(tree, traces)
+        config = validate(Config, tree)
+    except InputError as error:
+        raise InputError(f"{error}{_at(written)}") from None
+    parameters = dict(written)
+    for key in written.keys() & schema_keys(Config).keys() - set(file_keys(Config)):
+        # A swept file or section keeps the form that the user gave it.
+        if not isinstance(value := value_at(config, key), dict):
+            parameters[key] = value
+    return Point(index, parameters, config, tree, trace)
+
+
+def _with_trace(
+    tree: Node, traces: Callable[[ChannelConfig], Complex]
+) -> tuple[Node, Complex | None]:
+    """Read the trace, if there is one. It gives the number of antennas unless that is stated."""
+    section = tree.find("channel")
+    if section is None or not section.find("file"):
+        return tree, None
+    channel = validate(ChannelConfig, section, "channel.")
+    if channel.model != "trace":
+        return tree, None
+    place = tree.locate("channel.file")
+    try:
+        trace = traces(channel)
+    except InputError as error:
+        raise place.error(f"channel.file: {error}") from None
+    frames, antennas = trace.shape
+    shape = f"{channel.file} has {frames} frames of {antennas} antennas"
+    cure = "Is it transposed?" if antennas > frames else "channel.columns can pick some."
+    if antennas > limits.ANTENNAS:
+        raise place.error(f"channel.file: {shape}, and the limit is {limits.ANTENNAS}. {cure}")
+    link = tree.find("link") or Node(None, place)
+    wanted = validate(LinkConfig, link, "link.").antennas
+    if not link.find("antennas"):
+        return tree.assign("link.antennas", Node(antennas, place)), trace
+    if wanted != antennas:
+        problem = f"link.antennas: is {wanted}, but {shape}. {cure if antennas > wanted else ''}"
+        raise link.locate("antennas").error(problem.strip())
+    return tree, trace
+
+
+def _read_trace(channel: ChannelConfig) -> Complex:
+    return read_trace(Path(channel.file or ""), channel.variable, channel.columns)
+
+
+def _assign(tree: Node, key: str, node: Node) -> Node:
+    if key == "bench" and isinstance(node.value, str):
+        return tree.with_child("bench", read_bench(node))
+    return tree.assign(key, node)
+
+
+def read_bench(node: Node) -> Node:
+    """The bench in the file that `node` names. The file may hold it bare, or under `bench`."""
+    path = resolve_path(node)
+    if node.value in ("symbol", "loopback", "emulator", "iio") and not path.exists():
+        raise node.place.error(f"bench: is a file or a mapping. Write bench.backend: {node.value}")
+    try:
+        bench = read_yaml(path)
+    except InputError as error:
+        raise node.place.error(f"bench: {error}") from None
+    return bench.children["bench"] if list(bench.children) == ["bench"] else bench
+
+
+def _parse_overrides(overrides: Overrides) -> list[tuple[str, Node]]:
+    if isinstance(overrides, Mapping):
+        return [(k, Node.of(v, Place(f"override {k}", Path()))) for k, v in overrides.items()]
+    parsed = []
+    for text in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, value = text.partition("=")
+        place = Place(f"--set {text[:80]}", Path())
+        if not equals or not key.strip():
+            raise place.error("must be key=value, such as link.antennas=4")
+        parsed.append((key.strip(), parse_yaml(value, place)))
+    return parsed
+
+
+def _override(tree: Node, key: str, node: Node) -> Node:
+    sweep = tree.find("sweep") or Node({}, node.place)
+    if key == "sweep":
+        return tree.with_child("sweep", node)
+    if key.startswith("sweep."):
+        return tree.with_child("sweep", sweep.with_child(key.removeprefix("sweep."), node))
+    if key in sweep.children:  # a value set by hand replaces the sweep over that key
+        tree = tree.with_child("sweep", sweep.with_child(key, None))
+    return _assign(tree, key, node)
+
+
+def _at(parameters: Mapping[str, Any]) -> str:
+    return f" (at the sweep point {describe(parameters)})" if parameters else ""

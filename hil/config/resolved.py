@@ -1,0 +1,61 @@
+"""An experiment written out with all its defaults, so that it means the same anywhere."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hil.config.load import Experiment, read_bench
+from hil.config.schema import Config
+from hil.config.tree import Node
+from hil.config.validation import file_keys, resolve_path
+
+Relocate = Callable[[Path], str]
+"""Gives the path under which to write an input file."""
+
+
+def resolved_point(config: Config, relocate: Relocate) -> dict[str, Any]:
+    values = config.model_dump(mode="json")
+    for key in file_keys(Config):
+        *sections, name = key.split(".")
+        section = values
+        for part in sections:
+            section = section.get(part) or {}
+        if section.get(name):
+            section[name] = relocate(Path(section[name]))
+    return values
+
+
+def resolved_experiment(experiment: Experiment, relocate: Relocate) -> dict[str, Any]:
+    """A configuration that gives the same points. Keys that vary are left as the user had them."""
+    points = [resolved_point(point.config, relocate) for point in experiment.points]
+    written = _written(experiment.tree, "", relocate)
+    return _shared(points, written) | ({"sweep": written["sweep"]} if written.get("sweep") else {})
+
+
+def _shared(values: list[dict[str, Any]], written: Any) -> dict[str, Any]:
+    written = written if isinstance(written, dict) else {}
+    shared = {}
+    for key, first in values[0].items():
+        column = [value[key] for value in values]
+        if all(isinstance(value, dict) for value in column):
+            shared[key] = _shared(column, written.get(key))
+        elif all(value == first for value in column):
+            shared[key] = first
+        elif key in written:
+            shared[key] = written[key]
+    return shared
+
+
+def _written(node: Node, key: str, relocate: Relocate) -> Any:
+    """The plain value of `node`, with bench files put in and input files relocated."""
+    if isinstance(node.value, list):
+        return [_written(item, key, relocate) for item in node.value]
+    if isinstance(node.value, dict):
+        return {
+            name: _written(child, f"{key}.{name}", relocate) for name, child in node.value.items()
+        }
+    if isinstance(node.value, str) and key.endswith(".bench"):
+        return _written(read_bench(node), key, relocate)
+    if isinstance(node.value, str) and key.endswith(tuple(f".{k}" for k in file_keys(Config))):
+        return relocate(resolve_path(node).absolute())
+    return node.value

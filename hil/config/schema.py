@@ -1,0 +1,181 @@
+"""Every configuration key, with its default and its range."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+
+from dsp.allocation import Scheme
+from dsp.design import Length
+from dsp.steering import BLIND, Beamformer, Estimator, Preamble
+from hil import limits
+from hil.config.bench_schema import BenchConfig
+from hil.config.fields import Choice, KeyProblem, Number, Section, Text, Whole, word_or
+
+_SLOT_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
+_length = word_or(("dynamic", "optimal"), _SLOT_COUNT.validate_python, "a number of slots")
+
+PowerUnit = Literal["dbm", "w", "mw", "uw", "nw", "pw"]
+
+
+class LinkConfig(Section):
+    antennas: Whole = Field(3, ge=1, le=limits.ANTENNAS)
+    slots: Whole = Field(42, ge=1, le=limits.SLOTS)
+    noise_variance: Number = Field(1.0, ge=1e-12, le=1e6)
+    feedback_slots: Whole = Field(0, ge=0)
+    received_power_dbm: Number = Field(-10.0, ge=-200, le=60)
+
+    @model_validator(mode="after")
+    def _leaves_time(self) -> Self:
+        if self.feedback_slots >= self.slots:
+            raise KeyProblem("feedback_slots", f"must be less than link.slots ({self.slots})")
+        return self
+
+
+def _model_from_file(value: Any, model: str) -> Any:
+    """A section that names a file, and no model, means the model that reads one."""
+    return {"model": model} | value if isinstance(value, dict) and value.get("file") else value
+
+
+class ChannelConfig(Section):
+    model: Choice[Literal["rayleigh", "rician", "trace"]] = "rayleigh"
+    correlation: Number = Field(0.0, ge=-1, le=1)
+    k_factor: Number = Field(3.0, ge=0, le=1e9)
+    angle_deg: Number = Field(0.0, ge=-90, le=90)
+    file: Path | None = None
+    variable: Text | None = None
+    columns: tuple[Annotated[Whole, Field(ge=0)], ...] | None = Field(
+        None, min_length=1, max_length=limits.ANTENNAS
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_model(cls, value: Any) -> Any:
+        return _model_from_file(value, "trace")
+
+    @model_validator(mode="after")
+    def _has_file(self) -> Self:
+        if self.model == "trace" and self.file is None:
+            raise KeyProblem("model", "a trace needs channel.file")
+        return self
+
+
+class TrainingConfig(Section):
+    length: Annotated[Length, PlainValidator(_length)] = "dynamic"
+    estimator: Choice[Estimator] = "ls"
+    preamble: Choice[Preamble] = "orthogonal"
+    feedback_dimension: Whole | None = Field(None, ge=1)
+    prior: Choice[Literal["known", "iid"]] = "known"
+
+
+class PowerConfig(Section):
+    scheme: Choice[Scheme] = "constant"
+    peak: Number = Field(8.0, ge=1, le=1000)
+
+
+class HarvesterConfig(Section):
+    model: Choice[Literal["linear", "table"]] = "linear"
+    efficiency: Number = Field(1.0, gt=0, le=1)
+    file: Path | None = None
+    frequency_mhz: Number | None = Field(None, gt=0)
+    input_column: Text | None = None
+    input_unit: Choice[PowerUnit] | None = None
+    output_column: Text | None = None
+    output_unit: Choice[Literal[PowerUnit, "percent", "fraction"]] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_model(cls, value: Any) -> Any:
+        return _model_from_file(value, "table")
+
+    @model_validator(mode="after")
+    def _has_file(self) -> Self:
+        if self.model == "table" and self.file is None:
+            raise KeyProblem("model", "a table needs harvester.file")
+        return self
+
+
+class Config(Section):
+    """One point of an experiment."""
+
+    name: Text = Field("experiment", min_length=1, max_length=200)
+    seed: Whole = Field(1, ge=0, lt=2**63)
+    frames: Whole = Field(2000, ge=1, le=limits.FRAMES)
+    link: LinkConfig = LinkConfig()
+    channel: ChannelConfig = ChannelConfig()
+    training: TrainingConfig = TrainingConfig()
+    beamformer: Choice[Beamformer] = "optimal"
+    power: PowerConfig = PowerConfig()
+    harvester: HarvesterConfig = HarvesterConfig()
+    bench: BenchConfig = BenchConfig()
+
+    @property
+    def feedback_dimension(self) -> int:
+        return self.training.feedback_dimension or self.link.antennas
+
+    @model_validator(mode="after")
+    def _fits_link(self) -> Self:
+        link, length = self.link, self.training.length
+        if self.feedback_dimension > link.antennas:
+            raise KeyProblem(
+                "training.feedback_dimension", f"cannot exceed link.antennas ({link.antennas})"
+            )
+        longest = link.slots - link.feedback_slots - 1
+        if isinstance(length, int) and length > longest:
+            raise KeyProblem(
+                "training.length", f"leaves no slot for WPT. This frame allows at most {longest}"
+            )
+        if self.bench.backend != "symbol" and link.antennas > limits.WAVEFORM_ANTENNAS:
+            raise KeyProblem(
+                "link.antennas",
+                f"the {self.bench.backend} backend takes at most {limits.WAVEFORM_ANTENNAS}. "
+                "Use bench.backend: symbol",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _has_meaning(self) -> Self:
+        scheme, dynamic = self.power.scheme, self.training.length == "dynamic"
+        if scheme != "constant" and self.beamformer in BLIND:
+            raise KeyProblem(
+                "power.scheme",
+                f"{scheme} needs a channel estimate, and the beamformer {self.beamformer} "
+                "has none. Use constant",
+            )
+        if scheme == "lpa" and self.beamformer == "perfect":
+            raise KeyProblem(
+                "power.scheme", "lpa goes by training length, and perfect does not train. Use cpa"
+            )
+        if scheme == "cpa" and dynamic:
+            raise KeyProblem(
+                "power.scheme",
+                "cpa is for a fixed training length. Use lcpa, or training.length: optimal",
+            )
+        if scheme in ("lpa", "lcpa") and not dynamic:
+            raise KeyProblem(
+                "power.scheme",
+                f"{scheme} goes by how long training took, which is fixed here. "
+                "Use cpa, or training.length: dynamic",
+            )
+        if self.training.preamble == "water_filling" and dynamic:
+            raise KeyProblem(
+                "training.preamble",
+                "water_filling is designed for a known length. "
+                "Use the orthogonal preamble, or training.length: optimal (with cpa, not lcpa)",
+            )
+        return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_length(cls, value: Any) -> Any:
+        """Choices that only work with a fixed length make the best fixed length the default."""
+        if not isinstance(value, dict):
+            return value
+        try:
+            power = PowerConfig.model_validate(value.get("power"))
+            training = TrainingConfig.model_validate(value.get("training"))
+        except ValueError:
+            return value
+        if power.scheme == "cpa" or training.preamble == "water_filling":
+            return value | {"training": {"length": "optimal"} | (value.get("training") or {})}
+        return value

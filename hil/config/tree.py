@@ -1,0 +1,88 @@
+"""A configuration before it is checked: values that remember where they were written."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hil import limits
+from hil.errors import InputError
+
+Scalar = str | int | float | bool | None
+
+
+@dataclass(frozen=True)
+class Place:
+    """`label` is for messages, such as 'lab.yaml:12'. Paths written there start from `folder`."""
+
+    label: str
+    folder: Path
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.label}: {problem}")
+
+
+@dataclass(frozen=True)
+class Node:
+    value: "Scalar | list[Node] | dict[str, Node]"
+    place: Place
+
+    @classmethod
+    def of(cls, value: object, place: Place, depth: int = 0) -> "Node":
+        """The tree of a Python value."""
+        if depth > limits.YAML_DEPTH:
+            raise place.error(f"is nested more than {limits.YAML_DEPTH} deep")
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, os.PathLike):
+            value = os.fsdecode(value)
+        if isinstance(value, Scalar):
+            return cls(value, place)
+        if isinstance(value, Mapping):
+            return cls({str(k): cls.of(v, place, depth + 1) for k, v in value.items()}, place)
+        if isinstance(value, Sequence):
+            return cls([cls.of(item, place, depth + 1) for item in value], place)
+        raise place.error(f"a {type(value).__name__} cannot be a configuration value")
+
+    @property
+    def children(self) -> "dict[str, Node]":
+        return self.value if isinstance(self.value, dict) else {}
+
+    def plain(self) -> object:
+        if isinstance(self.value, dict):
+            return {key: child.plain() for key, child in self.value.items()}
+        if isinstance(self.value, list):
+            return [child.plain() for child in self.value]
+        return self.value
+
+    def find(self, key: str) -> "Node | None":
+        """The node at a dotted key."""
+        head, _, rest = key.partition(".")
+        child = self.children.get(head)
+        return child.find(rest) if child and rest else child
+
+    def locate(self, key: str) -> Place:
+        """Where a dotted key was written, or else the nearest section around it."""
+        head, _, rest = key.partition(".")
+        return self.children[head].locate(rest) if head in self.children else self.place
+
+    def with_child(self, name: str, child: "Node | None") -> "Node":
+        """A copy with one entry replaced, or removed if `child` is None."""
+        children = {**self.children, name: child}
+        return Node({key: node for key, node in children.items() if node}, self.place)
+
+    def assign(self, key: str, node: "Node") -> "Node":
+        """A copy with `node` at a dotted key. A mapping is merged into the one that is there."""
+        head, _, rest = key.partition(".")
+        if key.count(".") > limits.YAML_DEPTH:
+            raise node.place.error(f"the key is nested more than {limits.YAML_DEPTH} deep")
+        old = self.children.get(head, Node({}, node.place))
+        if rest:
+            return self.with_child(head, old.assign(rest, node))
+        if old.children and isinstance(node.value, dict):
+            for name, child in node.value.items():
+                old = old.assign(name, child)
+            return self.with_child(head, old)
+        return self.with_child(head, node)

@@ -1,0 +1,14 @@
+"""The errors that users are meant to see. Their text says where the fault is, and why."""
+
+
+class InputError(ValueError):
+    """A configuration, file or argument cannot be used. Nothing was transmitted or overwritten."""
+
+
+class RunError(RuntimeError):
+    """A run or a device failed. The frames stored so far are kept."""
+
+
+def reason(error: BaseException) -> str:
+    """An exception's own words, without the error number and file name that OSError adds."""
+    return (error.strerror if isinstance(error, OSError) else None) or str(error) or repr(error)

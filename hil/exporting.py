@@ -1,0 +1,49 @@
+"""Writing a run's table to a file."""
+
+import csv
+import os
+from pathlib import Path
+from typing import Any
+
+from hil.errors import InputError
+from hil.files import replacing
+from hil.store import layout
+from hil.store.reader import read_run
+from hil.tabulating import FlatTable, tabulate
+
+
+def export(
+    run: str | os.PathLike[str], out: str | os.PathLike[str], format: str | None = None
+) -> Path:
+    """Write the run in the folder `run` to the file `out`: a row per frame, or per `symbol` point.
+
+    The `format` is csv. By default the ending of `out` gives it.
+    """
+    folder, path = Path(run), Path(out)
+    chosen = (format or ("parquet" if path.suffix.lower() == ".parquet" else "csv")).lower()
+    if chosen not in _WRITERS:
+        raise InputError(f"--format: must be {' or '.join(_WRITERS)}, got {chosen!r}")
+    with read_run(folder) as reader:
+        if layout.belongs_to_run(path):
+            raise InputError(f"{path}: is part of a run. Choose another --out")
+        with replacing(path) as draft:
+            _WRITERS[chosen](tabulate(reader), draft)
+    return path
+
+
+def write_csv(table: FlatTable, path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(table.columns)
+        for rows in table.chunks:
+            writer.writerows([_cell(value) for value in row] for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n")):
+        return f"'{value}"
+    return int(value) if isinstance(value, bool) else value
+
+
+_WRITERS = {"csv": write_csv}

@@ -1,0 +1,49 @@
+"""Opening a user's file, and decoding it."""
+
+import codecs
+from pathlib import Path
+
+from hil.errors import InputError, reason
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a regular file of at most `limit` bytes."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'not a regular file'}")
+        if (size := path.stat().st_size) > limit:
+            raise InputError(f"{path}: has {size:,} bytes, and the limit is {limit:,}")
+        return path.read_bytes()
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {reason(error)}") from None
+
+
+def decode(content: bytes, path: Path, fallback: str | None = None) -> str:
+    """Text with LF line ends, from UTF-8, UTF-16 or UTF-32, or else from the `fallback`."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: is a workbook or an archive, not text. Save it as CSV or text")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and content[:2].count(0) == 1:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if fallback is None or encoding != "utf-8":
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}:{line}: is not {encoding.upper()} text. Save the file as UTF-8"
+            ) from None
+        text = content.decode(fallback, errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{path}: is a binary file, not text")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

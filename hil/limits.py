@@ -1,0 +1,21 @@
+"""The largest input that is accepted. Each limit lies well above what a lab brings."""
+
+ANTENNAS = 256
+WAVEFORM_ANTENNAS = 16
+"""On the backends that send IQ samples."""
+SLOTS = 2048
+FRAMES = 10**12
+SWEEP_POINTS = 10_000
+CAPTURE_SAMPLES = 2**21
+
+CONFIG_BYTES = 256 * 2**10
+YAML_DEPTH = 16
+YAML_VALUES = 50_000
+"""With every alias counted as a copy."""
+
+TABLE_BYTES = 8 * 2**20
+TABLE_CELLS = 500_000
+TRACE_BYTES = 256 * 2**20
+TRACE_COEFFICIENTS = 2**24
+
+MESSAGE_BYTES = 64 * 2**10

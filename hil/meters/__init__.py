@@ -1,0 +1,1 @@
+"""The meters, behind `hil.devices.Meter`."""

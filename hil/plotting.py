@@ -1,0 +1,69 @@
+"""The look of every figure. Figures are drawn without pyplot, so no global state is touched."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hil.files import replacing
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31")
+"""Okabe and Ito's, which colour-blind readers can tell apart, with brown for their yellow."""
+MARKERS = "os^Dv<>P"
+
+_STYLE: Any = {
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10.5,
+    "axes.axisbelow": True,
+    "figure.constrained_layout.use": True,
+    "font.size": 9.5,
+    "grid.color": "#e4e4e4",
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw and save figures inside this."""
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def new_figure(panels: int = 1, height: float = 4.0) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(6.6 if panels == 1 else 4.9 * panels, height))
+    return figure, [figure.add_subplot(1, panels, number + 1) for number in range(panels)]
+
+
+def colour(series: int) -> str:
+    return COLOURS[series % len(COLOURS)]
+
+
+def points_with_errors(
+    axes: Axes,
+    series: int,
+    x: Sequence[Any],
+    y: Sequence[float],
+    errors: Sequence[float],
+    label: str | None = None,
+) -> None:
+    marker = MARKERS[(series + series // len(COLOURS)) % len(MARKERS)]
+    axes.errorbar(
+        x, y, errors, fmt=marker, color=colour(series), mfc="white", ms=4.5, capsize=2, label=label
+    )
+
+
+def save(figure: Figure, stem: Path) -> list[Path]:
+    """Write `figure` as PNG and PDF."""
+    paths = [stem.with_name(f"{stem.name}.{ending}") for ending in ("png", "pdf")]
+    for path in paths:
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=150)
+    return paths

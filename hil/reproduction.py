@@ -1,0 +1,219 @@
+"""The paper's figures: predictions as lines, and the `symbol` backend as points."""
+
+import itertools
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dsp.arrays import complex_normal, power_of
+from dsp.fixed_length import order_statistic_gain
+from dsp.statistics import Totals
+from dsp.units import watts_to_dbm
+from hil import plotting
+from hil.benches.simulated import symbol_simulator
+from hil.config.load import load
+from hil.errors import InputError
+from hil.exporting import write_csv
+from hil.files import replacing
+from hil.planning import Plan, make_plan
+from hil.tabulating import FlatTable
+
+_PATH_GAIN = 1e-4
+"""The paper's: 20 dB of loss at 1 m, with exponent 2, at 10 m."""
+_SCHEMES: dict[str, dict[str, Any]] = {
+    "best fixed length, constant power": {"training.length": "optimal"},
+    "LPA": {"power.scheme": "lpa"},
+    "LCPA": {"power.scheme": "lcpa"},
+    "CPA": {"power.scheme": "cpa"},
+}
+_ENERGY = "Energy per frame (symbol periods at unit power)"
+
+
+@dataclass(frozen=True)
+class _Value:
+    series: str
+    x: float
+    theory: float
+    simulated: float | None = None
+    stderr: float | None = None
+
+
+@dataclass(frozen=True)
+class _Chart:
+    """A figure, and its numbers. `columns` names the series, the x axis and the quantity."""
+
+    figure: Figure
+    columns: tuple[str, str, str]
+    values: list[_Value]
+
+
+class _Simulations:
+    """Runs points of the paper's experiment, each on channels of its own."""
+
+    def __init__(self, frames: int) -> None:
+        self.frames, self._seeds = frames, itertools.count(1)
+
+    def run(self, settings: dict[str, Any]) -> tuple[Plan, Totals]:
+        base = {"seed": next(self._seeds), "bench": {"backend": "symbol"}}
+        plan = make_plan(load(base, settings).points[0])
+        return plan, symbol_simulator(plan).simulate(0, self.frames)
+
+    def energy(self, series: str, x: float, settings: dict[str, Any]) -> _Value:
+        plan, totals = self.run(settings)
+        return _Value(series, x, plan.prediction.energy, totals.energy.mean, totals.energy.stderr)
+
+    def dc_power_mw(self, series: str, x: float, settings: dict[str, Any]) -> _Value:
+        plan, totals = self.run(settings)
+        simulated = totals.dc_power_w.scaled(1e3)
+        theory = plan.prediction.dc_power_w * 1e3
+        return _Value(series, x, theory, simulated.mean, simulated.stderr)
+
+
+def reproduce(out: str | os.PathLike[str], *, frames: int = 50_000) -> list[Path]:
+    """Write the paper's figures into the folder `out` as PNG, PDF and CSV. Returns the paths."""
+    if not 100 <= frames <= 10**8:
+        raise InputError(f"--frames: must be from 100 to 100,000,000, got {frames}")
+    simulations, written = _Simulations(frames), []
+    with plotting.style():
+        for name, draw in _CHARTS.items():
+            chart = draw(simulations)
+            chart.figure.supxlabel(
+                f"Lines: theory. Points: simulation, {frames:,} frames each, with 95 % intervals.",
+                fontsize=8,
+                color="#555555",
+            )
+            written += plotting.save(chart.figure, Path(out, name))
+            written.append(_write_numbers(chart, Path(out, f"{name}.csv")))
+    return written
+
+
+def _write_numbers(chart: _Chart, path: Path) -> Path:
+    series, x, quantity = chart.columns
+    names = [x, *(f"{quantity}_{kind}" for kind in ("theory", "simulated", "stderr"))]
+    rows = [list(vars(value).values()) for value in chart.values]
+    with replacing(path) as draft:
+        write_csv(FlatTable({series: str} | dict.fromkeys(names, float), iter([rows])), draft)
+    return path
+
+
+def _draw(axes: Axes, values: Iterable[_Value], **labels: Any) -> None:
+    for number, (series, group) in enumerate(itertools.groupby(values, lambda v: v.series)):
+        line = list(group)
+        x, theory = [value.x for value in line], [value.theory for value in line]
+        axes.plot(x, theory, color=plotting.colour(number), lw=1.3, label=series)
+        if found := [(v.x, v.simulated, 1.96 * v.stderr) for v in line if v.stderr is not None]:
+            at, means, errors = zip(*found, strict=True)
+            plotting.points_with_errors(axes, number, at, means, errors)
+    axes.set(**labels)
+    axes.legend()
+
+
+def _thresholds(simulations: _Simulations) -> _Chart:
+    plan = make_plan(load({"bench": {"backend": "symbol"}}).points[0])
+    levels = [_Value("threshold", k, level) for k, level in enumerate(plan.policy.thresholds)][1:]
+    counts = symbol_simulator(plan).length_counts(simulations.frames)
+    shares = counts / simulations.frames
+    errors = np.sqrt(shares * (1 - shares) / simulations.frames)
+    chances = [
+        _Value("share of frames that stop", k, chance, shares[k], errors[k])
+        for k, chance in enumerate(plan.prediction.length_probability)
+    ][1:]
+    figure, (left, right) = plotting.new_figure(2)
+    slots = "Training slots k"
+    _draw(left, levels[:-1], xlabel=slots, ylabel="Stop when ‖ĥ‖² reaches", yscale="log")
+    left.yaxis.set_major_formatter("{x:g}")
+    _draw(right, chances, xlabel=slots, ylabel="Probability")
+    figure.suptitle("The dynamic policy at m = 3, N = 42, σ² = 1")
+    return _Chart(figure, ("series", "slots", "value"), levels + chances)
+
+
+def _over_length(simulations: _Simulations, title: str, series: dict[str, Any]) -> _Chart:
+    lengths = [*range(9), 10, 12, 14, 17, 20, 25, 30, 35, 41]
+    values = [
+        simulations.energy(name, k, settings | {"training.length": k})
+        for name, settings in series.items()
+        for k in lengths
+    ]
+    figure, (axes,) = plotting.new_figure(height=4.6)
+    _draw(axes, values, xlabel="Preamble length k (slots)", ylabel=_ENERGY, title=title)
+    return _Chart(figure, ("scheme", "slots", "energy"), values)
+
+
+def _uncorrelated(simulations: _Simulations) -> _Chart:
+    series: dict[str, Any] = {f"q = {q}": {"training.feedback_dimension": q} for q in (3, 2, 1)}
+    series["q = 3, LMMSE (the same beam as LS)"] = {"training.estimator": "lmmse"}
+    series["perfect channel knowledge"] = {"beamformer": "perfect"}
+    return _over_length(simulations, "Uncorrelated channel, m = 3, N = 42, σ² = 1", series)
+
+
+def _correlated(simulations: _Simulations) -> _Chart:
+    series: dict[str, Any] = {f"q = {q}": {"training.feedback_dimension": q} for q in (3, 2, 1)}
+    series["q = 3, water-filling preamble"] = {"training.preamble": "water_filling"}
+    series["perfect channel knowledge"] = {"beamformer": "perfect"}
+    series["q = 3, matched to the raw LS estimate"] = {"beamformer": "matched"}
+    series = {name: settings | {"channel.correlation": 0.8} for name, settings in series.items()}
+    return _over_length(simulations, "Correlation 0.8, m = 3, N = 42, σ² = 1", series)
+
+
+def _over_power(simulations: _Simulations) -> _Chart:
+    values = [
+        simulations.dc_power_mw(
+            name, watts, settings | {"link.received_power_dbm": watts_to_dbm(watts * _PATH_GAIN)}
+        )
+        for name, settings in _SCHEMES.items()
+        for watts in (0.25, 0.5, 1, 1.5, 2, 2.5, 3)
+    ]
+    figure, (axes,) = plotting.new_figure()
+    title = "Power allocation with P1 = 8·P0, 40 dB of path loss, and σ² held at 1"
+    _draw(axes, values, xlabel="Transmit power P0 (W)", ylabel="Harvested power (mW)", title=title)
+    return _Chart(figure, ("scheme", "transmit_power_w", "harvested_mw"), values)
+
+
+def _over_peak(simulations: _Simulations) -> _Chart:
+    values = [
+        simulations.energy(name, peak, settings | {"power.peak": peak})
+        for name, settings in _SCHEMES.items()
+        for peak in (1, 1.5, 2, 3, 4, 6, 8, 12, 16)
+    ]
+    figure, (axes,) = plotting.new_figure()
+    title = "Power allocation at m = 3, N = 42, σ² = 1"
+    _draw(axes, values, xlabel="Peak power P1/P0", ylabel=_ENERGY, title=title)
+    return _Chart(figure, ("scheme", "peak", "energy"), values)
+
+
+def _gain_table(simulations: _Simulations) -> _Chart:
+    rng, values = np.random.default_rng(1), []
+    count = min(simulations.frames, 10**6)
+    for antennas in range(1, 11):
+        powers = np.sort(power_of(complex_normal(rng, (count, antennas), 2)))
+        sums = powers[:, ::-1].cumsum(axis=1, dtype=float)
+        means, errors = sums.mean(axis=0), sums.std(axis=0, ddof=1) / np.sqrt(count)
+        values += [
+            _Value(str(antennas), q, order_statistic_gain(antennas, q), means[q - 1], errors[q - 1])
+            for q in range(1, antennas + 1)
+        ]
+    figure, (axes,) = plotting.new_figure()
+    _draw(axes, values, xlabel="Feedback dimension q", ylabel="G(m, q)", xticks=range(1, 11))
+    axes.legend().remove()
+    for value in values:
+        if value.x == int(value.series):
+            place = (value.x, value.theory)
+            axes.annotate(f"m = {value.series}", place, (6, -8), textcoords="offset points")
+    axes.set(title="The gain of feeding back the q strongest of m antennas", xlim=(0.6, 11.2))
+    return _Chart(figure, ("antennas", "feedback_dimension", "g"), values)
+
+
+_CHARTS = {
+    "thresholds": _thresholds,
+    "length_uncorrelated": _uncorrelated,
+    "length_correlated": _correlated,
+    "allocation_over_power": _over_power,
+    "allocation_over_peak": _over_peak,
+    "g_table": _gain_table,
+}

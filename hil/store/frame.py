@@ -1,0 +1,45 @@
+"""What is stored of each frame."""
+
+from dataclasses import dataclass
+
+from dsp.arrays import Complex
+
+OK = "ok"
+
+
+@dataclass
+class FrameRecord:
+    """One row of the `frames` table. None is a value that the frame does not have.
+
+    `energy`, `radiated` and `dc_power_w` are in protocol time. `dc_energy_j` and the times are on
+    the bench's clock.
+    """
+
+    point: int
+    frame: int
+    status: str = OK
+    detail: str | None = None
+    slots: int | None = None
+    power: float = 0.0
+    energy: float | None = 0.0
+    radiated: float = 0.0
+    dc_power_w: float | None = 0.0
+    dc_energy_j: float | None = 0.0
+    dc_source: str | None = None
+    rf_power_w: float | None = None
+    snr_db: float | None = None
+    carrier_offset_hz: float | None = None
+    clipped: bool = False
+    captures: int | None = None
+    meter_power_w: float | None = None
+    meter_window_s: float | None = None
+    meter_samples: int | None = None
+    meter_overload: bool = False
+    meter_problem: str | None = None
+    start_s: float = 0.0
+    arm_s: float = 0.0
+    training_s: float = 0.0
+    steer_s: float = 0.0
+    wpt_s: float = 0.0
+    estimate: Complex | None = None
+    weights: Complex | None = None

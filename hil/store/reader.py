@@ -1,0 +1,100 @@
+"""Reading a run, while it is written or after. A reader never blocks the writer."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dsp.statistics import Moments, Totals
+from hil.errors import InputError
+from hil.store import layout
+from hil.store.frame import OK
+
+
+@dataclass(frozen=True)
+class StoredPoint:
+    """A point's resolved `config`, and its `plan` as `plan --json` gave it."""
+
+    index: int
+    config: dict[str, Any]
+    plan: dict[str, Any]
+
+    @property
+    def antennas(self) -> int:
+        return int(self.config["link"]["antennas"])
+
+    @property
+    def has_frames(self) -> bool:
+        return bool(self.config["bench"]["backend"] != "symbol")
+
+
+class RunReader:
+    """One consistent view of a run."""
+
+    def __init__(self, folder: Path, database: sqlite3.Connection, has_writer: bool) -> None:
+        self.folder, self.database = folder, database
+        self.record: dict[str, Any] = {
+            key: json.loads(value) for key, value in database.execute("SELECT key, value FROM run")
+        }
+        if self.record["status"] == "running" and not has_writer:
+            self.record["status"] = "interrupted"
+        self.points = [
+            StoredPoint(index, json.loads(config), json.loads(plan))
+            for index, config, plan in database.execute(
+                "SELECT point, config, plan FROM points ORDER BY point"
+            )
+        ]
+
+    def totals(self, point: StoredPoint) -> Totals:
+        if point.has_frames:
+            sums = (f"count({q}), total({q}), total({q} * {q})" for q in layout.QUANTITIES)
+            query = f"SELECT count(*), {', '.join(sums)} FROM frames WHERE point = ?"
+        else:
+            count = "coalesce(sum(frames), 0)"
+            sums = (f"{count}, total({q}_total), total({q}_squares)" for q in layout.QUANTITIES)
+            query = f"SELECT {count}, {', '.join(sums)} FROM batches WHERE point = ?"
+        frames, *row = self.database.execute(query, (point.index,)).fetchone()
+        return Totals(frames, *(Moments(*row[at : at + 3]) for at in range(0, len(row), 3)))
+
+    def counts(self, point: StoredPoint, column: str) -> dict[Any, int]:
+        """How many of a point's frames have each value of `column`."""
+        assert column in layout.FRAME_COLUMNS
+        query = (
+            f"SELECT {column}, count(*) FROM frames "
+            f"WHERE point = ? AND {column} IS NOT NULL GROUP BY 1"
+        )
+        return dict(self.database.execute(query, (point.index,)))
+
+    def failures(self, point: StoredPoint) -> dict[str, int]:
+        return {cause: n for cause, n in self.counts(point, "status").items() if cause != OK}
+
+    def frames(self, point: StoredPoint) -> sqlite3.Cursor:
+        """A point's rows, in the order of `FRAME_COLUMNS`."""
+        query = (
+            f"SELECT {', '.join(layout.FRAME_COLUMNS)} FROM frames WHERE point = ? ORDER BY frame"
+        )
+        return self.database.execute(query, (point.index,))
+
+
+@contextmanager
+def read_run(folder: Path) -> Iterator[RunReader]:
+    path = folder / layout.DATABASE
+    if not os.path.isfile(path):  # noqa: PTH113 - unlike Path.is_file, this never raises
+        raise InputError(f"{folder}: is not a run folder: it has no {layout.DATABASE}")
+    # Asked first, so that a run which ends in between reads as ended and not as dead.
+    has_writer = layout.has_writer(folder)
+    # SQLite cannot open a WAL database on read-only media unless told that it will not change.
+    frozen = not os.access(folder, os.W_OK) and not Path(f"{path}-wal").exists()
+    address = f"{path.absolute().as_uri()}?{'immutable=1' if frozen else 'mode=rw'}"
+    try:
+        with closing(sqlite3.connect(address, 30, uri=True)) as database:
+            database.execute("PRAGMA query_only = ON")
+            database.execute("BEGIN")
+            layout.check_format(database, folder)
+            yield RunReader(folder, database, has_writer or layout.has_writer(folder))
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path}: cannot be read: {error}") from None

@@ -1,0 +1,142 @@
+"""Writing a run. Each frame is committed before the next begins."""
+
+import json
+import platform
+import shutil
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from filelock import Timeout
+
+from dsp.statistics import Totals
+from hil.config.load import Experiment
+from hil.config.resolved import resolved_experiment, resolved_point
+from hil.errors import InputError, reason
+from hil.planning import Plan
+from hil.store import layout
+from hil.store.frame import FrameRecord
+
+_PACKAGES = ("wpt-hil", "numpy", "scipy", "pyzmq", "pydantic", "pyadi-iio", "pylibiio")
+_INSERT_FRAME = (
+    f"INSERT INTO frames ({', '.join(layout.FRAME_COLUMNS)}) "
+    f"VALUES ({', '.join(f':{name}' for name in layout.FRAME_COLUMNS)})"
+)
+
+
+class RunWriter:
+    """The one process that may add to the run in `folder`."""
+
+    def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
+        self.folder, self._database = folder, database
+
+    def add_frame(self, record: FrameRecord) -> None:
+        row = dict(vars(record))
+        for name in layout.VECTOR_COLUMNS:
+            if row[name] is not None:
+                row[name] = np.asarray(row[name], layout.VECTOR_TYPE).tobytes()
+        with self._database:
+            self._database.execute(_INSERT_FRAME, row)
+
+    def add_batch(self, point: int, first_frame: int, totals: Totals) -> None:
+        row: list[float] = [point, first_frame, totals.frames]
+        for name in layout.QUANTITIES:
+            row += [getattr(totals, name).total, getattr(totals, name).squares]
+        with self._database:
+            self._database.execute(f"INSERT INTO batches VALUES ({', '.join('?' * len(row))})", row)
+
+    def note(self, **values: Any) -> None:
+        """Set entries of the `run` table."""
+        with self._database:
+            _note(self._database, values)
+
+    def finish(self, status: str, error: str | None = None, traceback: str | None = None) -> None:
+        # With a full disk this fails too, and the run then reads as interrupted.
+        with suppress(sqlite3.OperationalError):
+            self.note(status=status, error=error, traceback=traceback, ended=now())
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+@contextmanager
+def create_run(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Iterator[RunWriter]:
+    """Start a run in `folder`, which must be new or empty."""
+    with ExitStack() as stack:
+        try:
+            check_unused(folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(layout.writer_lock(folder).acquire(timeout=0))
+            check_unused(folder)
+            _lay_out(folder, experiment, plans)
+        except Timeout:
+            raise InputError(f"{folder}: another process is writing a run there") from None
+        except (OSError, sqlite3.OperationalError) as error:
+            raise InputError(f"{folder}: cannot hold a run: {reason(error)}") from None
+        database = stack.enter_context(closing(sqlite3.connect(folder / layout.DATABASE, 30)))
+        database.execute("PRAGMA synchronous = NORMAL")
+        yield RunWriter(folder, database)
+
+
+def check_unused(folder: Path) -> None:
+    if (folder / layout.DATABASE).exists():
+        raise InputError(f"{folder}: already holds a run, which is kept. Choose another --out")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file, and a run needs a folder. Choose another --out")
+    if folder.is_dir() and any(entry.name != layout.LOCK for entry in folder.iterdir()):
+        raise InputError(f"{folder}: is not empty. Choose a new or empty folder for --out")
+
+
+def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> None:
+    copies: dict[Path, str] = {}
+
+    def relocate(path: Path) -> str:
+        if path not in copies:
+            copies[path] = f"{layout.INPUTS}/{path.name}"
+            if list(copies.values()).count(copies[path]) > 1:
+                copies[path] = f"{layout.INPUTS}/{len(copies)}/{path.name}"
+            if path.is_file():
+                (folder / copies[path]).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, folder / copies[path])
+        return copies[path]
+
+    resolved = resolved_experiment(experiment, relocate)
+    text = yaml.safe_dump(resolved, sort_keys=False, allow_unicode=True)
+    (folder / layout.CONFIG).write_text(text, encoding="utf-8")
+
+    # The database gets its name once it is whole, so no reader meets half a run.
+    draft = folder / f"{layout.DATABASE}.new"
+    with closing(sqlite3.connect(draft)) as database:
+        database.executescript(layout.TABLES)
+        with database:
+            config = experiment.config
+            start = {"name": config.name, "seed": config.seed, "status": "running"}
+            _note(database, start | {"started": now(), "versions": _versions()})
+            for plan in plans:
+                documents = resolved_point(plan.config, relocate), plan.as_json()
+                database.execute(
+                    "INSERT INTO points (point, config, plan) VALUES (?, ?, ?)",
+                    (plan.point.index, *map(json.dumps, documents)),
+                )
+        database.execute("PRAGMA journal_mode = WAL")
+    draft.rename(folder / layout.DATABASE)
+
+
+def _note(database: sqlite3.Connection, values: dict[str, Any]) -> None:
+    rows = [(key, json.dumps(value)) for key, value in values.items()]
+    database.executemany("INSERT OR REPLACE INTO run VALUES (?, ?)", rows)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "system": platform.platform()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

@@ -1,0 +1,39 @@
+"""Numbers and sweep points, written for people."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+MISSING = "–"
+_PREFIXES = {0: "", -1: "m", -2: "µ", -3: "n", -4: "p"}
+
+
+def describe(parameters: Mapping[str, Any]) -> str:
+    """The swept values of a point."""
+    return ", ".join(f"{key}={setting(value)}" for key, value in parameters.items())
+
+
+def setting(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def number(value: float | None, decimals: int = 1) -> str:
+    return MISSING if value is None else f"{value:.{decimals}f}"
+
+
+def with_error(mean: float | None, error: float | None) -> str:
+    """A mean and its error, to the error's second digit."""
+    if mean is None or not error:
+        return number(mean)
+    decimals = min(max(1 - math.floor(math.log10(error)), 0), 3)
+    return f"{mean:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def quantity(value: float | None, unit: str, error: float | None = None) -> str:
+    """A value with the SI prefix that suits it."""
+    if value is None:
+        return MISSING
+    step = min(max(math.floor(math.log10(abs(value)) / 3), -4), 0) if value else 0
+    scale = 1000.0**-step
+    shown = with_error(value * scale, error * scale) if error else f"{value * scale:.4g}"
+    return f"{shown} {_PREFIXES[step]}{unit}"

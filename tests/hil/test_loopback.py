@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+from dsp.arrays import beam_gain
+from tests.support import assert_estimate, assert_mean, assert_same_frames, point_of
+
+PLUTO = {"bench.impairments.preset": "pluto", "bench.carrier_hz": 2.45e9}
+
+
+@pytest.mark.parametrize(
+    ("length", "energy", "slots"), [("optimal", 252, 6), ("dynamic", 255.2, 7.27)]
+)
+def test_the_papers_point_with_clean_and_with_real_radios(run, length, energy, slots):
+    settings = {"frames": 5000, "training.length": length}
+    clean = run(settings)
+    assert_estimate(point_of(clean)["energy"], energy, errors=3)
+    lengths = clean.frames()["slots"]
+    assert_mean(lengths[np.isfinite(lengths)], slots, errors=3)
+
+    impaired = run(settings | PLUTO)
+    point, frames = point_of(impaired), impaired.frames()
+    assert point["energy"]["mean"] > 0.97 * max(energy, point_of(clean)["energy"]["mean"])
+    assert point["failed_frames"] < 0.005 * 5000
+    assert np.nanmedian(frames["carrier_offset_hz"]) == pytest.approx(122_500, abs=100)
+    assert np.nanmin(frames["captures"]) == 5
+
+
+def test_the_same_seed_stores_the_same_frames(run):
+    first, second, other = (run(PLUTO | {"frames": 40, "seed": s}).frames() for s in (3, 3, 4))
+    assert_same_frames(first, second)
+    assert not np.any(first["energy"] == other["energy"])
+
+
+def test_a_frame_records_what_happened_on_a_known_channel(run, tmp_path):
+    channel = np.array([1, 1j, -1]) * np.sqrt([0.5, 1, 1.5])
+    np.save(tmp_path / "h.npy", 7 * channel[None])
+    settings = {"channel.file": tmp_path / "h.npy", "link.noise_variance": 0.01, "frames": 200}
+    frames = run(settings | {"training.length": 4, "link.feedback_slots": 2}).frames()
+
+    gain, slot_s = beam_gain(channel, frames["weights"]), 5e-3 / 42
+    np.testing.assert_allclose(gain, 3, rtol=0.03)
+    np.testing.assert_allclose(frames["energy"], 3 * 36 * gain, rtol=2e-3)
+    np.testing.assert_allclose(frames["dc_energy_j"], 1e-4 * gain * 36 * slot_s, rtol=2e-3)
+    np.testing.assert_allclose(frames["dc_power_w"], 1e-4 * gain * 36 / 42, rtol=2e-3)
+    np.testing.assert_allclose(frames["steer_s"], 2 * slot_s, rtol=1e-5)
+    assert_mean(np.abs(frames["estimate"]) ** 2, np.abs(channel) ** 2 + 0.03 / 4)
+    assert np.mean(frames["snr_db"]) == pytest.approx(20, abs=0.5)
+    assert set(frames["radiated"]) == {4 + 108}
+    assert set(frames["dc_source"]) == {"model"}
+    # The common phase is new in every frame.
+    assert abs(np.exp(1j * np.angle(frames["estimate"][:, 2])).mean()) < 4 / np.sqrt(200)
+
+
+def test_a_frame_in_a_null_fails_and_harvests_nothing(run, tmp_path):
+    np.save(tmp_path / "h.npy", np.array([[1, 1j], [0, 0]]))
+    finished = run({"channel.file": tmp_path / "h.npy", "frames": 4})
+    frames, point = finished.frames(), point_of(finished)
+    assert frames["status"].tolist() == ["ok", "no_sync"] * 2
+    assert np.isnan(frames["weights"][1]).all()
+    assert (point["frames"], point["failed_frames"]) == (4, 2)
+    assert point["energy"]["mean"] == pytest.approx(frames["energy"][::2].sum() / 4)
+
+
+def test_stale_buffers_never_form_a_beam(run):
+    stale = {"bench.impairments.stale_buffers": 4, "bench.sync_attempts": 4, "frames": 20}
+    assert point_of(run(stale))["failures"] == {"no_sync": 20}
+
+
+def test_clipping_is_flagged(run):
+    assert point_of(run({"frames": 20}))["clipped_frames"] == 0
+    overdriven = run({"frames": 20, "bench.impairments.adc_headroom_db": 0})
+    assert point_of(overdriven)["clipped_frames"] == 20
+
+
+def test_the_measured_trace_and_rectifier_run_unedited(run, data):
+    trace, table = "techtile_920MHz_exp005_4ant.npy", "SMS7630005LF_915_measured_t1000.csv"
+    settings = {"channel.file": data / trace, "harvester.file": data / table}
+    finished = run(settings | {"link.antennas": 4, "training.length": 8, "frames": 1550})
+    point, frames = point_of(finished), finished.frames()
+    assert_estimate(point["energy"], 407, errors=2)
+    assert "912.5 MHz" in point["notes"][0]
+
+    rows = np.loadtxt(data / table, delimiter=",", skiprows=1)
+    rows, good = rows[rows[:, 0] == 912.5], frames["rf_power_w"] > 1e-5
+    curve = np.interp(frames["rf_power_w"], 1e-3 * 10 ** (rows[:, 1] / 10), rows[:, 5] * 1e-12)
+    np.testing.assert_allclose(frames["dc_power_w"][good], curve[good] * 34 / 42)
