@@ -38,7 +38,7 @@ def _model_from_file(value: Any, model: str) -> Any:
 
 
 class ChannelConfig(Section):
-    model: Choice[Literal["rayleigh", "rician", "trace"]] = "rayleigh"
+    model: Choice[Literal["rayleigh", "rician", "trace", "static"]] = "rayleigh"
     correlation: Number = Field(0.0, ge=-1, le=1)
     k_factor: Number = Field(3.0, ge=0, le=1e9)
     angle_deg: Number = Field(0.0, ge=-90, le=90)
@@ -74,7 +74,7 @@ class PowerConfig(Section):
 
 
 class HarvesterConfig(Section):
-    model: Choice[Literal["linear", "table"]] = "linear"
+    model: Choice[Literal["linear", "table", "threshold", "logistic"]] = "linear"
     efficiency: Number = Field(1.0, gt=0, le=1)
     file: Path | None = None
     frequency_mhz: Number | None = Field(None, gt=0)
@@ -82,6 +82,11 @@ class HarvesterConfig(Section):
     input_unit: Choice[PowerUnit] | None = None
     output_column: Text | None = None
     output_unit: Choice[Literal[PowerUnit, "percent", "fraction"]] | None = None
+    sensitivity_dbm: Number = -20.0
+    saturation_dbm: Number = 10.0
+    max_output_w: Number | None = Field(None, gt=0)
+    steepness_per_w: Number | None = Field(None, gt=0)
+    midpoint_w: Number | None = Field(None, ge=0)
 
     @model_validator(mode="before")
     @classmethod
@@ -93,6 +98,13 @@ class HarvesterConfig(Section):
         if self.model == "table" and self.file is None:
             raise KeyProblem("model", "a table needs harvester.file")
         return self
+
+
+class CampaignConfig(Section):
+    order: Choice[Literal["sequential", "interleaved", "shuffled"]] = "sequential"
+    block_frames: Whole = Field(20, ge=1)
+    precision: Number | None = Field(None, gt=0, lt=1)
+    max_failed_in_a_row: Whole = Field(20, ge=1)
 
 
 class Config(Section):
@@ -108,6 +120,7 @@ class Config(Section):
     power: PowerConfig = PowerConfig()
     harvester: HarvesterConfig = HarvesterConfig()
     bench: BenchConfig = BenchConfig()
+    campaign: CampaignConfig = CampaignConfig()
 
     @property
     def feedback_dimension(self) -> int:
