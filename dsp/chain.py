@@ -50,6 +50,7 @@ class EstimateChain:
             slots=np.full(len(self.nodes), slots),
             probability=probability,
             belief=known * self.nodes + unknown,
+            doubt=np.full(len(self.nodes), unknown),
             width=known * self.widths,
             signal=known * self.nodes,
             variance=np.full(len(self.nodes), unknown),
@@ -61,13 +62,16 @@ class EstimateChain:
         expected: Real = along @ (across @ values)
         return expected
 
-    def stop_distribution(self, thresholds: Real) -> Outcomes:
-        """How training ends if it stops once ‖ĥ‖² ≥ `thresholds`[k]. The last threshold is zero."""
+    def stop_distribution(self, thresholds: Real, abandon_below: Real) -> Outcomes:
+        """How training ends if it goes on while `abandon_below`[k] ≤ ‖ĥ‖² < `thresholds`[k]."""
         parts, alive = [], self.marginal
-        first = int(np.isfinite(thresholds).argmax())
+        first = int((np.isfinite(thresholds) | (abandon_below > 0)).argmax())
         for slots in range(first, len(thresholds) - 1):
             level = thresholds[slots] / self.scale(slots)
-            stopped = alive * share_above(self.nodes, self.widths, level)
+            share = share_above(self.nodes, self.widths, level)
+            if floor := abandon_below[slots] / self.scale(slots):
+                share += 1 - share_above(self.nodes, self.widths, floor)
+            stopped = alive * np.minimum(share, 1)
             parts.append(self.outcomes(slots, stopped))
             along, across = self._step(slots)
             alive = across.T @ (along.T @ (alive - stopped))

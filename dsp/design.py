@@ -1,5 +1,6 @@
 """Choosing a policy for a link, and predicting what it will harvest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -16,7 +17,7 @@ from dsp.outcomes import Outcomes
 from dsp.policy import Policy
 from dsp.sampled import SampledTraining
 from dsp.steering import BLIND, Steering
-from dsp.stopping import bellman_thresholds, fixed_thresholds, is_fixed
+from dsp.stopping import Bounds, Stages, bellman_thresholds, fixed_thresholds, is_fixed
 
 Length = int | Literal["dynamic", "optimal"]
 
@@ -30,14 +31,23 @@ class TrainingModel:
         self._sampled = SampledTraining(steering, channel)
         self._energies: dict[int, float] = {}
 
-    def outcomes(self, thresholds: Real) -> Outcomes:
+    def outcomes(self, thresholds: Real, abandon_below: Real | None = None) -> Outcomes:
+        if abandon_below is None:
+            abandon_below = np.zeros_like(thresholds)
         if len(thresholds) == 1:
             return self._sampled.fixed(0)
         if self.is_exact:
-            return self._chain.stop_distribution(thresholds)
-        if is_fixed(thresholds):
+            return self._chain.stop_distribution(thresholds, abandon_below)
+        if is_fixed(thresholds) and not abandon_below.any():
             return self._sampled.fixed(len(thresholds) - 1)
-        return self._sampled.stop_distribution(thresholds, self._best_trained_length)
+        bounds = Bounds(thresholds, abandon_below)
+        return self._sampled.stop_distribution(bounds, self.best_trained_length)
+
+    def stages(self, horizon: int, typical_slots: int) -> Stages:
+        """The states to fit a rule on. Sampled ones are not those on which `outcomes` judges it."""
+        if self.is_exact:
+            return Stages.of_chain(self._chain, horizon)
+        return SampledTraining(self.steering, self._channel, seed=1).stages(horizon, typical_slots)
 
     def energy(self, thresholds: Real) -> float:
         """The mean energy at constant power."""
@@ -77,7 +87,7 @@ class TrainingModel:
             return bellman_thresholds(self._chain)
         # Fitted on one set of frames and judged on another, so that a lucky fit cannot win.
         others = SampledTraining(self.steering, self._channel, seed=1)
-        fitted = others.fit_thresholds(self._best_trained_length)
+        fitted = others.fit_thresholds(self.best_trained_length)
         return fitted if self.energy(fitted) > self.energy(best_fixed) else best_fixed
 
     @cached_property
@@ -85,7 +95,7 @@ class TrainingModel:
         return EstimateChain(self.link)
 
     @cached_property
-    def _best_trained_length(self) -> int:
+    def best_trained_length(self) -> int:
         return self.best_fixed_length or fixed_length.search_fixed_length(
             self.link, self.fixed_energy, shortest=1
         )
@@ -105,13 +115,31 @@ class TrainingModel:
 
 
 @dataclass(frozen=True, eq=False)
+class Design:
+    """A `policy`, and the mean energy `budget` that it is to radiate in a frame, training included.
+
+    Where stopping depends on the price of energy, `bounds_at` gives the rule for any other price.
+    None of those trains for more than `horizon` slots.
+    """
+
+    policy: Policy
+    budget: float | None = None
+    bounds_at: Callable[[float], Bounds] | None = None
+    horizon: int = 0
+
+
+@dataclass(frozen=True, eq=False)
 class Prediction:
-    """Means per frame, in the paper's units. `length_probability`[k] is the chance of k slots."""
+    """Means per frame, in the paper's units. `length_probability`[k] is the chance of k slots.
+
+    `outage` is the share of frames that get no power.
+    """
 
     energy: float
     mean_slots: float
     radiated: float
     dc_power_w: float
+    outage: float
     length_probability: Real
 
 
@@ -120,22 +148,41 @@ def wpt_budget(model: TrainingModel) -> float:
     return float(model.link.wpt_symbols(model.best_fixed_length))
 
 
-def design_policy(model: TrainingModel, length: Length, scheme: Scheme, peak: float) -> Policy:
+def total_budget(model: TrainingModel) -> float:
+    """P2 + k*: all that the best fixed length radiates at unit power."""
+    return wpt_budget(model) + model.best_fixed_length
+
+
+def design_policy(model: TrainingModel, length: Length, scheme: Scheme, peak: float) -> Design:
+    """The paper's way: the stopping rule for constant power first, and the power afterwards."""
     thresholds = model.thresholds(length)
+    never = np.zeros_like(thresholds)
     if scheme == "constant":
-        return Policy(model.steering, thresholds, PowerRule())
-    rule = allocate(scheme, model.link, model.outcomes(thresholds), peak, wpt_budget(model))
-    return Policy(model.steering, thresholds, rule)
+        return Design(Policy(model.steering, thresholds, PowerRule(), never))
+    outcomes, budget = model.outcomes(thresholds), wpt_budget(model)
+    rule = allocate(scheme, model.link, outcomes, peak, budget)
+    policy = Policy(model.steering, thresholds, rule, never)
+    return Design(policy, budget + outcomes.mean(outcomes.slots))
 
 
 def predict(
-    policy: Policy, model: TrainingModel, harvester: Harvester, unit_power_w: float
+    policy: Policy,
+    model: TrainingModel,
+    harvester: Harvester,
+    unit_power_w: float,
+    tracked_budget: float | None = None,
 ) -> Prediction:
-    """What `policy` gives on the channel of `model`. A gain of 1 delivers `unit_power_w`."""
+    """What `policy` gives on the channel of `model`. A gain of 1 delivers `unit_power_w`.
+
+    With a `tracked_budget`, the power rule has the price that meets it on this channel.
+    """
     link, rule = policy.link, policy.power_rule
-    outcomes = model.outcomes(policy.thresholds)
-    symbols, power = link.wpt_symbols(outcomes.slots), rule.mean_power(outcomes)
-    if rule.cutoff is None and is_fixed(policy.thresholds):
+    outcomes = model.outcomes(policy.thresholds, policy.abandon_below)
+    if tracked_budget is not None:
+        rule = rule.balanced(link, outcomes, tracked_budget - outcomes.mean(outcomes.slots))
+    outcomes, power = rule.cases(outcomes)
+    symbols = link.wpt_symbols(outcomes.slots)
+    if policy.is_fixed and np.all(power == rule.peak):
         energy = rule.peak * model.fixed_energy(policy.longest_training)
     else:
         energy = outcomes.mean(symbols * power * outcomes.gain)
@@ -146,5 +193,6 @@ def predict(
         mean_slots=outcomes.mean(outcomes.slots),
         radiated=outcomes.mean(outcomes.slots + symbols * power),
         dc_power_w=outcomes.mean(symbols * dc_power) / link.symbols,
+        outage=outcomes.mean((power == 0).astype(float)),
         length_probability=np.bincount(outcomes.slots, outcomes.probability).astype(float),
     )

@@ -1,11 +1,12 @@
 """The distribution of how a frame's training ends. Power rules and predictions build on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from dsp.arrays import Index, Real
+from dsp.beam import Beam
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +14,8 @@ class Outcomes:
     """Points that stand for all the ways in which training can end. Every array is [points].
 
     With its `probability`, training stops after `slots` slots, and the controller expects the gain
-    `belief` of its beam. A point stands for beliefs spread evenly over `width` around that value.
+    `belief` of its beam, of which the part `doubt` is variance. A point stands for beliefs spread
+    evenly over `width` around that value.
     In truth hᵀw is then Gaussian, with a mean of power `signal` and the `variance`. Truth and
     belief differ where the controller's prior is not the channel's.
     """
@@ -21,6 +23,7 @@ class Outcomes:
     slots: Index
     probability: Real
     belief: Real
+    doubt: Real
     width: Real
     signal: Real
     variance: Real
@@ -31,6 +34,28 @@ class Outcomes:
 
     def mean(self, values: Real | Index) -> float:
         return float(np.sum(self.probability * values))
+
+    def split(self, share: Real, first: Real, second: Real) -> tuple["Outcomes", Real]:
+        """Points and their values, where a `share` of each has the `first`, and the rest not."""
+        parts = [replace(self, probability=self.probability * part) for part in (share, 1 - share)]
+        values = [
+            value[part.probability > 0] for value, part in zip((first, second), parts, strict=True)
+        ]
+        return Outcomes.join(parts), np.concatenate(values)
+
+    @classmethod
+    def of_beams(cls, slots: int, belief: Beam, truth: Beam, probability: float) -> "Outcomes":
+        """Sampled frames, each with the same `probability`, that stop after k slots."""
+        count = len(truth.signal)
+        return cls(
+            slots=np.full(count, slots),
+            probability=np.full(count, probability),
+            belief=belief.expected_gain.astype(float),
+            doubt=belief.variance,
+            width=np.zeros(count),
+            signal=truth.signal,
+            variance=truth.variance,
+        )
 
     @classmethod
     def join(cls, parts: Sequence["Outcomes"]) -> "Outcomes":

@@ -5,21 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.allocation import PowerRule
+from dsp.allocation import Rule
 from dsp.arrays import Complex, Index, Mask, Real, squared_norm
 from dsp.beam import Beam
 from dsp.estimation import Report, Sounding
 from dsp.link import Link
 from dsp.steering import Steering, perfect_beam
+from dsp.stopping import Bounds, is_fixed
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """When to stop training (`thresholds`, as in `dsp.stopping`), which beam, and what power."""
+    """When to stop training (as in `dsp.stopping.Bounds`), which beam, and what power."""
 
     steering: Steering
     thresholds: Real
-    power_rule: PowerRule
+    power_rule: Rule
+    abandon_below: Real
 
     @property
     def link(self) -> Link:
@@ -27,7 +29,12 @@ class Policy:
 
     @property
     def shortest_training(self) -> int:
-        return int(np.isfinite(self.thresholds).argmax())
+        return int((np.isfinite(self.thresholds) | (self.abandon_below > 0)).argmax())
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether every frame trains for the same time."""
+        return is_fixed(self.thresholds) and not self.abandon_below.any()
 
     @property
     def longest_training(self) -> int:
@@ -40,8 +47,8 @@ class Policy:
 
     def stops(self, training_slots: int | Index, least_squares: Complex) -> Mask:
         """Whether to stop with each of the LS estimates [batch, m], made after k slots."""
-        stops: Mask = squared_norm(least_squares) >= self.thresholds[training_slots]
-        return stops
+        bounds = Bounds(self.thresholds, self.abandon_below)
+        return bounds.stops(training_slots, squared_norm(least_squares))
 
     def aim(
         self,
@@ -64,4 +71,4 @@ class Policy:
             beam = self.steering.blind_beam(frames, randomness())
         else:
             beam = self.steering.beam(report, training_slots)
-        return beam, self.power_rule.power(training_slots, beam.expected_gain)
+        return beam, self.power_rule.choose(training_slots, beam, frames)

@@ -16,7 +16,7 @@ from dsp.estimation import Posterior
 from dsp.link import GaussianChannel
 from dsp.outcomes import Outcomes
 from dsp.steering import Steering, perfect_beam
-from dsp.stopping import fixed_thresholds, trimmed
+from dsp.stopping import Bounds, Stages, fixed_thresholds, trimmed
 
 
 class SampledTraining:
@@ -41,12 +41,12 @@ class SampledTraining:
         truth = appraise(beam.weights, Posterior(mean, channel.covariance))
         return self._outcomes(training_slots, beam, truth)
 
-    def stop_distribution(self, thresholds: Real, typical_slots: int) -> Outcomes:
-        """How training ends under `thresholds`. It is most exact near `typical_slots`."""
-        horizon = len(thresholds) - 1
+    def stop_distribution(self, bounds: Bounds, typical_slots: int) -> Outcomes:
+        """How training ends under `bounds`. It is most exact near `typical_slots`."""
+        horizon = len(bounds.thresholds) - 1
         parts, alive = [], np.ones(self._count, bool)
         for slots, estimates in self._paths(horizon, min(typical_slots, horizon)):
-            stops = alive & (squared_norm(estimates) >= thresholds[slots])
+            stops = alive & bounds.stops(slots, squared_norm(estimates))
             parts.append(self._stop(slots, estimates[stops]))
             alive &= ~stops
         return Outcomes.join(parts)
@@ -70,6 +70,14 @@ class SampledTraining:
             thresholds[slots] = _best_threshold(norm, stop_value - value)
             value = np.where(norm >= thresholds[slots], stop_value, value)
         return trimmed(thresholds)
+
+    def stages(self, horizon: int, typical_slots: int) -> Stages:
+        """Each state is a sampled frame, whose own future stands in for the mean over futures."""
+        states = [
+            (squared_norm(estimates), self._stop(slots, estimates))
+            for slots, estimates in self._paths(horizon, typical_slots)
+        ]
+        return Stages(horizon, lambda slots: states[slots - 1], lambda _, values: values)
 
     @cached_property
     def _white(self) -> Complex:
@@ -119,15 +127,7 @@ class SampledTraining:
         return self._outcomes(slots, beam, appraise(beam.weights, self._truth(slots, estimates)))
 
     def _outcomes(self, slots: int, belief: Beam, truth: Beam) -> Outcomes:
-        count = len(truth.signal)
-        return Outcomes(
-            slots=np.full(count, slots),
-            probability=np.full(count, 1 / self._count),
-            belief=belief.expected_gain.astype(float),
-            width=np.zeros(count),
-            signal=truth.signal,
-            variance=truth.variance,
-        )
+        return Outcomes.of_beams(slots, belief, truth, 1 / self._count)
 
 
 def _best_threshold(statistic: Real, advantage: Real) -> float:

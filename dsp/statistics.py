@@ -51,6 +51,7 @@ class Totals:
     slots: Moments = Moments()
     radiated: Moments = Moments()
     dc_power_w: Moments = Moments()
+    idle: int = 0
 
     def __add__(self, other: "Totals") -> "Totals":
         return Totals(
@@ -59,4 +60,5 @@ class Totals:
             self.slots + other.slots,
             self.radiated + other.radiated,
             self.dc_power_w + other.dc_power_w,
+            self.idle + other.idle,
         )

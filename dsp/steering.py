@@ -15,11 +15,18 @@ from dsp.preamble import orthogonal_pilots, water_filling_pilots
 Estimator = Literal["ls", "lmmse"]
 Preamble = Literal["orthogonal", "water_filling"]
 Beamformer = Literal[
-    "optimal", "matched", "equal_gain", "best_antenna", "none", "random_phases", "perfect"
+    "optimal",
+    "matched",
+    "equal_gain",
+    "best_antenna",
+    "none",
+    "random_phases",
+    "phase_search",
+    "perfect",
 ]
 
-BLIND: tuple[Beamformer, ...] = ("none", "random_phases")
-"""The beamformers that know nothing of the channel."""
+BLIND: tuple[Beamformer, ...] = ("none", "random_phases", "phase_search")
+"""The beamformers that know nothing of a channel that is new in every frame."""
 
 UNTRAINED: tuple[Beamformer, ...] = (*BLIND, "perfect")
 """The beamformers that make no use of an estimate."""
@@ -76,6 +83,12 @@ class Steering:
             estimates = least_squares @ self._lmmse_filter(training_slots).T
         return strongest(estimates, self.feedback_dimension)
 
+    def least_squares(self, report: Report, training_slots: int) -> Report:
+        """`report` with LS coefficients. It needs R = I, where LMMSE only scales them."""
+        if self.estimator == "ls":
+            return report
+        return Report(report.coefficients / self._shrinkage(training_slots), report.antennas)
+
     def beam(self, report: Report, training_slots: int) -> Beam:
         """The controller's part: the beam for a report. It uses the reported antennas alone."""
         estimates = report.coefficients
@@ -99,7 +112,7 @@ class Steering:
         """The beams of the frames numbered `frames` [batch], when there is no estimate."""
         count, antennas = len(frames), self.link.antennas
         prior = Posterior(np.zeros((count, antennas), complex), self.prior.second_moment)
-        if self.beamformer == "random_phases":
+        if self.beamformer in ("random_phases", "phase_search"):
             weights = beam.random_phases(rng, count, antennas)
         elif self.beamformer == "optimal" and not self.prior.is_iid:
             weights = beam.optimal(prior)

@@ -4,11 +4,58 @@ Entry k of a threshold array is the ‖ĥ_LS‖² at which to stop after k slots
 The array ends at its first zero, which is the longest that training can take.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
-from dsp.arrays import Real
+from dsp.arrays import Index, Mask, Real
 from dsp.chain import EstimateChain
 from dsp.link import Link
+from dsp.outcomes import Outcomes
+
+
+class Bounds(NamedTuple):
+    """Training goes on after k slots while `abandon_below`[k] ≤ ‖ĥ_LS‖² < `thresholds`[k]."""
+
+    thresholds: Real
+    abandon_below: Real
+
+    @classmethod
+    def fixed(cls, training_slots: int) -> "Bounds":
+        return cls(fixed_thresholds(training_slots), np.zeros(training_slots + 1))
+
+    def stops(self, training_slots: int | Index, norms: Real) -> Mask:
+        """Whether to stop with each ‖ĥ_LS‖² after k slots. Beyond the arrays' end, it is yes."""
+        stops: Mask = norms >= self.thresholds.take(training_slots, mode="clip")
+        if self.abandon_below.any():
+            stops |= norms < self.abandon_below.take(training_slots, mode="clip")
+        return stops
+
+    def trimmed(self) -> "Bounds":
+        thresholds = trimmed(self.thresholds)
+        return Bounds(thresholds, self.abandon_below[: len(thresholds)])
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """The states of training after 1 to `horizon` slots, for backward induction.
+
+    `at`(k) gives each state's ‖ĥ_LS‖², and the outcome of stopping there. `expect`(k, values) gives
+    the mean, from each state after slot k, of values of the states after slot k + 1.
+    """
+
+    horizon: int
+    at: Callable[[int], tuple[Real, Outcomes]]
+    expect: Callable[[int, Real], Real]
+
+    @classmethod
+    def of_chain(cls, chain: EstimateChain, horizon: int) -> "Stages":
+        def at(slots: int) -> tuple[Real, Outcomes]:
+            return chain.nodes * chain.scale(slots), chain.outcomes(slots, chain.marginal)
+
+        return cls(horizon, at, chain.expect)
 
 
 def fixed_thresholds(training_slots: int) -> Real:
@@ -63,6 +110,23 @@ def single_threshold(nodes: Real, advantage: Real) -> float:
         return 0.0
     pair = slice(first - 1, first + 1)
     return float(np.interp(0, advantage[pair], nodes[pair]))
+
+
+def best_interval(norms: Real, advantage: Real, probability: Real) -> tuple[float, float]:
+    """The range of `norms` over which the `advantage` of going on has the largest mean.
+
+    It is (0, 0) if going on never pays. Each end lies halfway between two states.
+    """
+    order = np.argsort(norms)
+    # The floor on the probability places an end sensibly even where no frame ever comes.
+    sums = np.append(0, np.cumsum((advantage * np.maximum(probability, 1e-12))[order]))
+    end = int(np.argmax(sums - np.minimum.accumulate(sums)))
+    if end == 0:
+        return 0.0, 0.0
+    start = int(sums[:end].argmin())
+    low = norms[order[start - 1 : start + 1]].mean() if start else 0.0
+    high = norms[order[end - 1 : end + 1]].mean() if end < len(norms) else np.inf
+    return float(low), float(high)
 
 
 def _horizon(link: Link) -> int:

@@ -1,5 +1,6 @@
 """What a plan needs of the bench, and what the user should be told before it runs."""
 
+from dsp.allocation import CurveRule
 from dsp.link import GaussianChannel
 from dsp.policy import Policy
 from dsp.sync import LARGEST_OFFSET
@@ -15,25 +16,27 @@ _USED_BY = {
     "channel.file": ("channel.model", ("trace",)),
     "harvester.efficiency": ("harvester.model", ("linear",)),
     "harvester.file": ("harvester.model", ("table",)),
+    "training.forgetting": ("training.prior", ("learned",)),
+    "power.tracking": ("power.scheme", ("lpa", "cpa", "lcpa", "joint")),
     "bench.impairments": ("bench.backend", ("loopback", "emulator")),
     "bench.emulate": ("bench.backend", ("emulator", "iio")),
 }
 """Keys that only count with certain values of another key."""
 
 
-def waveform_layout(point: Point, policy: Policy, channel: GaussianChannel) -> Layout | None:
-    """The training waveform's layout, if one is sent."""
+def waveform_layout(point: Point, longest_training: int, channel: GaussianChannel) -> Layout | None:
+    """The layout of a training waveform with so many slots, if one is sent."""
     bench = point.config.bench
-    if bench.backend == "symbol" or policy.longest_training == 0:
+    if bench.backend == "symbol" or longest_training == 0:
         return None
-    sample_noise = policy.link.noise_variance * bench.symbol_samples
+    sample_noise = point.config.link.noise_variance * bench.symbol_samples
     layout = plan_layout(
-        channel.second_moment, policy.longest_training, bench.symbol_samples, sample_noise
+        channel.second_moment, longest_training, bench.symbol_samples, sample_noise
     )
     if layout is None:
         raise point.error(
             "training.length",
-            f"{policy.longest_training} slots of pilots are too many to hold the symbol timing. "
+            f"{longest_training} slots of pilots are too many to hold the symbol timing. "
             "Use a shorter fixed length, or bench.backend: symbol",
         )
     if layout.capture > limits.CAPTURE_SAMPLES:
@@ -57,9 +60,33 @@ def notes(point: Point, policy: Policy, approximate: bool) -> list[str]:
         found.append("The prediction is for an uncorrelated Rayleigh channel, not for this trace")
         if not point.trace.imag.any():
             found.append("The trace is real-valued: it holds no phases")
-    if config.power.scheme != "constant" and policy.power_rule.cutoff is None:
-        found.append("power.peak is too low to spend the budget, so every frame gets the peak")
-    return found + _unused_keys(point) + _beyond_receiver(config)
+    if config.channel.model == "static":
+        found.append("The prediction is for an uncorrelated Rayleigh channel, not for a static one")
+    if config.power.scheme != "constant" and not policy.power_rule.price:
+        found.append(
+            "The budget is not spent: more power would pass power.peak, or harvest no more"
+            if isinstance(policy.power_rule, CurveRule)
+            else "power.peak is too low to spend the budget, so every frame gets the peak"
+        )
+    return found + _adaptation(config, policy) + _unused_keys(point) + _beyond_receiver(config)
+
+
+def _adaptation(config: Config, policy: Policy) -> list[str]:
+    training, found = config.training, []
+    if training.prior == "learned":
+        found.append(
+            "The prediction is for the prior that learning starts from, R = I"
+            if policy.steering.uses_estimate
+            else f"training.prior has no effect with beamformer: {config.beamformer}"
+        )
+    if config.beamformer == "phase_search":
+        found.append(
+            "The prediction is for no beam. Phase search gains only on a channel that holds still "
+            "for many frames"
+        )
+        if isinstance(training.length, int) and training.length:
+            found.append("training.length has no effect with beamformer: phase_search")
+    return found
 
 
 def _unused_keys(point: Point) -> list[str]:

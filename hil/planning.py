@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 
 from dsp import fixed_length
-from dsp.design import Prediction, TrainingModel, design_policy, predict
-from dsp.harvester import Harvester
+from dsp.agent import Agent, Learning, start_agent
+from dsp.allocation import CurveRule, PowerRule
+from dsp.design import Design, Prediction, TrainingModel, design_policy, predict
+from dsp.harvester import Harvester, LinearHarvester
+from dsp.joint import design_joint
 from dsp.link import GaussianChannel, Link
 from dsp.policy import Policy
+from dsp.response import Response
+from dsp.schedule import Schedule
 from dsp.steering import Steering
 from dsp.units import dbm_to_watts, to_db
 from dsp.waveform import Layout
@@ -20,23 +25,39 @@ from hil.config.load import Overrides, Point, Source, load
 from hil.config.schema import Config
 from hil.harvesters import build_harvester
 
+_STRONGEST_FADE = 50
+"""A harvester's response is tabulated for gains up to this many times the mean of ‖h‖²."""
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Everything that either end needs to know of a point.
 
     `channel` is the model that the prediction is for. `layout` is None where no training waveform
-    is sent. `notes` are what the user should know.
+    is sent. `notes` are what the user should know. The plan `adapts` if a frame depends on those
+    before it: because it `tracks` the budget, has `learning` for its prior, or searches phases.
     """
 
     point: Point
-    policy: Policy
+    design: Design
     channel: GaussianChannel
     harvester: Harvester
     layout: Layout | None
     prediction: Prediction
     approximate: bool
     notes: list[str]
+    adapts: bool
+    tracks: bool
+    learning: Learning | None
+
+    def start(self) -> Agent:
+        """An agent that has seen no frame yet."""
+        return start_agent(self.design, self.tracks, self.learning)
+
+    @property
+    def policy(self) -> Policy:
+        """The planned policy. The policy of the next frame is the agent's."""
+        return self.design.policy
 
     @property
     def config(self) -> Config:
@@ -57,15 +78,20 @@ class Plan:
             "predicted_energy": prediction.energy,
             "mean_slots": prediction.mean_slots,
             "radiated": prediction.radiated,
+            "budget": self.design.budget,
+            "predicted_outage": prediction.outage,
             "predicted_dc_power_w": prediction.dc_power_w,
             "no_beamforming_energy": link.symbols,
             "predicted_gain_db": to_db(prediction.energy / link.symbols),
             "approximate": self.approximate,
+            "adapts": self.adapts,
             "length_probability": prediction.length_probability.tolist(),
             "power": {
                 "scheme": self.config.power.scheme,
                 "peak": rule.peak,
-                "cutoff_gain": rule.cutoff,
+                "cutoff_gain": rule.cutoff if isinstance(rule, PowerRule) else None,
+                "price": None if self.design.budget is None else rule.price,
+                "tracking": self.tracks,
             },
             "order_statistic_gain": fixed_length.order_statistic_gain(
                 link.antennas, policy.steering.feedback_dimension
@@ -78,7 +104,9 @@ class Plan:
         }
         if self.config.training.length == "dynamic":
             levels = [None if math.isinf(level) else level for level in policy.thresholds.tolist()]
-            document["thresholds"] = levels + [0.0] * (link.slots - len(levels))
+            unreached = [0.0] * (link.slots - len(levels))
+            document["thresholds"] = levels + unreached
+            document["abandon_below"] = policy.abandon_below.tolist() + unreached
         return document
 
     def _harvester_curve(self) -> dict[str, list[float]]:
@@ -126,17 +154,75 @@ def make_plan(point: Point) -> Plan:
     )
     assumed = TrainingModel(steering, prior)
     actual = assumed if channel is prior or channel.is_iid else TrainingModel(steering, channel)
-    policy = design_policy(assumed, training.length, config.power.scheme, config.power.peak)
-    layout = plan_checks.waveform_layout(point, policy, channel)
+    design, learning = _design(point, assumed, harvester), _learning(config, assumed)
+    tracks = _tracks(config, learning is None and actual is assumed)
+    agent = start_agent(design, tracks, learning)
+    layout = plan_checks.waveform_layout(point, agent.longest_training, channel)
     unit_power_w = dbm_to_watts(config.link.received_power_dbm)
-    prediction = predict(policy, actual, harvester, unit_power_w)
+    repriced = design.budget if tracks and actual is not assumed else None
+    prediction = predict(design.policy, actual, harvester, unit_power_w, repriced)
     approximate = training.length == "dynamic" and steering.uses_estimate and not assumed.is_exact
-    notes += plan_checks.notes(point, policy, approximate)
-    return Plan(point, policy, channel, harvester, layout, prediction, approximate, notes)
+    notes += plan_checks.notes(point, design.policy, approximate)
+    return Plan(
+        point=point,
+        design=design,
+        channel=channel,
+        harvester=harvester,
+        layout=layout,
+        prediction=prediction,
+        approximate=approximate,
+        notes=notes,
+        adapts=agent.adapts,
+        tracks=tracks,
+        learning=learning,
+    )
+
+
+def _design(point: Point, model: TrainingModel, harvester: Harvester) -> Design:
+    config, power = point.config, point.config.power
+    length = 0 if config.beamformer == "phase_search" else config.training.length
+    if power.scheme != "joint":
+        return design_policy(model, length, power.scheme, power.peak)
+    if isinstance(harvester, LinearHarvester):
+        return design_joint(model, length, PowerRule(power.peak))
+    highest = power.peak * _STRONGEST_FADE * config.link.antennas
+    response = Response(harvester, dbm_to_watts(config.link.received_power_dbm), highest)
+    design = None
+    if response.best_efficiency > 0:
+        design = design_joint(model, length, CurveRule(response, power.peak))
+    if design is None or not _ever_transmits(design.policy, model):
+        raise point.error(
+            "link.received_power_dbm",
+            "the harvester gives nothing at this level, even at power.peak, so joint would never "
+            "transmit. Raise either, or use power.scheme: constant",
+        )
+    return design
+
+
+def _ever_transmits(policy: Policy, model: TrainingModel) -> bool:
+    outcomes = model.outcomes(policy.thresholds, policy.abandon_below)
+    return bool(policy.power_rule.cases(outcomes)[1].any())
+
+
+def _learning(config: Config, model: TrainingModel) -> Learning | None:
+    training = config.training
+    if training.prior != "learned" or not model.steering.uses_estimate:
+        return None
+    schedule = Schedule(model.link, config.feedback_dimension, model.best_fixed_length)
+    return Learning(schedule, training.length, training.forgetting or schedule.forgetting)
+
+
+def _tracks(config: Config, prior_is_right: bool) -> bool:
+    """Whether to meet the budget online. By default, unless the planned distribution is exact."""
+    if config.power.scheme == "constant" or config.power.tracking == "off":
+        return False
+    simulated = config.bench.backend in ("symbol", "loopback")
+    drawn = config.channel.model in ("rayleigh", "rician")
+    return config.power.tracking == "on" or not (simulated and drawn and prior_is_right)
 
 
 def _channel_model(config: Config) -> GaussianChannel:
-    """The statistics that the configuration states. A trace states none but its unit power."""
+    """The statistics that the configuration states. Others state only their unit power."""
     channel, antennas = config.channel, config.link.antennas
     if channel.model == "rician":
         return GaussianChannel.rician(

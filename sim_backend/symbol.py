@@ -4,27 +4,30 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, beam_gain, complex_normal
+from dsp.agent import Agent
+from dsp.arrays import Complex, Index, Real, beam_gain, complex_normal
 from dsp.estimation import Report
 from dsp.harvester import Harvester
-from dsp.policy import Policy
 from dsp.statistics import Moments, Totals
 from dsp.streams import Stream, generator
 from sim_backend.channel import ChannelSource, block_length
 
 
 class SymbolSimulator:
-    """Executes `policy` on `channels`. A gain of 1 delivers `unit_power_w` to the `harvester`."""
+    """Runs `agent` on `channels`. A gain of 1 delivers `unit_power_w` to the `harvester`.
+
+    An agent that adapts goes frame by frame, so its ranges of frames must follow one another.
+    """
 
     def __init__(
         self,
-        policy: Policy,
+        agent: Agent,
         channels: ChannelSource,
         harvester: Harvester,
         unit_power_w: float,
         seed: int,
     ) -> None:
-        self._policy, self._channels, self._seed = policy, channels, seed
+        self.agent, self._channels, self._seed = agent, channels, seed
         self._harvester, self._unit_power_w = harvester, unit_power_w
 
     def simulate(self, first: int, count: int) -> Totals:
@@ -32,8 +35,8 @@ class SymbolSimulator:
         return sum((self._block(*span) for span in self._spans(first, count)), Totals())
 
     def length_counts(self, count: int) -> Index:
-        """How many of the first `count` frames train for each number of slots."""
-        counts = np.zeros(self._policy.longest_training + 1, int)
+        """How many of the first `count` frames train for each number of slots, if none adapts."""
+        counts = np.zeros(self.agent.policy.longest_training + 1, int)
         for first, size in self._spans(0, count):
             rng = generator(self._seed, Stream.ESTIMATE, first)
             for slots, rows, _, _ in self._train(self._channels.frames(first, size), rng):
@@ -41,36 +44,65 @@ class SymbolSimulator:
         return counts
 
     def _spans(self, first: int, count: int) -> Iterator[tuple[int, int]]:
-        length, end = block_length(self._policy.link.antennas), first + count
+        length, end = block_length(self.agent.policy.link.antennas), first + count
         while first < end:
             size = min(length - first % length, end - first)
             yield first, size
             first += size
 
     def _block(self, first: int, count: int) -> Totals:
-        policy, link = self._policy, self._policy.link
-        rng = generator(self._seed, Stream.ESTIMATE, first)
         channels = self._channels.frames(first, count)
-        totals = Totals()
+        if self.agent.adapts:
+            return sum(map(self._frame, range(first, first + count), channels), Totals())
+        rng, totals = generator(self._seed, Stream.ESTIMATE, first), Totals()
         for slots, rows, stopped, report in self._train(channels, rng):
-            beam, power = policy.aim(slots, report, first + rows, lambda: rng, stopped)
-            received = power * beam_gain(stopped, beam.weights)
-            dc_power = self._harvester.dc_power(received * self._unit_power_w)
-            symbols = link.wpt_symbols(slots)
-            totals += Totals(
-                frames=len(rows),
-                energy=Moments.of(received).scaled(symbols),
-                slots=Moments(len(rows), len(rows) * slots, len(rows) * slots**2),
-                radiated=Moments.of(slots + symbols * power),
-                dc_power_w=Moments.of(dc_power).scaled(symbols / link.symbols),
-            )
+            totals += self._transfer(slots, report, first + rows, stopped, rng)[0]
         return totals
+
+    def _frame(self, frame: int, channel: Complex) -> Totals:
+        """One frame of an agent that adapts. Its noise does not depend on how a run is split."""
+        policy, rng = self.agent.policy, generator(self._seed, Stream.ESTIMATE, frame)
+        if policy.is_fixed:
+            ((slots, _, _, report),) = self._train(channel[None], rng)
+        else:
+            lengths = np.arange(1, policy.longest_training + 1)
+            noise = complex_normal(rng, (len(lengths), len(channel)), policy.link.slot_noise)
+            estimates = channel + noise.cumsum(axis=0) / lengths[:, None]
+            slots = 1 + int(policy.stops(lengths, estimates).argmax())
+            report = policy.steering.report(estimates[slots - 1 : slots], slots)
+        totals, dc_power = self._transfer(slots, report, np.array([frame]), channel[None], rng)
+        self.agent.observe(slots, report, totals.radiated.total, float(dc_power[0]))
+        return totals
+
+    def _transfer(
+        self,
+        slots: int,
+        report: Report | None,
+        frames: Index,
+        channels: Complex,
+        rng: np.random.Generator,
+    ) -> tuple[Totals, Real]:
+        """The totals of frames that trained for k slots, and what a meter reads in each."""
+        link = self.agent.policy.link
+        beam, power = self.agent.aim(slots, report, frames, lambda: rng, channels)
+        received = power * beam_gain(channels, beam.weights)
+        dc_power = self._harvester.dc_power(received * self._unit_power_w)
+        count, symbols = len(frames), link.wpt_symbols(slots)
+        totals = Totals(
+            frames=count,
+            energy=Moments.of(received).scaled(symbols),
+            slots=Moments(count, count * slots, count * slots**2),
+            radiated=Moments.of(slots + symbols * power),
+            dc_power_w=Moments.of(dc_power).scaled(symbols / link.symbols),
+            idle=count - int(np.count_nonzero(power)),
+        )
+        return totals, dc_power
 
     def _train(
         self, channels: Complex, rng: np.random.Generator
     ) -> Iterator[tuple[int, Index, Complex, Report | None]]:
         """For each length: the rows of `channels` that stop there, their channels and reports."""
-        policy, rows = self._policy, np.arange(len(channels))
+        policy, rows = self.agent.policy, np.arange(len(channels))
         slots = policy.shortest_training
         if slots == 0:
             yield 0, rows, channels, None

@@ -20,7 +20,7 @@ def channel_source(plan: Plan) -> ChannelSource:
 
 def symbol_simulator(plan: Plan) -> SymbolSimulator:
     return SymbolSimulator(
-        plan.policy, channel_source(plan), plan.harvester, plan.unit_power_w, plan.point.seed
+        plan.start(), channel_source(plan), plan.harvester, plan.unit_power_w, plan.point.seed
     )
 
 

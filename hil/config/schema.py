@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from dsp.allocation import Scheme
 from dsp.design import Length
-from dsp.steering import BLIND, Beamformer, Estimator, Preamble
+from dsp.steering import BLIND, UNTRAINED, Beamformer, Estimator, Preamble
 from hil import limits
 from hil.config.bench_schema import BenchConfig
 from hil.config.fields import Choice, KeyProblem, Number, Section, Text, Whole, word_or
@@ -65,12 +65,20 @@ class TrainingConfig(Section):
     estimator: Choice[Estimator] = "ls"
     preamble: Choice[Preamble] = "orthogonal"
     feedback_dimension: Whole | None = Field(None, ge=1)
-    prior: Choice[Literal["known", "iid"]] = "known"
+    prior: Choice[Literal["known", "iid", "learned"]] = "known"
+    forgetting: Number | None = Field(None, gt=0, le=0.5)
+
+
+def _switch(value: object) -> object:
+    """YAML and Python have their own words for on and off."""
+    words = {"true": "on", "yes": "on", "false": "off", "no": "off"}
+    return words.get(str(value).lower(), value)
 
 
 class PowerConfig(Section):
     scheme: Choice[Scheme] = "constant"
     peak: Number = Field(8.0, ge=1, le=1000)
+    tracking: Annotated[Choice[Literal["auto", "on", "off"]], BeforeValidator(_switch)] = "auto"
 
 
 class HarvesterConfig(Section):
@@ -175,6 +183,31 @@ class Config(Section):
                 "training.preamble",
                 "water_filling is designed for a known length. "
                 "Use the orthogonal preamble, or training.length: optimal (with cpa, not lcpa)",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _can_learn(self) -> Self:
+        training = self.training
+        if training.prior != "learned" or self.beamformer in UNTRAINED:
+            return self
+        if self.beamformer != "optimal":
+            raise KeyProblem(
+                "training.prior",
+                f"the beamformer {self.beamformer} takes no prior, so it cannot learn one. "
+                "Use beamformer: optimal, or training.prior: iid",
+            )
+        if training.preamble == "water_filling":
+            raise KeyProblem(
+                "training.preamble",
+                "water_filling pilots would change with the learned prior, which the receiver "
+                "does not know. Use orthogonal, or training.prior: known",
+            )
+        if training.length == 0 or self.link.slots - self.link.feedback_slots == 1:
+            raise KeyProblem(
+                "training.prior",
+                "nothing can be learned without training. Use training.prior: known, or "
+                "training.length: optimal in a frame with room for training",
             )
         return self
 
