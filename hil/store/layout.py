@@ -41,7 +41,7 @@ CREATE TABLE frames (
 ) WITHOUT ROWID;
 CREATE TABLE batches (
     point INTEGER NOT NULL REFERENCES points, first_frame INTEGER NOT NULL,
-    frames INTEGER NOT NULL,
+    frames INTEGER NOT NULL, idle INTEGER NOT NULL,
     {", ".join(f"{name}_total REAL NOT NULL, {name}_squares REAL NOT NULL" for name in QUANTITIES)},
     PRIMARY KEY (point, first_frame)
 ) WITHOUT ROWID;

@@ -45,7 +45,7 @@ class RunWriter:
             self._database.execute(_INSERT_FRAME, row)
 
     def add_batch(self, point: int, first_frame: int, totals: Totals) -> None:
-        row: list[float] = [point, first_frame, totals.frames]
+        row: list[float] = [point, first_frame, totals.frames, 0]
         for name in layout.QUANTITIES:
             row += [getattr(totals, name).total, getattr(totals, name).squares]
         with self._database:
