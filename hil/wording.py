@@ -37,3 +37,23 @@ def quantity(value: float | None, unit: str, error: float | None = None) -> str:
     scale = 1000.0**-step
     shown = with_error(value * scale, error * scale) if error else f"{value * scale:.4g}"
     return f"{shown} {_PREFIXES[step]}{unit}"
+
+
+def percent(share: float | None) -> str:
+    return MISSING if share is None else f"{100 * share:.1f} %"
+
+
+def half_width(estimate: Mapping[str, Any]) -> float | None:
+    """Half of the 95 % interval of a mean from the summary."""
+    return (estimate["ci95"][1] - estimate["ci95"][0]) / 2 if estimate["ci95"] else None
+
+
+def with_interval(estimate: Mapping[str, Any], unit: str | None = None) -> str:
+    """A mean from the summary, ± half of its 95 % interval."""
+    mean, half = estimate["mean"], half_width(estimate)
+    return quantity(mean, unit, half) if unit else with_error(mean, half)
+
+
+def difference(estimate: Mapping[str, Any], unit: str | None = None) -> str:
+    """As `with_interval`, with the sign always shown."""
+    return "+" * ((estimate["mean"] or 0) > 0) + with_interval(estimate, unit)

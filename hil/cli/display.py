@@ -11,7 +11,17 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from rich.table import Table
 
 from hil.errors import RunError
-from hil.wording import describe, number, quantity, setting, with_error
+from hil.wording import (
+    MISSING,
+    describe,
+    difference,
+    number,
+    quantity,
+    setting,
+    with_error,
+)
+
+_MOST_COMPARISONS = 12
 
 
 def console(stderr: bool = False) -> Console:
@@ -89,10 +99,10 @@ def show_summary(summary: dict[str, Any], folder: Path) -> None:
     points = summary["points"]
     backends = ", ".join(dict.fromkeys(point["backend"] for point in points))
     say(f"{summary['name']}: {summary['status']}, on the {backends} backend")
-    sources = "/".join(dict.fromkeys(point["dc_power_w"]["source"] for point in points))
+    sources = "/".join(dict.fromkeys(filter(None, (p["dc_power_w"]["source"] for p in points))))
     _show_points(
         points,
-        ["frames", "energy", "predicted", "gain dB", "slots", f"DC power ({sources})"],
+        ["frames", "energy", "predicted", "gain dB", "slots", f"DC power ({sources or MISSING})"],
         lambda point: [
             f"{point['frames']:,}",
             with_error(point["energy"]["mean"], point["energy"]["stderr"]),
@@ -103,10 +113,33 @@ def show_summary(summary: dict[str, Any], folder: Path) -> None:
         ],
     )
     say("Energy is per frame, ± one standard error. Gain is over no beamforming.")
+    _show_comparisons(summary["comparisons"], sources)
     _show_notes(points, _troubles)
+    for warning in summary["warnings"]:
+        say(f"Warning: {warning}")
     if summary["error"]:
         say(f"The run stopped: {summary['error']}")
     say(f"Run folder: {folder}")
+
+
+def _show_comparisons(comparisons: Sequence[dict[str, Any]], sources: str) -> None:
+    if len(comparisons) > _MOST_COMPARISONS:
+        say(f"{len(comparisons):,} comparisons of schemes are in the report and in summary --json.")
+    elif comparisons:
+        rows = [
+            [
+                describe(entry["parameters"]),
+                describe(entry["baseline_scheme"]),
+                difference(entry["energy"]),
+                difference(entry["dc_power_w"], "W"),
+                entry["pairing"],
+            ]
+            for entry in comparisons
+        ]
+        show_table(
+            ["point", "against", "energy", f"DC power ({sources or MISSING})", "pairing"], rows
+        )
+        say("Differences are ± half of the 95 % interval.")
 
 
 def _troubles(point: dict[str, Any]) -> list[str]:
@@ -114,6 +147,8 @@ def _troubles(point: dict[str, Any]) -> list[str]:
     if point["failed_frames"]:
         causes = ", ".join(f"{count} {cause}" for cause, count in point["failures"].items())
         found.append(f"Failed frames, which enter the means as zero energy: {causes}")
+    if point["missing_readings"]:
+        found.append(f"{point['missing_readings']} bad meter readings are left out of the means")
     if point["clipped_frames"]:
         found.append(f"The receiver clipped in {point['clipped_frames']} frames")
     return found

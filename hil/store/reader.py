@@ -3,9 +3,10 @@
 import json
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,14 @@ class StoredPoint:
     @property
     def has_frames(self) -> bool:
         return bool(self.config["bench"]["backend"] != "symbol")
+
+    @property
+    def backend(self) -> str:
+        return str(self.config["bench"]["backend"])
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.plan["parameters"])
 
 
 class RunReader:
@@ -71,6 +80,61 @@ class RunReader:
 
     def failures(self, point: StoredPoint) -> dict[str, int]:
         return {cause: n for cause, n in self.counts(point, "status").items() if cause != OK}
+
+    def extent(self, point: StoredPoint) -> int:
+        """One more than the number of a point's last row in `frames`."""
+        query = "SELECT coalesce(max(frame) + 1, 0) FROM frames WHERE point = ?"
+        return int(self.database.execute(query, (point.index,)).fetchone()[0])
+
+    def aggregate(self, point: StoredPoint, *expressions: str) -> tuple[Any, ...]:
+        """Our own SQL `expressions`, over a point's frames or batches."""
+        table = "frames" if point.has_frames else "batches"
+        query = f"SELECT {', '.join(expressions)} FROM {table} WHERE point = ?"
+        return tuple(self.database.execute(query, (point.index,)).fetchone())
+
+    def stored_batches(self, point: StoredPoint, quantity: str) -> dict[int, Moments]:
+        """The batches of a `symbol` point, in order, by their first frame."""
+        assert quantity in layout.QUANTITIES
+        query = (
+            f"SELECT first_frame, frames, {quantity}_total, {quantity}_squares FROM batches "
+            "WHERE point = ? ORDER BY first_frame"
+        )
+        return {row[0]: Moments(*row[1:]) for row in self.database.execute(query, (point.index,))}
+
+    def spans(
+        self,
+        point: StoredPoint,
+        quantity: str,
+        edges: Sequence[int],
+        minus: StoredPoint | None = None,
+    ) -> list[Moments]:
+        """The moments of the frames from each of `edges` up to the next.
+
+        With `minus`, they are of the difference from that point's frame of the same number.
+        """
+        assert quantity in layout.QUANTITIES
+        value, source = f"a.{quantity}", "frames a"
+        if minus:
+            value = f"({value} - b.{quantity})"
+            source += f" JOIN frames b ON b.point = {minus.index:d} AND b.frame = a.frame"
+        # A query for each span walks the primary key, where GROUP BY would sort every frame.
+        query = (
+            f"SELECT count({value}), total({value}), total({value} * {value}) FROM {source} "
+            "WHERE a.point = ? AND a.frame >= ? AND a.frame < ?"
+        )
+        return [
+            Moments(*self.database.execute(query, (point.index, *span)).fetchone())
+            for span in pairwise(edges)
+        ]
+
+    def longest_idle_streak(self, point: StoredPoint) -> int:
+        """The most frames in a row that sent no power."""
+        query = "SELECT frame FROM frames WHERE point = ? AND power = 0 ORDER BY frame"
+        longest, streak, previous = 0, 0, -1
+        for (frame,) in self.database.execute(query, (point.index,)):
+            streak = streak + 1 if frame == previous + 1 else 1
+            longest, previous = max(longest, streak), frame
+        return longest
 
     def frames(self, point: StoredPoint) -> sqlite3.Cursor:
         """A point's rows, in the order of `FRAME_COLUMNS`."""
