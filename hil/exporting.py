@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from hil import arrow
 from hil.errors import InputError
 from hil.files import replacing
 from hil.store import layout
@@ -17,12 +18,14 @@ def export(
 ) -> Path:
     """Write the run in the folder `run` to the file `out`: a row per frame, or per `symbol` point.
 
-    The `format` is csv. By default the ending of `out` gives it.
+    The `format` is csv or parquet. By default the ending of `out` gives it.
     """
     folder, path = Path(run), Path(out)
     chosen = (format or ("parquet" if path.suffix.lower() == ".parquet" else "csv")).lower()
     if chosen not in _WRITERS:
         raise InputError(f"--format: must be {' or '.join(_WRITERS)}, got {chosen!r}")
+    if chosen == "parquet":
+        arrow.require("pyarrow.parquet", f"{path}: Parquet")
     with read_run(folder) as reader:
         if layout.belongs_to_run(path):
             raise InputError(f"{path}: is part of a run. Choose another --out")
@@ -46,4 +49,14 @@ def _cell(value: Any) -> Any:
     return int(value) if isinstance(value, bool) else value
 
 
-_WRITERS = {"csv": write_csv}
+def write_parquet(table: FlatTable, path: Path) -> None:
+    schema = arrow.schema(table)
+    with (
+        path.open("wb") as file,
+        arrow.require("pyarrow.parquet", "Parquet").ParquetWriter(file, schema) as writer,
+    ):
+        for batch in arrow.record_batches(table):
+            writer.write_batch(batch)
+
+
+_WRITERS = {"csv": write_csv, "parquet": write_parquet}

@@ -2,14 +2,19 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
+from hil import arrow
 from hil.errors import InputError
 from hil.store import columns
 from hil.store.reader import read_run
 from hil.summarising import summarise
+from hil.tabulating import tabulate
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Run:
@@ -38,6 +43,20 @@ class Run:
             if not stored.has_frames:
                 raise InputError(f"{self.path}: the symbol backend stores statistics, not frames")
             return columns.as_arrays(reader.frames(stored).fetchall(), stored.antennas)
+
+    def dataframe(self) -> "pandas.DataFrame":
+        """The table that `export` writes: every point's frames, with the swept keys as columns.
+
+        On the `symbol` backend it has a row for each point. It needs the extra `tables`.
+        """
+        purpose = f"{self.path}: a DataFrame"
+        arrow.require("pandas", purpose)
+        pyarrow = arrow.require("pyarrow", purpose)
+        with read_run(self.path) as reader:
+            table = tabulate(reader)
+            whole = pyarrow.Table.from_batches(arrow.record_batches(table), arrow.schema(table))
+        frame: pandas.DataFrame = whole.to_pandas()
+        return frame
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

@@ -16,14 +16,21 @@ _POINT_COLUMNS: dict[str, type] = {
     "failed_frames": int,
     "energy": float,
     "energy_stderr": float,
+    "energy_ci95_low": float,
+    "energy_ci95_high": float,
     "predicted_energy": float,
     "gain_db": float,
     "mean_slots": float,
     "radiated": float,
+    "outage": float,
     "dc_power_w": float,
     "dc_power_stderr_w": float,
+    "dc_power_ci95_low_w": float,
+    "dc_power_ci95_high_w": float,
     "dc_source": str,
+    "interval_method": str,
 }
+_WITH_UNIT = {"power": "power_p0"}
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,7 @@ def tabulate(reader: RunReader) -> FlatTable:
         for point in reader.points:
             values = point.plan["parameters"]
             lead = [point.index, *(_convert(values[key], kind) for key, kind in swept.items())]
+            lead.append(point.backend)
             if by_frame:
                 for rows in _frame_rows(reader, point, antennas):
                     yield [lead + row for row in rows]
@@ -55,11 +63,15 @@ def tabulate(reader: RunReader) -> FlatTable:
                 yield [lead + _point_row(reader, point)]
 
     names = {f"sweep.{key}" if key in own else key: kind for key, kind in swept.items()}
-    return FlatTable({"point": int} | names | own, chunks())
+    return FlatTable({"point": int} | names | {"backend": str} | own, chunks())
 
 
 def _frame_columns(antennas: int) -> dict[str, type]:
-    scalars = {name: kind for name, kind in columns.COLUMN_TYPES.items() if name != "point"}
+    scalars = {
+        _WITH_UNIT.get(name, name): kind
+        for name, kind in columns.COLUMN_TYPES.items()
+        if name != "point"
+    }
     return scalars | {
         f"{name}_{antenna}_{part}": float
         for name in layout.VECTOR_COLUMNS
@@ -89,7 +101,10 @@ def _point_row(reader: RunReader, point: StoredPoint) -> list[Any]:
         "dc_power_w": dc_power["mean"],
         "dc_power_stderr_w": dc_power["stderr"],
         "dc_source": dc_power["source"],
+        "interval_method": energy["method"],
     }
+    flat["energy_ci95_low"], flat["energy_ci95_high"] = energy["ci95"] or (None, None)
+    flat["dc_power_ci95_low_w"], flat["dc_power_ci95_high_w"] = dc_power["ci95"] or (None, None)
     return [flat[name] for name in _POINT_COLUMNS]
 
 
