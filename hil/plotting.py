@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -53,11 +53,31 @@ def points_with_errors(
     y: Sequence[float],
     errors: Sequence[float],
     label: str | None = None,
+    *,
+    sideways: bool = False,
 ) -> None:
     marker = MARKERS[(series + series // len(COLOURS)) % len(MARKERS)]
-    axes.errorbar(
-        x, y, errors, fmt=marker, color=colour(series), mfc="white", ms=4.5, capsize=2, label=label
-    )
+    look: dict[str, Any] = {"xerr" if sideways else "yerr": errors, "color": colour(series)}
+    axes.errorbar(x, y, fmt=marker, mfc="white", ms=4.5, capsize=2, label=label, **look)
+
+
+def logarithmic(axes: Axes, which: Literal["x", "y"]) -> None:
+    """A logarithmic axis with plain numbers, since the style reads no mathematics in text."""
+    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    axis = axes.xaxis if which == "x" else axes.yaxis
+
+    def minor(value: float, _: int) -> str:
+        low, high = axis.get_view_interval()
+        return f"{value:g}" if high < 30 * low and f"{value:e}"[0] in "235" else ""
+
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(minor)
+
+
+def short(text: str, length: int) -> str:
+    """A user's text as a label: one line, with its middle left out if it is long."""
+    line = "".join(letter if letter.isprintable() else " " for letter in text)
+    return line if len(line) <= length else f"{line[: length // 2]}…{line[1 - length // 2 :]}"
 
 
 def save(figure: Figure, stem: Path) -> list[Path]:

@@ -33,10 +33,15 @@ def quantity(value: float | None, unit: str, error: float | None = None) -> str:
     """A value with the SI prefix that suits it."""
     if value is None:
         return MISSING
-    step = min(max(math.floor(math.log10(abs(value)) / 3), -4), 0) if value else 0
-    scale = 1000.0**-step
+    scale, letter = prefix(max(abs(value), error or 0))
     shown = with_error(value * scale, error * scale) if error else f"{value * scale:.4g}"
-    return f"{shown} {_PREFIXES[step]}{unit}"
+    return f"{shown} {letter}{unit}"
+
+
+def prefix(value: float) -> tuple[float, str]:
+    """The factor and the SI prefix with which to write `value`."""
+    step = min(max(math.floor(math.log10(abs(value)) / 3), -4), 0) if value else 0
+    return 1000.0**-step, _PREFIXES[step]
 
 
 def percent(share: float | None) -> str:

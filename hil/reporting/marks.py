@@ -1,0 +1,147 @@
+"""Values of a sweep, with intervals and theory, drawn against one of its keys."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hil import plotting
+from hil.reporting.snapshot import spread
+from hil.wording import describe, setting
+
+_MOST_SERIES = len(plotting.COLOURS)
+MOST_ROWS = 24
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A `value` from `frames` frames, `half` of its 95 % interval, and what `theory` expects."""
+
+    parameters: Mapping[str, Any]
+    value: float | None
+    half: float | None
+    theory: float | None
+    frames: int = 1
+
+    def scaled(self, factor: float) -> "Mark":
+        numbers = self.value, self.half, self.theory
+        value, half, theory = (None if x is None else x * factor for x in numbers)
+        return Mark(self.parameters, value, half, theory, self.frames)
+
+
+def values_of(marks: Sequence[Mark], key: str) -> list[Any]:
+    return list({json.dumps(m.parameters[key]): m.parameters[key] for m in marks}.values())
+
+
+def swept_keys(marks: Sequence[Mark]) -> list[str]:
+    return [key for key in marks[0].parameters if len(values_of(marks, key)) > 1]
+
+
+def is_numeric(marks: Sequence[Mark], key: str) -> bool:
+    """A repeat or a seed is a name, though it looks like a number."""
+    numbers = all(type(mark.parameters[key]) in (int, float) for mark in marks)
+    return numbers and key not in ("repeat", "seed", "variant")
+
+
+def series(marks: Sequence[Mark], without: str) -> list[list[Mark]]:
+    """The marks, grouped so that only the key `without` changes in a group."""
+    groups: dict[str, list[Mark]] = {}
+    for mark in marks:
+        groups.setdefault(json.dumps(_others(mark, without)), []).append(mark)
+    return list(groups.values())
+
+
+def pool_repeats(marks: Sequence[Mark]) -> list[Mark]:
+    """One mark for the repeats of each point, which are taken to be independent."""
+    pooled = []
+    for group in series(marks, "repeat"):
+        seen = [(m.frames, m.value, m.half) for m in group if m.value is not None and m.frames]
+        frames = sum(count for count, _, _ in seen)
+        value = sum(count * mean for count, mean, _ in seen) / frames if seen else None
+        widths = [count * half for count, _, half in seen if half is not None]
+        half = math.hypot(*widths) / frames if seen and len(widths) == len(seen) else None
+        pooled.append(Mark(_others(group[0], "repeat"), value, half, group[0].theory, frames))
+    return pooled
+
+
+def draw_against(axes: Axes, marks: Sequence[Mark], key: str, quantity: str) -> str:
+    """A series for each setting of the other keys. Returns a sentence on what was left out."""
+    groups, varying = series(marks, key), [name for name in swept_keys(marks) if name != key]
+    shown, numeric = spread(groups, _MOST_SERIES), is_numeric(marks, key)
+    settings = values_of(marks, key)
+    places = settings if numeric else spread(settings, MOST_ROWS)
+    for number, group in enumerate(shown):
+        label = describe({name: group[0].parameters[name] for name in varying}) or None
+        if numeric:
+            _draw_line(axes, number, sorted(group, key=lambda m: m.parameters[key]), key, label)
+        else:
+            kept = [mark for mark in group if mark.parameters[key] in places]
+            shift = 0.7 * ((number + 0.5) / len(shown) - 0.5)
+            rows = [places.index(mark.parameters[key]) + shift for mark in kept]
+            _draw_rows(axes, number, kept, rows, label)
+    if numeric:
+        axes.set(xlabel=key, ylabel=quantity)
+        scale_axis(axes, settings)
+    else:
+        name_rows(axes, [setting(place) for place in places])
+        axes.set(xlabel=quantity, ylabel=key)
+    return left_out(len(shown), len(groups), "series") + left_out(
+        len(places), len(settings), "values"
+    )
+
+
+def draw_each(axes: Axes, marks: Sequence[Mark], quantity: str) -> None:
+    """A row for each mark."""
+    _draw_rows(axes, 0, marks, range(len(marks)), None)
+    name_rows(axes, [describe(mark.parameters) or "this run" for mark in marks])
+    axes.set_xlabel(quantity)
+
+
+def left_out(shown: int, total: int, what: str) -> str:
+    return f" {shown} of the {total:,} {what} are drawn, evenly spaced." if shown < total else ""
+
+
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)), [plotting.short(name, 44) for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(False, axis="y")
+
+
+def scale_axis(axes: Axes, values: Sequence[float]) -> None:
+    """A logarithmic x axis for values that are spaced more like ratios than like steps."""
+    ordered = np.sort(np.array(values, float))
+    if len(ordered) > 2 and ordered[0] > 0 and ordered[-1] >= 8 * ordered[0]:
+        steps, ratios = np.diff(ordered), np.diff(np.log(ordered))
+        if ratios.std() * steps.mean() < steps.std() * ratios.mean():
+            plotting.logarithmic(axes, "x")
+    if len(ordered) <= 8:
+        axes.set_xticks(ordered, [f"{value:.4g}" for value in ordered])
+        axes.set_xticks([], minor=True)
+
+
+def _others(mark: Mark, without: str) -> dict[str, Any]:
+    return {key: value for key, value in mark.parameters.items() if key != without}
+
+
+def _numbers(marks: Sequence[Mark], field: str) -> list[float]:
+    return [math.nan if (x := getattr(mark, field)) is None else x for mark in marks]
+
+
+def _draw_line(axes: Axes, number: int, marks: list[Mark], key: str, label: str | None) -> None:
+    x = [mark.parameters[key] for mark in marks]
+    axes.plot(x, _numbers(marks, "theory"), color=plotting.colour(number), lw=1.2)
+    errors = [mark.half or 0.0 for mark in marks]
+    plotting.points_with_errors(axes, number, x, _numbers(marks, "value"), errors, label)
+
+
+def _draw_rows(
+    axes: Axes, number: int, marks: Sequence[Mark], rows: Sequence[float], label: str | None
+) -> None:
+    axes.plot(_numbers(marks, "theory"), rows, "|", color="#222222", ms=10, mew=1.4, zorder=4)
+    errors = [mark.half or 0.0 for mark in marks]
+    values = _numbers(marks, "value")
+    plotting.points_with_errors(axes, number, values, rows, errors, label, sideways=True)

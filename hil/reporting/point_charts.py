@@ -1,0 +1,180 @@
+"""Figures of the few points that are shown in depth. A point has one colour in all of them."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from dsp.arrays import Real
+from dsp.units import dbm_to_watts
+from hil import plotting
+from hil.reporting import origins
+from hil.reporting.chart import ENERGY, Chart, add_legend
+from hil.reporting.snapshot import PHASES, Detail, Snapshot
+from hil.wording import prefix
+
+PHASE_NAMES = dict(zip(PHASES, ("arming", "training", "steering", "WPT"), strict=True))
+
+
+def course(snapshot: Snapshot) -> Iterator[Chart]:
+    if not any(sum(batch.count > 0 for batch in detail.energy) > 1 for detail in snapshot.details):
+        return
+    figure, (parts, running) = plotting.new_figure(2, 3.5)
+    for detail, look in _each(snapshot):
+        counts = np.array([batch.count for batch in detail.energy if batch.count])
+        totals = np.array([batch.total for batch in detail.energy if batch.count])
+        ends = np.cumsum(counts)
+        parts.plot(ends - counts / 2, totals / counts, "o-", ms=3, lw=0.8, **look)
+        running.plot(ends, np.cumsum(totals) / ends, **look)
+        for axes in (parts, running):
+            axes.axhline(detail.point.plan["predicted_energy"], color=look["color"], ls="--", lw=1)
+    quantity = f"{ENERGY} ({origins.energy_kind(snapshot.details)})"
+    parts.set(title="Mean of each batch", xlabel="frames", ylabel=quantity)
+    running.set(title="Mean so far", xlabel="frames")
+    running.sharey(parts)
+    add_legend(figure, [parts])
+    caption = "Energy in the course of the run, which shows drift. Dashed lines are theory."
+    yield Chart("energy", "course", figure, caption + _which(snapshot))
+
+
+def preamble(snapshot: Snapshot) -> Iterator[Chart]:
+    dynamic = any(any(d.point.plan.get("thresholds", ())) for d in snapshot.details)
+    figure, panels = plotting.new_figure(1 + dynamic, 3.5)
+    width = 0.8 / len(snapshot.details)
+    for number, (detail, look) in enumerate(_each(snapshot)):
+        plan, shift = detail.point.plan, (number + 0.5) * width - 0.4
+        chances = np.array(plan["length_probability"])
+        likely = np.flatnonzero(chances > 1e-4)
+        panels[0].plot(likely + shift, 100 * chances[likely], "o", ms=3.5, mfc="white", **look)
+        if frames := sum(detail.lengths.values()):
+            shares = [100 * count / frames for count in detail.lengths.values()]
+            places = np.array(list(detail.lengths)) + shift
+            panels[0].bar(places, shares, width, color=look["color"], alpha=0.55)
+        for key, line in (("thresholds", ".-"), ("abandon_below", ".:")):
+            if dynamic and any(levels := plan.get(key) or ()):
+                panels[1].plot([level or math.nan for level in levels], line, lw=1.2, **look)
+    panels[0].set(title="Preamble lengths", xlabel="training slots k", ylabel="% of frames")
+    panels[0].set_ylim(bottom=0)
+    caption = "How long training took. Circles are theory"
+    if any(detail.lengths for detail in snapshot.details):
+        caption += ", and bars are the good frames."
+    else:
+        caption += "; there are no stored frames to count."
+    if dynamic:
+        panels[1].set(title="Stopping thresholds", xlabel="training slots k", ylabel="‖ĥ‖²")
+        plotting.logarithmic(panels[1], "y")
+        caption += " Training stops once the LS estimate's ‖ĥ‖² reaches the solid line"
+        abandons = any(any(d.point.plan.get("abandon_below") or ()) for d in snapshot.details)
+        caption += ", and is abandoned below the dotted one." if abandons else "."
+    for axes in panels:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    add_legend(figure, panels)
+    yield Chart("preamble", "preamble", figure, caption + _which(snapshot))
+
+
+def power_rule(snapshot: Snapshot) -> Iterator[Chart]:
+    rules = [detail.point.plan["power"] for detail in snapshot.details]
+    if not any(rule["cutoff_gain"] is not None or rule.get("curve") for rule in rules):
+        return
+    figure, (axes,) = plotting.new_figure(1, 3.0)
+    end = (
+        2 * max(rule["cutoff_gain"] or 0 for rule in rules)
+        or 2 * snapshot.details[0].point.antennas
+    )
+    for rule, (_, look) in zip(rules, _each(snapshot), strict=True):
+        peak, cutoff = rule["peak"], rule["cutoff_gain"]
+        if curve := rule.get("curve"):
+            gains = next(values for key, values in curve.items() if key != "power")
+            axes.plot(gains, curve["power"], **look)
+        elif cutoff is None:
+            axes.plot([0, end], [peak, peak], **look)
+        else:
+            axes.plot([0, cutoff, cutoff, end], [0, 0, peak, peak], **look)
+    axes.set(xlabel="expected gain of the beam", ylabel="WPT power / P0")
+    add_legend(figure, [axes])
+    caption = "The planned power rule."
+    if any(rule["scheme"] == "lpa" for rule in rules):
+        caption += " LPA goes by the mean gain of all frames that trained as long."
+    yield Chart("power", "power-rule", figure, caption + _which(snapshot))
+
+
+def harvester(snapshot: Snapshot) -> Iterator[Chart]:
+    figure, (output, efficiency) = plotting.new_figure(2, 3.7)
+
+    def place(rf_w: Real, dc_w: Real, *form: str, **look: Any) -> None:
+        fed = rf_w > 0
+        rf_dbm = 10 * np.log10(rf_w[fed]) + 30
+        output.plot(rf_dbm, np.where(dc_w > 0, 1e6 * dc_w, np.nan)[fed], *form, **look)
+        efficiency.plot(rf_dbm, 100 * dc_w[fed] / rf_w[fed], *form, **look)
+
+    for detail, look in _each(snapshot):
+        curve, sample = detail.point.plan["harvester_curve"], detail.sample
+        rf_w, dc_w = np.array(curve["rf_w"]), np.array(curve["dc_w"])
+        place(rf_w, dc_w, color="#444444", lw=1, label="harvester's curve (model)", zorder=1)
+        place(sample["rf_power_w"], sample["meter_power_w"], ".", ms=5, alpha=0.3, c=look["color"])
+        place(*_mean_point(detail), "D", ms=6, mec="black", mew=0.7, zorder=4, **look)
+    kind = origins.dc_kind(snapshot.details)
+    output.set(xlabel="RF input, dBm", ylabel=f"DC output, µW ({kind})")
+    if any(np.isfinite(line.get_ydata()).any() for line in output.lines):
+        plotting.logarithmic(output, "y")
+    efficiency.set(xlabel="RF input, dBm", ylabel=f"efficiency, % ({kind})")
+    efficiency.set_ylim(0, 1.08 * efficiency.get_ylim()[1])
+    add_legend(figure, [output])
+    caption = "The harvester's curve."
+    if any((detail.sample["rf_power_w"] > 0).any() for detail in snapshot.details):
+        caption += " Dots are the operating points of a sample of the frames that sent power."
+    if any(detail.summary["energy"]["mean"] for detail in snapshot.details):
+        caption += " Diamonds are means over the whole frame, and lie off a curve that bends."
+    if kind == "modelled":
+        caption += " DC power was computed from this curve, so agreement with it proves nothing."
+    yield Chart("harvester", "harvester", figure, caption + _which(snapshot))
+
+
+def timing(snapshot: Snapshot) -> Iterator[Chart]:
+    timed = [detail for detail in snapshot.details if len(detail.sample["wpt_s"])]
+    if not timed:
+        return
+    scale, letter = prefix(max(float(d.sample[name].max()) for d in timed for name in PHASES))
+    figure, panels = plotting.new_figure(len(PHASES), 2.8)
+    figure.set_figwidth(9.8)
+    for axes, name in zip(panels, PHASES, strict=True):
+        for detail, look in _each(snapshot):
+            _draw_distribution(axes, scale * detail.sample[name], look)
+        axes.set(title=PHASE_NAMES[name], xlabel=f"{letter}s", ylim=(-3, 103))
+        axes.ticklabel_format(axis="x", useOffset=False)
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    panels[0].set_ylabel("% of frames within")
+    add_legend(figure, panels)
+    caption = "How long each phase took, in a sample of the good frames."
+    if any(detail.point.backend == "loopback" for detail in timed):
+        caption += " Loopback times are on a virtual clock."
+    yield Chart("timing", "timing", figure, caption + _which(snapshot))
+
+
+def _draw_distribution(axes: Axes, values: Real, look: dict[str, Any]) -> None:
+    if len(values):
+        ordered = np.sort(values)
+        axes.step(
+            [ordered[0], *ordered], np.linspace(0, 100, len(values) + 1), where="post", **look
+        )
+
+
+def _mean_point(detail: Detail) -> tuple[Real, Real]:
+    """The RF and DC power in watts, each as an array of one. What is missing is NaN."""
+    unit_power_w = dbm_to_watts(detail.point.config["link"]["received_power_dbm"])
+    energy = np.array([detail.summary["energy"]["mean"]], float)
+    rf_w = energy * unit_power_w / detail.point.plan["no_beamforming_energy"]
+    return rf_w, np.array([detail.summary["dc_power_w"]["mean"]], float)
+
+
+def _each(snapshot: Snapshot) -> Iterator[tuple[Detail, dict[str, Any]]]:
+    for number, detail in enumerate(snapshot.details):
+        yield detail, {"color": plotting.colour(number), "label": detail.label or None}
+
+
+def _which(snapshot: Snapshot) -> str:
+    shown, total = len(snapshot.details), len(snapshot.results)
+    return f" The figure shows {shown} of the {total:,} points." if shown < total else ""

@@ -1,0 +1,152 @@
+"""All that a report shows, read at one moment. Its size does not grow with the frames."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dsp.arrays import Real
+from dsp.statistics import Moments
+from hil import averaging
+from hil.comparing import is_scheme
+from hil.store.frame import OK
+from hil.store.reader import RunReader, StoredPoint
+from hil.summarising import summarise
+from hil.wording import describe
+
+Item = TypeVar("Item")
+
+PHASES = ("arm_s", "training_s", "steer_s", "wpt_s")
+SAMPLED = ("rf_power_w", "meter_power_w", *PHASES)
+SAMPLE_FRAMES = 600
+_DETAILED_POINTS = 6
+_CAUSES = 20
+
+
+@dataclass(frozen=True)
+class Result:
+    """A point as it is stored, and its entry in the summary."""
+
+    point: StoredPoint
+    summary: dict[str, Any]
+
+    @property
+    def label(self) -> str:
+        return describe(self.point.parameters)
+
+
+@dataclass(frozen=True)
+class Detail(Result):
+    """A point that is shown in depth.
+
+    `lengths` counts its frames by training slots, and `energy` holds successive batches. `sample`
+    has the `SAMPLED` columns of some good frames, with NaN for what is missing.
+    """
+
+    lengths: dict[int, int]
+    energy: list[Moments]
+    sample: dict[str, Real]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`timing` has each phase's mean, least and greatest time over the good frames of a backend.
+
+    `failures` and `bad_readings` list the commonest causes: name, frames, and an example's words.
+    """
+
+    record: dict[str, Any]
+    summary: dict[str, Any]
+    results: list[Result]
+    details: list[Detail]
+    timing: dict[str, dict[str, tuple[float, float, float]]]
+    failures: list[tuple[str, int, str | None]]
+    bad_readings: list[tuple[str | None, int]]
+
+    def total(self, field: str) -> int:
+        return sum(result.summary[field] for result in self.results)
+
+    @property
+    def stores_frames(self) -> bool:
+        return any(result.point.has_frames for result in self.results)
+
+
+def take(reader: RunReader) -> Snapshot:
+    summary = summarise(reader)
+    results = [Result(*pair) for pair in zip(reader.points, summary["points"], strict=True)]
+    failures = reader.database.execute(
+        "SELECT status, count(*), max(detail) FROM frames WHERE status != ? "
+        "GROUP BY 1 ORDER BY 2 DESC LIMIT ?",
+        (OK, _CAUSES),
+    ).fetchall()
+    bad_readings = reader.database.execute(
+        "SELECT meter_problem, count(*) FROM frames WHERE dc_power_w IS NULL "
+        "GROUP BY 1 ORDER BY 2 DESC LIMIT ?",
+        (_CAUSES,),
+    ).fetchall()
+    details = [_detail(reader, result) for result in _representatives(results)]
+    return Snapshot(
+        reader.record, summary, results, details, _timing(reader), failures, bad_readings
+    )
+
+
+def spread(items: Sequence[Item], most: int) -> list[Item]:
+    """At most `most` of the `items`, evenly spaced from the first to the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(place)] for place in np.linspace(0, len(items) - 1, most)]
+
+
+def _representatives(results: list[Result]) -> list[Result]:
+    """A few points with results. Of a large sweep of schemes, each scheme under one condition."""
+    started = [result for result in results if result.summary["frames"]] or results
+    firsts = [result for result in started if not result.point.parameters.get("repeat")] or started
+    groups: dict[str, list[Result]] = {}
+    for result in firsts:
+        conditions = {k: v for k, v in result.point.parameters.items() if not is_scheme(k)}
+        groups.setdefault(json.dumps(conditions), []).append(result)
+    most = max(map(len, groups.values()))
+    whole = [group for group in groups.values() if len(group) == most]
+    room = _DETAILED_POINTS // most
+    chosen = spread(whole, room) if room > 1 else [whole[len(whole) // 2]]
+    return spread([result for group in chosen for result in group], _DETAILED_POINTS)
+
+
+def _detail(reader: RunReader, result: Result) -> Detail:
+    point = result.point
+    # Fibonacci hashing spreads the sample over the run without falling into step with a trace.
+    rows = reader.database.execute(
+        f"SELECT {', '.join(SAMPLED)} FROM frames WHERE point = ? AND status = ? "
+        "AND frame % 2147483648 * 2654435761 % 4294967296 < ? LIMIT ?",
+        (
+            point.index,
+            OK,
+            2**32 * SAMPLE_FRAMES // max(result.summary["frames"], 1),
+            2 * SAMPLE_FRAMES,
+        ),
+    ).fetchall()
+    columns = np.array(rows, float).reshape(-1, len(SAMPLED)).T
+    has_energy = result.summary["energy"]["mean"] is not None
+    return Detail(
+        point,
+        result.summary,
+        reader.counts(point, "slots"),
+        averaging.batches(reader, point, "energy") if has_energy else [],
+        dict(zip(SAMPLED, columns, strict=True)),
+    )
+
+
+def _timing(reader: RunReader) -> dict[str, dict[str, tuple[float, float, float]]]:
+    """Backends are kept apart, since one clock is virtual and another is real."""
+    timing = {}
+    phases = {name: name for name in PHASES} | {"frame": " + ".join(PHASES)}
+    columns = ", ".join(f"avg({time}), min({time}), max({time})" for time in phases.values())
+    for backend in dict.fromkeys(point.backend for point in reader.points):
+        points = ", ".join(str(p.index) for p in reader.points if p.backend == backend)
+        query = f"SELECT {columns} FROM frames WHERE point IN ({points}) AND status = ?"
+        row = reader.database.execute(query, (OK,)).fetchone()
+        if row[0] is not None:
+            timing[backend] = {name: row[3 * at : 3 * at + 3] for at, name in enumerate(phases)}
+    return timing

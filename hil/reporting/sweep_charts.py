@@ -1,0 +1,204 @@
+"""Figures of all the points: results against the swept keys, gains, and the budget."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dsp.units import to_db
+from hil import plotting
+from hil.comparing import is_scheme
+from hil.reporting import marks, origins
+from hil.reporting.chart import ENERGY, Chart, add_legend, say_instead
+from hil.reporting.marks import Mark
+from hil.reporting.snapshot import Result, Snapshot, spread
+from hil.wording import half_width, prefix, setting
+
+_POOLED = " Repeats are pooled, as independent runs."
+
+
+def against_keys(snapshot: Snapshot) -> Iterator[Chart]:
+    results = snapshot.results
+    energy = [_mark(result, "energy") for result in results]
+    dc_power, dc_unit = _in_watts([_mark(result, "dc_power_w") for result in results])
+    quantities = {
+        f"{ENERGY} ({origins.energy_kind(results)})": energy,
+        f"DC power, {dc_unit} ({origins.dc_kind(results)})": dc_power,
+    }
+    keys = marks.swept_keys(energy)
+    for key in sorted(keys, key=lambda key: (not marks.is_numeric(energy, key), key == "repeat")):
+        pooled = key != "repeat" and "repeat" in keys
+        drawn = {
+            name: marks.pool_repeats(found) if pooled else found
+            for name, found in quantities.items()
+        }
+        name = "energy-" + re.sub(r"\W+", "-", key)
+        caption = f"Energy and DC power against {key}." + _POOLED * pooled
+        yield _panels("energy", name, drawn, key, caption)
+    yield from _map(marks.pool_repeats(energy), next(iter(quantities)))
+
+
+def gains(snapshot: Snapshot) -> Iterator[Chart]:
+    """Over no beamforming, and as a share of what a transmitter that knew the channel gets."""
+    results, kind = snapshot.results, origins.energy_kind(snapshot.results)
+    ratios = [_mark(r, "energy").scaled(1 / r.point.plan["no_beamforming_energy"]) for r in results]
+    shares = [mark.scaled(100 / r.point.antennas) for mark, r in zip(ratios, results, strict=True)]
+    drawn = {
+        f"gain over no beamforming, dB ({kind})": [
+            _in_decibels(mark) for mark in marks.pool_repeats(ratios)
+        ],
+        f"% of perfect channel knowledge ({kind})": marks.pool_repeats(shares),
+    }
+    caption = (
+        "Energy relative to two theoretical baselines at constant power and unit channel gain: "
+        "no beamforming, and a channel known without training. Power allocation can pass the "
+        "second."
+    )
+    yield _overview(snapshot, "gain", "gain", drawn, caption)
+
+
+def differences(snapshot: Snapshot) -> Iterator[Chart]:
+    entries, results = snapshot.summary["comparisons"], snapshot.results
+    if all(entry["energy"]["mean"] is None for entry in entries):
+        return
+    found: dict[str, list[Mark]] = {"energy": [], "dc_power_w": []}
+    for entry in entries:
+        own, base = (results[entry[side]].point.plan for side in ("point", "baseline"))
+        for name, collected in found.items():
+            value, theory = entry[name], own[f"predicted_{name}"] - base[f"predicted_{name}"]
+            collected.append(
+                Mark(entry["parameters"], value["mean"], half_width(value), theory, value["frames"])
+            )
+    dc_power, unit = _in_watts(marks.pool_repeats(found["dc_power_w"]))
+    drawn = {
+        f"energy difference ({origins.energy_kind(results)})": marks.pool_repeats(found["energy"]),
+        f"DC power difference, {unit} ({origins.dc_kind(results)})": dc_power,
+    }
+    caption = "Each scheme minus the first, under the same conditions. The dashed line is no gain."
+    yield _overview(snapshot, "gain", "differences", drawn, caption, zero=True)
+
+
+def budget(snapshot: Snapshot) -> Iterator[Chart]:
+    spent, idle = [], []
+    for result in snapshot.results:
+        summary, plan = result.summary, result.point.plan
+        keys, frames = summary["parameters"], summary["frames"]
+        aim = summary["budget"] or plan["radiated"]
+        spent.append(Mark(keys, summary["radiated"], None, aim, frames))
+        idle.append(Mark(keys, summary["outage"], None, summary["predicted_outage"], frames))
+    drawn = {
+        "radiated energy per frame (commanded)": marks.pool_repeats(spent),
+        "frames without power, %": [mark.scaled(100) for mark in marks.pool_repeats(idle)],
+    }
+    if any(r.summary["outage"] or r.summary["budget"] for r in snapshot.results):
+        caption = (
+            "Energy sent, where theory is the budget (or the prediction, if there is none), "
+            "and outage. These means have no interval."
+        )
+        yield _overview(snapshot, "power", "budget", drawn, caption, from_zero=True)
+
+
+def _mark(result: Result, quantity: str) -> Mark:
+    summary, theory = result.summary, result.point.plan[f"predicted_{quantity}"]
+    value = summary[quantity]
+    return Mark(summary["parameters"], value["mean"], half_width(value), theory, summary["frames"])
+
+
+def _in_watts(found: Sequence[Mark]) -> tuple[list[Mark], str]:
+    scale, letter = prefix(max(abs(mark.value or mark.theory or 0) for mark in found))
+    return [mark.scaled(scale) for mark in found], f"{letter}W"
+
+
+def _in_decibels(mark: Mark) -> Mark:
+    """The interval is carried over to first order."""
+    theory = to_db(mark.theory) if mark.theory else None
+    if mark.value is None or mark.value <= 0:
+        return Mark(mark.parameters, None, None, theory)
+    half = mark.half and 10 / math.log(10) * mark.half / mark.value
+    return Mark(mark.parameters, to_db(mark.value), half, theory)
+
+
+def _overview(
+    snapshot: Snapshot,
+    section: str,
+    name: str,
+    drawn: dict[str, list[Mark]],
+    caption: str,
+    zero: bool = False,
+    from_zero: bool = False,
+) -> Chart:
+    """Against the numeric key that has the most values, or else with a row for each point."""
+    found = next(iter(drawn.values()))
+    keys = marks.swept_keys(found)
+    numeric = [key for key in keys if marks.is_numeric(found, key)]
+    choices = numeric or (keys if len(keys) == 1 or len(found) > marks.MOST_ROWS else [])
+    key = max(
+        choices, key=lambda k: (not is_scheme(k), len(marks.values_of(found, k))), default=None
+    )
+    caption += _POOLED * any(r.point.parameters.get("repeat", 0) > 0 for r in snapshot.results)
+    chart = _panels(section, name, drawn, key, caption)
+    for axes in chart.figure.axes:
+        if zero and axes.axison:
+            (axes.axhline if numeric else axes.axvline)(0, color="#777777", lw=1, ls="--")
+        if from_zero and axes.axison:
+            top = 1.08 * (axes.get_ylim() if numeric else axes.get_xlim())[1]
+            (axes.set_ylim if numeric else axes.set_xlim)(-0.03 * top, top)
+    return chart
+
+
+def _panels(
+    section: str, name: str, drawn: dict[str, list[Mark]], key: str | None, caption: str
+) -> Chart:
+    first = next(iter(drawn.values()))
+    numeric = key is not None and marks.is_numeric(first, key)
+    height = 3.8 if numeric else min(1.1 + 0.24 * len(first), 6.5)
+    figure, panels = plotting.new_figure(len(drawn), height)
+    omitted = ""
+    for axes, (quantity, found) in zip(panels, drawn.items(), strict=True):
+        if all(mark.value is None and mark.theory is None for mark in found):
+            say_instead(axes, f"No values of\n{quantity}")
+        elif key is None:
+            marks.draw_each(axes, found, quantity)
+        else:
+            omitted = marks.draw_against(axes, found, key, quantity)
+    if not numeric and panels[0].axison:
+        panels[1].set_ylabel("")
+        panels[1].tick_params(labelleft=False)
+    add_legend(figure, panels)
+    theory = "lines" if numeric else "black ticks"
+    bars = ", with 95 % intervals," * any(mark.half for mark in first)
+    guide = f" Markers{bars} are results, and {theory} are theory."
+    return Chart(section, name, figure, caption + guide + omitted)
+
+
+def _map(energy: list[Mark], quantity: str) -> Iterator[Chart]:
+    """A grid of two numeric keys, of which lines can show only a part."""
+    keys = marks.swept_keys(energy)
+    if len(keys) != 2 or not all(marks.is_numeric(energy, key) for key in keys):
+        return
+    across, up = (sorted(marks.values_of(energy, key)) for key in keys)
+    if min(len(across), len(up)) < 4 or all(mark.value is None for mark in energy):
+        return
+    values, errors = np.full((2, len(up), len(across)), np.nan)
+    for mark in energy:
+        cell = up.index(mark.parameters[keys[1]]), across.index(mark.parameters[keys[0]])
+        if mark.value is not None and mark.theory:
+            values[cell], errors[cell] = mark.value, 100 * (mark.value / mark.theory - 1)
+    figure, panels = plotting.new_figure(2, 3.8)
+    limit = float(np.nan_to_num(np.abs(errors)).max()) or 1.0
+    images = {
+        quantity: panels[0].imshow(values, origin="lower", aspect="auto"),
+        "% above theory": panels[1].imshow(
+            errors, "RdBu_r", origin="lower", aspect="auto", vmin=-limit, vmax=limit
+        ),
+    }
+    for axes, (label, image) in zip(panels, images.items(), strict=True):
+        figure.colorbar(image, ax=axes, label=label)
+        for axis, key, settings in zip((axes.xaxis, axes.yaxis), keys, (across, up), strict=True):
+            ticks = spread(range(len(settings)), 6)
+            axis.set_ticks(ticks, [setting(float(f"{settings[at]:.3g}")) for at in ticks])
+            axis.set_label_text(key)
+        axes.grid(False)
+    caption = "Energy over the whole grid, and its departure from theory. A cell is one setting."
+    yield Chart("energy", "energy-map", figure, caption)
