@@ -66,7 +66,7 @@ def logarithmic(axes: Axes, which: Literal["x", "y"]) -> None:
     (axes.set_xscale if which == "x" else axes.set_yscale)("log")
     axis = axes.xaxis if which == "x" else axes.yaxis
 
-    def minor(value: float, _: int) -> str:
+    def minor(value: float, _: float) -> str:
         low, high = axis.get_view_interval()
         return f"{value:g}" if high < 30 * low and f"{value:e}"[0] in "235" else ""
 

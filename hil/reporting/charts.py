@@ -39,14 +39,15 @@ def draw_all(snapshot: Snapshot, folder: Path) -> list[Picture]:
 
 
 def _charts(snapshot: Snapshot) -> Iterator[Chart]:
+    yield from point_charts.preamble(snapshot)
+    yield from point_charts.power_rule(snapshot)
     if snapshot.total("frames"):
         yield from sweep_charts.against_keys(snapshot)
         yield from point_charts.course(snapshot)
         yield from sweep_charts.gains(snapshot)
         yield from sweep_charts.differences(snapshot)
-    yield from point_charts.preamble(snapshot)
-    yield from point_charts.power_rule(snapshot)
-    yield from sweep_charts.budget(snapshot) if snapshot.total("frames") else ()
+        yield from sweep_charts.mean_lengths(snapshot)
+        yield from sweep_charts.budget(snapshot)
     yield from point_charts.harvester(snapshot)
     yield from point_charts.timing(snapshot)
     yield from _failures(snapshot)

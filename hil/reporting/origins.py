@@ -35,6 +35,8 @@ def headlines(results: Iterable[Result]) -> list[str]:
         if point.backend == "iio":
             emulate = point.config["bench"].get("emulate") or {}
             lines += [f"The {name} was emulated." for name, used in emulate.items() if used]
+            if not emulate.get("fading"):
+                lines.append("Theory is for a channel model that the real path need not follow.")
             if result.summary["dc_power_w"]["source"]:
                 lines.append(f"DC power is {dc_kind([result])}.")
     return list(dict.fromkeys(lines))

@@ -27,8 +27,8 @@ def course(snapshot: Snapshot) -> Iterator[Chart]:
         counts = np.array([batch.count for batch in detail.energy if batch.count])
         totals = np.array([batch.total for batch in detail.energy if batch.count])
         ends = np.cumsum(counts)
-        parts.plot(ends - counts / 2, totals / counts, "o-", ms=3, lw=0.8, **look)
-        running.plot(ends, np.cumsum(totals) / ends, **look)
+        parts.plot(ends - counts / 2, totals / counts, "o-", ms=3, **look | {"lw": 0.8})
+        running.plot(ends, np.cumsum(totals) / ends, **look | {"lw": 1.4})
         for axes in (parts, running):
             axes.axhline(detail.point.plan["predicted_energy"], color=look["color"], ls="--", lw=1)
     quantity = f"{ENERGY} ({origins.energy_kind(snapshot.details)})"
@@ -36,7 +36,9 @@ def course(snapshot: Snapshot) -> Iterator[Chart]:
     running.set(title="Mean so far", xlabel="frames")
     running.sharey(parts)
     add_legend(figure, [parts])
-    caption = "Energy in the course of the run, which shows drift. Dashed lines are theory."
+    caption = (
+        "Energy in the course of the run, where any drift would show. Dashed lines are theory."
+    )
     yield Chart("energy", "course", figure, caption + _which(snapshot))
 
 
@@ -53,9 +55,11 @@ def preamble(snapshot: Snapshot) -> Iterator[Chart]:
             shares = [100 * count / frames for count in detail.lengths.values()]
             places = np.array(list(detail.lengths)) + shift
             panels[0].bar(places, shares, width, color=look["color"], alpha=0.55)
-        for key, line in (("thresholds", ".-"), ("abandon_below", ".:")):
+        else:
+            panels[0].vlines(likely + shift, 0, 100 * chances[likely], color=look["color"], lw=1)
+        for key, line in (("thresholds", "-"), ("abandon_below", ":")):
             if dynamic and any(levels := plan.get(key) or ()):
-                panels[1].plot([level or math.nan for level in levels], line, lw=1.2, **look)
+                panels[1].plot([level or math.nan for level in levels], line, marker=".", **look)
     panels[0].set(title="Preamble lengths", xlabel="training slots k", ylabel="% of frames")
     panels[0].set_ylim(bottom=0)
     caption = "How long training took. Circles are theory"
@@ -144,7 +148,8 @@ def timing(snapshot: Snapshot) -> Iterator[Chart]:
         for detail, look in _each(snapshot):
             _draw_distribution(axes, scale * detail.sample[name], look)
         axes.set(title=PHASE_NAMES[name], xlabel=f"{letter}s", ylim=(-3, 103))
-        axes.ticklabel_format(axis="x", useOffset=False)
+        longest = scale * max(float(detail.sample[name].max()) for detail in timed) or 1.0
+        axes.set_xlim(-0.04 * longest, 1.08 * longest)
         axes.xaxis.set_major_locator(MaxNLocator(4))
     panels[0].set_ylabel("% of frames within")
     add_legend(figure, panels)
@@ -171,8 +176,10 @@ def _mean_point(detail: Detail) -> tuple[Real, Real]:
 
 
 def _each(snapshot: Snapshot) -> Iterator[tuple[Detail, dict[str, Any]]]:
+    """Each line is thinner than the one before, so that one which it covers still shows."""
     for number, detail in enumerate(snapshot.details):
-        yield detail, {"color": plotting.colour(number), "label": detail.label or None}
+        width = 1.1 + 0.5 * (len(snapshot.details) - 1 - number)
+        yield detail, {"color": plotting.colour(number), "label": detail.label or None, "lw": width}
 
 
 def _which(snapshot: Snapshot) -> str:

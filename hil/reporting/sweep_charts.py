@@ -45,17 +45,17 @@ def gains(snapshot: Snapshot) -> Iterator[Chart]:
     ratios = [_mark(r, "energy").scaled(1 / r.point.plan["no_beamforming_energy"]) for r in results]
     shares = [mark.scaled(100 / r.point.antennas) for mark, r in zip(ratios, results, strict=True)]
     drawn = {
-        f"gain over no beamforming, dB ({kind})": [
+        f"dB over no beamforming ({kind})": [
             _in_decibels(mark) for mark in marks.pool_repeats(ratios)
         ],
-        f"% of perfect channel knowledge ({kind})": marks.pool_repeats(shares),
+        f"% of a known channel ({kind})": marks.pool_repeats(shares),
     }
     caption = (
-        "Energy relative to two theoretical baselines at constant power and unit channel gain: "
-        "no beamforming, and a channel known without training. Power allocation can pass the "
-        "second."
+        "Energy relative to two theoretical baselines (dashed) at constant power and unit channel "
+        "gain: no beamforming, and a channel known without training, which power allocation can "
+        "beat. Intervals in dB are to first order."
     )
-    yield _overview(snapshot, "gain", "gain", drawn, caption)
+    yield _overview(snapshot, "gain", "gain", drawn, caption, levels=(0, 100))
 
 
 def differences(snapshot: Snapshot) -> Iterator[Chart]:
@@ -63,7 +63,13 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
     if all(entry["energy"]["mean"] is None for entry in entries):
         return
     found: dict[str, list[Mark]] = {"energy": [], "dc_power_w": []}
-    for entry in entries:
+    by_point = {entry["point"]: entry for entry in entries}
+    for result in results:
+        # The first schemes are drawn too, at zero, so that each scheme keeps its colour.
+        if (entry := by_point.get(result.point.index)) is None:
+            for collected in found.values():
+                collected.append(Mark(result.point.parameters, 0.0, None, 0.0))
+            continue
         own, base = (results[entry[side]].point.plan for side in ("point", "baseline"))
         for name, collected in found.items():
             value, theory = entry[name], own[f"predicted_{name}"] - base[f"predicted_{name}"]
@@ -76,7 +82,25 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
         f"DC power difference, {unit} ({origins.dc_kind(results)})": dc_power,
     }
     caption = "Each scheme minus the first, under the same conditions. The dashed line is no gain."
-    yield _overview(snapshot, "gain", "differences", drawn, caption, zero=True)
+    yield _overview(snapshot, "gain", "differences", drawn, caption, levels=(0, 0))
+
+
+def mean_lengths(snapshot: Snapshot) -> Iterator[Chart]:
+    found = marks.pool_repeats(
+        [
+            Mark(
+                r.point.parameters,
+                r.summary["mean_slots"],
+                None,
+                r.point.plan["mean_slots"],
+                r.summary["frames"],
+            )
+            for r in snapshot.results
+        ]
+    )
+    if len({mark.theory for mark in found}) > 1:
+        drawn = {"mean training slots": found}
+        yield _overview(snapshot, "preamble", "mean-slots", drawn, "The mean preamble length.")
 
 
 def budget(snapshot: Snapshot) -> Iterator[Chart]:
@@ -125,10 +149,13 @@ def _overview(
     name: str,
     drawn: dict[str, list[Mark]],
     caption: str,
-    zero: bool = False,
+    levels: Sequence[float] = (),
     from_zero: bool = False,
 ) -> Chart:
-    """Against the numeric key that has the most values, or else with a row for each point."""
+    """Against the numeric key that has the most values, or else with a row for each point.
+
+    `levels` puts a dashed line into each panel.
+    """
     found = next(iter(drawn.values()))
     keys = marks.swept_keys(found)
     numeric = [key for key in keys if marks.is_numeric(found, key)]
@@ -138,9 +165,11 @@ def _overview(
     )
     caption += _POOLED * any(r.point.parameters.get("repeat", 0) > 0 for r in snapshot.results)
     chart = _panels(section, name, drawn, key, caption)
-    for axes in chart.figure.axes:
-        if zero and axes.axison:
-            (axes.axhline if numeric else axes.axvline)(0, color="#777777", lw=1, ls="--")
+    for panel, axes in enumerate(chart.figure.axes):
+        if levels and axes.axison:
+            (axes.axhline if numeric else axes.axvline)(
+                levels[panel], color="#777777", lw=1, ls="--"
+            )
         if from_zero and axes.axison:
             top = 1.08 * (axes.get_ylim() if numeric else axes.get_xlim())[1]
             (axes.set_ylim if numeric else axes.set_xlim)(-0.03 * top, top)
@@ -162,9 +191,9 @@ def _panels(
             marks.draw_each(axes, found, quantity)
         else:
             omitted = marks.draw_against(axes, found, key, quantity)
-    if not numeric and panels[0].axison:
-        panels[1].set_ylabel("")
-        panels[1].tick_params(labelleft=False)
+        if not numeric and axes is not panels[0] and panels[0].axison:
+            axes.set_ylabel("")
+            axes.tick_params(labelleft=False)
     add_legend(figure, panels)
     theory = "lines" if numeric else "black ticks"
     bars = ", with 95 % intervals," * any(mark.half for mark in first)
