@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy import special
 
 from dsp.arrays import Real, power_of
 
@@ -37,6 +38,44 @@ class TableHarvester:
             rf_power_w, np.append(0.0, self.input_w), np.append(0.0, self.output_w)
         )
         return output
+
+
+@dataclass(frozen=True)
+class ThresholdHarvester:
+    """Nothing up to `sensitivity_w`, then a share of the excess, and flat from `saturation_w`."""
+
+    efficiency: float
+    sensitivity_w: float
+    saturation_w: float
+
+    def dc_power(self, rf_power_w: Real) -> Real:
+        usable = np.clip(rf_power_w, self.sensitivity_w, self.saturation_w) - self.sensitivity_w
+        output: Real = self.efficiency * usable
+        return output
+
+
+@dataclass(frozen=True)
+class LogisticHarvester:
+    """M·(1 - exp(-aP))/(1 + exp(-a(P - b))): a logistic curve, shifted to start at the origin."""
+
+    max_output_w: float
+    steepness_per_w: float
+    midpoint_w: float
+
+    def dc_power(self, rf_power_w: Real) -> Real:
+        rise = -np.expm1(-self.steepness_per_w * rf_power_w)
+        turn_on = special.expit(self.steepness_per_w * (rf_power_w - self.midpoint_w))
+        output: Real = self.max_output_w * rise * turn_on
+        return output
+
+    def best_efficiency(self) -> float:
+        """The largest ratio of output to input. It lies near zero, or just past the midpoint."""
+        scale = 1 / self.steepness_per_w
+        inputs = np.append(
+            np.geomspace(1e-6 * scale, self.midpoint_w + 50 * scale, 4000),
+            self.midpoint_w + scale * np.linspace(1e-6, 50, 4000),
+        )
+        return float(np.max(self.dc_power(inputs) / inputs))
 
 
 def expected_dc_power(harvester: Harvester, signal_w: Real, variance_w: Real) -> Real:

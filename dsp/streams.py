@@ -16,6 +16,10 @@ class Stream(IntEnum):
     RADIO = 1
     BEAM = 2
     ESTIMATE = 3
+    FAULT = 4
+    ADDED_NOISE = 5
+    ORDER = 6
+    EMULATOR = 7
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

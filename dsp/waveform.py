@@ -95,6 +95,11 @@ def plan_layout(prior: Complex, slots: int, window: int, sample_noise: float) ->
     return Layout(antennas, slots, chip, window, guard)
 
 
+def survey_layout(antennas: int) -> Layout:
+    """For measuring a bench before a run: a long header, and four slots of long symbols."""
+    return Layout(antennas, slots=4, chip=8, window=64, guard=8)
+
+
 @dataclass(frozen=True, eq=False)
 class FrameCode:
     """A frame's QPSK `chips` [m, CHIPS], and the `scramble` [slots, m] on its pilot symbols.

@@ -55,3 +55,10 @@ class TraceChannel:
 
     def frames(self, first: int, count: int) -> Complex:
         return self._trace[np.arange(first, first + count) % len(self._trace)]
+
+
+def static_channel(antennas: int, seed: int) -> Complex:
+    """Equal gains with phases drawn once, as cables of unknown length give. [1, m]"""
+    phases = generator(seed, Stream.CHANNEL).random((1, antennas))
+    channel: Complex = np.exp(2j * np.pi * phases)
+    return channel

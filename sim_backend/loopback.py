@@ -7,6 +7,7 @@ import numpy as np
 from dsp.arrays import Complex, power_of
 from dsp.streams import Stream, generator
 from dsp.units import from_db
+from dsp.waveform import tone
 from sim_backend.channel import ChannelSource
 from sim_backend.impairments import FrontEnd, quantise
 
@@ -60,6 +61,9 @@ class LoopbackTransmitter:
         samples = quantise(waveform * (1 / full_scale), self._bits)
         self._air.field = np.einsum("a,an->n", self._air.channel * full_scale, samples)
 
+    def beam(self, weights: Complex) -> None:
+        self.transmit(tone(weights))
+
     def mute(self) -> None:
         self._air.field = _SILENCE
 
@@ -77,6 +81,9 @@ class LoopbackReceiver:
         self.unit_amplitude = 1 / math.sqrt(headroom * (1 + sample_noise))
         self._frame, self._captures = -1, 0
         self._last_heard: Complex = _SILENCE
+
+    def set_gain(self, gain_db: int) -> int:
+        return 0
 
     def capture(self, count: int) -> Complex:
         air, front_end = self._air, self._front_end
