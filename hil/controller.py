@@ -1,110 +1,81 @@
 """The transmitting end of a frame."""
 
-import itertools
 import math
-import secrets
-from collections.abc import Callable
 
 import numpy as np
 
 from dsp.arrays import Complex
 from dsp.estimation import Report
 from dsp.streams import Stream, generator
-from dsp.waveform import FrameCode, tone, training_waveform
-from hil.devices import Bench, Reading
-from hil.feedback.messages import Failure, Feedback, FrameFailure, Message, Train
+from dsp.waveform import FrameCode, training_waveform
+from hil.bench import Bench
+from hil.devices import Reading
+from hil.errors import DeviceError
+from hil.feedback.messages import Feedback, FrameFailure
+from hil.feedback.proxy import coefficients
 from hil.planning import Plan
-from hil.store.frame import FrameRecord
+from hil.store.frame import OK, FrameRecord
 
 
 class Controller:
-    """Runs the frames of one point on `bench`. `exchange` sends a request and gives its reply."""
+    """Runs the frames of one point. `lost_device` says that the last one needs a reconnection."""
 
-    def __init__(self, plan: Plan, bench: Bench, exchange: Callable[[Message], Message]) -> None:
-        self._plan, self._bench, self._exchange = plan, bench, exchange
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self.agent, self.lost_device = plan, plan.start(), False
         self._slot_ns = round(plan.config.bench.slot_s * 1e9)
-        # A random start keeps a reply to an earlier process from matching.
-        self._requests = itertools.count(secrets.randbits(52))
 
-    def run_frame(self, frame: int) -> FrameRecord:
-        bench, clock = self._bench, self._bench.clock
+    def run_frame(self, bench: Bench, frame: int) -> FrameRecord:
+        record = FrameRecord(self._plan.point.index, frame, start_s=bench.clock.now_ns() / 1e9)
         bench.begin_frame(frame)
-        record = FrameRecord(self._plan.point.index, frame, start_s=clock.now_ns() / 1e9)
+        bench.receiver.begin_frame(record.point, frame)
+        fading = bench.fading(frame) if bench.fading else np.ones(1, complex)
+        self.lost_device, slots, report = False, 0, None
         try:
-            slots, report = self._train(record) if self._plan.layout else (0, None)
-            self._transfer(record, slots, report)
+            if self.agent.policy.longest_training:
+                self._send_training(bench, record, fading)
+                slots, report = self._await_feedback(bench, record)
+            weights, power = self._aim(bench, frame, slots, report)
+            end_ns = self._steer(bench, record, slots, weights * fading * math.sqrt(power))
+            self._note_beam(record, slots, report, weights, power)
+            self._harvest(bench, record, slots, end_ns)
         except FrameFailure as failure:
-            record.status, record.detail = failure.cause, str(failure)
-        finally:
+            record.status, record.detail, report = failure.cause, str(failure), None
+        except DeviceError as error:
+            record.status, record.detail, report = "device", str(error), None
+            self.lost_device = True
+        try:
             bench.transmitter.mute()
+        except DeviceError:
+            self.lost_device = True
+        used = slots if record.status == OK else None
+        self.agent.observe(used, report, record.radiated, record.meter_power_w)
         return record
 
-    def _train(self, record: FrameRecord) -> tuple[int, Report]:
-        """Send the training waveform until the receiver has decided."""
-        plan, bench, clock = self._plan, self._bench, self._bench.clock
-        assert plan.layout is not None
-        started = clock.now_ns()
-        code = FrameCode.of(plan.layout, record.point, record.frame)
-        bench.transmitter.transmit(
-            training_waveform(plan.layout, code, plan.policy.sounding.pilots)
-        )
-        armed = clock.now_ns()
-        record.arm_s, record.radiated = (armed - started) / 1e9, plan.policy.longest_training
+    def _send_training(self, bench: Bench, record: FrameRecord, fading: Complex) -> None:
+        layout, policy, started = self._plan.layout, self.agent.policy, bench.clock.now_ns()
+        assert layout is not None
+        code = FrameCode.of(layout, record.point, record.frame)
+        bench.transmitter.transmit(training_waveform(layout, code, policy.sounding.pilots * fading))
+        record.arm_s = (bench.clock.now_ns() - started) / 1e9
+        record.radiated = policy.longest_training  # unless feedback ends it sooner
+
+    def _await_feedback(self, bench: Bench, record: FrameRecord) -> tuple[int, Report]:
+        clock, armed = bench.clock, bench.clock.now_ns()
         try:
-            request = Train(request=next(self._requests), point=record.point, frame=record.frame)
-            feedback = self._accept(self._exchange(request))
+            feedback = bench.receiver.train(self.agent.policy, bench.added_noise)
             # The pilots on the air are short. Long slots are waited out, so that joules follow k.
             clock.sleep_until(armed + feedback.slots * self._slot_ns)
         finally:
             record.training_s = (clock.now_ns() - armed) / 1e9
         record.snr_db, record.carrier_offset_hz = feedback.snr_db, feedback.carrier_offset_hz
         record.clipped, record.captures = feedback.clipped, feedback.captures
-        coefficients = np.array([feedback.coefficients]).view(complex)[..., 0]
-        partial = len(feedback.antennas) < plan.policy.link.antennas
-        return feedback.slots, Report(
-            coefficients, np.array([feedback.antennas]) if partial else None
-        )
+        return feedback.slots, self._report(feedback)
 
-    def _accept(self, reply: Message) -> Feedback:
-        """The reply, if it is feedback that this plan could have given."""
-        policy = self._plan.policy
-        if isinstance(reply, Failure):
-            raise FrameFailure(reply.cause, reply.detail)
-        if not isinstance(reply, Feedback):
-            raise FrameFailure("malformed", f"a {reply.type} message came instead of feedback")
-        if not policy.shortest_training <= reply.slots <= policy.longest_training:
-            raise FrameFailure("malformed", f"the plan never stops after {reply.slots} slots")
-        count, antennas = policy.steering.feedback_dimension, reply.antennas
-        possible = sorted(set(antennas).intersection(range(policy.link.antennas)))
-        if antennas != possible or not len(antennas) == len(reply.coefficients) == count:
-            raise FrameFailure("malformed", f"expected {count} coefficients, on rising antennas")
-        return reply
-
-    def _transfer(self, record: FrameRecord, slots: int, report: Report | None) -> None:
-        """Pick the beam and its power, hold it until the frame ends, and read the meter."""
-        plan, bench, clock = self._plan, self._bench, self._bench.clock
-        link, decided = plan.policy.link, clock.now_ns()
-        weights, power = self._aim(record.frame, slots, report)
-        symbols = link.wpt_symbols(slots)
-        end = decided + (link.slots - slots) * self._slot_ns
-        if slots and link.feedback_slots:
-            bench.transmitter.mute()
-            clock.sleep_until(decided + link.feedback_slots * self._slot_ns)
-        bench.transmitter.transmit(tone(weights * math.sqrt(power)))
-        steered = clock.now_ns()
-        reading = bench.meter.measure(max(end - steered, 0) / 1e9)
-        clock.sleep_until(end)
-
-        record.slots, record.weights, record.power = slots, weights, power
-        record.radiated = slots + symbols * power
-        record.steer_s, record.wpt_s = (steered - decided) / 1e9, (clock.now_ns() - steered) / 1e9
-        if report:
-            record.estimate = report.spread(report.coefficients, link.antennas, math.nan)[0]
-        self._note_reading(record, reading, symbols)
-
-    def _aim(self, frame: int, slots: int, report: Report | None) -> tuple[Complex, float]:
-        oracle = self._bench.true_channel if self._plan.config.beamformer == "perfect" else None
-        beam, power = self._plan.policy.aim(
+    def _aim(
+        self, bench: Bench, frame: int, slots: int, report: Report | None
+    ) -> tuple[Complex, float]:
+        oracle = bench.true_channel if self._plan.config.beamformer == "perfect" else None
+        beam, power = self.agent.aim(
             slots,
             report,
             np.array([frame]),
@@ -113,11 +84,49 @@ class Controller:
         )
         return beam.weights[0], float(power[0])
 
-    def _note_reading(self, record: FrameRecord, reading: Reading, symbols: int) -> None:
-        rf, dc = reading.rf_power_w, reading.dc_power_w
-        record.rf_power_w, record.meter_power_w, record.dc_source = rf, dc, reading.source
+    def _steer(self, bench: Bench, record: FrameRecord, slots: int, weights: Complex) -> int:
+        """Put the beam on the air once the feedback slots are over. Returns the frame's end."""
+        link, decided = self._plan.policy.link, bench.clock.now_ns()
+        if slots and link.feedback_slots:
+            bench.transmitter.mute()
+            # Re-arming takes part of this time, and should take as long as it just did.
+            pause_ns = link.feedback_slots * self._slot_ns - round(record.arm_s * 1e9)
+            bench.clock.sleep_until(decided + pause_ns)
+        bench.transmitter.beam(weights)
+        record.steer_s = (bench.clock.now_ns() - decided) / 1e9
+        return decided + (link.slots - slots) * self._slot_ns
+
+    def _harvest(self, bench: Bench, record: FrameRecord, slots: int, end_ns: int) -> None:
+        """Read the meter, and hold the beam until the frame ends."""
+        began = bench.clock.now_ns()
+        try:
+            reading = bench.meter.measure(max(end_ns - began, 0) / 1e9)
+        except DeviceError as error:
+            reading, self.lost_device = Reading.missing(str(error)), True
+        bench.clock.sleep_until(end_ns)
+        record.wpt_s = (bench.clock.now_ns() - began) / 1e9
+
+        link, rf, dc = self._plan.policy.link, reading.rf_power_w, reading.dc_power_w
+        symbols = link.wpt_symbols(slots)
+        record.rf_power_w, record.meter_power_w = rf, dc
+        record.dc_source = None if dc is None else reading.source
         record.meter_window_s, record.meter_samples = reading.window_s, reading.samples
         record.meter_overload, record.meter_problem = reading.overload, reading.problem
         record.energy = None if rf is None else symbols * rf / self._plan.unit_power_w
-        record.dc_power_w = None if dc is None else dc * symbols / self._plan.policy.link.symbols
+        record.dc_power_w = None if dc is None else dc * symbols / link.symbols
         record.dc_energy_j = None if dc is None else dc * record.wpt_s
+
+    def _report(self, feedback: Feedback) -> Report:
+        partial = len(feedback.antennas) < self._plan.policy.link.antennas
+        return Report(
+            coefficients(feedback)[None], np.array([feedback.antennas]) if partial else None
+        )
+
+    def _note_beam(
+        self, record: FrameRecord, slots: int, report: Report | None, weights: Complex, power: float
+    ) -> None:
+        link = self._plan.policy.link
+        record.slots, record.weights, record.power = slots, weights, power
+        record.radiated = slots + link.wpt_symbols(slots) * power
+        if report:
+            record.estimate = report.spread(report.coefficients, link.antennas, math.nan)[0]

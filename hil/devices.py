@@ -1,8 +1,7 @@
 """What the controller and the receiver need of the equipment."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from dataclasses import dataclass
+from typing import Literal, Protocol
 
 from dsp.arrays import Complex
 
@@ -11,13 +10,15 @@ class Transmitter(Protocol):
     def transmit(self, waveform: Complex) -> None:
         """Repeat `waveform` [antennas, samples] until further notice. Unit power is P0."""
 
+    def beam(self, weights: Complex) -> None:
+        """Send the WPT tone with `weights` [antennas]."""
+
     def mute(self) -> None: ...
 
 
 class Receiver(Protocol):
-    @property
-    def unit_amplitude(self) -> float:
-        """What a capture reads when one antenna sends P0 through a channel of unit gain."""
+    def set_gain(self, gain_db: int) -> int:
+        """Take the nearest gain that the radio has, and return it."""
 
     def capture(self, count: int) -> Complex:
         """`count` consecutive samples, with full scale at 1. They may be stale."""
@@ -40,30 +41,20 @@ class Reading:
     source: Literal["meter", "model", "emulated"] = "meter"
     rf_power_w: float | None = None
 
+    @classmethod
+    def missing(cls, problem: str, overload: bool = False) -> "Reading":
+        """A bad reading. It is stored as missing, never as zero."""
+        return cls(None, 0.0, samples=0, overload=overload, problem=problem)
+
 
 class Meter(Protocol):
     def measure(self, window_s: float) -> Reading:
         """Read the harvester over the next `window_s` seconds, at most."""
+
+    def close(self) -> None: ...
 
 
 class Clock(Protocol):
     def now_ns(self) -> int: ...
 
     def sleep_until(self, time_ns: int) -> None: ...
-
-
-@dataclass(frozen=True)
-class Bench:
-    """The equipment, opened. `description` goes into the run's record.
-
-    A simulated bench learns from `begin_frame` when to change its channel, and shows it through
-    `true_channel` to the `perfect` baseline alone.
-    """
-
-    transmitter: Transmitter
-    receiver: Receiver
-    meter: Meter
-    clock: Clock
-    description: dict[str, Any] = field(default_factory=dict)
-    begin_frame: Callable[[int], None] = lambda frame: None
-    true_channel: Callable[[], Complex] | None = None

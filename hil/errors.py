@@ -9,6 +9,10 @@ class RunError(RuntimeError):
     """A run or a device failed. The frames stored so far are kept."""
 
 
+class DeviceError(RunError):
+    """A device stopped answering, or answered wrongly. Connecting again may cure it."""
+
+
 def reason(error: BaseException) -> str:
     """An exception's own words, without the error number and file name that OSError adds."""
     return (error.strerror if isinstance(error, OSError) else None) or str(error) or repr(error)

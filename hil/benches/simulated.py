@@ -2,11 +2,19 @@
 
 from typing import Any
 
+from dsp.arrays import Complex
+from dsp.waveform import FrameCode, training_waveform
+from hil.bench import Bench
 from hil.config.bench_schema import BenchConfig
-from hil.devices import Bench
+from hil.devices import Reading, Receiver
+from hil.errors import DeviceError
+from hil.faults import faults_of
+from hil.feedback.link import Exchange
+from hil.feedback.messages import Request
+from hil.feedback.proxy import ReceiverProxy
 from hil.meters.model import ModelMeter
 from hil.planning import Plan
-from sim_backend.channel import ChannelSource, RandomChannel, TraceChannel
+from sim_backend.channel import ChannelSource, RandomChannel, TraceChannel, static_channel
 from sim_backend.impairments import FrontEnd, Impairments
 from sim_backend.loopback import Air, LoopbackReceiver, LoopbackTransmitter
 from sim_backend.symbol import SymbolSimulator
@@ -15,6 +23,8 @@ from sim_backend.symbol import SymbolSimulator
 def channel_source(plan: Plan) -> ChannelSource:
     if plan.point.trace is not None:
         return TraceChannel(plan.point.trace)
+    if plan.config.channel.model == "static":
+        return TraceChannel(static_channel(plan.config.link.antennas, plan.point.seed))
     return RandomChannel(plan.channel, plan.point.seed)
 
 
@@ -24,26 +34,70 @@ def symbol_simulator(plan: Plan) -> SymbolSimulator:
     )
 
 
-def front_end(bench: BenchConfig) -> FrontEnd:
+def impairments(bench: BenchConfig) -> Impairments:
     stated = bench.impairments.model_dump(exclude={"preset"})
-    values: dict[str, Any] = {
-        key: None if value == "random" else value for key, value in stated.items()
-    }
-    values["sample_clock_offset_ppm"] = bench.impairments.clock_offset_ppm
-    return FrontEnd(Impairments(**values), bench.carrier_hz, bench.sample_rate_hz)
+    values: dict[str, Any] = {key: None if v == "random" else v for key, v in stated.items()}
+    return Impairments(**values | {"sample_clock_offset_ppm": bench.impairments.clock_offset_ppm})
 
 
-def loopback_bench(plan: Plan) -> Bench:
-    config = plan.config
-    air = Air(channel_source(plan), plan.point.seed)
-    # Averaging a symbol's samples brings their noise down to σ².
-    sample_noise = config.link.noise_variance * config.bench.symbol_samples
-    return Bench(
-        transmitter=LoopbackTransmitter(air, config.bench.impairments.converter_bits),
-        receiver=LoopbackReceiver(air, front_end(config.bench), sample_noise),
-        meter=ModelMeter(air.received_power, plan.harvester, plan.unit_power_w),
-        clock=air.clock,
-        description={"radios": "simulated", "clock": "virtual"},
-        begin_frame=air.begin_frame,
-        true_channel=lambda: air.channel,
-    )
+class Loopback:
+    """One point's simulated radios and meter. They fail as `bench.faults` asks."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, config = plan, plan.config.bench
+        self._air = Air(channel_source(plan), plan.point.seed)
+        self._transmitter = LoopbackTransmitter(self._air, config.impairments.converter_bits)
+        front_end = FrontEnd(impairments(config), config.carrier_hz, config.sample_rate_hz)
+        # Averaging a symbol's samples brings their noise down to σ².
+        sample_noise = plan.config.link.noise_variance * config.symbol_samples
+        self._receiver = LoopbackReceiver(self._air, front_end, sample_noise)
+        self._faults: set[str] = set()
+
+    def bench(self, exchange: Exchange) -> Bench:
+        return Bench(
+            transmitter=self,
+            receiver=ReceiverProxy(exchange, self._receiver.unit_amplitude),
+            meter=ModelMeter(self._probe, self._plan.harvester),
+            clock=self._air.clock,
+            begin_frame=self._begin_frame,
+            true_channel=lambda: self._air.channel,
+        )
+
+    def radio(self, request: Request) -> Receiver:
+        if "short_read" in self._faults:
+            raise DeviceError("the receiver gave too few samples (simulated fault)")
+        return self._receiver
+
+    def mirrored_radio(self, request: Request) -> Receiver:
+        """The radio of a receiver in another process, which has to simulate the air for itself."""
+        self._begin_frame(request.frame)
+        if layout := self._plan.layout:
+            pilots = self._plan.policy.steering.sounding(layout.slots).pilots
+            code = FrameCode.of(layout, request.point, request.frame)
+            self._transmitter.transmit(training_waveform(layout, code, pilots))
+        return self.radio(request)
+
+    def transmit(self, waveform: Complex) -> None:
+        self._check_connection()
+        self._transmitter.transmit(waveform)
+
+    def beam(self, weights: Complex) -> None:
+        self._check_connection()
+        self._transmitter.beam(weights)
+
+    def mute(self) -> None:
+        self._transmitter.mute()
+
+    def _begin_frame(self, frame: int) -> None:
+        self._air.begin_frame(frame)
+        self._faults = faults_of(self._plan.point, frame)
+
+    def _check_connection(self) -> None:
+        if self._faults & {"dropped_connection", "dead_daemon"}:
+            raise DeviceError("the transmitter does not answer (simulated fault)")
+
+    def _probe(self, window_s: float) -> Reading:
+        if "stalled_meter" in self._faults:
+            return Reading.missing("the meter gave no reading (simulated fault)")
+        rf_power_w = self._air.received_power() * self._plan.unit_power_w
+        return Reading(None, window_s, rf_power_w=rf_power_w)

@@ -11,7 +11,10 @@ def main() -> None:
     """Exit with 0 on success, 2 for bad input, and 1 for a run that failed or was stopped."""
     # Our matrices are tiny, and a BLAS thread pool only costs start-up time and spins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A closed terminal stops a run as Ctrl-C does, unless nohup has asked to ignore it.
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")  # a legacy console has no µ or σ

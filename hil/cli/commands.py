@@ -1,12 +1,13 @@
 """The commands and their options. Each imports what it needs, so that --help stays quick."""
 
-import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import hil
+from hil.cli import bench_commands
+from hil.cli.options import AsJson, ConfigFile, RunFolder, Scheduler, Settings, Workers, print_json
 
 app = typer.Typer(
     help="Hardware-in-the-loop testbed controller for multi-antenna wireless power transfer.",
@@ -16,14 +17,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's YAML file.")]
-RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in link.antennas=4."),
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -60,7 +53,7 @@ def plan(config: ConfigFile, settings: Settings = None, as_json: AsJson = False)
     from hil.cli import display
 
     document = hil.plan(config, settings or [])
-    _print_json(document) if as_json else display.show_plan(document)
+    print_json(document) if as_json else display.show_plan(document)
 
 
 @app.command()
@@ -70,14 +63,30 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="A new folder. [default: under runs/]")
     ] = None,
     settings: Settings = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Run an experiment or a sweep. Never overwrites a run."""
     from hil.cli import display
 
     with display.progress_bar() as progress:
-        finished = hil.run(config, out, settings or [], progress=progress)
+        finished = hil.run(
+            config, out, settings or [], workers=workers, scheduler=scheduler, progress=progress
+        )
     summary(finished.path, as_json)
+
+
+@app.command()
+def resume(
+    folder: RunFolder, workers: Workers = 1, scheduler: Scheduler = None, as_json: AsJson = False
+) -> None:
+    """Finish a run that was interrupted, or that failed."""
+    from hil.cli import display
+
+    with display.progress_bar() as progress:
+        hil.resume(folder, workers=workers, scheduler=scheduler, progress=progress)
+    summary(folder, as_json)
 
 
 @app.command()
@@ -86,7 +95,7 @@ def summary(folder: RunFolder, as_json: AsJson = False) -> None:
     from hil.cli import display
 
     document = hil.open_run(folder).summary()
-    _print_json(document) if as_json else display.show_summary(document, folder)
+    print_json(document) if as_json else display.show_summary(document, folder)
 
 
 @app.command()
@@ -94,11 +103,18 @@ def export(
     folder: RunFolder,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
     file_format: Annotated[
-        str | None, typer.Option("--format", metavar="csv", help="[default: by FILE's ending]")
+        str | None,
+        typer.Option("--format", metavar="csv|parquet", help="[default: by FILE's ending]"),
     ] = None,
 ) -> None:
     """Write a row for each frame, or for each point on the symbol backend."""
     print(hil.export(folder, out, file_format))
+
+
+@app.command()
+def report(folder: RunFolder) -> None:
+    """Write one self-contained report.html into the run's folder."""
+    print(hil.report(folder))
 
 
 @app.command()
@@ -111,5 +127,18 @@ def reproduce(
         print(path)
 
 
-def _print_json(document: dict[str, Any]) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+@app.command()
+def replay(folder: RunFolder, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Run the receiver again on stored IQ, with other estimator settings if asked."""
+    points = [replayed.summary() for replayed in hil.replay(folder, settings or [])]
+    if as_json:
+        print_json({"points": points})
+    for point in [] if as_json else points:
+        print(
+            f"point {point['point']}: {point['found']} of {point['captures']} captures hold their "
+            f"frame, and {point['identical']} give the stored estimate. The largest difference is "
+            f"{point['largest_difference']:.3g}."
+        )
+
+
+app.add_typer(bench_commands.app)

@@ -1,55 +1,20 @@
 """The keys under `bench`: the equipment, as opposed to the experiment."""
 
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Any, Literal, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import Field, model_validator
 
-from hil.config.fields import Choice, Number, Section, Whole, word_or
+from hil.config.device_schema import LimitsConfig, MeterConfig, ReceiverConfig, TransmitterConfig
+from hil.config.feedback_schema import FeedbackConfig
+from hil.config.fields import Choice, KeyProblem, Number, Section, Whole
+from hil.config.simulation_schema import EmulatorConfig, FaultsConfig, ImpairmentsConfig
 
-_BOUNDED: TypeAdapter[float] = TypeAdapter(Annotated[Number, Field(ge=-1e9, le=1e9)])
-_RandomOr = Annotated[
-    float | Literal["random"],
-    PlainValidator(word_or(("random",), _BOUNDED.validate_python, "a number")),
-]
-
-_PLUTO = {
-    "carrier_offset_ppm": 50.0,
-    "phase_noise_linewidth_hz": 5.0,
-    "dc_offset_dbfs": -40.0,
-    "iq_gain_db": 0.2,
-    "iq_phase_deg": 1.0,
-    "stale_buffers": 4,
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "emulator": {"slot_s": 1e-3},
+    # Long against re-arming a buffer, and against the ringing of the radios' filters.
+    "iio": {"slot_s": 20e-3, "symbol_samples": 32},
 }
-"""Two Plutos at opposite ends of their tolerance. The offset and the buffers are documented; the
-other levels are assumed, on the pessimistic side."""
-
-
-class ImpairmentsConfig(Section):
-    preset: Choice[Literal["minimal", "pluto"]] = "minimal"
-    delay_samples: _RandomOr = "random"
-    common_phase_deg: _RandomOr = "random"
-    carrier_offset_ppm: Number = Field(0.0, ge=-1000, le=1000)
-    sample_clock_offset_ppm: Number | None = Field(None, ge=-1000, le=1000)
-    phase_noise_linewidth_hz: Number = Field(0.0, ge=0, le=1e6)
-    dc_offset_dbfs: Number | None = Field(None, ge=-200, le=0)
-    iq_gain_db: Number = Field(0.0, ge=-20, le=20)
-    iq_phase_deg: Number = Field(0.0, ge=-45, le=45)
-    converter_bits: Whole = Field(12, ge=2, le=24)
-    adc_headroom_db: Number = Field(18.0, ge=-40, le=120)
-    stale_buffers: Whole = Field(0, ge=0, le=64)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _apply_preset(cls, value: Any) -> Any:
-        if isinstance(value, dict) and str(value.get("preset")).strip().lower() == "pluto":
-            return _PLUTO | value
-        return value
-
-    @property
-    def clock_offset_ppm(self) -> float:
-        """One crystal drives a radio's carrier and its sample clock, unless a user says not."""
-        stated = self.sample_clock_offset_ppm
-        return self.carrier_offset_ppm if stated is None else stated
 
 
 class EmulateConfig(Section):
@@ -58,11 +23,74 @@ class EmulateConfig(Section):
 
 
 class BenchConfig(Section):
-    backend: Choice[Literal["symbol", "loopback"]] = "loopback"
+    backend: Choice[Literal["symbol", "loopback", "emulator", "iio"]] = "loopback"
     carrier_hz: Number = Field(915e6, ge=1e6, le=1e11)
     sample_rate_hz: Number = Field(2.5e6, ge=1e3, le=1e9)
     slot_s: Number = Field(5e-3 / 42, ge=1e-6, le=60)
     symbol_samples: Whole = Field(4, ge=4, le=4096, multiple_of=4)
     sync_attempts: Whole = Field(8, ge=1, le=100)
-    impairments: ImpairmentsConfig = ImpairmentsConfig()
+    reconnect_attempts: Whole = Field(5, ge=0, le=100)
+    capture_iq: bool = False
+    calibration: Path | None = None
     emulate: EmulateConfig = EmulateConfig()
+    transmitter: TransmitterConfig = TransmitterConfig()
+    receiver: ReceiverConfig = ReceiverConfig()
+    limits: LimitsConfig = LimitsConfig()
+    meter: MeterConfig = MeterConfig()
+    feedback: FeedbackConfig = FeedbackConfig()
+    impairments: ImpairmentsConfig = ImpairmentsConfig()
+    faults: FaultsConfig = FaultsConfig()
+    emulator: EmulatorConfig = EmulatorConfig()
+
+    @property
+    def has_radios(self) -> bool:
+        """Whether the hardware drivers run, on real radios or on emulated ones."""
+        return self.backend in ("emulator", "iio")
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether the receiver is a process of its own."""
+        return self.backend != "symbol" and self.feedback.address is not None
+
+    @property
+    def has_receiver(self) -> bool:
+        return self.backend != "iio" or self.is_remote or self.receiver.uri is not None
+
+    @property
+    def is_one_radio(self) -> bool:
+        uri = self.transmitter.uri
+        return uri is not None and uri == self.receiver.uri and not self.is_remote
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_backend(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return _DEFAULTS.get(str(value.get("backend")).strip().lower(), {}) | value
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.is_remote and self.capture_iq:
+            raise KeyProblem("capture_iq", "needs the receiver in the controller's process")
+        if self.is_remote and self.backend == "emulator":
+            raise KeyProblem(
+                "feedback.address",
+                "a separate receiver cannot reach this process's emulator. "
+                "Start `wpt-hil emulate`, and use its addresses with backend: iio",
+            )
+        if self.backend != "iio":
+            return self
+        if self.transmitter.uri is None:
+            raise KeyProblem(
+                "transmitter.uri",
+                "is needed, such as ip:192.168.2.1. No radio is ever searched for",
+            )
+        if missing := self.limits.unstated(self.meter.model != "receiver"):
+            raise KeyProblem("limits", f"a real bench must state {', '.join(missing)}")
+        if self.meter.model in ("scpi", "capacitor") and self.meter.address is None:
+            raise KeyProblem("meter.address", "is needed, such as TCPIP::192.168.1.9::5025::SOCKET")
+        if not self.has_receiver and (self.meter.model == "receiver" or self.emulate.fading):
+            raise KeyProblem("receiver.uri", "is needed to measure power or to emulate fading")
+        if self.faults != FaultsConfig():
+            raise KeyProblem("faults", "can only be switched on in a simulated backend")
+        return self

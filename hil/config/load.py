@@ -15,6 +15,7 @@ from hil.config.tree import Node, Place
 from hil.config.validation import file_keys, resolve_path, schema_keys, validate
 from hil.config.yaml_source import parse_yaml, read_yaml
 from hil.errors import InputError
+from hil.inputs.calibration import Calibration, read_calibration
 from hil.inputs.trace import read_trace
 from hil.wording import describe
 
@@ -23,6 +24,8 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 Overrides = Mapping[str, Any] | Sequence[str]
 """Values by dotted key, or `key=value` texts as for --set."""
+
+_TOP = {*Config.model_fields, "sweep"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Point:
     config: Config
     tree: Node
     trace: Complex | None
+    calibration: Calibration | None
 
     @property
     def seed(self) -> int:
@@ -62,11 +66,30 @@ class Experiment:
 
 
 def load(source: Source, overrides: Overrides = ()) -> Experiment:
+    tree = read_tree(source, overrides)
+    base, traces = tree.with_child("sweep", None), cache(_read_trace)
+    points = grid(tree.find("sweep"))
+    return Experiment([_point(*entry, base, traces) for entry in enumerate(points)], tree)
+
+
+def load_first(source: Source, overrides: Overrides = (), *, calibrated: bool = True) -> Point:
+    """The first point, for the commands that deal with the bench and not with the sweep."""
+    tree = read_tree(source, overrides)
+    if not calibrated:
+        tree = tree.assign("bench.calibration", Node(None, tree.place))
+    settings = next(grid(tree.find("sweep")))
+    return _point(0, settings, tree.with_child("sweep", None), _read_trace)
+
+
+def read_tree(source: Source, overrides: Overrides = ()) -> Node:
+    """The configuration, not yet checked. A bench file alone stands for the default experiment."""
     if isinstance(source, Mapping):
         tree = Node.of(source, Place("config", Path()))
     else:
         path = Path(source)
         tree = read_yaml(path)
+        if tree.children.keys() & {"backend", "transmitter"} and not tree.children.keys() & _TOP:
+            tree = Node({"bench": tree}, tree.place)
         if tree.value is None or (isinstance(tree.value, dict) and "name" not in tree.value):
             tree = tree.with_child("name", Node(path.stem[:200] or "experiment", tree.place))
     if not isinstance(tree.value, dict):
@@ -75,10 +98,7 @@ def load(source: Source, overrides: Overrides = ()) -> Experiment:
         tree = _assign(tree.with_child("bench", None), "bench", bench)
     for key, node in _parse_overrides(overrides):
         tree = _override(tree, key, node)
-
-    base, traces = tree.with_child("sweep", None), cache(_read_trace)
-    points = grid(tree.find("sweep"))
-    return Experiment([_point(*entry, base, traces) for entry in enumerate(points)], tree)
+    return tree
 
 
 def value_at(config: Config, key: str) -> Any:
@@ -101,7 +121,7 @@ def _point(
     written = {setting.axis: setting.label for setting in settings}
     try:
         tree, trace = _with_trace(tree, traces)
-        config = validate(Config, tree)
+        tree, config, calibration = _with_calibration(tree, validate(Config, tree))
     except InputError as error:
         raise InputError(f"{error}{_at(written)}") from None
     parameters = dict(written)
@@ -109,7 +129,7 @@ def _point(
         # A swept file or section keeps the form that the user gave it.
         if not isinstance(value := value_at(config, key), dict):
             parameters[key] = value
-    return Point(index, parameters, config, tree, trace)
+    return Point(index, parameters, config, tree, trace, calibration)
 
 
 def _with_trace(
@@ -140,6 +160,21 @@ def _with_trace(
         problem = f"link.antennas: is {wanted}, but {shape}. {cure if antennas > wanted else ''}"
         raise link.locate("antennas").error(problem.strip())
     return tree, trace
+
+
+def _with_calibration(tree: Node, config: Config) -> tuple[Node, Config, Calibration | None]:
+    """With radios, a calibration's noise and received power replace the stated ones."""
+    bench = config.bench
+    if not (bench.has_radios and bench.calibration):
+        return tree, config, None
+    place = tree.locate("bench.calibration")
+    try:
+        calibration = read_calibration(bench.calibration)
+    except InputError as error:
+        raise place.error(f"bench.calibration: {error}") from None
+    for key, value in calibration.link_values(bench).items():
+        tree = tree.assign(f"link.{key}", Node(value, place))
+    return tree, validate(Config, tree), calibration
 
 
 def _read_trace(channel: ChannelConfig) -> Complex:

@@ -9,13 +9,16 @@ from hil.config.schema import Config
 from hil.config.tree import Node
 from hil.config.validation import file_keys, resolve_path
 
+_INPUT_KEYS = [key for key in file_keys(Config) if key != "bench.feedback.keys"]
+"""The files that a run keeps a copy of. Secret keys stay where they are."""
+
 Relocate = Callable[[Path], str]
 """Gives the path under which to write an input file."""
 
 
 def resolved_point(config: Config, relocate: Relocate) -> dict[str, Any]:
     values = config.model_dump(mode="json")
-    for key in file_keys(Config):
+    for key in _INPUT_KEYS:
         *sections, name = key.split(".")
         section = values
         for part in sections:
@@ -37,10 +40,10 @@ def _shared(values: list[dict[str, Any]], written: Any) -> dict[str, Any]:
     shared = {}
     for key, first in values[0].items():
         column = [value[key] for value in values]
-        if all(isinstance(value, dict) for value in column):
-            shared[key] = _shared(column, written.get(key))
-        elif all(value == first for value in column):
+        if all(value == first for value in column):
             shared[key] = first
+        elif key != "options" and all(isinstance(value, dict) for value in column):
+            shared[key] = _shared(column, written.get(key))
         elif key in written:
             shared[key] = written[key]
     return shared
@@ -56,6 +59,6 @@ def _written(node: Node, key: str, relocate: Relocate) -> Any:
         }
     if isinstance(node.value, str) and key.endswith(".bench"):
         return _written(read_bench(node), key, relocate)
-    if isinstance(node.value, str) and key.endswith(tuple(f".{k}" for k in file_keys(Config))):
+    if isinstance(node.value, str) and key.endswith(tuple(f".{k}" for k in _INPUT_KEYS)):
         return relocate(resolve_path(node).absolute())
     return node.value

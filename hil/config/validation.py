@@ -25,7 +25,7 @@ def schema_keys(model: type[BaseModel]) -> dict[str, tuple[object, ...]]:
     def walk(section: type[BaseModel], prefix: str) -> Iterator[tuple[str, tuple[object, ...]]]:
         for name, field in section.model_fields.items():
             types = typing.get_args(field.annotation) or (field.annotation,)
-            yield prefix + name, types
+            yield prefix + (field.alias or name), types
             for inner in types:
                 if isinstance(inner, type) and issubclass(inner, BaseModel):
                     yield from walk(inner, f"{prefix}{name}.")

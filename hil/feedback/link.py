@@ -1,51 +1,55 @@
-"""The controller's end of the feedback link, with a receiver in the same process."""
+"""The feedback link to a receiver in the controller's own process."""
 
 import secrets
 from collections.abc import Callable
-from typing import Any, Self
 
 import zmq
 
-from hil.feedback.messages import Exchange, FrameFailure, Message, decode, encode
+from hil.feedback.messages import FrameFailure, Message, Reply, Request, decode, encode, reply_to
+
+Respond = Callable[[Message], list[bytes]]
+"""The receiver: it takes a message, and gives what to send back."""
+
+Exchange = Callable[[Request], Reply]
+"""Sends a request and gives its reply, or raises FrameFailure."""
 
 _PATIENCE_MS = 30_000
 
 
 class LocalLink:
-    """Two sockets joined by TCP on 127.0.0.1. `respond` is the receiver behind the far one.
+    """Two sockets joined by TCP on 127.0.0.1.
 
     The controller has nothing to do while it waits, so the receiver runs in the controller's
-    thread, and a run does not depend on how threads are scheduled.
+    thread. A run then does not depend on scheduling, and a lost message costs no waiting.
     """
 
-    def __init__(self, respond: Callable[[Any], Message]) -> None:
-        self._respond = respond
+    def __init__(self) -> None:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._context.setsockopt(zmq.RCVTIMEO, _PATIENCE_MS)
         self._near = self._context.socket(zmq.ROUTER)
         self._far = self._context.socket(zmq.DEALER)
         # Other programs can reach the port, but cannot guess the name that is listened to.
         self._peer = self._far.routing_id = secrets.token_hex(16).encode()
+        self._near.maxmsgsize = 2**20
         self._far.connect(f"tcp://127.0.0.1:{self._near.bind_to_random_port('tcp://127.0.0.1')}")
         self._far.send(b"")
         self._receive()
 
-    def exchange(self, request: Message) -> Message:
-        """The reply to `request`."""
-        self._near.send_multipart([self._peer, encode(request)])
-        self._far.send(encode(self._respond(decode(self._far.recv()))))
-        reply = decode(self._receive())
-        if not isinstance(reply, Exchange) or not reply.answers(request):
-            raise FrameFailure("malformed", "the reply is to another request")
-        return reply
+    def exchange(self, respond: Respond, request: Request) -> Reply:
+        self._near.send(self._peer, zmq.SNDMORE)
+        self._near.send(encode(request))
+        sent = respond(decode(self._far.recv()))
+        for wire in sent:
+            self._far.send(wire)
+        for wire in [self._receive() for _ in sent]:
+            if reply := reply_to(request, decode(wire)):
+                return reply
+        raise FrameFailure("timeout", "no reply came in time")
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
 
     def _receive(self) -> bytes:
         while (parts := self._near.recv_multipart())[0] != self._peer:
             pass
         return parts[1]
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._context.destroy(linger=0)

@@ -5,7 +5,7 @@ A message is one ZeroMQ frame: `wpt-hil/<version> <CRC-32 of the body, in hex> <
 
 import re
 import zlib
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypedDict
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
@@ -16,6 +16,9 @@ VERSION = 1
 _ENVELOPE = re.compile(rb"wpt-hil/(\d{1,9}) ([0-9a-fA-F]{8}) ")
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 _Bounded = Annotated[float, Field(ge=-1e12, le=1e12)]
+_Level = Annotated[float, Field(ge=0, le=1e30)]
+_Gain = Annotated[int, Field(ge=-200, le=200)]
+_Text = Annotated[str, Field(max_length=2000)]
 
 
 class FrameFailure(Exception):
@@ -31,6 +34,20 @@ class _Message(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
 
 
+class Hello(_Message):
+    """The receiver says who it is, and how it is set up. It repeats this whenever it is idle."""
+
+    type: Literal["hello"] = "hello"
+    settings: dict[str, str | bool | int | float | None]
+
+
+class Refusal(_Message):
+    """The controller will not work with this receiver."""
+
+    type: Literal["refusal"] = "refusal"
+    reason: _Text
+
+
 class Exchange(_Message):
     """A request, or the reply that repeats its three numbers. `request` is never used twice."""
 
@@ -38,14 +55,44 @@ class Exchange(_Message):
     point: Annotated[int, Field(ge=0, lt=limits.SWEEP_POINTS)]
     frame: _Count
 
-    def answers(self, other: "Exchange") -> bool:
-        return (self.request, self.point, self.frame) == (other.request, other.point, other.frame)
+    @property
+    def numbers(self) -> "Numbers":
+        return {"request": self.request, "point": self.point, "frame": self.frame}
+
+
+class Numbers(TypedDict):
+    request: int
+    point: int
+    frame: int
 
 
 class Train(Exchange):
-    """The controller says: this frame's training waveform is on the air."""
+    """This frame's training waveform is on the air.
+
+    A request holds all that can change during a run, so a receiver can start at any frame.
+    """
 
     type: Literal["train"] = "train"
+    gain_db: _Gain
+    unit_amplitude: Annotated[float, Field(ge=1e-12, le=1e12)]
+    added_noise: _Level
+    thresholds: Annotated[list[_Level | None], Field(min_length=2)]
+    abandon_below: list[_Level]
+
+
+class Sound(Exchange):
+    """A survey's waveform is on the air. All of its slots and antennas are wanted."""
+
+    type: Literal["sound"] = "sound"
+    gain_db: _Gain
+
+
+class Measure(Exchange):
+    """A tone is on the air."""
+
+    type: Literal["measure"] = "measure"
+    gain_db: _Gain
+    samples: Annotated[int, Field(ge=1024, le=limits.CAPTURE_SAMPLES)]
 
 
 class Feedback(Exchange):
@@ -61,15 +108,27 @@ class Feedback(Exchange):
     captures: _Count = 1
 
 
+class Power(Exchange):
+    """The tone's power and the variance of one sample's noise, both over full scale."""
+
+    type: Literal["power"] = "power"
+    tone: _Level
+    noise: _Level
+    gain_db: _Gain
+    clipped: bool = False
+
+
 class Failure(Exchange):
     """The receiver has no answer to a request."""
 
     type: Literal["failure"] = "failure"
-    cause: Literal["no_sync"]
-    detail: Annotated[str, Field(max_length=1000)] = ""
+    cause: Literal["no_sync", "device", "bad_request"]
+    detail: _Text = ""
 
 
-Message = Train | Feedback | Failure
+Request = Train | Sound | Measure
+Reply = Feedback | Power | Failure
+Message = Hello | Refusal | Request | Reply
 _PARSER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 
 
@@ -101,3 +160,8 @@ def decode(wire: bytes) -> Message:
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"]))
         raise FrameFailure("malformed", f"{where or 'body'}: {first['msg']}"[:300]) from None
+
+
+def reply_to(request: Request, message: Message) -> Reply | None:
+    """`message` if it answers `request`, and None if it is late, repeated or something else."""
+    return message if isinstance(message, Reply) and message.numbers == request.numbers else None

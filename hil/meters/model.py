@@ -1,23 +1,30 @@
 """DC power that is computed from RF power, not measured."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.harvester import Harvester
 from hil.devices import Reading
 
+Probe = Callable[[float], Reading]
+"""Gives a reading of RF power alone, within a window of so many seconds."""
+
 
 @dataclass(frozen=True)
 class ModelMeter:
-    """Puts the RF power that `probe` reads, in units of `unit_power_w`, through a curve."""
+    """Puts the RF power that `probe` reads through the harvester's curve."""
 
-    probe: Callable[[], float]
+    probe: Probe
     harvester: Harvester
-    unit_power_w: float
 
     def measure(self, window_s: float) -> Reading:
-        rf_power_w = self.probe() * self.unit_power_w
-        dc_power_w = float(self.harvester.dc_power(np.array([rf_power_w]))[0])
-        return Reading(dc_power_w, window_s, source="model", rf_power_w=rf_power_w)
+        reading = self.probe(window_s)
+        if reading.rf_power_w is None:
+            return reading
+        dc_power_w = float(self.harvester.dc_power(np.array([reading.rf_power_w]))[0])
+        return replace(reading, dc_power_w=dc_power_w, source="model")
+
+    def close(self) -> None:
+        """There is no instrument to close."""

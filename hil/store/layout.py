@@ -15,6 +15,7 @@ APPLICATION_ID = 0x57505448  # "WPTH"
 DATABASE = "run.sqlite"
 CONFIG = "config.yaml"
 INPUTS = "inputs"
+CAPTURES = "captures"
 LOCK = "run.lock"
 
 FRAME_COLUMNS = [column.name for column in fields(FrameRecord)]
@@ -45,6 +46,14 @@ CREATE TABLE batches (
     {", ".join(f"{name}_total REAL NOT NULL, {name}_squares REAL NOT NULL" for name in QUANTITIES)},
     PRIMARY KEY (point, first_frame)
 ) WITHOUT ROWID;
+CREATE TABLE progress (
+    point INTEGER PRIMARY KEY REFERENCES points, frames INTEGER NOT NULL, state TEXT NOT NULL
+);
+CREATE TABLE captures (
+    point INTEGER NOT NULL REFERENCES points, frame INTEGER NOT NULL,
+    sample_start INTEGER NOT NULL, sample_count INTEGER NOT NULL, request TEXT NOT NULL,
+    PRIMARY KEY (point, frame)
+) WITHOUT ROWID;
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 """
@@ -67,7 +76,7 @@ def belongs_to_run(path: Path) -> bool:
     for folder in path.parents:
         if (folder / DATABASE).is_file():
             name = path.relative_to(folder).parts[0].lower()
-            return name in (CONFIG, INPUTS, LOCK) or name.startswith(DATABASE)
+            return name in (CONFIG, INPUTS, CAPTURES, LOCK) or name.startswith(DATABASE)
     return False
 
 

@@ -20,10 +20,12 @@ from hil.config.load import Experiment
 from hil.config.resolved import resolved_experiment, resolved_point
 from hil.errors import InputError, reason
 from hil.planning import Plan
-from hil.store import layout
+from hil.store import captures, layout
 from hil.store.frame import FrameRecord
+from hil.store.reader import RunReader
+from hil.store.step import Position, Step
 
-_PACKAGES = ("wpt-hil", "numpy", "scipy", "pyzmq", "pydantic", "pyadi-iio", "pylibiio")
+_PACKAGES = ("wpt-hil", "numpy", "scipy", "pyzmq", "pydantic", "pyadi-iio", "pylibiio", "pyvisa")
 _INSERT_FRAME = (
     f"INSERT INTO frames ({', '.join(layout.FRAME_COLUMNS)}) "
     f"VALUES ({', '.join(f':{name}' for name in layout.FRAME_COLUMNS)})"
@@ -35,21 +37,37 @@ class RunWriter:
 
     def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
         self.folder, self._database = folder, database
+        self.reader = RunReader(folder, database, has_writer=True)
 
-    def add_frame(self, record: FrameRecord) -> None:
-        row = dict(vars(record))
-        for name in layout.VECTOR_COLUMNS:
-            if row[name] is not None:
-                row[name] = np.asarray(row[name], layout.VECTOR_TYPE).tobytes()
-        with self._database:
-            self._database.execute(_INSERT_FRAME, row)
+    def positions(self) -> dict[int, Position]:
+        """How far each point that has begun has come."""
+        rows = self._database.execute("SELECT point, frames, state FROM progress")
+        return {point: Position(frames, json.loads(state)) for point, frames, state in rows}
 
-    def add_batch(self, point: int, first_frame: int, totals: Totals) -> None:
-        row: list[float] = [point, first_frame, totals.frames, 0]
-        for name in layout.QUANTITIES:
-            row += [getattr(totals, name).total, getattr(totals, name).squares]
-        with self._database:
-            self._database.execute(f"INSERT INTO batches VALUES ({', '.join('?' * len(row))})", row)
+    def add(self, step: Step) -> None:
+        """Store a step and the position after it, both or neither."""
+        database, result = self._database, step.result
+        with database:
+            if isinstance(result, Totals):
+                row = [step.point, step.position.frames - result.frames, result.frames, result.idle]
+                for name in layout.QUANTITIES:
+                    row += [getattr(result, name).total, getattr(result, name).squares]
+                database.execute(f"INSERT INTO batches VALUES ({', '.join('?' * len(row))})", row)
+            else:
+                database.execute(_INSERT_FRAME, _frame_row(result))
+            if step.capture:
+                captures.append(self.folder, database, step.capture)
+            database.execute(
+                "INSERT OR REPLACE INTO progress VALUES (?, ?, ?)",
+                (step.point, step.position.frames, json.dumps(step.position.state)),
+            )
+
+    def append(self, key: str, value: Any) -> None:
+        """Add `value` to a list in the `run` table, unless it is there."""
+        values = self.reader.record.setdefault(key, [])
+        if value not in values:
+            values.append(value)
+            self.note(**{key: values})
 
     def note(self, **values: Any) -> None:
         """Set entries of the `run` table."""
@@ -60,6 +78,16 @@ class RunWriter:
         # With a full disk this fails too, and the run then reads as interrupted.
         with suppress(sqlite3.OperationalError):
             self.note(status=status, error=error, traceback=traceback, ended=now())
+        with suppress(sqlite3.OperationalError, InputError):
+            captures.describe(self.reader)
+
+
+def _frame_row(record: FrameRecord) -> dict[str, Any]:
+    row = dict(vars(record))
+    for name in layout.VECTOR_COLUMNS:
+        if row[name] is not None:
+            row[name] = np.asarray(row[name], layout.VECTOR_TYPE).tobytes()
+    return row
 
 
 def now() -> str:
@@ -75,14 +103,41 @@ def create_run(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> I
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(layout.writer_lock(folder).acquire(timeout=0))
             check_unused(folder)
-            _lay_out(folder, experiment, plans)
+            try:
+                _lay_out(folder, experiment, plans)
+            except BaseException:
+                _clear(folder)
+                raise
         except Timeout:
             raise InputError(f"{folder}: another process is writing a run there") from None
         except (OSError, sqlite3.OperationalError) as error:
             raise InputError(f"{folder}: cannot hold a run: {reason(error)}") from None
-        database = stack.enter_context(closing(sqlite3.connect(folder / layout.DATABASE, 30)))
-        database.execute("PRAGMA synchronous = NORMAL")
-        yield RunWriter(folder, database)
+        yield stack.enter_context(_open_writer(folder))
+
+
+@contextmanager
+def reopen_run(folder: Path) -> Iterator[RunWriter]:
+    """Take over the run in `folder`, which must have been read once to check its format."""
+    with ExitStack() as stack:
+        try:
+            # A reader may hold the lock for an instant.
+            stack.enter_context(layout.writer_lock(folder).acquire(timeout=1))
+        except Timeout:
+            raise InputError(f"{folder}: is still running in another process") from None
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be written: {reason(error)}") from None
+        yield stack.enter_context(_open_writer(folder))
+
+
+@contextmanager
+def _open_writer(folder: Path) -> Iterator[RunWriter]:
+    with closing(sqlite3.connect(folder / layout.DATABASE, 30)) as database:
+        writer = RunWriter(folder, database)
+        # Either setting survives a killed process. Only FULL survives a power cut, which matters
+        # for frames that cannot be computed again.
+        measured = any(point.backend == "iio" for point in writer.reader.points)
+        database.execute(f"PRAGMA synchronous = {'FULL' if measured else 'NORMAL'}")
+        yield writer
 
 
 def check_unused(folder: Path) -> None:
@@ -127,6 +182,13 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
                 )
         database.execute("PRAGMA journal_mode = WAL")
     draft.rename(folder / layout.DATABASE)
+
+
+def _clear(folder: Path) -> None:
+    """Take back a start that failed, so that the folder can be used again."""
+    shutil.rmtree(folder / layout.INPUTS, ignore_errors=True)
+    for path in (folder / layout.CONFIG, *folder.glob(f"{layout.DATABASE}.new*")):
+        path.unlink(missing_ok=True)
 
 
 def _note(database: sqlite3.Connection, values: dict[str, Any]) -> None:

@@ -1,0 +1,27 @@
+"""A bench that is open, as the controller sees it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dsp.arrays import Complex
+from hil.devices import Clock, Meter, Transmitter
+from hil.feedback.proxy import ReceiverProxy
+
+
+@dataclass(frozen=True)
+class Bench:
+    """The equipment for one point.
+
+    A simulated bench learns from `begin_frame` when to change its channel, and shows that channel
+    through `true_channel` to the `perfect` baseline alone. A bench that emulates the paper's
+    channel gives each frame's `fading` [antennas], and the noise for the receiver to add.
+    """
+
+    transmitter: Transmitter
+    receiver: ReceiverProxy
+    meter: Meter
+    clock: Clock
+    begin_frame: Callable[[int], None]
+    true_channel: Callable[[], Complex] | None = None
+    fading: Callable[[int], Complex] | None = None
+    added_noise: float = 0.0

@@ -1,0 +1,252 @@
+"""Radios and a meter, opened and surveyed: the `iio` backend, and the `emulator` backend too."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Complex
+from dsp.units import to_db
+from hil.bench import Bench
+from hil.benches.emulated import DrivenEmulator, is_emulated
+from hil.benches.simulated import channel_source
+from hil.benches.survey import Levels, Surveyor
+from hil.devices import Meter, Receiver
+from hil.feedback.link import LocalLink
+from hil.feedback.messages import Request
+from hil.feedback.proxy import ReceiverProxy, coefficients
+from hil.feedback.remote import RemoteLink
+from hil.inputs.calibration import calibrated_settings
+from hil.meters.custom import CustomMeter
+from hil.meters.model import ModelMeter
+from hil.meters.radio import InstrumentMeter, radio_probe
+from hil.meters.scpi import ScpiMeter
+from hil.planning import Plan
+from hil.radios.radio import Radio, device_errors, open_radio
+from hil.radios.receiver import IioReceiver
+from hil.radios.transmitter import transmitting
+from hil.receiving import ReceiverEnd
+from hil.safety import budget
+
+_IDLE_WINDOW_S = 0.1
+_DRIFT_DB = 1.0
+
+
+@dataclass(frozen=True)
+class WallClock:
+    """Nanoseconds since 1970 that never jump. A wait is announced to the watchdog."""
+
+    keep_alive: Callable[[float], None]
+    offset_ns: int
+
+    def now_ns(self) -> int:
+        return time.perf_counter_ns() + self.offset_ns
+
+    def sleep_until(self, time_ns: int) -> None:
+        wait_s = max(time_ns - self.now_ns(), 0) / 1e9
+        self.keep_alive(wait_s)
+        time.sleep(wait_s)
+
+
+class Rig:
+    """The equipment that the `plans` share, open until `stack` closes. They are by point.
+
+    `description` and `warnings` are for the run's record. `levels` is None without a receiver.
+    """
+
+    def __init__(
+        self,
+        plans: Mapping[int, Plan],
+        link: LocalLink | RemoteLink,
+        emulator: DrivenEmulator | None,
+        stack: ExitStack,
+    ) -> None:
+        self._plan = plan = next(iter(plans.values()))
+        self._emulator, self._config = emulator, plan.config.bench
+        config, antennas = self._config, plan.config.link.antennas
+        self.peak_power = max(
+            budget.peak_power(config, p.policy.power_rule.peak) for p in plans.values()
+        )
+        self.description: dict[str, Any] = {"backend": config.backend}
+        self.warnings: list[str] = []
+        if emulator:
+            emulator.prepare(plan)
+
+        self.radios = self._open_radios(stack)
+        local = self.radios.get("receiver")
+        self._radio = IioReceiver(local, config) if local else None
+        self._instrument = self._open_instrument(stack)
+        self.transmitter, watchdog = stack.enter_context(
+            transmitting(self.radios["transmitter"], config, antennas, self.peak_power)
+        )
+        self.keep_alive = watchdog.keep_alive
+        if isinstance(self._instrument, ScpiMeter):
+            self._instrument.keep_alive = self.keep_alive
+        self.end = ReceiverEnd(plans, self._radio_for)
+        self.receiver = ReceiverProxy(
+            partial(link.exchange, self.keep_alive)
+            if isinstance(link, RemoteLink)
+            else partial(link.exchange, self.end.respond)
+        )
+        self.surveyor = Surveyor(self.transmitter, self.receiver, plan.point.index, antennas)
+        self.levels: Levels | None = None
+        self._equaliser: Complex | None = None
+        if config.has_receiver:
+            self._survey()
+        for role, radio in self.radios.items():
+            self.description[role] = radio.identity | {"read_back": dict(radio.settings)}
+
+    def bench(self, plan: Plan) -> Bench:
+        config, emulator = plan.config, self._emulator
+        if emulator:
+            emulator.prepare(plan)
+        own_noise = self.levels.noise_variance(config.bench.symbol_samples) if self.levels else 0.0
+        self._check_noise(plan, own_noise)
+        missing_noise = max(config.link.noise_variance - own_noise, 0.0)
+        return Bench(
+            transmitter=self.transmitter,
+            receiver=self.receiver,
+            meter=self.meter(plan),
+            clock=WallClock(self.keep_alive, time.time_ns() - time.perf_counter_ns()),
+            begin_frame=partial(emulator.begin_frame, plan) if emulator else lambda frame: None,
+            fading=self._fading(plan),
+            added_noise=missing_noise if config.bench.emulate.noise else 0.0,
+        )
+
+    def meter(self, plan: Plan) -> Meter:
+        config = self._config
+        probe = radio_probe(self.receiver, plan.unit_power_w, config.sample_rate_hz)
+        if self._instrument is None:
+            return ModelMeter(probe, plan.harvester)
+        settle_s = config.meter.settle_s
+        return InstrumentMeter(
+            self._instrument, probe if config.has_receiver else None, settle_s, self.keep_alive
+        )
+
+    @property
+    def calibrated_settings(self) -> dict[str, Any]:
+        """What a calibration must match: the settings, and the radios themselves."""
+        settings = calibrated_settings(self._config, self._plan.config.link.antennas)
+        if self._emulator:
+            return settings
+        serials = {
+            f"{r} serial": radio.identity.get("hw_serial") for r, radio in self.radios.items()
+        }
+        return settings | serials
+
+    def _open_radios(self, stack: ExitStack) -> dict[str, Radio]:
+        config, where = self._config, self._emulator
+        sender = where.transmitter_uri if where else str(config.transmitter.uri)
+        hearer = where.receiver_uri if where else None if config.is_remote else config.receiver.uri
+        radios = {"transmitter": stack.enter_context(open_radio(sender, config.transmitter.model))}
+        if hearer == sender:
+            radios["receiver"] = radios["transmitter"]
+        elif hearer:
+            radios["receiver"] = stack.enter_context(open_radio(hearer, config.receiver.model))
+        for radio in dict.fromkeys(radios.values()):
+            with device_errors(radio.uri):
+                radio.tune(config, transmits=radio.uri == sender, receives=radio.uri == hearer)
+            if not where and is_emulated(radio.identity.get("hw_model", "")):
+                self.warnings.append(f"{radio.uri} is the emulator, not a radio")
+        return radios
+
+    def _open_instrument(self, stack: ExitStack) -> ScpiMeter | CustomMeter | None:
+        """Also takes the idle reading, since the transmitter's oscillator is still off."""
+        config, where = self._config.meter, self._emulator
+        if config.model == "receiver":
+            return None
+        address = where.meter_address if where else str(config.address)
+        meter = CustomMeter(config) if config.model == "custom" else ScpiMeter(config, address)
+        stack.callback(meter.close)
+        time.sleep(config.settle_s)
+        idle = meter.measure(_IDLE_WINDOW_S)
+        self.description["meter"] = {"identity": meter.identity, "idle_reading": asdict(idle)}
+        return meter
+
+    def _radio_for(self, request: Request) -> Receiver:
+        assert self._radio is not None
+        return _Announced(self._radio, self.keep_alive, self._config.sample_rate_hz)
+
+    def _survey(self) -> None:
+        config, plan = self._config, self._plan
+        self.levels = levels = self.surveyor.levels(config, self.peak_power)
+        unit_power = levels.unit_power
+        if calibration := plan.point.calibration:
+            self.description["calibration"] = calibration.model_dump()
+            self.warnings += calibration.mismatches(self.calibrated_settings)
+            unit_power = calibration.unit_power(config, levels.gain_db)
+            if abs(drift_db := to_db(levels.unit_power / unit_power)) > _DRIFT_DB:
+                self.warnings.append(f"The path is {drift_db:+.1f} dB off its calibration")
+        self.receiver.unit_amplitude = math.sqrt(unit_power)
+        if config.emulate.fading:
+            # The bench's own gains and phases are taken out, so that the fading alone is left.
+            phases = np.exp(1j * np.angle(coefficients(self.surveyor.sound())))
+            paths = np.sqrt(np.maximum(levels.antenna_power / unit_power, 1e-6)) * phases
+            self._equaliser = 1 / paths
+            if (spread_db := to_db(float(np.abs(paths).max() / np.abs(paths).min()) ** 2)) > 3:
+                self.warnings.append(
+                    f"The antennas' paths differ by {spread_db:.0f} dB, so the weakest cannot "
+                    "follow the peaks of the emulated fading"
+                )
+        self.description["survey"] = {
+            "receiver_gain_db": levels.gain_db,
+            "antenna_power_dbfs": [max(to_db(power), -300) for power in levels.antenna_power],
+            "noise_floor_dbfs": max(to_db(levels.sample_noise), -300),
+            "noise_variance": levels.noise_variance(config.symbol_samples),
+        }
+        if self._instrument is None:
+            idle = self.meter(plan).measure(_IDLE_WINDOW_S)
+            self.description["meter"] = {"identity": "the receiver", "idle_reading": asdict(idle)}
+
+    def _fading(self, plan: Plan) -> Callable[[int], Complex] | None:
+        equaliser, channels = self._equaliser, channel_source(plan)
+        if equaliser is None:
+            return None
+
+        def fading(frame: int) -> Complex:
+            wanted = channels.frames(frame, 1)[0] * equaliser
+            limited: Complex = wanted / np.maximum(
+                np.abs(wanted) / math.sqrt(budget.FADING_PEAK), 1
+            )
+            return limited
+
+        return fading
+
+    def _check_noise(self, plan: Plan, own: float) -> None:
+        planned, emulated = plan.config.link.noise_variance, plan.config.bench.emulate.noise
+        too_quiet = own < planned / 2 and not emulated
+        if plan.layout and (too_quiet or own > planned * 2):
+            cure = "Set bench.emulate.noise, or calibrate" if too_quiet else "Send more power"
+            self.warnings.append(
+                f"The plan is for σ² = {planned:.2g}, but the bench has {own:.0e}. {cure}"
+            )
+
+
+@dataclass(frozen=True)
+class _Announced:
+    """A receiver whose captures tell the watchdog how long they will take."""
+
+    radio: Receiver
+    keep_alive: Callable[[float], None]
+    sample_rate_hz: float
+
+    def set_gain(self, gain_db: int) -> int:
+        return self.radio.set_gain(gain_db)
+
+    def capture(self, count: int) -> Complex:
+        self.keep_alive(3 * count / self.sample_rate_hz)
+        return self.radio.capture(count)
+
+
+@contextmanager
+def open_rig(plan: Plan, link: LocalLink | RemoteLink) -> Iterator[Rig]:
+    """The rig of one point, with an emulator of its own if its backend asks for one."""
+    with ExitStack() as stack:
+        emulated = plan.config.bench.backend == "emulator"
+        emulator = DrivenEmulator(plan, stack, 0) if emulated else None
+        yield Rig({plan.point.index: plan}, link, emulator, stack)

@@ -1,0 +1,128 @@
+"""Measuring a bench before its first frame: receive gain, path gains and noise."""
+
+import itertools
+import math
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import fmean
+from typing import TypeVar
+
+import numpy as np
+
+from dsp.arrays import Complex, Real
+from dsp.preamble import orthogonal_pilots
+from dsp.units import to_db
+from dsp.waveform import FrameCode, survey_layout, training_waveform
+from hil.config.bench_schema import BenchConfig
+from hil.devices import Transmitter
+from hil.errors import DeviceError, RunError
+from hil.feedback.messages import Feedback, FrameFailure, Power
+from hil.feedback.proxy import ReceiverProxy
+
+_Result = TypeVar("_Result")
+
+_QUICK_SAMPLES, _EXACT_SAMPLES = 2**13, 2**16
+_TARGET = 0.25
+"""Where the strongest beam is put: 6 dB under full scale, for fading and filter overshoot."""
+_CREST = 4.0
+"""How much more than its variance is left for noise, within that margin."""
+_PRECISION = 0.004
+"""The standard error that is aimed at for the mean path gain."""
+_ATTEMPTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """What the receiver reads at `gain_db`, over full scale: each antenna at P0, and the noise."""
+
+    gain_db: int
+    antenna_power: Real
+    sample_noise: float
+
+    @property
+    def unit_power(self) -> float:
+        return float(self.antenna_power.mean())
+
+    def noise_variance(self, symbol_samples: int) -> float:
+        """The bench's own σ²."""
+        return max(self.sample_noise / symbol_samples / self.unit_power, 1e-12)
+
+
+class Surveyor:
+    """Sends known signals at P0, and asks the receiver what it hears."""
+
+    def __init__(
+        self, transmitter: Transmitter, receiver: ReceiverProxy, point: int, antennas: int
+    ) -> None:
+        self._transmitter, self._receiver = transmitter, receiver
+        self._point, self._antennas = point, antennas
+        self._frames = itertools.count(2**50 + secrets.randbits(50))  # beyond any run's frames
+
+    def levels(self, bench: BenchConfig, peak_power: float) -> Levels:
+        """Choose the receive gain for beams of up to `peak_power`, and measure the paths."""
+        stated = bench.receiver.gain_db
+        self._receiver.gain_db = -200 if stated == "auto" else stated
+        heard = self._each_antenna(_QUICK_SAMPLES)
+        for _ in range(_ATTEMPTS if stated == "auto" else 0):
+            margin = 1 if bench.emulate.fading else 2
+            strongest = margin * peak_power * sum(p.tone for p in heard) + _CREST * heard[0].noise
+            # In steps, since a signal that is lost in quantisation reads too low.
+            step = math.floor(min(-to_db(strongest / _TARGET), 20))
+            before = heard[0].gain_db
+            self._receiver.gain_db = before + (-20 if any(p.clipped for p in heard) else step)
+            heard = self._each_antenna(_QUICK_SAMPLES)
+            if abs(heard[0].gain_db - before) <= 1:
+                break
+        gain_db = self._receiver.gain_db = heard[0].gain_db
+        if any(p.clipped for p in heard):
+            raise RunError(
+                f"the receiver clips at {gain_db} dB of gain. "
+                "Lower bench.receiver.gain_db or bench.transmitter.gain_db, or add attenuation"
+            )
+        tone, noise = fmean(p.tone for p in heard), fmean(p.noise for p in heard)
+        if max(p.tone for p in heard) <= 50 * noise / _QUICK_SAMPLES:
+            raise RunError(
+                f"the receiver hears no antenna at {gain_db} dB of gain. Check the cables, the "
+                "amplifier's supply, and that both ends are tuned alike"
+            )
+        needed = 4 * noise / tone / _PRECISION**2 / (_EXACT_SAMPLES * self._antennas)
+        samples = _EXACT_SAMPLES if needed > _QUICK_SAMPLES / _EXACT_SAMPLES else _QUICK_SAMPLES
+        rounds = [self._each_antenna(samples) for _ in range(min(math.ceil(needed + 1e-9), 8))]
+        powers = np.array([[p.tone for p in heard] for heard in rounds]).mean(axis=0)
+        return Levels(gain_db, powers, fmean(p.noise for heard in rounds for p in heard))
+
+    def sound(self) -> Feedback:
+        """One estimate of the whole channel, over full scale, with an unknown common phase."""
+        layout, pilots = survey_layout(self._antennas), orthogonal_pilots(self._antennas)
+
+        def attempt(frame: int) -> Feedback:
+            code = FrameCode.of(layout, self._point, frame)
+            self._transmitter.transmit(training_waveform(layout, code, pilots))
+            return self._receiver.sound(self._antennas)
+
+        return self._insist(attempt)
+
+    def power(self, weights: Complex, samples: int = _QUICK_SAMPLES) -> Power:
+        """What the receiver hears of a beam."""
+
+        def attempt(frame: int) -> Power:
+            self._transmitter.beam(weights)
+            return self._receiver.measure(samples)
+
+        return self._insist(attempt)
+
+    def _each_antenna(self, samples: int) -> list[Power]:
+        return [self.power(row, samples) for row in np.eye(self._antennas, dtype=complex)]
+
+    def _insist(self, attempt: Callable[[int], _Result]) -> _Result:
+        problem = ""
+        for frame in itertools.islice(self._frames, _ATTEMPTS):
+            self._receiver.begin_frame(self._point, frame)
+            try:
+                return attempt(frame)
+            except FrameFailure as failure:
+                problem = f"{failure.cause}: {failure}"
+            finally:
+                self._transmitter.mute()
+        raise DeviceError(f"the receiver did not answer the survey of the bench ({problem})")

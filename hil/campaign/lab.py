@@ -1,0 +1,119 @@
+"""Turning a stretch of a point's frames into steps, on whichever backend it has."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+from hil.bench import Bench
+from hil.benches.emulated import DrivenEmulator
+from hil.benches.rig import Rig
+from hil.benches.simulated import Loopback, symbol_simulator
+from hil.controller import Controller
+from hil.feedback.connect import Link
+from hil.feedback.remote import RemoteLink
+from hil.planning import Plan
+from hil.receiving import ReceiverEnd
+from hil.reconnecting import reconnect
+from hil.store.step import Capture, Position, Step
+
+Record = Callable[[str, Any], None]
+"""Adds a value to a list in the run's record."""
+
+
+def batch_frames(plan: Plan) -> int:
+    """The frames in one stored batch of a `symbol` point. 32 batches give an interval."""
+    return min(max(plan.config.frames // 32, 1), 2**12 if plan.adapts else 2**20)
+
+
+class Lab:
+    """Keeps radios open from one point to the next, for as long as the points agree on them."""
+
+    def __init__(self, plans: Sequence[Plan], link: Link, record: Record) -> None:
+        self._plans, self._link, self._record = plans, link, record
+        self._emulator_stack, self._rig_stack = ExitStack(), ExitStack()
+        self._emulator: DrivenEmulator | None = None
+        self._rig: Rig | None = None
+        self._rig_key: object = None
+
+    def steps(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
+        """The steps from `position` until the point has `stop` frames."""
+        if not plan.config.bench.has_radios or _rig_key(plan) != self._rig_key:
+            self.close()
+        if plan.config.bench.backend == "symbol":
+            return _batches(plan, position, stop)
+        return self._frames(plan, position, stop)
+
+    def close(self) -> None:
+        with self._emulator_stack:
+            self._emulator = self._rig_key = None
+            self._close_rig()
+
+    def _frames(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
+        controller, link = Controller(plan), self._link
+        bench, end = self._open(plan)
+        if position.state:
+            controller.agent.restore(position.state["agent"])
+            if not plan.config.bench.has_radios:
+                bench.clock.sleep_until(position.state["clock_ns"])
+        for frame in range(position.frames, stop):
+            end.last_capture = None
+            record = controller.run_frame(bench, frame)
+            state = {"agent": controller.agent.state(), "clock_ns": bench.clock.now_ns()}
+            capture: Capture | None = end.last_capture if plan.config.bench.capture_iq else None
+            yield Step(record.point, record, Position(frame + 1, state), capture)
+
+            lost_receiver = isinstance(link, RemoteLink) and not link.is_connected
+            if lost_receiver or controller.lost_device or end.lost_device:
+                self._close_rig()  # RF is off while we wait
+                if isinstance(link, RemoteLink) and lost_receiver:
+                    link.await_receiver()
+                if plan.config.bench.has_radios:
+                    attempts = plan.config.bench.reconnect_attempts
+                    bench, end = reconnect(partial(self._open, plan), attempts)
+
+    def _open(self, plan: Plan) -> tuple[Bench, ReceiverEnd]:
+        link = self._link
+        if not plan.config.bench.has_radios:
+            loopback = Loopback(plan)
+            end = ReceiverEnd({plan.point.index: plan}, loopback.radio)
+            if isinstance(link, RemoteLink):
+                return loopback.bench(partial(link.exchange, lambda: None)), end
+            return loopback.bench(partial(link.exchange, end.respond)), end
+        rig = self._rig or self._open_rig(plan)
+        bench = rig.bench(plan)
+        while rig.warnings:
+            self._record("warnings", rig.warnings.pop(0))
+        return bench, rig.end
+
+    def _open_rig(self, plan: Plan) -> Rig:
+        self._rig_key = key = _rig_key(plan)
+        if plan.config.bench.backend == "emulator" and self._emulator is None:
+            self._emulator = DrivenEmulator(plan, self._emulator_stack, 0)
+        sharing = {p.point.index: p for p in (plan, *self._plans) if _rig_key(p) == key}
+        with ExitStack() as stack:
+            self._rig = Rig(sharing, self._link, self._emulator, stack)
+            self._rig_stack = stack.pop_all()
+        self._record("benches", self._rig.description)
+        return self._rig
+
+    def _close_rig(self) -> None:
+        self._rig = None
+        self._rig_stack.close()
+
+
+def _rig_key(plan: Plan) -> object:
+    """Points with the same key can share one tuning and one survey."""
+    config = plan.config
+    physical = config.bench.backend == "emulator" and not config.bench.emulate.noise
+    return config.bench, config.link.antennas, config.link.noise_variance * physical
+
+
+def _batches(plan: Plan, position: Position, stop: int) -> Iterator[Step]:
+    simulator, size = symbol_simulator(plan), batch_frames(plan)
+    if position.state:
+        simulator.agent.restore(position.state["agent"])
+    for first in range(position.frames, stop, size):
+        totals = simulator.simulate(first, min(size, stop - first))
+        after = Position(first + totals.frames, {"agent": simulator.agent.state()})
+        yield Step(plan.point.index, totals, after)

@@ -1,0 +1,84 @@
+"""How far each point has come, and when it, or the whole run, should stop."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from hil.campaign.lab import batch_frames
+from hil.errors import RunError
+from hil.planning import Plan
+from hil.store.frame import OK, FrameRecord
+from hil.store.step import Position, Step
+from hil.store.writer import RunWriter
+from hil.summarising import energy_interval
+
+Progress = Callable[[int, int], None]
+"""Is told the frames done so far, and the frames in all."""
+
+_FIRST_CHECK = 200
+_CHECK_GROWTH = 1.15
+
+
+class Ledger:
+    """Every step passes through `add`. All decisions follow from what is stored."""
+
+    def __init__(self, plans: Sequence[Plan], writer: RunWriter, progress: Progress | None) -> None:
+        self._plans, self._writer, self._progress = plans, writer, progress
+        self._positions = writer.positions()
+        self._precise = {plan.point.index for plan in plans if self._is_precise(plan)}
+        self._done = sum(position.frames for position in self._positions.values())
+        self._total = sum(self._last_frame(plan) for plan in plans)
+        self._bad_in_a_row = dict.fromkeys(range(len(plans)), 0)
+
+    def position(self, plan: Plan) -> Position:
+        return self._positions.get(plan.point.index, Position())
+
+    def is_finished(self, plan: Plan) -> bool:
+        return self.position(plan).frames >= self._last_frame(plan)
+
+    def next_stop(self, plan: Plan) -> int:
+        """The frame count at which the point ends, or is next checked for its precision."""
+        return _next_check(plan, self.position(plan).frames)
+
+    def add(self, step: Step) -> None:
+        plan = self._plans[step.point]
+        self._writer.add(step)
+        self._done += step.position.frames - self.position(plan).frames
+        self._positions[step.point] = step.position
+        if self._is_precise(plan):
+            self._precise.add(step.point)
+            self._total -= plan.config.frames - step.position.frames
+        if self._progress:
+            self._progress(self._done, self._total)
+        if isinstance(step.result, FrameRecord):
+            self._watch_failures(plan, step.result)
+
+    def _last_frame(self, plan: Plan) -> int:
+        precise = plan.point.index in self._precise
+        return self.position(plan).frames if precise else plan.config.frames
+
+    def _is_precise(self, plan: Plan) -> bool:
+        precision, frames = plan.config.campaign.precision, self.position(plan).frames
+        if precision is None or frames == 0 or _next_check(plan, frames - 1) != frames:
+            return False
+        reader = self._writer.reader
+        mean, half_width = energy_interval(reader, reader.points[plan.point.index]) or (0, 1)
+        return mean > 0 and half_width <= precision * mean
+
+    def _watch_failures(self, plan: Plan, record: FrameRecord) -> None:
+        is_good = record.status == OK and record.dc_power_w is not None
+        count = 0 if is_good else self._bad_in_a_row[record.point] + 1
+        self._bad_in_a_row[record.point] = count
+        if count >= plan.config.campaign.max_failed_in_a_row:
+            cause = record.meter_problem or f"{record.status}: {record.detail}"
+            raise RunError(f"{count} frames in a row failed or had no reading. The last: {cause}")
+
+
+def _next_check(plan: Plan, frames: int) -> int:
+    """The checks lie at counts that depend on the plan alone, so a resumed run meets the same."""
+    if plan.config.campaign.precision is None:
+        return plan.config.frames
+    unit = batch_frames(plan) if plan.config.bench.backend == "symbol" else 1
+    check = unit * math.ceil(_FIRST_CHECK / unit)
+    while check <= frames:
+        check = unit * math.ceil(check * _CHECK_GROWTH / unit)
+    return min(check, plan.config.frames)

@@ -1,0 +1,126 @@
+"""The commands that deal with equipment."""
+
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hil
+from hil.cli.options import AsJson, ConfigFile, Settings, print_json
+
+app = typer.Typer()
+
+
+@app.command()
+def doctor(config: ConfigFile, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Check a bench, and say what to change. It transmits."""
+    result = hil.doctor(config, settings or [])
+    if as_json:
+        print_json(result)
+    for check in [] if as_json else result["checks"]:
+        print(f"{check['status']:8}{check['name']:17}{check['finding']}")
+        if check["advice"]:
+            print(f"{'':25}-> {check['advice']}")
+    raise typer.Exit(0 if result["ok"] else 1)
+
+
+@app.command()
+def calibrate(
+    config: ConfigFile,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")] = Path(
+        "calibration.json"
+    ),
+    reference_dbm: Annotated[
+        float | None,
+        typer.Option(help="The power at the harvester while the first antenna sends P0."),
+    ] = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure noise, path gain, the receiver's scale and the harvester's curve."""
+    result = hil.calibrate(config, out, settings or [], reference_dbm=reference_dbm)
+    if as_json:
+        print_json(result)
+        return
+    print(
+        f"Noise floor: {result['noise_floor_dbfs']:.1f} dBFS, σ² = {result['noise_variance']:.3g}"
+    )
+    print(f"One antenna at P0: {result['unit_power_dbfs']:.1f} dBFS")
+    if reference_dbm is None:
+        print("Without --reference-dbm, nothing is known in dBm, and no curve is measured.")
+    else:
+        print(f"That is {result['received_power_dbm']:.2f} dBm at the harvester")
+    print(f"To use it, set bench.calibration: {out}")
+    if table := result["harvester_table"]:
+        print(f"To use the harvester's curve, set harvester.file: {out.with_name(table)}")
+
+
+@app.command()
+def off(
+    bench: Annotated[
+        str, typer.Argument(metavar="BENCH", help="A bench file, an experiment, or an address.")
+    ],
+) -> None:
+    """Turn a transmitter's RF off, even if a run holds it."""
+    print(f"RF is off at {hil.off(bench)}: gain, tone generators and oscillator were read back.")
+
+
+@app.command()
+def emulate(
+    config: Annotated[
+        Path | None, typer.Argument(metavar="[CONFIG]", help="An experiment or a bench file.")
+    ] = None,
+    port: Annotated[int, typer.Option(help="The first of three ports. [default: free ones]")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a bench file that reaches it.")
+    ] = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Serve emulated radios and a meter on 127.0.0.1, until Ctrl-C."""
+    import yaml
+
+    from hil.files import replacing
+
+    heading = "# Written by `wpt-hil emulate`. These addresses are emulators, not hardware.\n"
+    if out and out.is_file() and not out.read_bytes().startswith(heading[:30].encode()):
+        raise hil.InputError(f"{out}: exists, and is kept. Choose another --out")
+    with hil.emulate(config, settings or [], port=port) as emulator, suppress(KeyboardInterrupt):
+        if out:
+            with replacing(out) as draft:
+                draft.write_text(heading + yaml.safe_dump(emulator.bench), encoding="utf-8")
+        addresses = {
+            "transmitter": emulator.transmitter_uri,
+            "receiver": emulator.receiver_uri,
+            "meter": emulator.meter_address,
+        }
+        if as_json:
+            print_json(addresses | {"bench": emulator.bench})
+        else:
+            print(
+                *(f"Emulated {name}: {at}" for name, at in addresses.items()), sep="\n", flush=True
+            )
+        while True:
+            time.sleep(1)
+
+
+@app.command()
+def receiver(config: ConfigFile, settings: Settings = None) -> None:
+    """Run the receiving end as its own process, until Ctrl-C."""
+    with suppress(KeyboardInterrupt):
+        hil.receiver(config, settings or [], log=lambda text: print(text, file=sys.stderr))
+
+
+@app.command()
+def keys(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(
+        "keys"
+    ),
+) -> None:
+    """Make the CURVE keys for a feedback link between two hosts."""
+    print(*hil.keys(folder), sep="\n")
+    print("\nThe receiver's host needs receiver.key_secret and controller.key.")
+    print(f"On both hosts, set bench.feedback.keys to the folder that holds them: {folder}")

@@ -1,0 +1,59 @@
+"""What the two ends must agree on, and how a difference is named."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hil.planning import Plan
+
+Settings = dict[str, str | bool | int | float | None]
+
+_BENCH_KEYS = {"backend", "carrier_hz", "sample_rate_hz", "symbol_samples", "emulate"}
+_PLAN_KEYS = {"seed", "link", "channel", "training", "beamformer", "power"}
+
+
+def settings_of(plans: Sequence[Plan]) -> Settings:
+    """The first point's settings, and a digest of each key that takes other values later."""
+    points = [_point_settings(plan) for plan in plans]
+    settings = points[0] | {"sweep points": len(points)}
+    for key in points[0]:
+        values = [point.get(key) for point in points]
+        swept = any(value != values[0] for value in values)
+        settings[f"sweep of {key}"] = _digest(json.dumps(values).encode()) if swept else None
+    return settings
+
+
+def differences(controller: Mapping[str, object], receiver: Mapping[str, object]) -> str:
+    """The keys that both state and that differ. A receiver need not state every key."""
+    found = [
+        f"{key} is {value} at the controller and {str(receiver[key])[:40]} at the receiver"
+        for key, value in controller.items()
+        if receiver.get(key, value) != value
+    ]
+    return "; ".join(found[:8])
+
+
+def _point_settings(plan: Plan) -> Settings:
+    config, trace = plan.config, plan.point.trace
+    values = config.model_dump(mode="json", include=_PLAN_KEYS)
+    simulated = {"impairments"} if config.bench.backend == "loopback" else set()
+    values["bench"] = config.bench.model_dump(mode="json", include=_BENCH_KEYS | simulated)
+    # The hosts keep the file in different places, and may round its scaling differently.
+    values["channel"]["file"] = None if trace is None else f"{trace.shape} {trace.sum():.3f}"
+    values["waveform"] = vars(plan.layout) if plan.layout else {}
+    return _flat(values)
+
+
+def _flat(values: dict[str, Any], prefix: str = "") -> Settings:
+    flat: Settings = {}
+    for key, value in values.items():
+        if isinstance(value, dict):
+            flat |= _flat(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = str(value) if isinstance(value, list) else value
+    return flat
+
+
+def _digest(content: bytes) -> str:
+    return f"digest {hashlib.sha256(content).hexdigest()[:12]}"

@@ -1,0 +1,85 @@
+"""The receiver as the controller sees it: requests, and replies that have been checked."""
+
+import itertools
+import math
+import secrets
+from typing import TypeVar
+
+import numpy as np
+
+from dsp.arrays import Complex
+from dsp.policy import Policy
+from hil.feedback.link import Exchange
+from hil.feedback.messages import (
+    Failure,
+    Feedback,
+    FrameFailure,
+    Measure,
+    Numbers,
+    Power,
+    Request,
+    Sound,
+    Train,
+)
+
+_Reply = TypeVar("_Reply", Feedback, Power)
+
+
+class ReceiverProxy:
+    """`gain_db` and `unit_amplitude` go out with every request. A survey of the bench sets them.
+
+    `unit_amplitude` is what a capture reads when one antenna sends P0 through a gain of 1.
+    """
+
+    def __init__(self, exchange: Exchange, unit_amplitude: float = 1.0) -> None:
+        self._exchange, self.unit_amplitude, self.gain_db = exchange, unit_amplitude, 0
+        self._point = self._frame = 0
+        # A random start keeps a reply to an earlier process from matching.
+        self._requests = itertools.count(secrets.randbits(52))
+
+    def begin_frame(self, point: int, frame: int) -> None:
+        self._point, self._frame = point, frame
+
+    def train(self, policy: Policy, added_noise: float) -> Feedback:
+        request = Train(
+            **self._numbers(),
+            gain_db=self.gain_db,
+            unit_amplitude=self.unit_amplitude,
+            added_noise=added_noise,
+            thresholds=[None if math.isinf(v) else v for v in policy.thresholds.tolist()],
+            abandon_below=np.minimum(policy.abandon_below, 1e30).tolist(),
+        )
+        reply = self._ask(request, Feedback)
+        if not policy.shortest_training <= reply.slots <= policy.longest_training:
+            raise FrameFailure("malformed", f"the plan never stops after {reply.slots} slots")
+        _check_antennas(reply, policy.steering.feedback_dimension, policy.link.antennas)
+        return reply
+
+    def sound(self, antennas: int) -> Feedback:
+        reply = self._ask(Sound(**self._numbers(), gain_db=self.gain_db), Feedback)
+        _check_antennas(reply, antennas, antennas)
+        return reply
+
+    def measure(self, samples: int) -> Power:
+        return self._ask(Measure(**self._numbers(), gain_db=self.gain_db, samples=samples), Power)
+
+    def _numbers(self) -> Numbers:
+        return {"request": next(self._requests), "point": self._point, "frame": self._frame}
+
+    def _ask(self, request: Request, wanted: type[_Reply]) -> _Reply:
+        reply = self._exchange(request)
+        if isinstance(reply, Failure):
+            raise FrameFailure(reply.cause, reply.detail)
+        if not isinstance(reply, wanted):
+            raise FrameFailure("malformed", f"a {reply.type} message answered {request.type}")
+        return reply
+
+
+def coefficients(feedback: Feedback) -> Complex:
+    return np.array(feedback.coefficients, float).view(complex)[:, 0]
+
+
+def _check_antennas(reply: Feedback, count: int, antennas: int) -> None:
+    possible = sorted(set(reply.antennas).intersection(range(antennas)))
+    if reply.antennas != possible or not len(possible) == len(reply.coefficients) == count:
+        raise FrameFailure("malformed", f"expected {count} coefficients, on rising antennas")

@@ -1,0 +1,137 @@
+"""The controller's end of the feedback link to a receiver in another process."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+from hil.config.feedback_schema import FeedbackConfig
+from hil.errors import InputError, RunError
+from hil.feedback import handshake
+from hil.feedback.keys import KeyRing
+from hil.feedback.messages import (
+    FrameFailure,
+    Hello,
+    Message,
+    Refusal,
+    Reply,
+    Request,
+    decode,
+    encode,
+    reply_to,
+)
+
+_POLL_S = 0.1
+
+
+def harden(socket: "zmq.Socket[bytes]") -> None:
+    """Bound a socket's memory, and make it notice a cut cable within seconds."""
+    socket.maxmsgsize, socket.rcvhwm, socket.sndhwm = 2**20, 64, 64
+    socket.heartbeat_ivl, socket.heartbeat_timeout, socket.handshake_ivl = 500, 2000, 3000
+
+
+class RemoteLink:
+    """Listens for the one receiver whose settings agree with `settings`."""
+
+    def __init__(self, config: FeedbackConfig, settings: handshake.Settings) -> None:
+        self._config, self._settings = config, settings
+        self._peer: bytes | None = None
+        self._answering = False
+        self._refused: str | None = None
+        with ExitStack() as stack:
+            context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+            stack.callback(context.term)
+            if config.keys:
+                ring = KeyRing.load(config.keys, "controller")
+                authenticator = ThreadAuthenticator(context)
+                authenticator.start()
+                stack.callback(authenticator.stop)
+                authenticator.configure_curve_callback("*", ring)
+            self._socket = socket = context.socket(zmq.ROUTER)
+            stack.callback(socket.close, 200)
+            harden(socket)
+            socket.router_mandatory = True
+            if config.keys:
+                socket.curve_server, socket.curve_secretkey = True, ring.secret
+                socket.zap_domain, socket.zap_enforce_domain = b"wpt-hil", True
+            try:
+                socket.bind(config.bind or str(config.address))
+            except zmq.ZMQError as error:
+                raise InputError(
+                    f"bench.feedback: cannot listen on {config.bind or config.address}: "
+                    f"{zmq.strerror(error.errno or 0)}. "
+                    "If that is a host name, set bench.feedback.bind to this host's own address"
+                ) from None
+            self.close = stack.pop_all().close
+
+    @property
+    def is_connected(self) -> bool:
+        return self._peer is not None
+
+    def await_receiver(self, refusal_is_final: bool = False) -> None:
+        for _ in self._arrivals(self._config.connect_timeout_s, lambda: None):
+            if self._peer or (self._refused and refusal_is_final):
+                break
+        if self._peer:
+            return
+        if self._refused:
+            error = InputError if refusal_is_final else RunError
+            raise error(f"the receiver was refused: {self._refused}")
+        raise RunError(
+            f"no receiver reached {self._config.address} in {self._config.connect_timeout_s:g} s. "
+            "Is `wpt-hil receiver` running, with this address and the same keys?"
+        )
+
+    def exchange(self, keep_alive: Callable[[], None], request: Request) -> Reply:
+        if self._peer is None or not self._send(self._peer, request):
+            self._peer, self._answering = None, False
+            raise FrameFailure("disconnected", "the receiver is not connected")
+        for arrival in self._arrivals(self._config.timeout_s, keep_alive):
+            if isinstance(arrival, FrameFailure):
+                raise arrival
+            if arrival and (reply := reply_to(request, arrival)):
+                self._answering = True
+                return reply
+        self._answering = False
+        raise FrameFailure("timeout", f"no reply came in {self._config.timeout_s:g} s")
+
+    def _arrivals(
+        self, seconds: float, keep_alive: Callable[[], None]
+    ) -> Iterator[Message | FrameFailure | None]:
+        """For so long, what the accepted receiver sends, with None for anything else."""
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            keep_alive()
+            if self._socket.poll(max(round(1000 * min(left, _POLL_S)), 1)):
+                yield self._read()
+
+    def _read(self) -> Message | FrameFailure | None:
+        sender, wire = self._socket.recv(), self._socket.recv()
+        while self._socket.rcvmore:
+            wire = self._socket.recv()[:0]
+        try:
+            message = decode(wire)
+        except FrameFailure as failure:
+            if failure.cause == "wrong_version" and sender != self._peer:
+                self._refuse(sender, str(failure))
+            return failure if sender == self._peer else None
+        if not isinstance(message, Hello):
+            return message if sender == self._peer else None
+        if differing := handshake.differences(self._settings, message.settings):
+            self._refuse(sender, differing)
+        elif not self._answering:  # a receiver that is at work is not pushed out by another
+            self._peer, self._refused = sender, None
+        return None
+
+    def _refuse(self, sender: bytes, reason: str) -> None:
+        self._refused = reason
+        self._send(sender, Refusal(reason=reason[:2000]))
+
+    def _send(self, peer: bytes, message: Message) -> bool:
+        try:
+            self._socket.send_multipart([peer, encode(message)], zmq.DONTWAIT)
+        except zmq.ZMQError:
+            return False
+        return True

@@ -1,0 +1,106 @@
+"""A calibration file: what `wpt-hil calibrate` measured, and the settings that it holds for."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from dsp.units import from_db
+from hil import limits
+from hil.config.bench_schema import BenchConfig
+from hil.errors import InputError
+from hil.inputs.text import decode, read_bytes
+
+FORMAT_VERSION = 1
+
+_Decibels = Annotated[float, Field(ge=-300, le=300)]
+
+
+class Calibration(BaseModel):
+    """Powers in dBFS are at `receiver_gain_db`, and are for one antenna at P0.
+
+    The values in dBm are None if no reference was stated.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    format: Literal["wpt-hil calibration"]
+    version: int
+    date: str
+    settings: dict[str, Any]
+    transmitter_gain_db: _Decibels
+    symbol_samples: Annotated[int, Field(ge=1, le=2**20)]
+    receiver_gain_db: _Decibels
+    noise_floor_dbfs: _Decibels
+    antenna_power_dbfs: list[_Decibels]
+    unit_power_dbfs: _Decibels
+    noise_variance: Annotated[float, Field(gt=0)]
+    reference_dbm: _Decibels | None
+    received_power_dbm: _Decibels | None
+    full_scale_dbm: _Decibels | None
+    path_gain_db: _Decibels | None
+    idle_dc_power_w: float | None
+    harvester_table: str | None
+
+    def link_values(self, bench: BenchConfig) -> dict[str, float]:
+        """The keys of `link` that this gives, carried over to the bench's gain and symbols."""
+        louder_db, values = bench.transmitter.gain_db - self.transmitter_gain_db, {}
+        if not bench.emulate.noise:
+            averaged = self.symbol_samples / bench.symbol_samples
+            values["noise_variance"] = max(
+                self.noise_variance * averaged / from_db(louder_db), 1e-12
+            )
+        if self.received_power_dbm is not None:
+            values["received_power_dbm"] = self.received_power_dbm + louder_db
+        return values
+
+    def unit_power(self, bench: BenchConfig, receiver_gain_db: float) -> float:
+        """What the receiver should read for a gain of 1, over full scale."""
+        louder_db = bench.transmitter.gain_db - self.transmitter_gain_db
+        return from_db(self.unit_power_dbfs + louder_db + receiver_gain_db - self.receiver_gain_db)
+
+    def mismatches(self, settings: dict[str, Any]) -> list[str]:
+        return [
+            f"The calibration of {self.date[:10]} was made with {key} {self.settings[key]}, "
+            f"and this run has {value}"
+            for key, value in settings.items()
+            if self.settings.get(key, value) != value
+        ]
+
+
+def calibrated_settings(bench: BenchConfig, antennas: int) -> dict[str, Any]:
+    """The settings on which a calibration depends."""
+    return {
+        "link.antennas": antennas,
+        "bench.backend": bench.backend,
+        "bench.carrier_hz": bench.carrier_hz,
+        "bench.sample_rate_hz": bench.sample_rate_hz,
+        "bench.symbol_samples": bench.symbol_samples,
+        "bench.transmitter.uri": bench.transmitter.uri,
+        "bench.transmitter.gain_db": bench.transmitter.gain_db,
+        "bench.receiver.uri": bench.receiver.uri,
+        "bench.receiver.gain_db": bench.receiver.gain_db,
+        "bench.limits.amplifier_gain_db": bench.limits.amplifier_gain_db,
+        "bench.limits.path_loss_db": bench.limits.path_loss_db,
+    }
+
+
+def read_calibration(path: Path) -> Calibration:
+    text = decode(read_bytes(path, limits.CONFIG_BYTES), path)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not a calibration: {error}") from None
+    version = document.get("version") if isinstance(document, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has calibration format {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade wpt-hil"
+        )
+    try:
+        return Calibration.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"]))
+        raise InputError(f"{path}: is not a calibration: {where}: {first['msg']}") from None

@@ -1,0 +1,145 @@
+"""From a configuration to plans that the bench can carry out safely."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from dsp.harvester import TableHarvester
+from dsp.units import to_db, watts_to_dbm
+from hil.config.device_schema import PORTS
+from hil.config.load import Experiment, Overrides, Point, Source, load
+from hil.errors import InputError
+from hil.inputs.calibration import calibrated_settings
+from hil.meters.custom import check_class
+from hil.meters.radio import PROBE_SAMPLES
+from hil.meters.scpi import reading_time_s
+from hil.planning import Plan, make_plan
+from hil.safety.budget import check_limits
+from hil.timing import expected_seconds
+
+_MOST_PORTS = 4
+
+
+def plan(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
+    """Validate an experiment and predict its results. No device is touched.
+
+    Returns the document that `wpt-hil plan --json` prints.
+    """
+    experiment = load(config, overrides)
+    points = [
+        planned.as_json() | {"expected_seconds": expected_seconds(planned)}
+        for planned in prepare_all(experiment)
+    ]
+    return {
+        "name": experiment.config.name,
+        "point_count": len(points),
+        "expected_seconds": sum(point["expected_seconds"] for point in points),
+        "points": points,
+    }
+
+
+def prepare_all(experiment: Experiment) -> list[Plan]:
+    first = experiment.config
+    for point in experiment.points:
+        bench, campaign = point.config.bench, point.config.campaign
+        if (bench.feedback, bench.is_remote) != (first.bench.feedback, first.bench.is_remote):
+            raise point.error("bench.feedback", "must be the same for all points of a sweep")
+        if (campaign.order, campaign.block_frames) != (
+            first.campaign.order,
+            first.campaign.block_frames,
+        ):
+            raise point.error("campaign.order", "must be the same for all points of a sweep")
+    return [prepare(point) for point in experiment.points]
+
+
+def prepare(point: Point) -> Plan:
+    """The plan of a point, checked against its bench."""
+    planned, bench = make_plan(point), point.config.bench
+    notes = planned.notes + _table_notes(planned)
+    if bench.has_radios:
+        _check_radios(planned)
+        check_limits(point, planned.policy.power_rule.peak)
+        _check_meter(planned)
+        notes += _radio_notes(point)
+    return replace(planned, notes=notes)
+
+
+def _check_radios(plan: Plan) -> None:
+    point, bench = plan.point, plan.config.bench
+    if plan.config.beamformer == "perfect":
+        raise point.error("beamformer", "perfect needs a simulator. Use symbol or loopback")
+    model = bench.transmitter.model
+    if plan.config.link.antennas > (ports := PORTS.get(model, _MOST_PORTS)):
+        raise point.error(
+            "link.antennas",
+            f"the transmitter ({model}) has at most {ports}: a Pluto has 1, or 2 in 2r2t mode, and "
+            "an FMComms5 has 4. Separate radios cannot hold a beam, as their oscillators run free",
+        )
+    if plan.layout and not bench.has_receiver:
+        raise point.error(
+            "bench.receiver.uri",
+            "is needed for training. With a meter alone, use beamformer: phase_search",
+        )
+
+
+def _check_meter(plan: Plan) -> None:
+    point, bench, link = plan.point, plan.config.bench, plan.policy.link
+    meter = bench.meter
+    if meter.model == "custom":
+        try:
+            check_class(meter)
+        except InputError as error:
+            raise point.error("bench.meter.file", str(error)) from None
+    if meter.model not in ("scpi", "capacitor"):
+        return
+    readings = 2 if meter.model == "capacitor" else 1
+    probe_s = PROBE_SAMPLES / bench.sample_rate_hz * bench.has_receiver
+    needed_s = max(meter.settle_s, probe_s) + readings * reading_time_s(meter)
+    slots = link.wpt_symbols(plan.layout.slots if plan.layout else 0) // link.antennas
+    if needed_s > slots * bench.slot_s * (1 + 1e-9):
+        digit = 10.0 ** (math.floor(math.log10(needed_s / slots)) - 1)
+        raise point.error(
+            "bench.slot_s",
+            f"the meter needs {needed_s * 1e3:.3g} ms to settle and read, but the shortest WPT "
+            f"window is {slots * bench.slot_s * 1e3:.3g} ms. Set bench.slot_s to "
+            f"{math.ceil(needed_s / slots / digit) * digit:.2g} or more, or lower bench.meter.nplc",
+        )
+
+
+def _radio_notes(point: Point) -> list[str]:
+    config, notes = point.config, []
+    bench = config.bench
+    if emulated := [what for what, used in vars(bench.emulate).items() if used]:
+        notes.append(f"The bench emulates {' and '.join(emulated)}")
+    if bench.backend == "iio" and not bench.emulate.fading:
+        notes.append("The channel is the bench's own. The prediction is for channel.model")
+    calibration = point.calibration
+    if calibration:
+        notes += calibration.mismatches(calibrated_settings(bench, config.link.antennas))
+    if bench.backend == "iio" and (calibration is None or calibration.received_power_dbm is None):
+        notes.append("RF power in watts rests on link.received_power_dbm, not on a calibration")
+    return notes
+
+
+def _table_notes(plan: Plan) -> list[str]:
+    """Whether the mean beam, at the highest power, lies beyond the harvester's table."""
+    table, link = plan.harvester, plan.policy.link
+    if not isinstance(table, TableHarvester):
+        return []
+    low, high = (watts_to_dbm(float(table.input_w[end])) for end in (0, -1))
+    received = plan.config.link.received_power_dbm
+    strong = received + to_db(
+        plan.policy.power_rule.peak * (link.antennas + 2 * link.antennas**0.5)
+    )
+    notes = []
+    if strong > high:
+        notes.append(
+            f"Strong frames reach {strong:.1f} dBm, beyond the harvester's table, which ends at "
+            f"{high:.1f} dBm and is taken as flat above"
+        )
+    if received - 5 < low:
+        notes.append(
+            f"Weak frames fall below the harvester's table, which starts at {low:.1f} dBm and is "
+            "taken as a line through the origin below"
+        )
+    return notes

@@ -1,0 +1,170 @@
+"""The transmitting radio."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from dsp.arrays import Complex, power_of
+from dsp.units import from_db
+from dsp.waveform import SUBCARRIER, tone
+from hil.config.bench_schema import BenchConfig
+from hil.errors import DeviceError, InputError, RunError
+from hil.radios.radio import Radio, allowed_range, device_errors, read_number
+from hil.safety import budget
+from hil.safety.rf_off import LOWEST_GAIN_DB, silence
+from hil.safety.watchdog import Watchdog
+
+_DAC_FULL_SCALE = 2**15
+_DAC_STEP = 16
+"""The DAC takes the top 12 bits of each sample."""
+_SHORTEST_BUFFER = 1024
+_SLOWEST_UPLOAD_BYTES_PER_S = 1e6
+_CHECK_EVERY_S = 0.5
+
+
+class IioTransmitter:
+    """Sends up to `peak_power`, in units of P0, and refuses more whoever asks.
+
+    All ports share one attenuator setting, so that it cannot turn their phases apart. It is the
+    lowest that carries the waveform, which leaves the samples to fill the DAC's range.
+    """
+
+    def __init__(
+        self, radio: Radio, bench: BenchConfig, peak_power: float, watchdog: Watchdog
+    ) -> None:
+        self._radio, self._bench, self._peak_power = radio, bench, peak_power
+        self._watchdog, self._sdr = watchdog, radio.sdr
+        self._attenuators = [
+            channel
+            for chip in radio.chips
+            for port in range(min(radio.ports, 2))
+            if (channel := chip.find_channel(f"voltage{port}", True))
+        ]
+        self._oscillators = radio.channels("altvoltage1", True)
+        converters = [d for d in radio.sdr.ctx.devices if "-dds-core-" in (d.name or "")]
+        self._tones = [
+            [converter.find_channel(f"TX{port + 1}_{part}_F1", True) for part in "IQ"]
+            for converter in sorted(converters, key=lambda device: device.name.endswith("-B"))
+            for port in range(min(radio.ports, 2))
+        ]
+        self._gain_db, self._sounding_tones, self._checked = LOWEST_GAIN_DB, 0, -math.inf
+
+    def power_up(self) -> None:
+        radio, bench = self._radio, self._bench
+        needed = budget.gain_for(bench, self._peak_power)
+        if needed > (highest := allowed_range(self._attenuators[0], "hardwaregain")[1]):
+            raise InputError(
+                f"{radio.uri}: allows {highest:g} dB of gain, and {needed:g} is needed"
+            )
+        # Every port stays enabled: pyadi-iio cannot take one out again, and a port outside the
+        # buffer would send its tone generators.
+        self._sdr.tx_enabled_channels = list(range(radio.ports))
+        self._sdr.tx_cyclic_buffer = True
+        # pyadi-iio spends four round trips per port on this before each buffer. Closing the buffer
+        # undoes them, and the generators' scales are zero anyway.
+        self._sdr.disable_dds = lambda: None
+        if bench.transmitter.steering == "dds":
+            for channel in (channel for pair in self._tones for channel in pair):
+                channel.attrs["frequency"].value = str(int(SUBCARRIER * bench.sample_rate_hz))
+                channel.attrs["raw"].value = "1"
+            radio.settings["dds_frequency_hz"] = read_number(self._tones[0][0], "frequency")
+        for oscillator in self._oscillators:
+            radio.set_word(oscillator, "powerdown", "0")
+
+    def transmit(self, waveform: Complex) -> None:
+        with device_errors(self._radio.uri):
+            scale = self._prepare(waveform)
+            if scale:
+                repeats = math.ceil(_SHORTEST_BUFFER / waveform.shape[1])
+                samples = np.zeros((self._radio.ports, repeats * waveform.shape[1]), np.complex64)
+                samples[: len(waveform)] = np.tile(waveform, repeats)
+                samples = np.rint(samples * (scale * _DAC_FULL_SCALE / _DAC_STEP)) * _DAC_STEP
+                self._watchdog.keep_alive(4 * samples.size / _SLOWEST_UPLOAD_BYTES_PER_S)
+                self._sdr.tx(samples[0] if len(samples) == 1 else list(samples))
+                self._watchdog.keep_alive()
+
+    def beam(self, weights: Complex) -> None:
+        if self._bench.transmitter.steering == "buffer":
+            self.transmit(tone(weights))
+            return
+        with device_errors(self._radio.uri):
+            scale = self._prepare(weights[:, None])
+            self._sounding_tones = len(weights) if scale else 0
+            for weight, pair in zip(weights[: self._sounding_tones], self._tones, strict=False):
+                for channel, lead_deg in zip(pair, (90, 0), strict=True):
+                    degrees = (np.angle(weight, deg=True) + lead_deg) % 360
+                    channel.attrs["phase"].value = str(round(degrees * 1000))
+                    channel.attrs["scale"].value = f"{abs(weight) * scale:.6f}"
+
+    def mute(self) -> None:
+        self._watchdog.keep_alive()
+        self._sdr.tx_destroy_buffer()
+        with device_errors(self._radio.uri):
+            for pair in self._tones[: self._sounding_tones]:
+                for channel in pair:
+                    channel.attrs["scale"].value = "0"
+            self._sounding_tones = 0
+
+    def _prepare(self, waveform: Complex) -> float:
+        """Mute, and set the attenuators. Returns the factor from `waveform` to DAC full scale."""
+        power = power_of(waveform)
+        if not (total := float(power.sum(axis=0).max())) <= self._peak_power * (1 + 1e-5):
+            raise RunError(f"refused to send {total:g}·P0: the limit is {self._peak_power:g}·P0")
+        self.mute()
+        self._check_state()
+        if total == 0:
+            return 0.0
+        strongest = min(float(power.max()), self._peak_power)
+        gain_db = max(budget.gain_for(self._bench, strongest), LOWEST_GAIN_DB)
+        if gain_db != self._gain_db:
+            for channel in self._attenuators:
+                channel.attrs["hardwaregain"].value = str(gain_db)
+            self._gain_db = gain_db
+        return math.sqrt(from_db(self._bench.transmitter.gain_db - budget.BACKOFF_DB - gain_db))
+
+    def _check_state(self) -> None:
+        """Twice a second, read back what should not have changed."""
+        if time.monotonic() - self._checked > _CHECK_EVERY_S and not self._watchdog.tripped:
+            self._checked = time.monotonic()
+            gains = {read_number(channel, "hardwaregain") for channel in self._attenuators}
+            off = any(read_number(channel, "powerdown") for channel in self._oscillators)
+            if (off or gains != {self._gain_db}) and not self._watchdog.tripped:
+                # Not a DeviceError: connecting again would undo someone's `wpt-hil off`.
+                raise RunError(f"{self._radio.uri}: was turned off or changed from outside")
+        if self._watchdog.tripped:
+            raise DeviceError("the controller stalled, and the watchdog turned RF off")
+
+
+@contextmanager
+def transmitting(
+    radio: Radio, bench: BenchConfig, antennas: int, peak_power: float
+) -> Iterator[tuple[IioTransmitter, Watchdog]]:
+    """The tuned `radio` as a transmitter, under a watchdog. RF is off however the block ends."""
+    if antennas > radio.ports:
+        cure = "A Pluto of rev C or later has two in 2r2t mode, and an FMComms5 has four"
+        raise InputError(
+            f"link.antennas: is {antennas}, but {radio.uri} has {radio.ports} port(s). {cure}"
+        )
+    watchdog = Watchdog(radio.uri)
+    try:
+        with device_errors(radio.uri):
+            transmitter = IioTransmitter(radio, bench, peak_power, watchdog)
+            transmitter.power_up()
+        yield transmitter, watchdog
+    finally:
+        is_off = False
+        try:
+            watchdog.keep_alive()
+            silence(radio.sdr.ctx, radio.free_buffers)
+            is_off = True
+        except DeviceError:
+            pass  # the control socket may be dead; the watchdog opens a new one
+        finally:
+            is_off = watchdog.close(is_off)
+        if not is_off:
+            raise DeviceError(
+                f"RF MAY STILL BE ON: {radio.uri} does not answer. Switch off the amplifier"
+            )

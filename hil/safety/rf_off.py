@@ -1,0 +1,57 @@
+"""Turning a radio's RF off. It needs libiio alone, so that the watchdog starts quickly."""
+
+from collections.abc import Callable
+from typing import Any
+
+from hil.errors import DeviceError, reason
+from hil.radios.library import connect
+
+LOWEST_GAIN_DB = -89.75
+
+
+def silence(context: Any, free_buffers: Callable[[], None] = lambda: None) -> None:
+    """Gain down, tone generators to zero, buffers freed, oscillator off: each one read back.
+
+    A closed buffer falls back to the tone generators, and zero samples still leak the oscillator,
+    so all four are needed. Every step is tried even if an earlier one failed.
+    """
+    outputs = [
+        channel
+        for device in context.devices
+        if "ad9361" in (device.name or "")
+        for channel in device.channels
+        if channel.output
+    ]
+    gains = [c for c in outputs if "hardwaregain" in c.attrs and c.id in ("voltage0", "voltage1")]
+    tones = [c for c in outputs if c.id.startswith("altvoltage") and "scale" in c.attrs]
+    oscillators = [c for c in outputs if c.id == "altvoltage1" and "powerdown" in c.attrs]
+    if not gains:
+        raise DeviceError("it has no AD936x transmitter")
+
+    problems = _force(gains, "hardwaregain", LOWEST_GAIN_DB) + _force(tones, "scale", 0)
+    free_buffers()
+    problems += _force(oscillators, "powerdown", 1)
+    if problems:
+        raise DeviceError(problems[0])
+
+
+def _force(channels: list[Any], name: str, value: float) -> list[str]:
+    problems = []
+    for channel in channels:
+        try:
+            channel.attrs[name].value = str(value)
+            if (found := float(channel.attrs[name].value.split()[0])) != value:
+                problems.append(f"{channel.id} {name} reads {found:g} after {value:g} was written")
+        except (OSError, ValueError) as error:
+            problems.append(f"{channel.id} {name}: {reason(error)}")
+    return problems
+
+
+def turn_off(uri: str) -> None:
+    """Silence the radio at `uri` over a connection of its own."""
+    try:
+        silence(connect(uri))
+    except DeviceError as error:
+        raise DeviceError(
+            f"RF MAY STILL BE ON at {uri}: {error}. Switch off the amplifier, then the radio"
+        ) from None

@@ -1,0 +1,123 @@
+"""A separate process that turns RF off when the controller dies or hangs.
+
+The controller writes a byte to the watchdog's standard input ten times a second. If the bytes stop
+or the pipe closes, the watchdog silences the radio and exits.
+"""
+
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from hil.errors import DeviceError, InputError
+from hil.radios.library import load_iio
+from hil.safety.rf_off import turn_off
+
+_BEAT_S = 0.1
+_GRACE_S = 0.7
+"""How long the controller's loop may go without a sign of life, beyond a wait that it announced."""
+_SILENCE_S = 0.8
+_BEAT, _DISMISS = b".", b"q"
+
+
+class Watchdog:
+    """The controller's side. A thread sends the beats, but only while `keep_alive` is called."""
+
+    def __init__(self, uri: str) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", __name__, uri, str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            cwd=Path(__file__).parents[2],
+            bufsize=0,
+            # Out of reach of the Ctrl-C or the kill that is aimed at the controller's group.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        assert self._process.stdout
+        with self._process.stdout as answers:
+            ready = answers.read(1)
+        self._stopped = threading.Event()
+        self._lease = self._last_beat = time.monotonic()
+        self._thread = threading.Thread(target=self._beat, daemon=True)
+        self._late = False
+        if not ready:
+            self.close(rf_is_off=True)
+            raise DeviceError("the watchdog did not start, so nothing is transmitted")
+        self.keep_alive()
+        self._thread.start()
+
+    @property
+    def tripped(self) -> bool:
+        """Whether it has turned RF off, or may be about to."""
+        silent = time.monotonic() - self._last_beat > _SILENCE_S - _BEAT_S
+        return self._late or silent or self._process.poll() is not None
+
+    def keep_alive(self, wait_s: float = 0.0) -> None:
+        """Say that the controller is alive, and will now be busy for `wait_s`."""
+        self._lease = time.monotonic() + wait_s + _GRACE_S
+
+    def close(self, rf_is_off: bool) -> bool:
+        """End the watchdog, which first turns RF off if need be. Returns whether it is off."""
+        self._stopped.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        assert self._process.stdin
+        with suppress(OSError), self._process.stdin as beats:
+            if rf_is_off:
+                beats.write(_DISMISS)
+        return self._process.wait() == 0 or rf_is_off
+
+    def _beat(self) -> None:
+        assert self._process.stdin
+        with suppress(OSError):
+            while True:
+                self._late = self.tripped
+                if not self._late and time.monotonic() < self._lease:
+                    self._process.stdin.write(_BEAT)
+                    self._last_beat = time.monotonic()
+                if self._stopped.wait(_BEAT_S):
+                    return
+
+
+def _watch(uri: str, controller: int) -> int:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    load_iio()
+    heard: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:  # a thread, since Windows cannot wait on a pipe with a time limit
+        while byte := os.read(0, 1):
+            heard.put(byte)
+        heard.put(b"")
+
+    threading.Thread(target=listen, daemon=True).start()
+    os.write(1, _BEAT)
+    try:
+        while (byte := heard.get(timeout=_SILENCE_S)) == _BEAT:
+            pass
+        if byte == _DISMISS:
+            return 0
+    except queue.Empty:
+        if uri.startswith("usb:"):  # only one process can hold a USB radio
+            with suppress(OSError):
+                os.kill(controller, getattr(signal, "SIGKILL", signal.SIGTERM))
+    for attempts_left in reversed(range(10)):
+        try:
+            turn_off(uri)
+            return 0
+        except (DeviceError, InputError) as error:
+            if not attempts_left:
+                print(f"wpt-hil watchdog: {error}", file=sys.stderr)
+            time.sleep(0.2)
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(_watch(sys.argv[1], int(sys.argv[2])))

@@ -1,0 +1,92 @@
+"""Raw IQ: one SigMF recording for each point.
+
+The database says which samples belong to which frame. The SigMF metadata is written from it
+whenever the run ends or is replayed.
+"""
+
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from hil.errors import InputError, reason
+from hil.feedback.messages import Train
+from hil.files import replacing
+from hil.store import layout
+from hil.store.reader import RunReader, StoredPoint
+from hil.store.step import Capture
+
+_SAMPLE = np.dtype("<c8")
+
+
+def _data_path(folder: Path, point: int) -> Path:
+    return folder / layout.CAPTURES / f"point-{point}.sigmf-data"
+
+
+def append(folder: Path, database: sqlite3.Connection, capture: Capture) -> None:
+    """Add a capture, within the caller's transaction. It replaces what a kill left behind."""
+    request = capture.request
+    last = database.execute(
+        "SELECT sample_start + sample_count FROM captures WHERE point = ? "
+        "ORDER BY frame DESC LIMIT 1",
+        (request.point,),
+    ).fetchone()
+    start, path = last[0] if last else 0, _data_path(folder, request.point)
+    path.parent.mkdir(exist_ok=True)
+    with path.open("ab") as file:
+        file.truncate(start * _SAMPLE.itemsize)
+        file.write(capture.samples.astype(_SAMPLE).tobytes())
+    database.execute(
+        "INSERT INTO captures VALUES (?, ?, ?, ?, ?)",
+        (request.point, request.frame, start, len(capture.samples), request.model_dump_json()),
+    )
+
+
+def read(reader: RunReader, point: StoredPoint) -> Iterator[Capture]:
+    path = _data_path(reader.folder, point.index)
+    for frame, start, count, request in _rows(reader, point):
+        try:
+            samples = np.fromfile(path, _SAMPLE, count, offset=start * _SAMPLE.itemsize)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path}: cannot be read: {reason(error)}") from None
+        if len(samples) < count:
+            raise InputError(f"{path}: is cut short: it ends within frame {frame}")
+        yield Capture(Train.model_validate_json(request), samples)
+
+
+def describe(reader: RunReader) -> None:
+    """Write the SigMF metadata of every point that has captures."""
+    for point in reader.points:
+        if spans := [row[:3] for row in _rows(reader, point)]:
+            from sigmf import SigMFFile
+
+            bench = point.config["bench"]
+            origin = "radios" if point.backend == "iio" else f"simulated: {point.backend} backend"
+            recording = SigMFFile(
+                global_info={
+                    "core:datatype": "cf32_le",
+                    "core:sample_rate": bench["sample_rate_hz"],
+                    "core:recorder": "wpt-hil",
+                    "core:description": f"Training captures ({origin}). Full scale is 1.",
+                }
+            ).ordered_metadata()
+            recording["captures"] = [
+                {"core:sample_start": start, "core:frequency": bench["carrier_hz"]}
+                for _, start, _ in spans
+            ]
+            recording["annotations"] = [
+                {"core:sample_start": start, "core:sample_count": count, "core:label": f"frame {n}"}
+                for n, start, count in spans
+            ]
+            path = _data_path(reader.folder, point.index).with_suffix(".sigmf-meta")
+            with replacing(path) as draft:
+                draft.write_text(SigMFFile(recording).dumps(), encoding="utf-8")
+
+
+def _rows(reader: RunReader, point: StoredPoint) -> sqlite3.Cursor:
+    return reader.database.execute(
+        "SELECT frame, sample_start, sample_count, request FROM captures "
+        "WHERE point = ? ORDER BY frame",
+        (point.index,),
+    )
