@@ -10,7 +10,6 @@ _FRAME_TALLIES = {
     "frames": "count(*)",
     "idle": "count(CASE WHEN power = 0 THEN 1 END)",
     "slots": "avg(slots)",
-    "radiated": "avg(radiated)",
     "clipped": "count(CASE WHEN clipped THEN 1 END)",
     "missing": "count(*) - count(dc_power_w)",
     "joules": "sum(dc_energy_j)",
@@ -21,7 +20,6 @@ _BATCH_TALLIES = {
     "frames": "coalesce(sum(frames), 0)",
     "idle": "sum(idle)",
     "slots": "total(slots_total) / sum(frames)",
-    "radiated": "total(radiated_total) / sum(frames)",
 }
 
 
@@ -66,6 +64,7 @@ def _point(reader: RunReader, point: StoredPoint, averages: comparing.Averages) 
     failures, plan, frames = reader.failures(point), point.plan, tally["frames"]
     energy, dc_power = averages["energy"], averages["dc_power_w"]
     correlated, source = averaging.is_correlated(point), _source(point, tally.get("sources"))
+    radiated = averaging.average(reader, point, "radiated")
     gain = (energy.mean or 0) / plan["no_beamforming_energy"]
     return {
         "parameters": plan["parameters"],
@@ -80,7 +79,8 @@ def _point(reader: RunReader, point: StoredPoint, averages: comparing.Averages) 
         "predicted_energy": plan["predicted_energy"],
         "gain_db": to_db(gain) if gain > 0 else None,
         "mean_slots": tally["slots"],
-        "radiated": tally["radiated"],
+        "radiated": radiated.mean,
+        "radiated_ci95": radiated.interval,
         "budget": plan.get("budget"),
         "outage": tally["idle"] / frames if frames else None,
         "predicted_outage": plan.get("predicted_outage"),

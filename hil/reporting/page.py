@@ -67,6 +67,6 @@ def _cards(snapshot: Snapshot) -> list[tuple[str, str, str]]:
             ("Agreement", f"{inside:,} of {len(checked):,}", "95 % intervals hold the theory")
         )
         if gains := [p["gain_db"] for p in checked if p["gain_db"] is not None]:
-            span = f"{min(gains):.1f} to {max(gains):.1f} dB"
+            span = " to ".join(dict.fromkeys(f"{end(gains):.1f}" for end in (min, max))) + " dB"
             cards.append(("Gain", span, f"over no beamforming, {origins.energy_kind(results)}"))
     return cards

@@ -119,7 +119,8 @@ def harvester(snapshot: Snapshot) -> Iterator[Chart]:
         rf_w, dc_w = np.array(curve["rf_w"]), np.array(curve["dc_w"])
         place(rf_w, dc_w, color="#444444", lw=1, label="harvester's curve (model)", zorder=1)
         place(sample["rf_power_w"], sample["meter_power_w"], ".", ms=5, alpha=0.3, c=look["color"])
-        place(*_mean_point(detail), "D", ms=6, mec="black", mew=0.7, zorder=4, **look)
+        if detail.summary["energy"]["mean"]:
+            place(*_mean_point(detail), "D", ms=6, mec="black", mew=0.7, zorder=4, **look)
     kind = origins.dc_kind(snapshot.details)
     output.set(xlabel="RF input, dBm", ylabel=f"DC output, µW ({kind})")
     if any(np.isfinite(line.get_ydata()).any() for line in output.lines):

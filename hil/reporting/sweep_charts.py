@@ -67,8 +67,9 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
     for result in results:
         # The first schemes are drawn too, at zero, so that each scheme keeps its colour.
         if (entry := by_point.get(result.point.index)) is None:
-            for collected in found.values():
-                collected.append(Mark(result.point.parameters, 0.0, None, 0.0))
+            for name, collected in found.items():
+                zero = None if result.summary[name]["mean"] is None else 0.0
+                collected.append(Mark(result.point.parameters, zero, None, 0.0))
             continue
         own, base = (results[entry[side]].point.plan for side in ("point", "baseline"))
         for name, collected in found.items():
@@ -109,7 +110,8 @@ def budget(snapshot: Snapshot) -> Iterator[Chart]:
         summary, plan = result.summary, result.point.plan
         keys, frames = summary["parameters"], summary["frames"]
         aim = summary["budget"] or plan["radiated"]
-        spent.append(Mark(keys, summary["radiated"], None, aim, frames))
+        half = half_width({"ci95": summary["radiated_ci95"]})
+        spent.append(Mark(keys, summary["radiated"], half, aim, frames))
         idle.append(Mark(keys, summary["outage"], None, summary["predicted_outage"], frames))
     drawn = {
         "radiated energy per frame (commanded)": marks.pool_repeats(spent),
@@ -118,7 +120,7 @@ def budget(snapshot: Snapshot) -> Iterator[Chart]:
     if any(r.summary["outage"] or r.summary["budget"] for r in snapshot.results):
         caption = (
             "Energy sent, where theory is the budget (or the prediction, if there is none), "
-            "and outage. These means have no interval."
+            "and outage, which has no interval."
         )
         yield _overview(snapshot, "power", "budget", drawn, caption, from_zero=True)
 

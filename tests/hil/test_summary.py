@@ -19,7 +19,9 @@ BEAMS = {"sweep.beamformer": ["none", "optimal"]}
 
 
 def test_independent_frames_get_students_interval(run):
-    finished = run(QUICK | {"frames": 30})
+    finished = run({"frames": 30})
+    expected = stats.ttest_1samp(finished.frames()["radiated"], 0).confidence_interval()
+    assert point_of(finished)["radiated_ci95"] == pytest.approx(list(expected))
     for name in ("energy", "dc_power_w"):
         expected = stats.ttest_1samp(finished.frames()[name], 0).confidence_interval()
         assert point_of(finished)[name]["ci95"] == pytest.approx(list(expected))
