@@ -14,10 +14,8 @@ RADIO_BACKENDS = ("emulator", "iio")
 
 def is_correlated(point: StoredPoint) -> bool:
     """Whether a frame may resemble the one before it."""
-    return point.backend in RADIO_BACKENDS or point.config["channel"]["model"] in (
-        "trace",
-        "static",
-    )
+    lasting = point.config["channel"]["model"] in ("trace", "static")
+    return lasting or point.backend in RADIO_BACKENDS or bool(point.plan.get("adapts"))
 
 
 def method(correlated: bool) -> str:

@@ -93,6 +93,8 @@ def power_rule(snapshot: Snapshot) -> Iterator[Chart]:
         if curve := rule.get("curve"):
             gains = next(values for key, values in curve.items() if key != "power")
             axes.plot(gains, curve["power"], **look)
+        elif _is_unstated(rule):
+            continue
         elif cutoff is None:
             axes.plot([0, end], [peak, peak], **look)
         else:
@@ -102,7 +104,16 @@ def power_rule(snapshot: Snapshot) -> Iterator[Chart]:
     caption = "The planned power rule."
     if any(rule["scheme"] == "lpa" for rule in rules):
         caption += " LPA goes by the mean gain of all frames that trained as long."
+    if any(rule.get("tracking") for rule in rules):
+        caption += " A rule that tracks its budget starts here, and moves during the run."
+    if any(map(_is_unstated, rules)):
+        caption += " A rule that follows the harvester's curve is not drawn."
     yield Chart("power", "power-rule", figure, caption + _which(snapshot))
+
+
+def _is_unstated(rule: dict[str, Any]) -> bool:
+    """Whether power has a price, and the plan gives neither a cut-off nor a curve for it."""
+    return bool(rule.get("price")) and rule["cutoff_gain"] is None and not rule.get("curve")
 
 
 def harvester(snapshot: Snapshot) -> Iterator[Chart]:

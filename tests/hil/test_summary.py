@@ -54,6 +54,12 @@ def test_correlated_frames_get_the_error_of_their_process(run, change):
     assert [mean - half, mean + half] == pytest.approx(found["ci95"])
 
 
+def test_a_scheme_that_adapts_gets_batch_means(run):
+    finished = run(QUICK)
+    stored.patch(finished, "plan", {"adapts": True})
+    assert point_of(finished)["energy"]["method"] == "batch_means"
+
+
 def test_bad_readings_are_left_out_and_failed_frames_count_as_zero(run):
     finished = run(QUICK)
     good = {"energy": 6.0, "dc_power_w": 3.0, "dc_energy_j": 0.5, "dc_source": "meter", "wpt_s": 2}
