@@ -99,7 +99,7 @@ def mean_lengths(snapshot: Snapshot) -> Iterator[Chart]:
             for r in snapshot.results
         ]
     )
-    if len({mark.theory for mark in found}) > 1:
+    if np.ptp([mark.theory or 0 for mark in found]) > 0.01:
         drawn = {"mean training slots": found}
         yield _overview(snapshot, "preamble", "mean-slots", drawn, "The mean preamble length.")
 
