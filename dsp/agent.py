@@ -174,7 +174,8 @@ class TrackingAgent(Agent):
         )
         # A plan with no price has found that more energy harvests no more.
         bounded = np.clip(power.astype(float), least if rule.price else 0, most)
-        return np.clip(bounded, 0, rule.peak)
+        affordable: Real = np.clip(bounded, 0, rule.peak)
+        return affordable
 
 
 @dataclass(frozen=True, eq=False)

@@ -158,7 +158,8 @@ class CurveRule:
         cost = np.maximum(price, _CHEAPEST * self.best_efficiency) / gain
         limit = self.peak * gain
         best = self.response.best_input(limit, variance / gain, cost)
-        return self.peak * np.minimum(best / limit, 1)
+        power: Real = self.peak * np.minimum(best / limit, 1)
+        return power
 
 
 Rule = PowerRule | CurveRule
@@ -166,7 +167,9 @@ Rule = PowerRule | CurveRule
 
 def surplus(rule: Rule, link: Link, outcomes: Outcomes, power: Real) -> Real:
     """What the WPT phase of each outcome harvests, less the price of what it radiates."""
-    return link.wpt_symbols(outcomes.slots) * (rule.harvest(outcomes, power) - rule.price * power)
+    net = rule.harvest(outcomes, power) - rule.price * power
+    gained: Real = net * link.wpt_symbols(outcomes.slots).astype(float)
+    return gained
 
 
 def allocate(

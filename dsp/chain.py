@@ -56,6 +56,10 @@ class EstimateChain:
             variance=np.full(len(self.nodes), unknown),
         )
 
+    def at(self, slots: int) -> tuple[Real, Outcomes]:
+        """‖ĥ‖² at each node after k slots, and the outcomes if every frame stops there."""
+        return self.nodes * self.scale(slots), self.outcomes(slots, self.marginal)
+
     def expect(self, slots: int, values: Real) -> Real:
         """The mean of `values` after slot k + 1, from each node after slot k."""
         along, across = self._step(slots)

@@ -46,7 +46,7 @@ class TrainingModel:
     def stages(self, horizon: int, typical_slots: int) -> Stages:
         """The states to fit a rule on. Sampled ones are not those on which `outcomes` judges it."""
         if self.is_exact:
-            return Stages.of_chain(self._chain, horizon)
+            return self._chain
         return SampledTraining(self.steering, self._channel, seed=1).stages(horizon, typical_slots)
 
     def energy(self, thresholds: Real) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.allocation import Rule, surplus
 from dsp.arrays import Real
-from dsp.design import Design, Length, TrainingModel, total_budget
+from dsp.design import Design, Length, TrainingModel
 from dsp.link import Link
 from dsp.outcomes import Outcomes
 from dsp.policy import Policy
@@ -27,9 +27,9 @@ class PricedStopping:
     them it is hopeless.
     """
 
-    def __init__(self, link: Link, stages: Stages, rule: Rule) -> None:
+    def __init__(self, link: Link, stages: Stages, horizon: int, rule: Rule) -> None:
         self._link, self._stages, self._rule = link, stages, rule
-        self.horizon = stages.horizon
+        self.horizon = horizon
         self._solved: dict[float, tuple[Bounds, float]] = {}
 
     def bounds(self, price: float) -> Bounds:
@@ -82,12 +82,12 @@ class _Option:
     cut_short: float
 
 
-def design_joint(model: TrainingModel, length: Length, rule: Rule) -> Design:
-    """The policy that harvests most for what the best fixed length radiates at unit power.
+def design_joint(model: TrainingModel, length: Length, rule: Rule, budget: float) -> Design:
+    """The policy that harvests most for a mean radiated energy of `budget`, training included.
 
     `rule` gives the peak and the harvester. Its price is found here.
     """
-    link, budget = model.link, total_budget(model)
+    link = model.link
 
     def option(bounds: Bounds) -> _Option:
         outcomes = model.outcomes(*bounds)
@@ -114,7 +114,7 @@ def design_joint(model: TrainingModel, length: Length, rule: Rule) -> Design:
 
     horizon = min(3 * typical + 6, link.longest_training)
     while True:
-        stopping = PricedStopping(link, model.stages(horizon, typical), rule)
+        stopping = PricedStopping(link, model.stages(horizon, typical), horizon, rule)
         # The rule can jump at the price, so both sides are tried.
         sides = [option(stopping.bounds(price)) for price in sorted(set(stopping.bracket(budget)))]
         best = max(sides, key=lambda found: found.harvest)

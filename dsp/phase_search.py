@@ -36,8 +36,7 @@ class PhaseSearch:
         phases = np.array(self.phases)
         phases[self.step % len(phases)] += self._offsets[len(self.readings)]
         on = np.arange(len(phases)) <= self.step
-        weights: Complex = on * np.exp(1j * phases) / math.sqrt(on.sum())
-        return weights
+        return np.asarray(on * np.exp(1j * phases) / math.sqrt(on.sum()), complex)
 
     def after(self, reading: float) -> "PhaseSearch":
         readings, best = (*self.readings, reading), self.best

@@ -36,7 +36,8 @@ class Response:
         hulls = [_hull_steps(self._inputs.tolist(), row) for row in table.tolist()]
         self._slopes = np.concatenate([slopes for _, slopes in hulls])
         starts = len(self._inputs) * np.arange(len(hulls))[:, None]
-        self._jumps: list[Index] = [(starts + [before for before, _ in hulls]).ravel()]
+        corners = np.array([before for before, _ in hulls], int)
+        self._jumps: list[Index] = [(starts + corners).ravel()]
         for _ in range(count.bit_length() - 1):
             self._jumps.append(self._jumps[-1][self._jumps[-1]])
 

@@ -5,6 +5,7 @@ the same on every call. Only the estimate is sampled: the channel given it is av
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +17,7 @@ from dsp.estimation import Posterior
 from dsp.link import GaussianChannel
 from dsp.outcomes import Outcomes
 from dsp.steering import Steering, perfect_beam
-from dsp.stopping import Bounds, Stages, fixed_thresholds, trimmed
+from dsp.stopping import Bounds, fixed_thresholds, trimmed
 
 
 class SampledTraining:
@@ -71,13 +72,12 @@ class SampledTraining:
             value = np.where(norm >= thresholds[slots], stop_value, value)
         return trimmed(thresholds)
 
-    def stages(self, horizon: int, typical_slots: int) -> Stages:
-        """Each state is a sampled frame, whose own future stands in for the mean over futures."""
+    def stages(self, horizon: int, typical_slots: int) -> "SampledStages":
         states = [
             (squared_norm(estimates), self._stop(slots, estimates))
             for slots, estimates in self._paths(horizon, typical_slots)
         ]
-        return Stages(horizon, lambda slots: states[slots - 1], lambda _, values: values)
+        return SampledStages(states)
 
     @cached_property
     def _white(self) -> Complex:
@@ -128,6 +128,19 @@ class SampledTraining:
 
     def _outcomes(self, slots: int, belief: Beam, truth: Beam) -> Outcomes:
         return Outcomes.of_beams(slots, belief, truth, 1 / self._count)
+
+
+@dataclass(frozen=True, eq=False)
+class SampledStages:
+    """Each state is a sampled frame, whose own future stands in for the mean over futures."""
+
+    states: list[tuple[Real, Outcomes]]
+
+    def at(self, slots: int) -> tuple[Real, Outcomes]:
+        return self.states[slots - 1]
+
+    def expect(self, slots: int, values: Real) -> Real:
+        return values
 
 
 def _best_threshold(statistic: Real, advantage: Real) -> float:

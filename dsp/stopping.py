@@ -4,9 +4,7 @@ Entry k of a threshold array is the ‖ĥ_LS‖² at which to stop after k slots
 The array ends at its first zero, which is the longest that training can take.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,24 +36,16 @@ class Bounds(NamedTuple):
         return Bounds(thresholds, self.abandon_below[: len(thresholds)])
 
 
-@dataclass(frozen=True, eq=False)
-class Stages:
-    """The states of training after 1 to `horizon` slots, for backward induction.
+class Stages(Protocol):
+    """The states of training after each slot, for backward induction."""
 
-    `at`(k) gives each state's ‖ĥ_LS‖², and the outcome of stopping there. `expect`(k, values) gives
-    the mean, from each state after slot k, of values of the states after slot k + 1.
-    """
+    def at(self, slots: int) -> tuple[Real, Outcomes]:
+        """Each state's ‖ĥ_LS‖² after k slots, and the outcome of stopping there."""
+        ...
 
-    horizon: int
-    at: Callable[[int], tuple[Real, Outcomes]]
-    expect: Callable[[int, Real], Real]
-
-    @classmethod
-    def of_chain(cls, chain: EstimateChain, horizon: int) -> "Stages":
-        def at(slots: int) -> tuple[Real, Outcomes]:
-            return chain.nodes * chain.scale(slots), chain.outcomes(slots, chain.marginal)
-
-        return cls(horizon, at, chain.expect)
+    def expect(self, slots: int, values: Real) -> Real:
+        """The mean of `values` after slot k + 1, from each state after slot k."""
+        ...
 
 
 def fixed_thresholds(training_slots: int) -> Real:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from dsp import fixed_length
 from dsp.agent import Agent, Learning, start_agent
 from dsp.allocation import CurveRule, PowerRule
-from dsp.design import Design, Prediction, TrainingModel, design_policy, predict
+from dsp.design import Design, Prediction, TrainingModel, design_policy, predict, total_budget
 from dsp.harvester import Harvester, LinearHarvester
 from dsp.joint import design_joint
 from dsp.link import GaussianChannel, Link
@@ -156,6 +156,9 @@ def make_plan(point: Point) -> Plan:
     actual = assumed if channel is prior or channel.is_iid else TrainingModel(steering, channel)
     design, learning = _design(point, assumed, harvester), _learning(config, assumed)
     tracks = _tracks(config, learning is None and actual is assumed)
+    if not tracks:
+        # The solver for other prices holds many megabytes, and a sweep keeps all its plans.
+        design = replace(design, bounds_at=None, horizon=0)
     agent = start_agent(design, tracks, learning)
     layout = plan_checks.waveform_layout(point, agent.longest_training, channel)
     unit_power_w = dbm_to_watts(config.link.received_power_dbm)
@@ -183,13 +186,14 @@ def _design(point: Point, model: TrainingModel, harvester: Harvester) -> Design:
     length = 0 if config.beamformer == "phase_search" else config.training.length
     if power.scheme != "joint":
         return design_policy(model, length, power.scheme, power.peak)
+    budget = total_budget(model)
     if isinstance(harvester, LinearHarvester):
-        return design_joint(model, length, PowerRule(power.peak))
+        return design_joint(model, length, PowerRule(power.peak), budget)
     highest = power.peak * _STRONGEST_FADE * config.link.antennas
     response = Response(harvester, dbm_to_watts(config.link.received_power_dbm), highest)
     design = None
     if response.best_efficiency > 0:
-        design = design_joint(model, length, CurveRule(response, power.peak))
+        design = design_joint(model, length, CurveRule(response, power.peak), budget)
     if design is None or not _ever_transmits(design.policy, model):
         raise point.error(
             "link.received_power_dbm",
