@@ -1,6 +1,7 @@
-"""The paper's figures: predictions as lines, and the `symbol` backend as points."""
+"""The paper's figures and the joint rule's: predictions as lines, and simulation as points."""
 
 import itertools
+import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from hil import plotting
 from hil.benches.simulated import symbol_simulator
 from hil.config.load import load
 from hil.errors import InputError
+from hil.examples import example_folder
 from hil.exporting import write_csv
 from hil.files import replacing
 from hil.planning import Plan, make_plan
@@ -32,6 +34,7 @@ _SCHEMES: dict[str, dict[str, Any]] = {
     "LCPA": {"power.scheme": "lcpa"},
     "CPA": {"power.scheme": "cpa"},
 }
+_WITH_JOINT = _SCHEMES | {"joint (not in the paper)": {"power.scheme": "joint"}}
 _ENERGY = "Energy per frame (symbol periods at unit power)"
 
 
@@ -72,6 +75,13 @@ class _Simulations:
         plan, totals = self.run(settings)
         simulated = totals.dc_power_w.scaled(1e3)
         theory = plan.prediction.dc_power_w * 1e3
+        return _Value(series, x, theory, simulated.mean, simulated.stderr)
+
+    def dc_share(self, series: str, x: float, settings: dict[str, Any]) -> _Value:
+        """DC power, over the mean RF power that one antenna delivers at P0."""
+        plan, totals = self.run(settings)
+        simulated = totals.dc_power_w.scaled(1 / plan.unit_power_w)
+        theory = plan.prediction.dc_power_w / plan.unit_power_w
         return _Value(series, x, theory, simulated.mean, simulated.stderr)
 
 
@@ -187,6 +197,43 @@ def _over_peak(simulations: _Simulations) -> _Chart:
     return _Chart(figure, ("scheme", "peak", "energy"), values)
 
 
+def _joint_over_peak(simulations: _Simulations) -> _Chart:
+    energies, outages = [], []
+    for name, settings in _WITH_JOINT.items():
+        for peak in (1, 2, 3, 4, 6, 8, 12, 16):
+            plan, totals = simulations.run(settings | {"power.peak": peak})
+            energy, predicted, idle = totals.energy, plan.prediction, totals.idle / totals.frames
+            error = math.sqrt(idle * (1 - idle) / totals.frames)
+            energies.append(_Value(name, peak, predicted.energy, energy.mean, energy.stderr))
+            outages.append(_Value(f"{name}: outage", peak, predicted.outage, idle, error))
+    figure, (left, right) = plotting.new_figure(2)
+    _draw(left, energies, xlabel="Peak power P1/P0", ylabel=_ENERGY)
+    _draw(
+        right, outages, xlabel="Peak power P1/P0", ylabel="Outage (share of frames with no power)"
+    )
+    right.legend().remove()
+    figure.suptitle("Stopping and power chosen together, at m = 3, N = 42, σ² = 1")
+    return _Chart(figure, ("series", "peak", "value"), energies + outages)
+
+
+def _joint_on_rectifier(simulations: _Simulations) -> _Chart:
+    curve = {"harvester.file": example_folder() / "data" / "synthetic_rectifier.csv"}
+    values = [
+        simulations.dc_share(name, dbm, settings | curve | {"link.received_power_dbm": dbm})
+        for name, settings in _WITH_JOINT.items()
+        for dbm in (-22, -19, -16, -13, -10, -7, -4, -1, 2)
+    ]
+    figure, (axes,) = plotting.new_figure(height=4.6)
+    _draw(
+        axes,
+        values,
+        xlabel="Mean power received from one antenna at P0 (dBm)",
+        ylabel="Mean DC power, over that RF power",
+        title="A synthetic rectifier (not a measurement), with P1 = 8·P0",
+    )
+    return _Chart(figure, ("scheme", "received_power_dbm", "dc_over_rf"), values)
+
+
 def _gain_table(simulations: _Simulations) -> _Chart:
     rng, values = np.random.default_rng(1), []
     count = min(simulations.frames, 10**6)
@@ -215,5 +262,7 @@ _CHARTS = {
     "length_correlated": _correlated,
     "allocation_over_power": _over_power,
     "allocation_over_peak": _over_peak,
+    "joint_over_peak": _joint_over_peak,
+    "joint_on_synthetic_rectifier": _joint_on_rectifier,
     "g_table": _gain_table,
 }
