@@ -56,6 +56,13 @@ def test_correlated_channel(slots, energies):
         assert point["predicted_energy"] == pytest.approx(energy, rel=0.005)
 
 
+@pytest.mark.parametrize(("peak", "energy"), [(2, 371.6), (4, 469.6), (8, 564.7)])
+def test_the_joint_rule(peak, energy):
+    point = planned({"power.scheme": "joint", "power.peak": peak})
+    assert point["predicted_energy"] == pytest.approx(energy, rel=0.005)
+    assert (point["radiated"], point["budget"]) == pytest.approx((114, 114))
+
+
 def test_equal_gain_has_its_closed_form():
     gain = 1 / 3 + 2 / 3 * (1 + 2 * 3.141593 / 4)
     point = planned({"beamformer": "equal_gain", "training.length": 6})
@@ -63,14 +70,15 @@ def test_equal_gain_has_its_closed_form():
 
 
 @pytest.mark.parametrize(
-    ("dbm", "fixed_uw", "cpa_uw"), [(-15, 21.7, 40.3), (-10, 86.7, 77.7), (-5, 222.0, 129.0)]
+    ("dbm", "expected_uw"),
+    [(-15, (21.7, 40.3, 47.6)), (-10, (86.7, 77.7, 111.6)), (-5, (222.0, 129.0, 243.0))],
 )
-def test_a_measured_rectifier(data, dbm, fixed_uw, cpa_uw):
+def test_a_measured_rectifier(data, dbm, expected_uw):
     settings = {
         "harvester.file": data / "SMS7630005LF_915_measured_t1000.csv",
         "link.received_power_dbm": dbm,
-        "training.length": "optimal",
     }
-    for scheme, microwatts in (("constant", fixed_uw), ("cpa", cpa_uw)):
-        point = planned(settings | {"power.scheme": scheme})
+    schemes = [{"training.length": "optimal"}, {"power.scheme": "cpa"}, {"power.scheme": "joint"}]
+    for scheme, microwatts in zip(schemes, expected_uw, strict=True):
+        point = planned(settings | scheme)
         assert point["predicted_dc_power_w"] * 1e6 == pytest.approx(microwatts, rel=0.01)

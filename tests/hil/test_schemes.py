@@ -30,6 +30,7 @@ SCHEMES = {
     "cpa": OTHER | {"power.scheme": "cpa", "power.peak": 3},
     "lcpa": OTHER | {"power.scheme": "lcpa", "power.peak": 3},
     "lcpa correlated": CORRELATED | {"power.scheme": "lcpa", "power.peak": 2},
+    "joint": OTHER | {"power.scheme": "joint", "power.peak": 3},
     "none": CORRELATED | {"beamformer": "none"},
     "random phases": CORRELATED | {"beamformer": "random_phases"},
     "best antenna": OTHER | {"beamformer": "best_antenna"},

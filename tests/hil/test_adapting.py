@@ -1,0 +1,189 @@
+"""The agents that adapt: budget tracking, the learned prior, and phase search."""
+
+import json
+
+import numpy as np
+import pytest
+
+import hil
+from dsp.arrays import beam_gain, complex_normal
+from hil.benches.simulated import symbol_simulator
+from hil.config.load import load
+from hil.planning import make_plan
+from tests.support import ROOT, SYMBOL, planned, point_of
+
+CURVE = {"harvester.file": ROOT / "configs" / "data" / "synthetic_rectifier.csv"}
+LEARNED = {"training.prior": "learned"}
+SEARCH = {"beamformer": "phase_search", "link.antennas": 4}
+ATHEROS, TECHTILE = "atheros_2437MHz_3ant.npy", "techtile_920MHz_exp005_4ant.npy"
+SCHEMES = ["lpa", "cpa", "lcpa", "joint"]
+STILL = np.exp(1j * np.array([0, 2.0, 4.5]))
+
+
+def plan_of(settings):
+    return make_plan(load({}, SYMBOL | settings).points[0])
+
+
+def play(plan, agent, channels, first=0, fails=lambda frame: False):
+    """The live loop in small. Gives each frame's slots, power, gain and radiated energy."""
+    link, rows = plan.policy.link, []
+    for frame, channel in enumerate(channels, first):
+        policy, rng, slots, report = agent.policy, np.random.default_rng(frame), 0, None
+        assert policy.longest_training <= agent.longest_training
+        if fails(frame):
+            agent.observe(None, None, policy.longest_training, None)
+            rows.append((0, 0, 0, policy.longest_training))
+            continue
+        if policy.longest_training:
+            lengths = np.arange(1, agent.longest_training + 1)
+            noise = complex_normal(rng, (len(lengths), link.antennas), link.slot_noise)
+            estimates = channel + noise.cumsum(axis=0) / lengths[:, None]
+            slots = 1 + int(policy.stops(lengths, estimates).argmax())
+            report = plan.policy.steering.report(estimates[slots - 1 : slots], slots)
+        beam, (power,) = agent.aim(slots, report, np.array([frame]), lambda rng=rng: rng)
+        gain, radiated = (
+            beam_gain(channel, beam.weights[0]),
+            slots + link.wpt_symbols(slots) * power,
+        )
+        reading = plan.harvester.dc_power(np.array([power * gain * plan.unit_power_w]))[0]
+        agent.observe(slots, report, radiated, reading)
+        rows.append((slots, power, gain, radiated))
+    return np.array(rows).T
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("name", [ATHEROS, TECHTILE])
+def test_the_budget_is_met_on_a_measured_trace(run, data, name, scheme):
+    settings = SYMBOL | {"channel.file": data / name, "power.scheme": scheme}
+    budget = planned(settings)["budget"]
+    assert point_of(run(settings))["radiated"] == pytest.approx(budget, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"power.scheme": scheme, "link.noise_variance": 1e-9} for scheme in SCHEMES]
+    + [{"power.scheme": "joint"} | more for more in (CURVE, LEARNED, {"power.peak": 1000})],
+)
+def test_the_budget_is_met_on_a_static_channel_that_loses_frames(settings):
+    plan = plan_of(settings | {"channel.model": "static"})
+    _, power, _, radiated = play(plan, plan.start(), [STILL] * 2000, fails=lambda n: 300 < n < 400)
+    assert radiated.mean() == pytest.approx(plan.design.budget, rel=0.02)
+    assert 0 <= power.min() <= power.max() <= plan.policy.power_rule.peak
+
+
+def test_tracking_finds_the_cut_off_of_the_true_distribution():
+    """Without noise, a channel of twice the planned power needs twice the cut-off."""
+    plan = plan_of({"power.scheme": "cpa", "power.tracking": "on", "link.noise_variance": 1e-6})
+    agent = plan.start()
+    play(plan, agent, complex_normal(np.random.default_rng(1), (4000, 3), 2))
+    assert agent.policy.power_rule.price == pytest.approx(
+        2 * plan.policy.power_rule.price, rel=0.15
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "tracks"),
+    [
+        ({}, False),
+        ({"channel.correlation": 0.5}, False),
+        ({"training.prior": "iid"}, False),
+        ({"training.prior": "iid", "channel.correlation": 0.5}, True),
+        ({"channel.model": "static"}, True),
+        ({"channel.model": "static", "power.tracking": False}, False),
+        ({"power.tracking": "on"}, True),
+        (LEARNED, True),
+    ],
+)
+def test_tracking_is_on_where_the_plan_may_be_wrong(settings, tracks):
+    point = planned(settings | {"power.scheme": "cpa"})
+    assert point["power"]["tracking"] == point["adapts"] == tracks
+
+
+@pytest.mark.parametrize("length", ["optimal", "dynamic"])
+@pytest.mark.parametrize(
+    ("name", "frames", "reported", "factor"),
+    [(ATHEROS, 401, 3, 1.25), (ATHEROS, 401, 2, 1.25), (TECHTILE, 1550, 4, 0.98)],
+)
+def test_the_learned_prior_on_a_measured_trace(run, data, name, frames, reported, factor, length):
+    trace = SYMBOL | {"channel.file": data / name, "training.feedback_dimension": reported}
+    fixed = point_of(run(trace | {"training.length": "optimal", "frames": 100 * frames}))
+    learned = point_of(run(trace | LEARNED | {"training.length": length, "frames": frames}))
+    assert learned["energy"]["mean"] >= factor * fixed["energy"]["mean"]
+
+
+@pytest.mark.parametrize("settings", [{}, {"training.feedback_dimension": 2}])
+def test_the_learned_prior_recovers_from_a_jump_and_ignores_the_common_phase(settings):
+    plan = plan_of(LEARNED | settings | {"training.estimator": "lmmse"})
+    orthogonal = STILL * np.exp(2j * np.pi * np.arange(3) / 3)
+    phases = np.exp(2j * np.pi * np.random.default_rng(1).random((600, 1)))
+    slots, _, gain, _ = play(plan, plan.start(), np.repeat([STILL, orthogonal], 300, 0) * phases)
+    for settled in (slice(150, 300), slice(450, 600)):
+        assert gain[settled].mean() > 0.9 * 3
+        assert 0 < slots[settled].mean() < 2
+    assert gain[300:305].mean() < 1
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        LEARNED | CURVE | {"power.scheme": "joint"},
+        LEARNED | {"training.feedback_dimension": 2, "training.length": "optimal"},
+        {"power.scheme": "joint", "power.tracking": "on"},
+        {"beamformer": "phase_search"},
+    ],
+)
+def test_an_agent_goes_on_exactly_from_its_stored_state(settings):
+    plan = plan_of(settings)
+    channels = STILL + complex_normal(np.random.default_rng(1), (60, 3), 0.3)
+    whole = play(plan, plan.start(), channels, fails=lambda n: n % 7 == 3)
+    stored, parts = json.dumps(plan.start().state()), []
+    for frame, channel in enumerate(channels):
+        agent = plan.start()
+        agent.restore(json.loads(stored))
+        parts.append(play(plan, agent, [channel], frame, lambda n: n % 7 == 3))
+        stored = json.dumps(agent.state(), allow_nan=False)
+    np.testing.assert_array_equal(np.hstack(parts), whole)
+
+
+def test_a_simulation_does_not_depend_on_how_it_is_split():
+    plan = plan_of(LEARNED | {"power.scheme": "lcpa"})
+    whole, split = symbol_simulator(plan), symbol_simulator(plan)
+    total = whole.simulate(0, 50).energy.total
+    assert (split.simulate(0, 13) + split.simulate(13, 37)).energy.total == pytest.approx(total)
+    assert split.agent.state() == whole.agent.state()
+
+
+def test_the_waveform_has_room_for_whatever_the_agent_asks():
+    plan = plan_of(LEARNED | {"training.length": "optimal", "bench.backend": "loopback"})
+    assert plan.layout.slots == plan.start().longest_training > plan.policy.longest_training
+    assert plan_of(SEARCH | {"bench.backend": "loopback", "training.length": 3}).layout is None
+
+
+@pytest.mark.parametrize("harvester", [{}, CURVE, CURVE | {"link.received_power_dbm": -22}])
+def test_phase_search_holds_95_percent_from_the_30th_reading(harvester):
+    plan = plan_of(SEARCH | harvester)
+    for channel in np.exp(2j * np.pi * np.random.default_rng(1).random((40, 4))):
+        slots, _, gain, _ = play(plan, plan.start(), [channel] * 60)
+        assert not slots.any()
+        assert gain[29:].min() >= 0.95 * 4
+
+
+def test_phase_search_follows_a_jump_on_the_symbol_backend(run, tmp_path):
+    channels = np.exp(2j * np.pi * np.random.default_rng(2).random((2, 4)))
+    np.save(tmp_path / "jump.npy", np.repeat(channels, 1000, axis=0))
+    point = point_of(run(SYMBOL | SEARCH | {"channel.file": tmp_path / "jump.npy"}))
+    assert point["energy"]["mean"] > 0.95 * 4 * (4 * 42)
+
+
+@pytest.mark.parametrize(
+    ("settings", "advice"),
+    [
+        (LEARNED | {"training.preamble": "water_filling"}, "Use orthogonal"),
+        (LEARNED | {"beamformer": "matched"}, "Use beamformer: optimal"),
+        (LEARNED | {"training.length": 0}, "without training"),
+        (SEARCH | {"power.scheme": "joint"}, "Use constant"),
+    ],
+)
+def test_what_cannot_work_is_refused_with_advice(settings, advice):
+    with pytest.raises(hil.InputError, match=advice):
+        planned(settings)
