@@ -9,6 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import hil
+from hil.radios.library import load_adi
+from tests.support import missing
 
 settings.register_profile(
     "seeded",
@@ -19,6 +21,23 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--bench",
+        metavar="FILE",
+        help="run the radio tests on the real radios at the addresses, and within the limits, "
+        "of this bench file. They transmit",
+    )
+
+
+@pytest.fixture(scope="session")
+def libiio():
+    try:
+        return load_adi()
+    except hil.InputError:
+        return missing("libiio 0.x")
 
 
 @pytest.fixture

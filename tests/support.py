@@ -2,19 +2,29 @@
 
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import hil
+from hil.config.load import read_tree
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "hil"]
 SYMBOL = {"bench.backend": "symbol"}
+EMULATOR = {
+    "bench.backend": "emulator",
+    "bench.slot_s": 1e-4,
+    "bench.emulator": {"rearm_s": 0, "usb_bytes_per_s": 1e9},
+}
+QUIET_CABLES = {"channel.model": "static", "link.noise_variance": 1e-4, "training.length": 1}
 
 
 def missing(what):
@@ -29,6 +39,28 @@ def program(*names):
 def cli(*arguments, **options):
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+@contextmanager
+def started(*arguments, command=COMMAND):
+    """A process that is killed at the end of the block, whatever happened in it."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*command, *map(str, arguments)], text=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def write_config(path, settings):
+    """A YAML file of the defaults, with some dotted keys changed."""
+    path.write_text(yaml.safe_dump(read_tree({}, settings).plain(), sort_keys=False))
+    return path
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
 
 
 def planned(settings):

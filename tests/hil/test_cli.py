@@ -135,7 +135,7 @@ def test_the_symbol_backend_exports_a_row_per_point(run, tmp_path):
 
 def test_every_shipped_experiment_plans(tmp_path):
     experiments = [path for path in hil.init(tmp_path) if path.parent == tmp_path]
-    assert len(experiments) >= 1
+    assert len(experiments) >= 6
     for path in experiments:
         assert all(point["predicted_energy"] > 0 for point in hil.plan(path)["points"])
 

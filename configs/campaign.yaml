@@ -1,0 +1,20 @@
+# Schemes over noise, on the batch simulator. All of them meet the same channels.
+#   wpt-hil run campaign.yaml --out runs/campaign --workers 2
+#   wpt-hil report runs/campaign
+name: campaign
+frames: 200000
+
+campaign:
+  precision: 0.01           # a point stops once its 95 % interval is within 1 % of its mean
+
+bench:
+  backend: symbol           # or loopback, with fewer frames
+
+sweep:
+  link.noise_variance: {start: 0.1, stop: 10, count: 5, scale: log}
+  variants:
+    no beam: {beamformer: none}
+    best antenna: {beamformer: best_antenna, training.length: optimal}
+    fixed: {training.length: optimal}
+    dynamic: {training.length: dynamic}
+    cpa: {power.scheme: cpa}

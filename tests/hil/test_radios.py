@@ -1,0 +1,214 @@
+"""The drivers, through unmodified pyadi-iio and libiio.
+
+The tests that take `bench` run on the emulator, or on real radios with `pytest --bench FILE`.
+"""
+
+import sys
+import types
+from importlib import metadata
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import hil
+from dsp.arrays import power_of
+from hil.config.device_schema import PORTS
+from hil.config.load import load_first
+from hil.radios.radio import open_radio
+from hil.radios.transmitter import transmitting
+from tests.support import (
+    EMULATOR,
+    QUIET_CABLES,
+    SYMBOL,
+    assert_mean,
+    free_port,
+    planned,
+    point_of,
+)
+
+pytestmark = pytest.mark.usefixtures("libiio")
+
+AT_50_PPM = EMULATOR | {"bench.impairments.preset": "pluto", "bench.carrier_hz": 2.45e9}
+
+
+@pytest.fixture
+def bench(request):
+    """Settings for a cabled bench with so many antennas."""
+    real = request.config.getoption("--bench")
+
+    def settings(antennas):
+        if not real:
+            return AT_50_PPM | {"link.antennas": antennas}
+        model = load_first({"bench": real}).config.bench.transmitter.model
+        if antennas > PORTS.get(model, 4):
+            pytest.skip(f"a {model} has too few ports")
+        return {"bench": real, "link.antennas": antennas}
+
+    return settings
+
+
+@pytest.mark.parametrize("steering", ["buffer", "dds"])
+@pytest.mark.parametrize("antennas", [2, 3, 4])
+def test_the_beam_has_the_array_gain_over_one_antenna(run, bench, antennas, steering):
+    settings = bench(antennas) | QUIET_CABLES | {"frames": 12, "bench.emulate.fading": False}
+    sweep = {"sweep.beamformer": ["none", "optimal"], "bench.transmitter.steering": steering}
+    finished = run(settings | sweep)
+    single, beamed = (finished.frames(point)["rf_power_w"] for point in (0, 1))
+    gain_db = 10 * np.log10(beamed.mean() / single.mean())
+    assert gain_db == pytest.approx(10 * np.log10(antennas), abs=0.3)
+
+
+@pytest.mark.parametrize("scheme", ["constant", "lcpa"])
+def test_with_emulated_fading_and_noise_the_energy_is_the_plans(run, bench, scheme):
+    settings = bench(2) | {"power.scheme": scheme, "power.peak": 2, "frames": 300}
+    settings |= {"bench.emulate": {"fading": True, "noise": True}}
+    frames, plan = run(settings).frames(), planned(settings)
+    assert_mean(frames["energy"], plan["predicted_energy"])
+    assert_mean(frames["slots"], plan["mean_slots"])
+    assert not frames["clipped"].any()
+    assert (frames["arm_s"] > 0).all()
+
+
+def test_doctor_passes_a_sound_bench(bench):
+    result = hil.doctor({}, bench(2) | {"bench.emulate": {"fading": True, "noise": True}})
+    status = {check["name"]: check["status"] for check in result["checks"]}
+    assert result["ok"]
+    for name in ("library", "channels", "snr", "clipping", "carrier offset", "phase stability"):
+        assert status[name] == "ok"
+    assert result["advice"]["link.feedback_slots"] >= 1
+
+
+def test_emulated_fading_gives_the_simulators_own_channels(run):
+    settings = {"frames": 40, "link.noise_variance": 1e-3, "training.length": 2}
+    emulate = {"bench.emulate": {"fading": True, "noise": True}}
+    radios = run(settings | AT_50_PPM | emulate).frames()["energy"]
+    np.testing.assert_allclose(radios, run(settings).frames()["energy"], rtol=0.04)
+
+
+def test_without_emulation_the_emulators_own_channel_fades(run):
+    settings = {"frames": 100, "training.length": 6}
+    simulated = point_of(run(settings | SYMBOL))["energy"]["mean"]
+    assert_mean(run(settings | EMULATOR).frames()["energy"], simulated, errors=2)
+
+
+def test_one_radio_can_be_both_ends(run):
+    one = {"bench.transmitter.uri": "ip:127.0.0.1", "bench.receiver.uri": "ip:127.0.0.1"}
+    frames = run(AT_50_PPM | QUIET_CABLES | one | {"link.antennas": 2, "frames": 5}).frames()
+    np.testing.assert_allclose(frames["energy"], 2 * 41 * 2, rtol=0.02)
+    np.testing.assert_allclose(frames["carrier_offset_hz"], 0, atol=100)
+
+
+@pytest.mark.parametrize(
+    ("settings", "name", "words"),
+    [
+        ({"bench.receiver.gain_db": 70}, "devices", "clips"),
+        ({"bench.receiver.gain_db": 30, "power.scheme": "cpa"}, "clipping", "Lower"),
+        ({"bench.receiver.gain_db": 73, "bench.carrier_hz": 2.41e9}, "devices", "-3 to 71"),
+        ({"bench.carrier_hz": 310e6}, "devices", "allows 3.25e+08 to 3.8e+09"),
+        ({"bench.sample_rate_hz": 40e6, "link.antennas": 2}, "devices", "to 3.072e+07"),
+        ({"bench.limits.path_loss_db": 190}, "devices", "hears no antenna"),
+    ],
+)
+def test_doctor_says_what_is_wrong(settings, name, words):
+    result = hil.doctor({}, EMULATOR | QUIET_CABLES | settings)
+    failed = next(check for check in result["checks"] if check["status"] == "failed")
+    assert not result["ok"]
+    assert failed["name"] == name
+    assert words in failed["finding"] + failed["advice"]
+
+
+def test_doctor_verifies_the_options_that_rest_on_untested_behaviour():
+    options = {"bench.transmitter.steering": "dds", "bench.receiver.buffering": "one_block"}
+    checks = hil.doctor({}, EMULATOR | QUIET_CABLES | options)["checks"]
+    assert {c["status"] for c in checks if c["name"] in ("beam", "fresh captures")} == {"ok"}
+
+
+def test_a_radio_in_the_wrong_mode_is_named(run):
+    with hil.emulate(overrides={"link.antennas": 1}) as emulator:
+        with pytest.raises(hil.InputError, match="has 1 port.*2r2t"):
+            run({"bench": emulator.bench, "link.antennas": 2})
+        with pytest.raises(hil.InputError, match="not a pluto_2r2t.*2r2t mode"):
+            run(
+                {
+                    "bench": emulator.bench,
+                    "link.antennas": 2,
+                    "bench.transmitter.model": "pluto_2r2t",
+                }
+            )
+
+
+def test_a_radio_that_is_not_there_is_named_with_the_cause(run):
+    with hil.emulate() as emulator:
+        uri = f"ip:127.0.0.1:{free_port()}"
+        with pytest.raises(hil.RunError, match=f"no radio answers at {uri}: .*refused"):
+            run({"bench": emulator.bench, "bench.transmitter.uri": uri})
+
+
+@pytest.mark.parametrize("library", [None, types.SimpleNamespace(version=(1, 0, ""))])
+def test_a_missing_or_too_new_library_gives_the_cure(run, monkeypatch, library):
+    monkeypatch.setitem(sys.modules, "iio", library)
+    with pytest.raises(hil.InputError, match=r"apt-get install libiio0.*pylibiio>=0.25,<1"):
+        run(EMULATOR)
+
+
+def test_any_power_comes_out_exactly_and_fills_the_dac():
+    with hil.emulate(overrides=EMULATOR | {"link.antennas": 2}) as emulator:
+        config = load_first({"bench": emulator.bench}).config.bench
+        with open_radio(emulator.transmitter_uri, "auto") as radio:
+            radio.tune(config, transmits=True, receives=False)
+            with transmitting(radio, config, 2, peak_power=8) as (transmitter, _):
+                for power in (1e-4, 0.37, 1, 8):
+                    transmitter.beam(np.sqrt(power) * np.array([0.6, 0.8j]))
+                    # 7 dBm at full scale, 30 dB of attenuation and 3 dB of back-off
+                    assert emulator.radiated_w == pytest.approx(power * 10**-5.6, rel=0.003)
+                    (buffer,) = emulator._transmitter._buffers.values()
+                    assert -3.3 < 10 * np.log10(power_of(buffer.waveform).max()) < -2.99
+                with pytest.raises(hil.RunError, match="refused to send"):
+                    transmitter.beam(np.array([2.1, 2.1]))
+
+
+@pytest.mark.parametrize(
+    ("model", "dump"), [("pluto", "pluto"), ("ad9361", "fmcomms2-3"), ("fmcomms5", "fmcomms5")]
+)
+def test_every_attribute_that_the_drivers_touch_is_on_the_real_device(run, model, dump):
+    path = f"pytest_libiio/resources/devices/{dump}.xml"
+    real = ElementTree.parse(metadata.distribution("pytest-libiio").locate_file(path))
+    existing, formats = set(), {}
+    for device in real.iter("device"):
+        name = device.get("name")
+        existing |= {(name, "", "", a.get("name")) for a in device.findall("attribute")}
+        existing |= {(name, "DEBUG", "", a.get("name")) for a in device.findall("debug-attribute")}
+        for channel in device.findall("channel"):
+            place = name, channel.get("type").upper(), channel.get("id")
+            existing |= {(*place, a.get("name")) for a in channel.findall("attribute")}
+            scan = channel.find("scan-element")
+            formats[place] = channel.get("name"), None if scan is None else scan.get("format")
+
+    settings = QUIET_CABLES | {"link.antennas": PORTS[model], "frames": 2}
+    one = {"bench.transmitter.uri": "ip:127.0.0.1", "bench.receiver.uri": "ip:127.0.0.1"}
+    with hil.emulate(
+        {}, EMULATOR | settings | one | {"bench.transmitter.model": model}
+    ) as emulator:
+        for steering, rate in (("dds", 1e6), ("buffer", 2.5e6)):
+            options = {"bench.transmitter.steering": steering, "bench.sample_rate_hz": rate}
+            finished = run({"bench": emulator.bench} | settings | options)
+            assert point_of(finished)["failed_frames"] == 0
+        radio = emulator._transmitter
+    assert len(radio.touched) > 25
+    assert radio.touched <= existing
+    assert "is the emulator, not a radio" in " ".join(finished.summary()["warnings"])
+    for device in radio._devices.values():
+        for channel in device.channels:
+            place = device.name, "OUTPUT" if channel.output else "INPUT", channel.id
+            assert formats[place] == (channel.name, channel.sample_format)
+
+
+@pytest.mark.parametrize("fault", ["dropped_connection", "dead_daemon", "short_read"])
+def test_a_lost_radio_is_reconnected_and_the_run_goes_on(run, fault):
+    settings = EMULATOR | QUIET_CABLES | {"frames": 14, f"bench.faults.{fault}": 0.2}
+    finished = run(settings)
+    frames = finished.frames()
+    assert finished.summary()["status"] == "complete"
+    assert set(frames["status"]) == {"ok", "device"}
+    np.testing.assert_allclose(frames["energy"][frames["status"] == "ok"], 3 * 41 * 3, rtol=0.02)
