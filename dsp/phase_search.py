@@ -62,8 +62,10 @@ class PhaseSearch:
 def _nudge(centre: float, ahead: float, behind: float) -> float:
     """A turn towards the higher side, by the slope of log power, and of at most one nudge.
 
-    The curvature is not used: over so small an angle it would be mostly the meter's noise.
+    The curvature may only shorten the turn, as it must on the cliff of a rectifier. Over so small
+    an angle, a low curvature is mostly the meter's noise.
     """
     level = max(centre, ahead, behind)
     slope = (ahead - behind) / (2 * math.sin(_NUDGE) * level)
-    return min(max(slope, -_NUDGE), _NUDGE)
+    curvature = (2 * centre - ahead - behind) / (2 * (1 - math.cos(_NUDGE)) * level)
+    return min(max(slope / max(curvature, 1), -_NUDGE), _NUDGE)

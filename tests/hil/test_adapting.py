@@ -168,6 +168,13 @@ def test_phase_search_holds_95_percent_from_the_30th_reading(harvester):
         assert gain[29:].min() >= 0.95 * 4
 
 
+def test_phase_search_does_not_overshoot_on_a_cliff(tmp_path):
+    (tmp_path / "cliff.csv").write_text("input_uw,output_uw\n350,7\n420,200\n")
+    plan = plan_of(SEARCH | {"harvester.file": tmp_path / "cliff.csv"})
+    channel = np.exp(1j * np.array([0, 0.4, 2.0, 5.2]))
+    assert play(plan, plan.start(), [channel] * 200)[2][100:].min() >= 0.95 * 4
+
+
 def test_phase_search_follows_a_jump_on_the_symbol_backend(run, tmp_path):
     channels = np.exp(2j * np.pi * np.random.default_rng(2).random((2, 4)))
     np.save(tmp_path / "jump.npy", np.repeat(channels, 1000, axis=0))
