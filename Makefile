@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint libiio
+.PHONY: demo test lint system-packages
 
 demo: .venv/.installed
 	$(BIN)/wpt-hil run configs/demo.yaml
 
-test: .venv/.installed-dev libiio
+test: system-packages
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: .venv/.installed-dev
@@ -15,8 +15,8 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-libiio: .venv/.installed-dev
-	@sh tests/install_libiio.sh $(BIN)/python
+system-packages: .venv/.installed-dev
+	@sh tests/install_system_packages.sh $(BIN)/python
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -5,6 +5,14 @@ class InputError(ValueError):
     """A configuration, file or argument cannot be used. Nothing was transmitted or overwritten."""
 
 
+class SettingError(InputError):
+    """A device cannot take the value of the configuration `key`. The caller knows its place."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+        self.key, self.problem = key, problem
+
+
 class RunError(RuntimeError):
     """A run or a device failed. The frames stored so far are kept."""
 

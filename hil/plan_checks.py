@@ -14,12 +14,19 @@ _USED_BY = {
     "channel.k_factor": ("channel.model", ("rician",)),
     "channel.angle_deg": ("channel.model", ("rician",)),
     "channel.file": ("channel.model", ("trace",)),
-    "harvester.efficiency": ("harvester.model", ("linear",)),
+    "harvester.efficiency": ("harvester.model", ("linear", "threshold")),
+    "harvester.sensitivity_dbm": ("harvester.model", ("threshold",)),
+    "harvester.max_output_w": ("harvester.model", ("logistic",)),
     "harvester.file": ("harvester.model", ("table",)),
     "training.forgetting": ("training.prior", ("learned",)),
     "power.tracking": ("power.scheme", ("lpa", "cpa", "lcpa", "joint")),
     "bench.impairments": ("bench.backend", ("loopback", "emulator")),
+    "bench.faults": ("bench.backend", ("loopback", "emulator")),
+    "bench.capture_iq": ("bench.backend", ("loopback", "emulator", "iio")),
     "bench.emulate": ("bench.backend", ("emulator", "iio")),
+    "bench.transmitter": ("bench.backend", ("emulator", "iio")),
+    "bench.meter": ("bench.backend", ("emulator", "iio")),
+    "bench.calibration": ("bench.backend", ("emulator", "iio")),
 }
 """Keys that only count with certain values of another key."""
 
@@ -29,7 +36,9 @@ def waveform_layout(point: Point, longest_training: int, channel: GaussianChanne
     bench = point.config.bench
     if bench.backend == "symbol" or longest_training == 0:
         return None
-    sample_noise = point.config.link.noise_variance * bench.symbol_samples
+    # Emulated noise is added after synchronisation, so the header need not outlast it.
+    in_samples = not (bench.has_radios and bench.emulate.noise)
+    sample_noise = point.config.link.noise_variance * bench.symbol_samples * in_samples
     layout = plan_layout(
         channel.second_moment, longest_training, bench.symbol_samples, sample_noise
     )
@@ -104,7 +113,7 @@ def _beyond_receiver(config: Config) -> list[str]:
     """Impairments are there to be overdone, so these are warnings and not errors."""
     bench, faults = config.bench, config.bench.impairments
     found: list[str] = []
-    if bench.backend == "symbol":
+    if bench.backend in ("symbol", "iio"):
         return found
     offset_hz = abs(faults.carrier_offset_ppm) * 1e-6 * bench.carrier_hz
     if offset_hz > (reach_hz := LARGEST_OFFSET * bench.sample_rate_hz):
@@ -117,6 +126,6 @@ def _beyond_receiver(config: Config) -> list[str]:
             f"The sample clocks differ by more than the {CLOCK_TOLERANCE_PPM:g} ppm that the "
             "waveform allows for. Long preambles may suffer"
         )
-    if faults.stale_buffers >= bench.sync_attempts:
+    if faults.stale_buffers >= bench.sync_attempts and bench.backend == "loopback":
         found.append("Frames will fail: bench.sync_attempts does not get past the stale buffers")
     return found

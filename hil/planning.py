@@ -10,6 +10,7 @@ import numpy as np
 from dsp import fixed_length
 from dsp.agent import Agent, Learning, start_agent
 from dsp.allocation import CurveRule, PowerRule
+from dsp.beam import Beam
 from dsp.design import Design, Prediction, TrainingModel, design_policy, predict, total_budget
 from dsp.harvester import Harvester, LinearHarvester
 from dsp.joint import design_joint
@@ -21,7 +22,7 @@ from dsp.steering import Steering
 from dsp.units import dbm_to_watts, to_db
 from dsp.waveform import Layout
 from hil import plan_checks
-from hil.config.load import Overrides, Point, Source, load
+from hil.config.load import Point
 from hil.config.schema import Config
 from hil.harvesters import build_harvester
 
@@ -92,6 +93,7 @@ class Plan:
                 "cutoff_gain": rule.cutoff if isinstance(rule, PowerRule) else None,
                 "price": None if self.design.budget is None else rule.price,
                 "tracking": self.tracks,
+                "curve": self._power_curve(),
             },
             "order_statistic_gain": fixed_length.order_statistic_gain(
                 link.antennas, policy.steering.feedback_dimension
@@ -109,6 +111,19 @@ class Plan:
             document["abandon_below"] = policy.abandon_below.tolist() + unreached
         return document
 
+    def _power_curve(self) -> dict[str, list[float]] | None:
+        """A continuous rule's power over the expected gain, after the mean training length."""
+        rule, link = self.policy.power_rule, self.policy.link
+        if not isinstance(rule, CurveRule):
+            return None
+        slots = round(self.prediction.mean_slots)
+        signal = np.linspace(0, 3 * link.antennas + 3, 121)
+        beam = Beam(
+            np.ones((121, 1), complex), signal, np.full(121, link.posterior_variance(slots))
+        )
+        power = rule.choose(slots, beam, np.zeros(121, int))
+        return {"gain": beam.expected_gain.tolist(), "power": power.tolist()}
+
     def _harvester_curve(self) -> dict[str, list[float]]:
         """The curve from 25 dB under the received power to 25 dB over it."""
         inputs = self.unit_power_w * np.logspace(-2.5, 2.5, 101)
@@ -121,16 +136,6 @@ class Plan:
             return None
         identity = f"{self.point.seed} {config.link.antennas} {config.channel!r}"
         return hashlib.sha256(identity.encode()).hexdigest()[:16]
-
-
-def plan(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
-    """Validate an experiment and predict its results. No device is touched.
-
-    Returns the document that `wpt-hil plan --json` prints.
-    """
-    experiment = load(config, overrides)
-    points = [make_plan(point).as_json() for point in experiment.points]
-    return {"name": experiment.config.name, "points": points}
 
 
 def make_plan(point: Point) -> Plan:

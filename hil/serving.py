@@ -43,7 +43,7 @@ class _Radios:
         if self._open is None or self._open[0] != bench:
             self.close()
             radio = self._stack.enter_context(
-                open_radio(str(bench.receiver.uri), bench.receiver.model)
+                open_radio(str(bench.receiver.uri), bench.receiver.model, "receiver")
             )
             with device_errors(radio.uri):
                 radio.tune(bench, transmits=False, receives=True)
@@ -73,7 +73,7 @@ def receiver(
         raise points[0].error("bench.receiver.uri", "is needed, such as ip:192.168.2.1")
     plans = [make_plan(point) for point in points]
     hello = encode(Hello(settings=settings_of(plans)))
-    with closing(_Radios(plans)) as radios, ExitStack() as stack:
+    with points[0].locating_errors(), closing(_Radios(plans)) as radios, ExitStack() as stack:
         socket = _connect(bench, stack)
         if bench.has_radios:
             radios.connect(bench)

@@ -62,3 +62,10 @@ def with_interval(estimate: Mapping[str, Any], unit: str | None = None) -> str:
 def difference(estimate: Mapping[str, Any], unit: str | None = None) -> str:
     """As `with_interval`, with the sign always shown."""
     return "+" * ((estimate["mean"] or 0) > 0) + with_interval(estimate, unit)
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"

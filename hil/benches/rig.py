@@ -143,11 +143,17 @@ class Rig:
         config, where = self._config, self._emulator
         sender = where.transmitter_uri if where else str(config.transmitter.uri)
         hearer = where.receiver_uri if where else None if config.is_remote else config.receiver.uri
-        radios = {"transmitter": stack.enter_context(open_radio(sender, config.transmitter.model))}
+        radios = {
+            "transmitter": stack.enter_context(
+                open_radio(sender, config.transmitter.model, "transmitter")
+            )
+        }
         if hearer == sender:
             radios["receiver"] = radios["transmitter"]
         elif hearer:
-            radios["receiver"] = stack.enter_context(open_radio(hearer, config.receiver.model))
+            radios["receiver"] = stack.enter_context(
+                open_radio(hearer, config.receiver.model, "receiver")
+            )
         for radio in dict.fromkeys(radios.values()):
             with device_errors(radio.uri):
                 radio.tune(config, transmits=radio.uri == sender, receives=radio.uri == hearer)
@@ -246,7 +252,7 @@ class _Announced:
 @contextmanager
 def open_rig(plan: Plan, link: LocalLink | RemoteLink) -> Iterator[Rig]:
     """The rig of one point, with an emulator of its own if its backend asks for one."""
-    with ExitStack() as stack:
+    with plan.point.locating_errors(), ExitStack() as stack:
         emulated = plan.config.bench.backend == "emulator"
         emulator = DrivenEmulator(plan, stack, 0) if emulated else None
         yield Rig({plan.point.index: plan}, link, emulator, stack)

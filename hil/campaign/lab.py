@@ -10,6 +10,7 @@ from hil.benches.emulated import DrivenEmulator
 from hil.benches.rig import Rig
 from hil.benches.simulated import Loopback, symbol_simulator
 from hil.controller import Controller
+from hil.errors import DeviceError
 from hil.feedback.connect import Link
 from hil.feedback.remote import RemoteLink
 from hil.planning import Plan
@@ -63,14 +64,25 @@ class Lab:
             capture: Capture | None = end.last_capture if plan.config.bench.capture_iq else None
             yield Step(record.point, record, Position(frame + 1, state), capture)
 
-            lost_receiver = isinstance(link, RemoteLink) and not link.is_connected
-            if lost_receiver or controller.lost_device or end.lost_device:
+            if isinstance(link, RemoteLink) and not link.is_connected:
                 self._close_rig()  # RF is off while we wait
-                if isinstance(link, RemoteLink) and lost_receiver:
-                    link.await_receiver()
-                if plan.config.bench.has_radios:
-                    attempts = plan.config.bench.reconnect_attempts
-                    bench, end = reconnect(partial(self._open, plan), attempts)
+                link.await_receiver()
+            elif not (controller.lost_device or end.lost_device):
+                continue
+            if plan.config.bench.has_radios:
+                bench, end = self._reopen(plan)
+
+    def _reopen(self, plan: Plan) -> tuple[Bench, ReceiverEnd]:
+        """Connect again, set and read back every setting, and survey the bench anew."""
+        unsilenced = ""
+        try:
+            self._close_rig()
+        except DeviceError as error:  # opening a radio silences it, so there is still hope
+            unsilenced = f". {error}"
+        try:
+            return reconnect(partial(self._open, plan), plan.config.bench.reconnect_attempts)
+        except DeviceError as error:
+            raise DeviceError(f"{error}{unsilenced}") from None
 
     def _open(self, plan: Plan) -> tuple[Bench, ReceiverEnd]:
         link = self._link
@@ -91,7 +103,7 @@ class Lab:
         if plan.config.bench.backend == "emulator" and self._emulator is None:
             self._emulator = DrivenEmulator(plan, self._emulator_stack, 0)
         sharing = {p.point.index: p for p in (plan, *self._plans) if _rig_key(p) == key}
-        with ExitStack() as stack:
+        with plan.point.locating_errors(), ExitStack() as stack:
             self._rig = Rig(sharing, self._link, self._emulator, stack)
             self._rig_stack = stack.pop_all()
         self._record("benches", self._rig.description)

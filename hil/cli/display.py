@@ -15,6 +15,7 @@ from hil.wording import (
     MISSING,
     describe,
     difference,
+    duration,
     number,
     quantity,
     setting,
@@ -48,7 +49,9 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
     try:
         yield update
     except KeyboardInterrupt:
-        raise RunError("interrupted. The frames so far are stored") from None
+        raise RunError(
+            "interrupted. Its frames are stored, and `wpt-hil resume DIR` goes on"
+        ) from None
     finally:
         if bar.live.is_started:
             bar.stop()
@@ -56,7 +59,8 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 def show_plan(plan: dict[str, Any]) -> None:
     points = plan["points"]
-    say(f"{plan['name']}: {len(points)} point(s), {sum(p['frames'] for p in points):,} frames")
+    frames, time = sum(point["frames"] for point in points), duration(plan["expected_seconds"])
+    say(f"{plan['name']}: {len(points)} point(s), {frames:,} frames, roughly {time} to run")
     _show_points(
         points,
         ["predicted energy", "gain dB", "mean slots", "radiated", "DC power (model)"],

@@ -1,7 +1,8 @@
 """From a file and its overrides to the checked points of an experiment."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,7 +15,7 @@ from hil.config.sweep import Setting, grid
 from hil.config.tree import Node, Place
 from hil.config.validation import file_keys, resolve_path, schema_keys, validate
 from hil.config.yaml_source import parse_yaml, read_yaml
-from hil.errors import InputError
+from hil.errors import InputError, SettingError
 from hil.inputs.calibration import Calibration, read_calibration
 from hil.inputs.trace import read_trace
 from hil.wording import describe
@@ -46,6 +47,14 @@ class Point:
 
     def error(self, key: str, problem: str) -> InputError:
         return self.tree.locate(key).error(f"{key}: {problem}{_at(self.parameters)}")
+
+    @contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        """Give a device's complaint about a key the file and line of that key."""
+        try:
+            yield
+        except SettingError as error:
+            raise self.error(error.key, error.problem) from None
 
     def states(self, key: str) -> bool:
         """Whether the user wrote this key, as opposed to leaving it at its default."""

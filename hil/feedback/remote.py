@@ -24,6 +24,7 @@ from hil.feedback.messages import (
 )
 
 _POLL_S = 0.1
+_DOMAIN = "wpt-hil"
 
 
 def harden(socket: "zmq.Socket[bytes]") -> None:
@@ -48,14 +49,14 @@ class RemoteLink:
                 authenticator = ThreadAuthenticator(context)
                 authenticator.start()
                 stack.callback(authenticator.stop)
-                authenticator.configure_curve_callback("*", ring)
+                authenticator.configure_curve_callback(_DOMAIN, ring)
             self._socket = socket = context.socket(zmq.ROUTER)
             stack.callback(socket.close, 200)
             harden(socket)
             socket.router_mandatory = True
             if config.keys:
                 socket.curve_server, socket.curve_secretkey = True, ring.secret
-                socket.zap_domain, socket.zap_enforce_domain = b"wpt-hil", True
+                socket.zap_domain, socket.zap_enforce_domain = _DOMAIN.encode(), True
             try:
                 socket.bind(config.bind or str(config.address))
             except zmq.ZMQError as error:
@@ -77,6 +78,7 @@ class RemoteLink:
         if self._peer:
             return
         if self._refused:
+            time.sleep(0.5)  # a receiver drops what it has not read when the connection ends
             error = InputError if refusal_is_final else RunError
             raise error(f"the receiver was refused: {self._refused}")
         raise RunError(

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from hil.config.device_schema import MeterConfig
 from hil.devices import Reading
-from hil.errors import DeviceError, InputError, reason
+from hil.errors import DeviceError, InputError, SettingError, reason
 
 _PROFILES = {
     "keysight_344xx": (
@@ -111,9 +111,10 @@ class ScpiMeter:
                 command = command.replace(f"{{{key}}}", f"{getattr(config, key):g}")
             self._session.write(command)
             if not re.match(r"\s*[+-]?0\b", error := self._session.query("SYST:ERR?")):
-                raise InputError(
-                    f"bench.meter: {self.identity} refused {command!r}: {error.strip()}. "
-                    "Check bench.meter.profile, or give setup_commands"
+                raise SettingError(
+                    "bench.meter",
+                    f"{self.identity} refused {command!r}: {error.strip()}. "
+                    "Check bench.meter.profile, or give setup_commands",
                 )
         self._session.timeout = 1000 * (config.timeout_s + reading_time_s(config))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from hil.config.bench_schema import BenchConfig
 from hil.config.device_schema import PORTS
-from hil.errors import DeviceError, InputError, RunError, reason
+from hil.errors import DeviceError, InputError, RunError, SettingError, reason
 from hil.radios.library import TIMEOUT_MS, connect, load_adi
 from hil.safety.locks import hold_radio
 from hil.safety.rf_off import silence
@@ -102,7 +102,7 @@ class Radio:
 
     def _check_range(self, value: float, low: float, high: float, key: str) -> None:
         if not low <= value <= high:
-            raise InputError(f"{key}: is {value:g}, but {self.uri} allows {low:g} to {high:g}")
+            raise SettingError(key, f"is {value:g}, but {self.uri} allows {low:g} to {high:g}")
 
     def _confirm(self, found: float, wanted: float, tolerance: float, key: str) -> None:
         if abs(found - wanted) > tolerance:
@@ -120,7 +120,7 @@ def allowed_range(channel: Any, name: str) -> tuple[float, float]:
 
 
 @contextmanager
-def open_radio(uri: str, model: str) -> Iterator[Radio]:
+def open_radio(uri: str, model: str, role: str) -> Iterator[Radio]:
     """Lock the radio at `uri`, and silence it before anything else: it boots transmitting."""
     adi = load_adi()
     with ExitStack() as stack:
@@ -130,7 +130,7 @@ def open_radio(uri: str, model: str) -> Iterator[Radio]:
             # The same radio can have several addresses.
             if serial := context.attrs.get("hw_serial"):
                 stack.enter_context(hold_radio(serial, uri))
-            ports = _transmit_ports(context, uri, model)
+            ports = _transmit_ports(context, uri, model, role)
             silence(context)
             del context  # a USB radio takes one context at a time
             driver = {1: adi.Pluto, 2: adi.ad9361, 4: adi.FMComms5}[ports]
@@ -141,13 +141,18 @@ def open_radio(uri: str, model: str) -> Iterator[Radio]:
         yield radio
 
 
-def _transmit_ports(context: Any, uri: str, model: str) -> int:
+def _transmit_ports(context: Any, uri: str, model: str, role: str) -> int:
     """Counted on the device, since pyadi-iio's classes accept a board that lacks their ports."""
     converter = context.find_device("cf-ad9361-dds-core-lpc")
     if converter is None or context.find_device("ad9361-phy") is None:
-        raise InputError(f"{uri}: is not a Pluto, an AD9361 board or an FMComms5")
+        raise SettingError(
+            f"bench.{role}.uri", f"{uri} is not a Pluto, an AD9361 board or an FMComms5"
+        )
     ports = int(sum(channel.scan_element for channel in converter.channels)) // 2
     if PORTS.get(model, ports) != ports:
         cure = " Is it in 2r2t mode? See the lab guide." if ports == 1 else ""
-        raise InputError(f"{uri}: has {ports} transmit port(s), so it is not a {model}.{cure}")
+        raise SettingError(
+            f"bench.{role}.model",
+            f"{uri} has {ports} transmit port(s), so it is not a {model}.{cure}",
+        )
     return ports

@@ -11,7 +11,7 @@ from dsp.arrays import Complex, power_of
 from dsp.units import from_db
 from dsp.waveform import SUBCARRIER, tone
 from hil.config.bench_schema import BenchConfig
-from hil.errors import DeviceError, InputError, RunError
+from hil.errors import DeviceError, RunError, SettingError
 from hil.radios.radio import Radio, allowed_range, device_errors, read_number
 from hil.safety import budget
 from hil.safety.rf_off import LOWEST_GAIN_DB, silence
@@ -56,8 +56,9 @@ class IioTransmitter:
         radio, bench = self._radio, self._bench
         needed = budget.gain_for(bench, self._peak_power)
         if needed > (highest := allowed_range(self._attenuators[0], "hardwaregain")[1]):
-            raise InputError(
-                f"{radio.uri}: allows {highest:g} dB of gain, and {needed:g} is needed"
+            raise SettingError(
+                "bench.transmitter.gain_db",
+                f"{radio.uri} allows {highest:g} dB of gain, and {needed:g} is needed",
             )
         # Every port stays enabled: pyadi-iio cannot take one out again, and a port outside the
         # buffer would send its tone generators.
@@ -145,8 +146,8 @@ def transmitting(
     """The tuned `radio` as a transmitter, under a watchdog. RF is off however the block ends."""
     if antennas > radio.ports:
         cure = "A Pluto of rev C or later has two in 2r2t mode, and an FMComms5 has four"
-        raise InputError(
-            f"link.antennas: is {antennas}, but {radio.uri} has {radio.ports} port(s). {cure}"
+        raise SettingError(
+            "link.antennas", f"is {antennas}, but {radio.uri} has {radio.ports} port(s). {cure}"
         )
     watchdog = Watchdog(radio.uri)
     try:

@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from dsp.statistics import Moments, Totals
+from dsp.statistics import Moments
 from hil.errors import InputError
 from hil.store import layout
 from hil.store.frame import OK
@@ -57,17 +57,6 @@ class RunReader:
                 "SELECT point, config, plan FROM points ORDER BY point"
             )
         ]
-
-    def totals(self, point: StoredPoint) -> Totals:
-        if point.has_frames:
-            sums = (f"count({q}), total({q}), total({q} * {q})" for q in layout.QUANTITIES)
-            query = f"SELECT count(*), {', '.join(sums)} FROM frames WHERE point = ?"
-        else:
-            count = "coalesce(sum(frames), 0)"
-            sums = (f"{count}, total({q}_total), total({q}_squares)" for q in layout.QUANTITIES)
-            query = f"SELECT {count}, {', '.join(sums)} FROM batches WHERE point = ?"
-        frames, *row = self.database.execute(query, (point.index,)).fetchone()
-        return Totals(frames, *(Moments(*row[at : at + 3]) for at in range(0, len(row), 3)))
 
     def counts(self, point: StoredPoint, column: str) -> dict[Any, int]:
         """How many of a point's frames have each value of `column`."""

@@ -4,6 +4,7 @@ import json
 import platform
 import shutil
 import sqlite3
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
@@ -112,7 +113,16 @@ def create_run(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> I
             raise InputError(f"{folder}: another process is writing a run there") from None
         except (OSError, sqlite3.OperationalError) as error:
             raise InputError(f"{folder}: cannot hold a run: {reason(error)}") from None
-        yield stack.enter_context(_open_writer(folder))
+        is_empty = False
+        try:
+            with _open_writer(folder) as writer:
+                try:
+                    yield writer
+                finally:
+                    is_empty = isinstance(sys.exception(), InputError) and not writer.positions()
+        finally:
+            if is_empty:  # a device refused a setting, and there is nothing to keep or to resume
+                _clear(folder)
 
 
 @contextmanager
@@ -187,7 +197,7 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
 def _clear(folder: Path) -> None:
     """Take back a start that failed, so that the folder can be used again."""
     shutil.rmtree(folder / layout.INPUTS, ignore_errors=True)
-    for path in (folder / layout.CONFIG, *folder.glob(f"{layout.DATABASE}.new*")):
+    for path in (folder / layout.CONFIG, *folder.glob(f"{layout.DATABASE}*")):
         path.unlink(missing_ok=True)
 
 

@@ -217,11 +217,16 @@ def test_calibration_recovers_what_was_planted_and_a_run_uses_it(run, tmp_path):
         ({"model": "threshold", "saturation_dbm": -30}, "above harvester.sensitivity_dbm"),
         ({"model": "logistic", "max_output_w": 1}, "steepness_per_w"),
         (
-            {"model": "logistic", "max_output_w": 0.024, "steepness_per_w": 1500, "midpoint_w": 0.0022},
+            {
+                "model": "logistic",
+                "max_output_w": 0.024,
+                "steepness_per_w": 1500,
+                "midpoint_w": 0.0022,
+            },
             "more out than in",
         ),
     ],
-)  # fmt: skip
+)
 def test_an_impossible_harvester_is_refused(harvester, words):
     with pytest.raises(hil.InputError, match=words):
         planned({"harvester": harvester})

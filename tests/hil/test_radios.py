@@ -103,7 +103,7 @@ def test_one_radio_can_be_both_ends(run):
     ("settings", "name", "words"),
     [
         ({"bench.receiver.gain_db": 70}, "devices", "clips"),
-        ({"bench.receiver.gain_db": 30, "power.scheme": "cpa"}, "clipping", "Lower"),
+        ({"bench.receiver.gain_db": 38, "power.scheme": "cpa"}, "clipping", "Lower"),
         ({"bench.receiver.gain_db": 73, "bench.carrier_hz": 2.41e9}, "devices", "-3 to 71"),
         ({"bench.carrier_hz": 310e6}, "devices", "allows 3.25e+08 to 3.8e+09"),
         ({"bench.sample_rate_hz": 40e6, "link.antennas": 2}, "devices", "to 3.072e+07"),
@@ -126,9 +126,9 @@ def test_doctor_verifies_the_options_that_rest_on_untested_behaviour():
 
 def test_a_radio_in_the_wrong_mode_is_named(run):
     with hil.emulate(overrides={"link.antennas": 1}) as emulator:
-        with pytest.raises(hil.InputError, match="has 1 port.*2r2t"):
+        with pytest.raises(hil.InputError, match=r"has 1 port.*2r2t"):
             run({"bench": emulator.bench, "link.antennas": 2})
-        with pytest.raises(hil.InputError, match="not a pluto_2r2t.*2r2t mode"):
+        with pytest.raises(hil.InputError, match=r"not a pluto_2r2t.*2r2t mode"):
             run(
                 {
                     "bench": emulator.bench,
@@ -155,7 +155,7 @@ def test_a_missing_or_too_new_library_gives_the_cure(run, monkeypatch, library):
 def test_any_power_comes_out_exactly_and_fills_the_dac():
     with hil.emulate(overrides=EMULATOR | {"link.antennas": 2}) as emulator:
         config = load_first({"bench": emulator.bench}).config.bench
-        with open_radio(emulator.transmitter_uri, "auto") as radio:
+        with open_radio(emulator.transmitter_uri, "auto", "transmitter") as radio:
             radio.tune(config, transmits=True, receives=False)
             with transmitting(radio, config, 2, peak_power=8) as (transmitter, _):
                 for power in (1e-4, 0.37, 1, 8):
@@ -212,3 +212,23 @@ def test_a_lost_radio_is_reconnected_and_the_run_goes_on(run, fault):
     assert finished.summary()["status"] == "complete"
     assert set(frames["status"]) == {"ok", "device"}
     np.testing.assert_allclose(frames["energy"][frames["status"] == "ok"], 3 * 41 * 3, rtol=0.02)
+
+
+def test_a_setting_out_of_range_is_located_and_leaves_no_run_behind(tmp_path):
+    config = tmp_path / "lab.yaml"
+    config.write_text("bench:\n  backend: emulator\n  carrier_hz: 310e6\n")
+    with pytest.raises(hil.InputError, match=r"lab.yaml:3: bench.carrier_hz: is 3.1e\+08"):
+        hil.run(config, tmp_path / "out")
+    assert hil.run({"frames": 1}, tmp_path / "out").summary()["status"] == "complete"
+
+
+def test_a_daemon_that_stays_dead_for_seconds_is_waited_for(tmp_path):
+    with hil.emulate({}, EMULATOR) as emulator:
+
+        def kill(done, total):
+            if done == 1:
+                emulator._servers[0].die_for(3.5)
+
+        settings = {"bench": emulator.bench, "frames": 3} | QUIET_CABLES
+        frames = hil.run({}, tmp_path, settings, progress=kill).frames()
+    assert frames["status"].tolist() == ["ok", "device", "ok"]

@@ -163,7 +163,7 @@ def test_a_radio_that_cannot_be_reached_is_never_said_to_be_off(emulator, settin
         emulator._servers[0].close()
 
     with pytest.raises(hil.RunError, match="RF MAY STILL BE ON"):
-        hil.run({}, tmp_path, settings, progress=kill)
+        hil.run({}, tmp_path, settings | {"bench.reconnect_attempts": 2}, progress=kill)
 
 
 def test_off_by_hand_works_with_a_faulty_file_and_stops_a_run(emulator, settings, tmp_path):

@@ -106,11 +106,15 @@ DEVICES = st.sampled_from([f"iio:device{n}" for n in range(1, 8)])
 WORDS = st.sampled_from(["", "-1", "0", "4", "16", "nan", "1e99", "0.5", "manual", "9" * 30, "é"])
 PLACES = st.sampled_from(
     [
-        *(f"{k} voltage0 {a}" for k in ("INPUT", "OUTPUT") for a in ("hardwaregain", "sampling_frequency")),
+        *(
+            f"{k} voltage0 {a}"
+            for k in ("INPUT", "OUTPUT")
+            for a in ("hardwaregain", "sampling_frequency")
+        ),
         *(f"OUTPUT altvoltage1 {a}" for a in ("frequency", "powerdown", "scale", "phase", "raw")),
         *("DEBUG loopback", "calib_mode", "filter_fir_config", "INPUT out", "INPUT x y"),
     ]
-)  # fmt: skip
+)
 MASKS = st.sampled_from(
     ["00000003", "00000003 CYCLIC", "000000ff CYCLIC", "0000003f", "1", "0000000c"]
 )
@@ -118,11 +122,18 @@ COMMANDS = st.one_of(
     st.builds("READ {} {}\r\n".format, DEVICES, PLACES),
     st.builds(lambda d, p, v: f"WRITE {d} {p} {len(v.encode())}\r\n{v}", DEVICES, PLACES, WORDS),
     st.builds("OPEN {} {} {}\r\n".format, DEVICES, WORDS, MASKS),
-    st.builds("OPEN iio:device{0} 4 {1}\n{2} iio:device{0} 16\n".format, st.sampled_from("35"), MASKS, st.sampled_from(["READBUF", "WRITEBUF"])),
-    st.builds("{} {} {}\n".format, st.sampled_from(["CLOSE", "READBUF", "WRITEBUF"]), DEVICES, WORDS),
+    st.builds(
+        "OPEN iio:device{0} 4 {1}\n{2} iio:device{0} 16\n".format,
+        st.sampled_from("35"),
+        MASKS,
+        st.sampled_from(["READBUF", "WRITEBUF"]),
+    ),
+    st.builds(
+        "{} {} {}\n".format, st.sampled_from(["CLOSE", "READBUF", "WRITEBUF"]), DEVICES, WORDS
+    ),
     st.builds("SET {} BUFFERS_COUNT {}\n".format, DEVICES, WORDS),
     st.text(max_size=20),
-)  # fmt: skip
+)
 
 
 @settings(max_examples=400)
