@@ -82,6 +82,8 @@ def notes(point: Point, policy: Policy, approximate: bool) -> list[str]:
 
 def _adaptation(config: Config, policy: Policy) -> list[str]:
     training, found = config.training, []
+    if config.policy.file:
+        found.append("The prediction is for the optimal beam at P0, not for the policy's own")
     if training.prior == "learned":
         found.append(
             "The prediction is for the prior that learning starts from, R = I"

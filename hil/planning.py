@@ -24,7 +24,10 @@ from dsp.waveform import Layout
 from hil import plan_checks
 from hil.config.load import Point
 from hil.config.schema import Config
+from hil.custom_policy import CustomAgent, with_custom_stopping
+from hil.errors import InputError
 from hil.harvesters import build_harvester
+from hil.inputs.user_class import UserClass
 
 _STRONGEST_FADE = 50
 """A harvester's response is tabulated for gains up to this many times the mean of ‖h‖²."""
@@ -50,10 +53,18 @@ class Plan:
     adapts: bool
     tracks: bool
     learning: Learning | None
+    custom: UserClass | None
 
     def start(self) -> Agent:
         """An agent that has seen no frame yet."""
+        if self.custom:
+            return CustomAgent(self.policy, self.custom, self.peak_power)
         return start_agent(self.design, self.tracks, self.learning)
+
+    @property
+    def peak_power(self) -> float:
+        """No frame's WPT power, in units of P0, is higher."""
+        return self.config.power.peak if self.custom else self.policy.power_rule.peak
 
     @property
     def policy(self) -> Policy:
@@ -89,7 +100,7 @@ class Plan:
             "length_probability": prediction.length_probability.tolist(),
             "power": {
                 "scheme": self.config.power.scheme,
-                "peak": rule.peak,
+                "peak": self.peak_power,
                 "cutoff_gain": rule.cutoff if isinstance(rule, PowerRule) else None,
                 "price": None if self.design.budget is None else rule.price,
                 "tracking": self.tracks,
@@ -160,6 +171,7 @@ def make_plan(point: Point) -> Plan:
     assumed = TrainingModel(steering, prior)
     actual = assumed if channel is prior or channel.is_iid else TrainingModel(steering, channel)
     design, learning = _design(point, assumed, harvester), _learning(config, assumed)
+    design, custom = _customised(point, design)
     tracks = _tracks(config, learning is None and actual is assumed)
     if not tracks:
         # The solver for other prices holds many megabytes, and a sweep keeps all its plans.
@@ -183,6 +195,7 @@ def make_plan(point: Point) -> Plan:
         adapts=agent.adapts,
         tracks=tracks,
         learning=learning,
+        custom=custom,
     )
 
 
@@ -206,6 +219,16 @@ def _design(point: Point, model: TrainingModel, harvester: Harvester) -> Design:
             "transmit. Raise either, or use power.scheme: constant",
         )
     return design
+
+
+def _customised(point: Point, design: Design) -> tuple[Design, UserClass | None]:
+    if point.config.policy.file is None:
+        return design, None
+    try:
+        custom = UserClass.read(point.config.policy)
+        return Design(with_custom_stopping(design.policy, custom)), custom
+    except InputError as error:
+        raise point.error("policy.file", str(error)) from None
 
 
 def _ever_transmits(policy: Policy, model: TrainingModel) -> bool:

@@ -10,7 +10,7 @@ from hil.config.device_schema import PORTS
 from hil.config.load import Experiment, Overrides, Point, Source, load
 from hil.errors import InputError
 from hil.inputs.calibration import calibrated_settings
-from hil.meters.custom import check_class
+from hil.inputs.user_class import UserClass
 from hil.meters.radio import PROBE_SAMPLES
 from hil.meters.scpi import reading_time_s
 from hil.planning import Plan, make_plan
@@ -58,7 +58,7 @@ def prepare(point: Point) -> Plan:
     notes = planned.notes + _table_notes(planned)
     if bench.has_radios:
         _check_radios(planned)
-        check_limits(point, planned.policy.power_rule.peak)
+        check_limits(point, planned.peak_power)
         _check_meter(planned)
         notes += _radio_notes(point)
     return replace(planned, notes=notes)
@@ -87,7 +87,7 @@ def _check_meter(plan: Plan) -> None:
     meter = bench.meter
     if meter.model == "custom":
         try:
-            check_class(meter)
+            UserClass.read(meter)
         except InputError as error:
             raise point.error("bench.meter.file", str(error)) from None
     if meter.model not in ("scpi", "capacitor"):
@@ -128,9 +128,7 @@ def _table_notes(plan: Plan) -> list[str]:
         return []
     low, high = (watts_to_dbm(float(table.input_w[end])) for end in (0, -1))
     received = plan.config.link.received_power_dbm
-    strong = received + to_db(
-        plan.policy.power_rule.peak * (link.antennas + 2 * link.antennas**0.5)
-    )
+    strong = received + to_db(plan.peak_power * (link.antennas + 2 * link.antennas**0.5))
     notes = []
     if strong > high:
         notes.append(

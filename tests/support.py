@@ -42,9 +42,9 @@ def cli(*arguments, **options):
 
 
 @contextmanager
-def started(*arguments, command=COMMAND):
+def started(*arguments, command=COMMAND, **options):
     """A process that is killed at the end of the block, whatever happened in it."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
     with subprocess.Popen([*command, *map(str, arguments)], text=True, **pipes) as process:
         try:
             yield process

@@ -69,9 +69,7 @@ class Rig:
         self._plan = plan = next(iter(plans.values()))
         self._emulator, self._config = emulator, plan.config.bench
         config, antennas = self._config, plan.config.link.antennas
-        self.peak_power = max(
-            budget.peak_power(config, p.policy.power_rule.peak) for p in plans.values()
-        )
+        self.peak_power = max(budget.peak_power(config, p.peak_power) for p in plans.values())
         self.description: dict[str, Any] = {"backend": config.backend}
         self.warnings: list[str] = []
         if emulator:

@@ -1,19 +1,26 @@
 """The keys under `bench` that describe radios, their limits, and the meter."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
-    ConfigDict,
     Field,
     PlainValidator,
     TypeAdapter,
     model_validator,
 )
 
-from hil.config.fields import Choice, KeyProblem, Number, Section, Text, Whole, word_or
+from hil.config.fields import (
+    Choice,
+    ClassSection,
+    KeyProblem,
+    Number,
+    Section,
+    Text,
+    Whole,
+    word_or,
+)
 
 RadioModel = Literal["auto", "pluto", "pluto_2r2t", "ad9361", "fmcomms5"]
 PORTS = {"pluto": 1, "pluto_2r2t": 2, "ad9361": 2, "fmcomms5": 4}
@@ -91,20 +98,7 @@ class LimitsConfig(Section):
         return (self.amplifier_gain_db or 0.0) - next(loss for loss in stated if loss is not None)
 
 
-def _option(value: Any) -> Any:
-    """Options have no schema, so text that spells a number or a boolean becomes one."""
-    if isinstance(value, str):
-        if re.fullmatch(r"[+-]?(0|[1-9]\d{0,17})", value):
-            return int(value)
-        if re.fullmatch(r"[+-]?(\d{1,99}\.\d*(e[+-]?\d\d?)?|\d{1,99}e[+-]?\d\d?)", value.lower()):
-            return float(value)
-        return {"true": True, "false": False}.get(value.lower(), value)
-    return value
-
-
-class MeterConfig(Section):
-    model_config = ConfigDict(serialize_by_alias=True)
-
+class MeterConfig(ClassSection):
     model: Choice[Literal["receiver", "scpi", "capacitor", "custom"]] = "receiver"
     address: Annotated[str | None, BeforeValidator(_explicit_resource)] = None
     profile: Choice[Literal["keysight_344xx", "keithley_2000", "keithley_dmm6500"]] = (
@@ -120,9 +114,6 @@ class MeterConfig(Section):
     line_hz: Number = Field(50.0, ge=40, le=400)
     settle_s: Number = Field(0.01, ge=0, le=600)
     timeout_s: Number = Field(0.5, ge=0.01, le=60)
-    file: Path | None = None
-    class_name: Text | None = Field(None, alias="class")
-    options: dict[str, Annotated[Any, BeforeValidator(_option)]] = Field({})
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

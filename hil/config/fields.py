@@ -3,9 +3,10 @@
 import re
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 
 class KeyProblem(ValueError):
@@ -82,3 +83,24 @@ Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(whole_number)]
 Text = Annotated[str, BeforeValidator(_text)]
 Choice = Annotated[_Choices, BeforeValidator(_word)]
+
+
+def _option(value: Any) -> Any:
+    """Options have no schema, so text that spells a number or a boolean becomes one."""
+    if isinstance(value, str):
+        if re.fullmatch(r"[+-]?(0|[1-9]\d{0,17})", value):
+            return int(value)
+        if re.fullmatch(r"[+-]?(\d{1,99}\.\d*(e[+-]?\d\d?)?|\d{1,99}e[+-]?\d\d?)", value.lower()):
+            return float(value)
+        return {"true": True, "false": False}.get(value.lower(), value)
+    return value
+
+
+class ClassSection(Section):
+    """A section that can name a class in a user's Python file, with its arguments."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    file: Path | None = None
+    class_name: Text | None = Field(None, alias="class")
+    options: dict[str, Annotated[Any, BeforeValidator(_option)]] = Field({})

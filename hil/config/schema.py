@@ -10,7 +10,16 @@ from dsp.design import Length
 from dsp.steering import BLIND, UNTRAINED, Beamformer, Estimator, Preamble
 from hil import limits
 from hil.config.bench_schema import BenchConfig
-from hil.config.fields import Choice, KeyProblem, Number, Section, Text, Whole, word_or
+from hil.config.fields import (
+    Choice,
+    ClassSection,
+    KeyProblem,
+    Number,
+    Section,
+    Text,
+    Whole,
+    word_or,
+)
 
 _SLOT_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
 _length = word_or(("dynamic", "optimal"), _SLOT_COUNT.validate_python, "a number of slots")
@@ -115,6 +124,14 @@ class CampaignConfig(Section):
     max_failed_in_a_row: Whole = Field(20, ge=1)
 
 
+class PolicyConfig(ClassSection):
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.file is None) != (self.class_name is None):
+            raise KeyProblem("class" if self.file else "file", "a policy needs both file and class")
+        return self
+
+
 class Config(Section):
     """One point of an experiment."""
 
@@ -126,6 +143,7 @@ class Config(Section):
     training: TrainingConfig = TrainingConfig()
     beamformer: Choice[Beamformer] = "optimal"
     power: PowerConfig = PowerConfig()
+    policy: PolicyConfig = PolicyConfig()
     harvester: HarvesterConfig = HarvesterConfig()
     bench: BenchConfig = BenchConfig()
     campaign: CampaignConfig = CampaignConfig()
@@ -151,6 +169,18 @@ class Config(Section):
                 "link.antennas",
                 f"the {self.bench.backend} backend takes at most {limits.WAVEFORM_ANTENNAS}. "
                 "Use bench.backend: symbol",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _policy_stands_alone(self) -> Self:
+        own = (self.beamformer, self.power.scheme, self.training.preamble)
+        is_plain = own == ("optimal", "constant", "orthogonal") and self.training.prior != "learned"
+        if self.policy.file and not is_plain:
+            raise KeyProblem(
+                "policy.file",
+                "a policy picks the beam and the power itself. Leave beamformer, power.scheme and "
+                "training.preamble at their defaults, and use a known or iid prior",
             )
         return self
 

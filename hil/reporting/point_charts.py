@@ -91,10 +91,7 @@ def power_rule(snapshot: Snapshot) -> Iterator[Chart]:
     for rule, (_, look) in zip(rules, _each(snapshot), strict=True):
         peak, cutoff = rule["peak"], rule["cutoff_gain"]
         if curve := rule.get("curve"):
-            gains = next(values for key, values in curve.items() if key != "power")
-            axes.plot(gains, curve["power"], **look)
-        elif _is_unstated(rule):
-            continue
+            axes.plot(curve["gain"], curve["power"], **look)
         elif cutoff is None:
             axes.plot([0, end], [peak, peak], **look)
         else:
@@ -106,14 +103,11 @@ def power_rule(snapshot: Snapshot) -> Iterator[Chart]:
         caption += " LPA goes by the mean gain of all frames that trained as long."
     if any(rule.get("tracking") for rule in rules):
         caption += " A rule that tracks its budget starts here, and moves during the run."
-    if any(map(_is_unstated, rules)):
-        caption += " A rule that follows the harvester's curve is not drawn."
+    if any(rule["curve"] for rule in rules):
+        caption += (
+            " A rule that follows the harvester's curve is drawn at the mean training length."
+        )
     yield Chart("power", "power-rule", figure, caption + _which(snapshot))
-
-
-def _is_unstated(rule: dict[str, Any]) -> bool:
-    """Whether power has a price, and the plan gives neither a cut-off nor a curve for it."""
-    return bool(rule.get("price")) and rule["cutoff_gain"] is None and not rule.get("curve")
 
 
 def harvester(snapshot: Snapshot) -> Iterator[Chart]:

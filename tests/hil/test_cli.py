@@ -141,8 +141,8 @@ def test_every_shipped_experiment_plans(tmp_path):
 
 
 def test_reproduce_writes_figures_whose_points_lie_on_their_lines(tmp_path):
-    written = hil.reproduce(tmp_path, frames=4000)
-    assert {path.suffix for path in written} == {".png", ".pdf", ".csv"}
+    written = cli("reproduce", "--out", tmp_path, "--frames", 4000).stdout.splitlines()
+    assert {path[-4:] for path in written} == {".png", ".pdf", ".csv"}
     for path in tmp_path.glob("*.csv"):
         numbers = np.genfromtxt(
             [",".join(row[-3:]) for row in csv.reader(path.read_text().splitlines()[1:])],

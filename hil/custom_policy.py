@@ -1,0 +1,69 @@
+"""A user's own rule for when to stop, which beam to form, and with what power."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dsp.agent import Agent, Randomness
+from dsp.allocation import PowerRule
+from dsp.arrays import Complex, Index, Real, squared_norm
+from dsp.beam import Beam, matched
+from dsp.estimation import Report
+from dsp.policy import Policy
+from dsp.stopping import trimmed
+from hil.errors import InputError, RunError
+from hil.inputs.user_class import UserClass
+
+
+def with_custom_stopping(policy: Policy, user: UserClass) -> Policy:
+    """`policy` with the class's `thresholds`, if it has any."""
+    try:
+        stated = getattr(user.create("steer"), "thresholds", None)
+        if stated is None:
+            return policy
+        levels = np.array([np.inf if level is None else float(level) for level in stated])
+    except Exception as error:
+        raise InputError(user.blame(error)) from None
+    longest = policy.link.longest_training
+    if not (np.all(levels >= 0) and 0 in levels[: longest + 1] and levels[0] in (0, np.inf)):
+        raise InputError(
+            f"{user.path}: thresholds must start with None or 0, never be negative, and reach 0 "
+            f"by entry {longest}"
+        )
+    levels = trimmed(np.where(np.isinf(levels), levels, np.minimum(levels, 1e30)))
+    return replace(policy, thresholds=levels, abandon_below=np.zeros(len(levels)))
+
+
+class CustomAgent(Agent):
+    """Asks the user's class for each frame's weights, and holds them to `peak`."""
+
+    def __init__(self, policy: Policy, user: UserClass, peak: float) -> None:
+        super().__init__(replace(policy, power_rule=PowerRule(peak)))
+        self._user, self._instance = user, user.create("steer")
+
+    def aim(
+        self,
+        training_slots: int,
+        report: Report | None,
+        frames: Index,
+        randomness: Randomness,
+        true_channels: Complex | None = None,
+    ) -> tuple[Beam, Real]:
+        antennas, peak = self.policy.link.antennas, self.policy.power_rule.peak
+        estimates = np.zeros((len(frames), antennas), complex)
+        if report:
+            estimates[:] = report.spread(report.coefficients, antennas)
+        weights = np.empty_like(estimates)
+        try:
+            for row, frame in enumerate(frames.tolist()):
+                chosen = self._instance.steer(frame, training_slots, estimates[row])
+                weights[row] = np.reshape(chosen, antennas)
+        except Exception as error:
+            raise RunError(self._user.blame(error)) from None
+        power = squared_norm(weights)
+        if not np.all(power <= peak * (1 + 1e-9)):
+            raise RunError(
+                f"{self._user.path}: steer asked for {power.max():g}·P0, and power.peak is {peak:g}"
+            )
+        unknown = np.zeros(len(frames))
+        return Beam(matched(weights.conj()), unknown, unknown), np.minimum(power, peak)

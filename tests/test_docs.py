@@ -1,0 +1,128 @@
+"""The manual is true: its commands run, and its tables match the code."""
+
+import inspect
+import re
+import shlex
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+import yaml
+
+import hil
+from hil.config.load import value_at
+from hil.config.schema import Config
+from hil.config.validation import schema_keys
+from hil.feedback import messages
+from tests.support import EMULATOR, ROOT, cli, free_port, planned, started
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUN_ELSEWHERE = (
+    "make ",  # by .ci/run; `make demo` runs the demo that test_cli.py runs
+    "sudo apt-get ",  # by `make test`
+    "pip install ",  # by test_install.py
+    "wpt-hil reproduce --out figures",  # by test_cli.py
+    ".venv/bin/pytest tests/hil/test_radios.py --bench",  # needs radios
+    "python -m benchmarks.",
+    "python -m venv ",
+    "peers/bin/pip ",
+)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def point_benches_at(emulator, folder):
+    """No test may reach the addresses that the examples name."""
+    for path in folder.glob("*/benches/*.yaml"):
+        text = path.read_text()
+        for uri in (emulator.transmitter_uri, emulator.receiver_uri):
+            text = re.sub(r"ip:192\.168\.\d+\.\d+", uri, text, count=1)
+        path.write_text(re.sub(r"slot_s: 0.02", "slot_s: 0.001", text))
+        assert "ip:192" not in path.read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_and_programs_run(libiio, page, tmp_path):
+    program, port = "", str(free_port())
+    for block in blocks(page, "yaml") + blocks(page, "python"):
+        if name := re.match(r"# (\w+\.(yaml|py))\n", block):
+            (tmp_path / name[1]).write_text(block.replace("5555", port))
+        else:
+            program += block
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+    with ExitStack() as stack:
+        emulator = stack.enter_context(hil.emulate({}, EMULATOR | {"link.antennas": 2}))
+        for line in "".join(blocks(page, "sh")).splitlines():
+            if line.startswith(RUN_ELSEWHERE):
+                continue
+            name, *words = shlex.split(line, comments=True)
+            assert name == "wpt-hil"
+            if words[-1] == "&":
+                process = stack.enter_context(started(*words[:-1], cwd=tmp_path))
+                assert (process.stdout if words[0] == "emulate" else process.stderr).readline()
+                continue
+            result = cli(*words, cwd=tmp_path)
+            assert result.returncode == 0, f"{line}\n{result.stdout}{result.stderr}"
+            if words[0] == "init":
+                point_benches_at(emulator, tmp_path)
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.is_file(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                assert anchor in [text.lower().replace(" ", "-") for text in headings]
+
+
+def test_the_reference_has_every_key_with_its_default():
+    text = (ROOT / "docs/configuration.md").read_text()
+    rows = dict(re.findall(r"^\| `([\w.]+)` \| `?([^`|]+?)`? \|", text, re.MULTILINE))
+    keys = schema_keys(Config)
+    assert set(rows) == {key for key in keys if not any(k.startswith(f"{key}.") for k in keys)}
+    for key, written in rows.items():
+        default = value_at(Config(), key)
+        if isinstance(default, float):
+            assert float(written) == pytest.approx(default, rel=1e-3), key
+        else:
+            assert (None if written == "–" else yaml.safe_load(written)) == default, key
+
+
+def test_the_api_page_has_every_public_name_with_its_arguments():
+    text = (ROOT / "docs/python.md").read_text()
+    for name in hil.__all__:
+        public = getattr(hil, name)
+        if inspect.isclass(public):
+            assert f"`{name}`" in text
+        else:
+            documented = re.search(rf"`{name}\((.*?)\)`", text)[1].replace("*, ", "")
+            assert documented.split(", ") == list(inspect.signature(public).parameters)
+
+
+def test_the_protocol_page_has_every_message_and_a_valid_example():
+    page = ROOT / "docs/protocol.md"
+    assert messages.decode(blocks(page, "text")[0].strip().encode()).type == "hello"
+    for kind in messages.Message.__args__:
+        (row,) = re.findall(
+            rf"^\| `{kind.model_fields['type'].default}` .*", page.read_text(), re.M
+        )
+        for field in kind.model_fields.keys() - {"type", "request", "point", "frame"}:
+            assert f"`{field}`" in row
+
+
+def test_the_format_page_has_every_field_of_a_plan():
+    text = (ROOT / "docs/run-format.md").read_text()
+    assert [field for field in planned({}) if f"`{field}`" not in text] == []
+
+
+def test_the_readmes_figures_are_the_plans():
+    schemes = [{"beamformer": "none"}, {"training.length": "optimal"}, {}]
+    schemes += [{"power.scheme": "cpa"}, {"power.scheme": "joint"}]
+    row = " | ".join(f"{planned(scheme)['predicted_energy']:.0f}" for scheme in schemes)
+    assert f"| {row} |" in PAGES[0].read_text()
