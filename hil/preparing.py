@@ -49,7 +49,14 @@ def prepare_all(experiment: Experiment) -> list[Plan]:
             first.campaign.block_frames,
         ):
             raise point.error("campaign.order", "must be the same for all points of a sweep")
-    return [prepare(point) for point in experiment.points]
+    shared: dict[str, Plan] = {}
+    plans = []
+    for point in experiment.points:
+        # Repeats and seeds differ in nothing that is planned.
+        key = point.config.model_dump_json(exclude={"name", "seed", "frames", "campaign"})
+        shared[key] = replace(shared[key], point=point) if key in shared else prepare(point)
+        plans.append(shared[key])
+    return plans
 
 
 def prepare(point: Point) -> Plan:

@@ -2,22 +2,21 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Complex
 from dsp.units import to_db
 from hil.bench import Bench
 from hil.benches.emulated import DrivenEmulator, is_emulated
-from hil.benches.simulated import channel_source
+from hil.benches.fading import EmulatedFading
 from hil.benches.survey import Levels, Surveyor
 from hil.devices import Meter, Receiver
-from hil.feedback.link import LocalLink
+from hil.feedback.connect import Link
 from hil.feedback.messages import Request
 from hil.feedback.proxy import ReceiverProxy, coefficients
 from hil.feedback.remote import RemoteLink
@@ -32,25 +31,10 @@ from hil.radios.receiver import IioReceiver
 from hil.radios.transmitter import transmitting
 from hil.receiving import ReceiverEnd
 from hil.safety import budget
+from hil.safety.announced import AnnouncedReceiver, WallClock
 
 _IDLE_WINDOW_S = 0.1
 _DRIFT_DB = 1.0
-
-
-@dataclass(frozen=True)
-class WallClock:
-    """Nanoseconds since 1970 that never jump. A wait is announced to the watchdog."""
-
-    keep_alive: Callable[[float], None]
-    offset_ns: int
-
-    def now_ns(self) -> int:
-        return time.perf_counter_ns() + self.offset_ns
-
-    def sleep_until(self, time_ns: int) -> None:
-        wait_s = max(time_ns - self.now_ns(), 0) / 1e9
-        self.keep_alive(wait_s)
-        time.sleep(wait_s)
 
 
 class Rig:
@@ -62,7 +46,7 @@ class Rig:
     def __init__(
         self,
         plans: Mapping[int, Plan],
-        link: LocalLink | RemoteLink,
+        link: Link,
         emulator: DrivenEmulator | None,
         stack: ExitStack,
     ) -> None:
@@ -93,7 +77,7 @@ class Rig:
         )
         self.surveyor = Surveyor(self.transmitter, self.receiver, plan.point.index, antennas)
         self.levels: Levels | None = None
-        self._equaliser: Complex | None = None
+        self._fading: EmulatedFading | None = None
         if config.has_receiver:
             self._survey()
         for role, radio in self.radios.items():
@@ -110,9 +94,9 @@ class Rig:
             transmitter=self.transmitter,
             receiver=self.receiver,
             meter=self.meter(plan),
-            clock=WallClock(self.keep_alive, time.time_ns() - time.perf_counter_ns()),
+            clock=WallClock(self.keep_alive),
             begin_frame=partial(emulator.begin_frame, plan) if emulator else lambda frame: None,
-            fading=self._fading(plan),
+            fading=self._fading.of(plan) if self._fading else None,
             added_noise=missing_noise if config.bench.emulate.noise else 0.0,
         )
 
@@ -155,8 +139,9 @@ class Rig:
         for radio in dict.fromkeys(radios.values()):
             with device_errors(radio.uri):
                 radio.tune(config, transmits=radio.uri == sender, receives=radio.uri == hearer)
-            if not where and is_emulated(radio.identity.get("hw_model", "")):
-                self.warnings.append(f"{radio.uri} is the emulator, not a radio")
+            if is_emulated(radio.identity.get("hw_model", "")):
+                self.description["emulated"] = True
+                self.warnings += [] if where else [f"{radio.uri} is the emulator, not a radio"]
         return radios
 
     def _open_instrument(self, stack: ExitStack) -> ScpiMeter | CustomMeter | None:
@@ -174,7 +159,7 @@ class Rig:
 
     def _radio_for(self, request: Request) -> Receiver:
         assert self._radio is not None
-        return _Announced(self._radio, self.keep_alive, self._config.sample_rate_hz)
+        return AnnouncedReceiver(self._radio, self.keep_alive, self._config.sample_rate_hz)
 
     def _survey(self) -> None:
         config, plan = self._config, self._plan
@@ -188,15 +173,9 @@ class Rig:
                 self.warnings.append(f"The path is {drift_db:+.1f} dB off its calibration")
         self.receiver.unit_amplitude = math.sqrt(unit_power)
         if config.emulate.fading:
-            # The bench's own gains and phases are taken out, so that the fading alone is left.
-            phases = np.exp(1j * np.angle(coefficients(self.surveyor.sound())))
-            paths = np.sqrt(np.maximum(levels.antenna_power / unit_power, 1e-6)) * phases
-            self._equaliser = 1 / paths
-            if (spread_db := to_db(float(np.abs(paths).max() / np.abs(paths).min()) ** 2)) > 3:
-                self.warnings.append(
-                    f"The antennas' paths differ by {spread_db:.0f} dB, so the weakest cannot "
-                    "follow the peaks of the emulated fading"
-                )
+            channel = coefficients(self.surveyor.sound())
+            self._fading = EmulatedFading(levels.antenna_power / unit_power, np.angle(channel))
+            self.warnings += self._fading.warnings()
         self.description["survey"] = {
             "receiver_gain_db": levels.gain_db,
             "antenna_power_dbfs": [max(to_db(power), -300) for power in levels.antenna_power],
@@ -206,20 +185,6 @@ class Rig:
         if self._instrument is None:
             idle = self.meter(plan).measure(_IDLE_WINDOW_S)
             self.description["meter"] = {"identity": "the receiver", "idle_reading": asdict(idle)}
-
-    def _fading(self, plan: Plan) -> Callable[[int], Complex] | None:
-        equaliser, channels = self._equaliser, channel_source(plan)
-        if equaliser is None:
-            return None
-
-        def fading(frame: int) -> Complex:
-            wanted = channels.frames(frame, 1)[0] * equaliser
-            limited: Complex = wanted / np.maximum(
-                np.abs(wanted) / math.sqrt(budget.FADING_PEAK), 1
-            )
-            return limited
-
-        return fading
 
     def _check_noise(self, plan: Plan, own: float) -> None:
         planned, emulated = plan.config.link.noise_variance, plan.config.bench.emulate.noise
@@ -231,24 +196,8 @@ class Rig:
             )
 
 
-@dataclass(frozen=True)
-class _Announced:
-    """A receiver whose captures tell the watchdog how long they will take."""
-
-    radio: Receiver
-    keep_alive: Callable[[float], None]
-    sample_rate_hz: float
-
-    def set_gain(self, gain_db: int) -> int:
-        return self.radio.set_gain(gain_db)
-
-    def capture(self, count: int) -> Complex:
-        self.keep_alive(3 * count / self.sample_rate_hz)
-        return self.radio.capture(count)
-
-
 @contextmanager
-def open_rig(plan: Plan, link: LocalLink | RemoteLink) -> Iterator[Rig]:
+def open_rig(plan: Plan, link: Link) -> Iterator[Rig]:
     """The rig of one point, with an emulator of its own if its backend asks for one."""
     with plan.point.locating_errors(), ExitStack() as stack:
         emulated = plan.config.bench.backend == "emulator"

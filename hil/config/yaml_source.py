@@ -35,6 +35,9 @@ def parse_yaml(text: str, source: Place, numbered: bool = False) -> Node:
         problem = str(error.problem)
         if "\t" in "".join(text.split("\n")[line : line + 1]):
             problem += ". YAML needs spaces, and this line has a tab"
+        elif "\xa0" in text:
+            line = text.count("\n", 0, text.index("\xa0"))
+            problem += ". YAML needs plain spaces, and this line has a non-breaking one"
         elif "escape" in problem or "hexdecimal" in problem or "hexadecimal" in problem:
             problem += ". Put a Windows path in single quotes"
         elif error.context and error.context_mark and error.context_mark.line != line:

@@ -15,6 +15,8 @@ from hil.inputs.text import decode
 
 _DELIMITERS = "\t;,|"
 _TITLE_ROWS = 200
+_COMMENT = re.compile(r"#(?![A-ZÄÖÜ¡¿#][^a-z]*$)")
+"""Not a spreadsheet's error, such as #N/A or #DIV/0!, which stands where a number should."""
 _SPACES = re.compile(r"[\s'’]")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+") for mark in ".,"}
 
@@ -111,7 +113,9 @@ def read_table(content: bytes, path: Path, starts: Callable[[list[str]], bool]) 
     )
     first = table.first
     repeated = first.cells if is_header(first.cells) else None
-    table.rest.extend(row for row in rows if row.cells != repeated and row.cells[0][:1] != "#")
+    table.rest.extend(
+        row for row in rows if row.cells != repeated and not _COMMENT.match(row.cells[0])
+    )
     for row in table.rest:
         if len(row.cells) > len(first.cells):
             raise table.error(

@@ -168,7 +168,10 @@ def _pairs(names: list[str]) -> list[tuple[int, int]]:
     marked = sum(bool((_REAL | _IMAGINARY).intersection(found)) for found in split)
     if real.keys() != imaginary.keys() or marked != 2 * len(real):
         return []
-    return [(index, imaginary[antenna]) for antenna, index in real.items()]
+    # Antennas that differ in nothing but their number go by it, wherever their columns stand.
+    numbered = len({tuple(word for word in name if not word.isdigit()) for name in real}) == 1
+    order = sorted(real, key=lambda name: [int(w[:9]) for w in name if w.isdigit() and numbered])
+    return [(real[antenna], imaginary[antenna]) for antenna in order]
 
 
 def _parse_complex(text: str) -> complex:

@@ -42,12 +42,14 @@ class InstrumentMeter:
 
     def measure(self, window_s: float) -> Reading:
         began = time.monotonic()
-        rf_power_w = self.probe(window_s).rf_power_w if self.probe else None
+        heard = self.probe(window_s) if self.probe else Reading(None, 0.0)
         self.keep_alive(self.settle_s)
         time.sleep(max(began + self.settle_s - time.monotonic(), 0))
         left_s = max(began + window_s - time.monotonic(), 0)
         self.keep_alive(left_s)
-        return replace(self.instrument.measure(left_s), rf_power_w=rf_power_w)
+        reading = self.instrument.measure(left_s)
+        problem = reading.problem or (heard.problem and f"no RF power: {heard.problem}")
+        return replace(reading, rf_power_w=heard.rf_power_w, problem=problem)
 
     def close(self) -> None:
         self.instrument.close()

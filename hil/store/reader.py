@@ -5,7 +5,7 @@ import os
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ class StoredPoint:
     index: int
     config: dict[str, Any]
     plan: dict[str, Any]
+    run_record: dict[str, Any] = field(repr=False)
 
     @property
     def antennas(self) -> int:
@@ -34,7 +35,10 @@ class StoredPoint:
 
     @property
     def backend(self) -> str:
-        return str(self.config["bench"]["backend"])
+        """As configured, except that `iio` at an emulator's addresses counts as `emulator`."""
+        backend, benches = self.config["bench"]["backend"], self.run_record.get("benches", [])
+        emulated = any(b.get("backend") == backend and b.get("emulated") for b in benches)
+        return "emulator" if emulated else str(backend)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -52,7 +56,7 @@ class RunReader:
         if self.record["status"] == "running" and not has_writer:
             self.record["status"] = "interrupted"
         self.points = [
-            StoredPoint(index, json.loads(config), json.loads(plan))
+            StoredPoint(index, json.loads(config), json.loads(plan), self.record)
             for index, config, plan in database.execute(
                 "SELECT point, config, plan FROM points ORDER BY point"
             )

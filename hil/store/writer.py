@@ -27,6 +27,7 @@ from hil.store.reader import RunReader
 from hil.store.step import Position, Step
 
 _PACKAGES = ("wpt-hil", "numpy", "scipy", "pyzmq", "pydantic", "pyadi-iio", "pylibiio", "pyvisa")
+_DRAFT = f"{layout.DATABASE}.new"
 _INSERT_FRAME = (
     f"INSERT INTO frames ({', '.join(layout.FRAME_COLUMNS)}) "
     f"VALUES ({', '.join(f':{name}' for name in layout.FRAME_COLUMNS)})"
@@ -151,15 +152,30 @@ def _open_writer(folder: Path) -> Iterator[RunWriter]:
 
 
 def check_unused(folder: Path) -> None:
+    try:
+        _check_unused(folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot hold a run: {reason(error)}") from None
+
+
+def _check_unused(folder: Path) -> None:
     if (folder / layout.DATABASE).exists():
-        raise InputError(f"{folder}: already holds a run, which is kept. Choose another --out")
+        raise InputError(
+            f"{folder}: already holds a run, which is kept. Resume it, or choose another --out"
+        )
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, and a run needs a folder. Choose another --out")
+    if (folder / _DRAFT).exists():  # a start that was killed before its first frame
+        return
     if folder.is_dir() and any(entry.name != layout.LOCK for entry in folder.iterdir()):
         raise InputError(f"{folder}: is not empty. Choose a new or empty folder for --out")
 
 
 def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> None:
+    # The database gets its name once it is whole, so no reader meets half a run.
+    draft = folder / _DRAFT
+    draft.write_bytes(b"")
+    Path(f"{draft}-journal").unlink(missing_ok=True)
     copies: dict[Path, str] = {}
 
     def relocate(path: Path) -> str:
@@ -176,8 +192,6 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
     text = yaml.safe_dump(resolved, sort_keys=False, allow_unicode=True)
     (folder / layout.CONFIG).write_text(text, encoding="utf-8")
 
-    # The database gets its name once it is whole, so no reader meets half a run.
-    draft = folder / f"{layout.DATABASE}.new"
     with closing(sqlite3.connect(draft)) as database:
         database.executescript(layout.TABLES)
         with database:

@@ -209,3 +209,9 @@ def test_summary_prints_json_alone_after_a_run(tmp_path):
     config = write_config(tmp_path / "lab.yaml", SYMBOL)
     printed = subprocess.check_output([*COMMAND, "run", config, "--json"], cwd=tmp_path)
     assert json.loads(printed)["status"] == "complete"
+
+
+def test_a_start_that_was_killed_can_be_made_again(tmp_path):
+    for name in ("run.lock", "run.sqlite.new", "config.yaml"):
+        (tmp_path / name).write_text("half written")
+    assert hil.run({"frames": 1}, tmp_path).summary()["status"] == "complete"

@@ -42,6 +42,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}x]\n"
         ("bench:\n  carrier_hz: 915 MHz", 2, "plain number"),
         ("link: 3", 1, "must be a mapping"),
         ("link:\n\tslots: 3", 2, "tab"),
+        ("name:\xa0a\nseed: 1", 1, "non-breaking"),
         ("channel:\n  model: raleigh", 2, "Did you mean 'rayleigh'"),
         ("channel:\n  model: trace", 2, "needs channel.file"),
         ("channel:\n  file: gone.npy", 2, "gone.npy: cannot be read"),

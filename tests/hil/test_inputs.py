@@ -58,6 +58,7 @@ def test_the_quirks_of_real_tables_are_handled_and_reported(tmp_path):
         ("-20,1\n-10,2\n", "no header row"),
         ("level_dbm,volts\n-20,1\n", "harvester.output_column"),
         (CLEAN.replace("40.25", "n/a"), r":3: column 'dc_power_uw': 'n/a' is not a number"),
+        (CLEAN.replace("-10", "#N/A"), ":3: .*'#N/A' is not a number"),
         (CLEAN.replace("40.25", "40,25"), ":3: has 3 cells"),
         (CLEAN.replace("_uw", "_mw"), ":2: .* more than"),
         ("level_dbm;dc_power_pw\n-20;1.500\n-10;40.250\n", ":2: .* thousands separator"),
@@ -98,6 +99,9 @@ WRITERS = {
     "numpy.csv": lambda path: np.savetxt(path, TRACE, delimiter=","),
     "matlab.csv": lambda path: path.write_text("1.5+0.5i,0-1i\n-0.5+0i,1-2i\n0+0.5i,1.5+1i\n"),
     "pairs.csv": lambda path: path.write_text(PAIRS),
+    "shuffled.csv": lambda path: path.write_text(
+        "im10,re9,re10,im9\n-1,1.5,0,0.5\n# a remark\n-2,-0.5,1,0\n1,0,1.5,0.5\n"
+    ),
     "german.csv": lambda path: path.write_text(
         "Messung\n" + PAIRS.replace(",", ";").replace(".", ","), "utf-16"
     ),

@@ -128,7 +128,7 @@ def test_a_meter_alone_finds_the_beam(run):
         finished = run(settings | {"bench": emulator.bench, "bench.receiver.uri": None})
     assert finished.frames()["meter_power_w"].max() > 0.95 * 0.5 * (4e-4 - 1e-5)
     assert point_of(finished)["energy"]["mean"] is None
-    assert hil.report(finished.path).is_file()
+    assert "No radio took part" in hil.report(finished.path).read_text()
 
 
 def test_the_worked_example_of_a_custom_meter(run):

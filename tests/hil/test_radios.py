@@ -198,6 +198,7 @@ def test_every_attribute_that_the_drivers_touch_is_on_the_real_device(run, model
     assert len(radio.touched) > 25
     assert radio.touched <= existing
     assert "is the emulator, not a radio" in " ".join(finished.summary()["warnings"])
+    assert point_of(finished)["backend"] == "emulator"
     for device in radio._devices.values():
         for channel in device.channels:
             place = device.name, "OUTPUT" if channel.output else "INPUT", channel.id
