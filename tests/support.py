@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -41,10 +42,17 @@ def cli(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
 
 
+def _default_signals():
+    """A test run in the background, or under nohup, would pass on that it ignores these."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 @contextmanager
 def started(*arguments, command=COMMAND, **options):
     """A process that is killed at the end of the block, whatever happened in it."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    pipes["preexec_fn"] = _default_signals
     with subprocess.Popen([*command, *map(str, arguments)], text=True, **pipes) as process:
         try:
             yield process

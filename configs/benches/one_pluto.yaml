@@ -6,6 +6,7 @@ carrier_hz: 915e6
 
 transmitter:
   uri: ip:192.168.2.1
+  model: pluto              # or pluto_2r2t
   gain_db: -30
 
 receiver:

@@ -5,7 +5,9 @@ so one that dies with its worker is run again with the same result.
 """
 
 import logging
+import re
 import secrets
+import signal
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from importlib import metadata
@@ -34,6 +36,10 @@ def open_cluster(workers: int, scheduler: str | None) -> Iterator[Any]:
     if scheduler is None and workers == 1:
         yield None
         return
+    if scheduler is not None and not re.fullmatch(
+        r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", scheduler
+    ):
+        raise InputError(f"--scheduler: must be like tcp://127.0.0.1:8786, got {scheduler!r}")
     import dask
     import distributed
 
@@ -53,9 +59,16 @@ def open_cluster(workers: int, scheduler: str | None) -> Iterator[Any]:
             client = distributed.Client(  # type: ignore[no-untyped-call]
                 address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False
             )
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, TypeError) as error:
             raise InputError(f"--scheduler {scheduler}: cannot connect: {reason(error)}") from None
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        if scheduler is None:  # Ctrl-C reaches the workers too, and is ours to handle
+            client.run(_ignore_ctrl_c)  # type: ignore[no-untyped-call]
+        yield client
+
+
+def _ignore_ctrl_c() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def run_on_cluster(plans: Sequence[Plan], client: Any, ledger: Ledger) -> None:

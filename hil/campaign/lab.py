@@ -1,5 +1,6 @@
 """Turning a stretch of a point's frames into steps, on whichever backend it has."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -17,6 +18,8 @@ from hil.planning import Plan
 from hil.receiving import ReceiverEnd
 from hil.reconnecting import reconnect
 from hil.store.step import Capture, Position, Step
+
+_LOG = logging.getLogger("hil")
 
 Record = Callable[[str, Any], None]
 """Adds a value to a list in the run's record."""
@@ -36,6 +39,7 @@ class Lab:
         self._emulator: DrivenEmulator | None = None
         self._rig: Rig | None = None
         self._rig_key: object = None
+        self._warned: set[str] = set()
 
     def steps(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
         """The steps from `position` until the point has `stop` frames."""
@@ -74,6 +78,7 @@ class Lab:
 
     def _reopen(self, plan: Plan) -> tuple[Bench, ReceiverEnd]:
         """Connect again, set and read back every setting, and survey the bench anew."""
+        _LOG.warning("A device was lost. Connecting again")
         unsilenced = ""
         try:
             self._close_rig()
@@ -94,8 +99,12 @@ class Lab:
             return loopback.bench(partial(link.exchange, end.respond)), end
         rig = self._rig or self._open_rig(plan)
         bench = rig.bench(plan)
-        while rig.warnings:
-            self._record("warnings", rig.warnings.pop(0))
+        for warning in rig.warnings:
+            if warning not in self._warned:  # said at once, and not only in the morning
+                _LOG.warning("Warning: %s", warning)
+                self._record("warnings", warning)
+                self._warned.add(warning)
+        rig.warnings.clear()
         return bench, rig.end
 
     def _open_rig(self, plan: Plan) -> Rig:

@@ -40,7 +40,7 @@ def calibrate(
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure noise, path gain, the receiver's scale and the harvester's curve."""
+    """Measure noise, path gain and the harvester's curve. It transmits."""
     result = hil.calibrate(config, out, settings or [], reference_dbm=reference_dbm)
     if as_json:
         print_json(result)

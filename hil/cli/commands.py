@@ -107,7 +107,7 @@ def export(
         typer.Option("--format", metavar="csv|parquet", help="[default: by FILE's ending]"),
     ] = None,
 ) -> None:
-    """Write a row for each frame, or for each point on the symbol backend."""
+    """Write a run as CSV or Parquet. A row is a frame, or a point on the symbol backend."""
     print(hil.export(folder, out, file_format))
 
 
@@ -122,14 +122,14 @@ def reproduce(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write them.")],
     frames: Annotated[int, typer.Option(help="Simulated frames for each point.")] = 50_000,
 ) -> None:
-    """Draw the paper's figures, with theory, simulation and their numbers as CSV."""
+    """Draw the paper's figures. Each has theory, simulation, and its numbers as CSV."""
     for path in hil.reproduce(out, frames=frames):
         print(path)
 
 
 @app.command()
 def replay(folder: RunFolder, settings: Settings = None, as_json: AsJson = False) -> None:
-    """Run the receiver again on stored IQ, with other estimator settings if asked."""
+    """Run the receiver again on stored IQ. --set can change the estimator."""
     points = [replayed.summary() for replayed in hil.replay(folder, settings or [])]
     if as_json:
         print_json({"points": points})

@@ -1,5 +1,6 @@
 """The controller's end of the feedback link to a receiver in another process."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -23,6 +24,7 @@ from hil.feedback.messages import (
     reply_to,
 )
 
+_LOG = logging.getLogger("hil")
 _POLL_S = 0.1
 _DOMAIN = "wpt-hil"
 
@@ -72,6 +74,7 @@ class RemoteLink:
         return self._peer is not None
 
     def await_receiver(self, refusal_is_final: bool = False) -> None:
+        _LOG.warning("Waiting for the receiver at %s", self._config.address)
         for _ in self._arrivals(self._config.connect_timeout_s, lambda: None):
             if self._peer or (self._refused and refusal_is_final):
                 break

@@ -1,7 +1,9 @@
 import itertools
 import json
+import os
 import random
 import resource
+import signal
 import subprocess
 import sys
 import time
@@ -215,3 +217,13 @@ def test_a_start_that_was_killed_can_be_made_again(tmp_path):
     for name in ("run.lock", "run.sqlite.new", "config.yaml"):
         (tmp_path / name).write_text("half written")
     assert hil.run({"frames": 1}, tmp_path).summary()["status"] == "complete"
+
+
+def test_ctrl_c_at_a_terminal_stops_local_workers_quietly(tmp_path):
+    config = write_config(tmp_path / "lab.yaml", {"frames": 1e6, "sweep.repeats": 2})
+    command = ["run", config, "--out", tmp_path / "out", "--workers", 2]
+    with started(*command, start_new_session=True) as process:
+        wait_for(lambda: stored_frames(tmp_path / "out"))
+        os.killpg(process.pid, signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+        assert process.wait() == 1

@@ -2,7 +2,6 @@ import csv
 import json
 import signal
 import sqlite3
-import subprocess
 from contextlib import closing
 
 import numpy as np
@@ -10,12 +9,12 @@ import pytest
 
 import hil
 from tests.support import (
-    COMMAND,
     ROOT,
     SYMBOL,
     assert_same_frames,
     cli,
     point_of,
+    started,
     stored_frames,
     wait_for,
 )
@@ -63,6 +62,10 @@ def test_plan_prints_json_alone_or_a_table():
         ["summary", "."],
         ["export", ".", "--out", "a.csv", "--format", "xls"],
         ["init", DEMO],
+        ["init", "x" * 300],
+        ["run", DEMO, "--scheduler", "nonsense://x"],
+        ["off", DEMO],
+        ["receiver", DEMO],
         ["reproduce", "--out", DEMO, "--frames", "100"],
     ],
 )
@@ -90,8 +93,7 @@ def test_nothing_is_written_over_a_run_or_an_edited_example(run, tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_keeps_its_frames_and_reads_as_interrupted(tmp_path, stop):
-    command = [*COMMAND, "run", DEMO, "--set", "frames=1e6", "--out", tmp_path]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with started("run", DEMO, "--set", "frames=1e6", "--out", tmp_path) as process:
         seen = wait_for(lambda: stored_frames(tmp_path))
         status = hil.open_run(tmp_path).summary()["status"]
         process.send_signal(stop)
