@@ -63,7 +63,7 @@ def open_cluster(workers: int, scheduler: str | None) -> Iterator[Any]:
             raise InputError(f"--scheduler {scheduler}: cannot connect: {reason(error)}") from None
         stack.enter_context(client)
         if scheduler is None:  # Ctrl-C reaches the workers too, and is ours to handle
-            client.run(_ignore_ctrl_c)  # type: ignore[no-untyped-call]
+            client.run(_ignore_ctrl_c)
         yield client
 
 
