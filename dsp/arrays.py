@@ -1,5 +1,7 @@
 """Array types, and the small operations on them that every module needs."""
 
+import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ Real = NDArray[np.floating[Any]]
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+_SHORT_ROW = 8
+
 
 def power_of(values: Complex) -> Real:
     """|x|² of each element."""
@@ -19,23 +23,43 @@ def power_of(values: Complex) -> Real:
 
 def squared_norm(vectors: Complex) -> Real:
     """‖x‖² along the last axis."""
-    parts = np.ascontiguousarray(vectors).view(vectors.real.dtype)
-    norm: Real = np.einsum("...i,...i->...", parts, parts)
+    norm: Real = _row_sums(power_of(vectors))
     return norm
 
 
 def beam_gain(channels: Complex, weights: Complex) -> Real:
     """|hᵀw|² along the last axis: the power received for each unit of power sent."""
-    return power_of(np.einsum("...i,...i->...", channels, weights))
+    return power_of(_row_sums(channels * weights))
+
+
+def _row_sums(values: NDArray[Any]) -> Any:
+    # NumPy starts its inner loop anew for each row, so short rows are added as whole columns.
+    if values.shape[-1] > _SHORT_ROW:
+        return np.einsum("...i->...", values)
+    return reduce(np.add, (values[..., column] for column in range(values.shape[-1])))
 
 
 def complex_normal(
     rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0
 ) -> Complex:
-    """Circular Gaussian draws with E|x|² = `variance`, in single precision."""
-    parts = rng.standard_normal((*shape, 2), dtype=np.float32)
-    parts *= np.float32(np.sqrt(variance / 2))
-    return parts.view(np.complex64)[..., 0]
+    """Circular Gaussian draws with E|x|² = `variance`, in single precision.
+
+    By Box and Muller: an exponential power and a uniform phase, from 32 random bits each. That
+    takes whole arrays at each step, and so about half the time of NumPy's own normal draws.
+    """
+    bits = rng.bit_generator.random_raw(math.prod(shape)).view(np.uint32)
+    uniform = bits.astype(np.float32)
+    uniform += 0.5  # never zero
+    uniform *= 2.0**-32
+    radius, phase = uniform.reshape(2, *shape)
+    np.log(radius, out=radius)
+    radius *= -float(variance)
+    np.sqrt(radius, out=radius)
+    phase *= 2 * math.pi
+    draws = bits.view(np.complex64).reshape(shape)  # their memory is in the cache already
+    np.multiply(radius, np.cos(phase), out=draws.real)
+    np.multiply(radius, np.sin(phase, out=phase), out=draws.imag)
+    return draws
 
 
 def matrix_root(covariance: Complex) -> Complex:
@@ -48,9 +72,9 @@ def matrix_root(covariance: Complex) -> Complex:
 def oscillator(frequency: float, count: int, phase: float = 0.0) -> Complex:
     """exp(j(2π·frequency·n + phase)) for n < `count`, with the frequency in cycles per sample."""
     # An outer product of two short ramps needs only about 2·√count exponentials.
-    width = int(np.sqrt(count)) + 1
+    width = math.isqrt(count) + 1
     ramp = 2j * np.pi * frequency * np.arange(width)
     fine = np.exp(ramp).astype(np.complex64)
     coarse = np.exp(ramp * width + 1j * phase).astype(np.complex64)
-    samples: Complex = np.outer(coarse, fine).ravel()[:count]
+    samples: Complex = (coarse[:, None] * fine).ravel()[:count]
     return samples

@@ -42,7 +42,8 @@ def matched(estimates: Complex) -> Complex:
     if not norm.all():
         weights[norm == 0, 0] = 1
         norm[norm == 0] = 1
-    weights *= (1 / norm)[:, None]
+    # Repeating the factors is quicker than broadcasting them over short rows.
+    weights *= (1 / norm).astype(weights.dtype).repeat(weights.shape[1]).reshape(weights.shape)
     return weights
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,11 +28,11 @@ class Policy:
     def link(self) -> Link:
         return self.steering.link
 
-    @property
+    @cached_property
     def shortest_training(self) -> int:
         return int((np.isfinite(self.thresholds) | (self.abandon_below > 0)).argmax())
 
-    @property
+    @cached_property
     def is_fixed(self) -> bool:
         """Whether every frame trains for the same time."""
         return is_fixed(self.thresholds) and not self.abandon_below.any()
@@ -40,7 +41,7 @@ class Policy:
     def longest_training(self) -> int:
         return len(self.thresholds) - 1
 
-    @property
+    @cached_property
     def sounding(self) -> Sounding:
         """The pilots, and what they give after the shortest training. There must be training."""
         return self.steering.sounding(self.shortest_training)

@@ -8,7 +8,7 @@ from dsp.arrays import Complex, complex_normal, matrix_root
 from dsp.link import GaussianChannel
 from dsp.streams import Stream, generator
 
-_BLOCK_COEFFICIENTS = 2**15
+_BLOCK_COEFFICIENTS = 2**17
 
 
 class ChannelSource(Protocol):
@@ -18,7 +18,7 @@ class ChannelSource(Protocol):
 
 
 def block_length(antennas: int) -> int:
-    """How many frames are drawn at once. So many fit the processor's cache."""
+    """How many frames are drawn at once. Fewer cost more in calls, and more miss the cache."""
     return max(_BLOCK_COEFFICIENTS // antennas, 1)
 
 

@@ -39,6 +39,9 @@ def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
     It is interpolated by a windowed sinc, which rings like a radio's own filters. Times are
     rounded to 1/64 sample, so each stretch with one fractional delay is a single convolution.
     """
+    if rate == 1 and count > len(period):
+        once = resample(period, start, rate, len(period))
+        return np.tile(once, math.ceil(count / len(period)))[:count]
     slip = (rate - 1) * _DELAY_STEPS
     stretch = count if slip == 0 else max(int(1 / abs(slip)), 1)
     offsets = np.arange(-_TAPS // 2 + 1, _TAPS // 2 + 1)
@@ -48,9 +51,9 @@ def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
     distance = offsets - (times - wholes)[:, None]
     kernels = np.sinc(distance) * np.cos(np.pi * distance / _TAPS) ** 2
 
-    first = wholes[0] + offsets[0]
+    first = (wholes[0] + offsets[0]) % len(period)
     needed = wholes[-1] - wholes[0] + stretch + _TAPS
-    line = np.tile(np.roll(period, -first), math.ceil(needed / len(period)))
+    line = np.tile(period, math.ceil((first + needed) / len(period)))[first:]
     pieces = [
         np.correlate(line[at : at + end - begin + _TAPS - 1], kernel)
         for (begin, end), at, kernel in zip(
@@ -80,7 +83,9 @@ def quantise(samples: Complex, bits: int) -> Complex:
     """Round I and Q to a two's-complement converter whose full scale is 1, and clip them."""
     parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
     steps = 2 ** (bits - 1)
-    rounded: Real = np.clip(np.rint(parts * steps), -steps, steps - 1) / steps
+    rounded: Real = np.rint(parts * steps)
+    rounded.clip(-steps, steps - 1, out=rounded)
+    rounded *= 1 / steps
     return rounded.view(np.complex64)
 
 

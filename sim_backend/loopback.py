@@ -59,7 +59,7 @@ class LoopbackTransmitter:
     def transmit(self, waveform: Complex) -> None:
         full_scale = 1.01 * math.sqrt(power_of(waveform).max()) or 1.0
         samples = quantise(waveform * (1 / full_scale), self._bits)
-        self._air.field = np.einsum("a,an->n", self._air.channel * full_scale, samples)
+        self._air.field = (samples * (self._air.channel * full_scale)[:, None]).sum(axis=0)
 
     def beam(self, weights: Complex) -> None:
         self.transmit(tone(weights))

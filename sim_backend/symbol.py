@@ -124,8 +124,12 @@ class SymbolSimulator:
                 yield slots, rows[done], channels.take(done, axis=0), report
                 rows, channels = rows[going], channels.take(going, axis=0)
                 estimates = estimates.take(going, axis=0)
-            heard = channels + complex_normal(rng, channels.shape, slot_noise)
+            heard = complex_normal(rng, channels.shape, slot_noise)
+            heard += channels
             slots += 1
-            estimates += (heard - estimates) * (1 / slots)
+            # The running mean, without new arrays.
+            heard *= 1 / slots
+            estimates *= 1 - 1 / slots
+            estimates += heard
         if len(rows):
             yield slots, rows, channels, policy.steering.report(estimates, slots)
