@@ -15,7 +15,7 @@ import struct
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from dsp.arrays import Complex, power_of
 
@@ -105,18 +105,21 @@ class FrameCode:
     """A frame's QPSK `chips` [m, CHIPS], and the `scramble` [slots, m] on its pilot symbols.
 
     Scrambling keeps the pilots from forming spectral lines that could pass for the header's tone.
+    `matched_filter` [m, 2·CHIPS] is the chips' conjugate spectrum, ready before a capture is.
     """
 
     chips: Complex
     scramble: Complex
+    matched_filter: Complex
 
     @classmethod
     def of(cls, layout: Layout, point: int, frame: int) -> "FrameCode":
         antennas = layout.antennas
         digest = hashlib.shake_128(struct.pack("<IQ", point, frame))
         turns = np.frombuffer(digest.digest(antennas * (CHIPS + layout.slots)), np.uint8) & 3
-        chips, scramble = np.split(_QUARTER_TURNS[turns], [antennas * CHIPS])
-        return cls(chips.reshape(antennas, CHIPS), scramble.reshape(layout.slots, antennas))
+        chips = _QUARTER_TURNS[turns[: antennas * CHIPS]].reshape(antennas, CHIPS)
+        scramble = _QUARTER_TURNS[turns[antennas * CHIPS :]].reshape(layout.slots, antennas)
+        return cls(chips, scramble, fft.fft(chips, 2 * CHIPS).conj())
 
 
 def training_waveform(layout: Layout, code: FrameCode, pilots: Complex) -> Complex:

@@ -72,9 +72,10 @@ class ReceiverEnd:
                 **request.numbers, tone=tone, noise=noise, gain_db=gain_db, clipped=_clips(samples)
             )
 
-        layout = survey_layout(plan.policy.link.antennas)
+        # What does not depend on the samples is done first, since the beam waits for the rest.
+        layout, policy = survey_layout(plan.policy.link.antennas), plan.policy
         if isinstance(request, Train) and plan.layout:
-            layout = plan.layout
+            layout, policy = plan.layout, requested_policy(request, policy)
         code, attempts = FrameCode.of(layout, request.point, request.frame), 0
         while (attempts := attempts + 1) <= plan.config.bench.sync_attempts:
             samples = radio.capture(layout.capture)
@@ -82,7 +83,7 @@ class ReceiverEnd:
                 self.last_capture = Capture(request, samples)
             if found := acquire(samples, layout, code):
                 clipped = _clips(samples[found.start :][: layout.period])
-                return _feedback(request, plan, found, clipped, attempts)
+                return _feedback(request, plan, policy, found, clipped, attempts)
         detail = f"the frame's header was in none of {attempts - 1} captures"
         return Failure(**request.numbers, cause="no_sync", detail=detail)
 
@@ -106,13 +107,16 @@ def decide(request: Train, policy: Policy, seed: int, found: Acquisition) -> tup
 
 
 def _feedback(
-    request: Train | Sound, plan: Plan, found: Acquisition, clipped: bool, captures: int
+    request: Train | Sound,
+    plan: Plan,
+    policy: Policy,
+    found: Acquisition,
+    clipped: bool,
+    captures: int,
 ) -> Feedback:
     count = plan.policy.link.antennas
     if isinstance(request, Train):
-        slots, report = decide(
-            request, requested_policy(request, plan.policy), plan.point.seed, found
-        )
+        slots, report = decide(request, policy, plan.point.seed, found)
     else:
         slots = len(found.symbols)
         report = Report(found.symbols.mean(axis=0, keepdims=True) * math.sqrt(count))
