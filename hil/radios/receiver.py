@@ -9,6 +9,9 @@ from hil.radios.library import TIMEOUT_MS
 from hil.radios.radio import Radio, allowed_range, device_errors
 
 _ADC_FULL_SCALE = 2**11
+_SPARE_S = 0.004
+"""A kept buffer also serves captures that are this much shorter. A frame has two lengths: the
+training capture and the power reading, which would otherwise take a new buffer each."""
 _GAIN_KEY = "bench.receiver.gain_db"
 
 
@@ -22,6 +25,7 @@ class IioReceiver:
     def __init__(self, radio: Radio, bench: BenchConfig) -> None:
         self._radio, self._sdr, self._bench = radio, radio.sdr, bench
         self._keeps_buffer = bench.receiver.buffering == "one_block"
+        self._spare = round(_SPARE_S * bench.sample_rate_hz) if self._keeps_buffer else 0
         self._gain_db: int | None = None
         with device_errors(radio.uri):
             self._port = radio.channels("voltage0", False)[0]
@@ -41,18 +45,18 @@ class IioReceiver:
         return gain_db
 
     def capture(self, count: int) -> Complex:
-        sdr, duration_ms = self._sdr, 1000 * count / self._bench.sample_rate_hz
+        sdr, spare = self._sdr, self._spare
         with device_errors(self._radio.uri):
-            if count != sdr.rx_buffer_size:  # a new size counts only for a new buffer
-                sdr.rx_destroy_buffer()
+            if not count <= sdr.rx_buffer_size <= count + spare:
+                sdr.rx_destroy_buffer()  # a new size counts only for a new buffer
                 sdr.rx_buffer_size = count
-                if duration_ms > TIMEOUT_MS / 8:
+                if (duration_ms := 1000 * count / self._bench.sample_rate_hz) > TIMEOUT_MS / 8:
                     sdr.ctx.set_timeout(TIMEOUT_MS + int(4 * duration_ms))
             try:
                 samples = np.asarray(sdr.rx(), np.complex64)
             finally:
                 if not self._keeps_buffer:
                     sdr.rx_destroy_buffer()
-        if len(samples) != count:
-            raise DeviceError(f"{self._radio.uri}: gave {len(samples)} of {count} samples")
-        return samples / _ADC_FULL_SCALE
+        if len(samples) != (asked := sdr.rx_buffer_size):
+            raise DeviceError(f"{self._radio.uri}: gave {len(samples)} of {asked} samples")
+        return samples[:count] / _ADC_FULL_SCALE

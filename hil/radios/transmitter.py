@@ -23,13 +23,16 @@ _DAC_STEP = 16
 _SHORTEST_BUFFER = 1024
 _SLOWEST_UPLOAD_BYTES_PER_S = 1e6
 _CHECK_EVERY_S = 0.5
+_SPARE_GAIN_DB = 6.25
+"""One bit of the DAC. It spans the header and any beam of the same power on up to four ports."""
 
 
 class IioTransmitter:
     """Sends up to `peak_power`, in units of P0, and refuses more whoever asks.
 
     All ports share one attenuator setting, so that it cannot turn their phases apart. It is the
-    lowest that carries the waveform, which leaves the samples to fill the DAC's range.
+    lowest that carries the waveform, which leaves the samples to fill the DAC's range. A setting
+    that is only a little higher is kept, since a change costs a round trip for each port.
     """
 
     def __init__(
@@ -120,11 +123,12 @@ class IioTransmitter:
             return 0.0
         strongest = min(float(power.max()), self._peak_power)
         gain_db = max(budget.gain_for(self._bench, strongest), LOWEST_GAIN_DB)
-        if gain_db != self._gain_db:
+        if not gain_db <= self._gain_db <= gain_db + _SPARE_GAIN_DB:
             for channel in self._attenuators:
                 channel.attrs["hardwaregain"].value = str(gain_db)
             self._gain_db = gain_db
-        return math.sqrt(from_db(self._bench.transmitter.gain_db - budget.BACKOFF_DB - gain_db))
+        unit_db = self._bench.transmitter.gain_db - budget.BACKOFF_DB
+        return math.sqrt(from_db(unit_db - self._gain_db))
 
     def _check_state(self) -> None:
         """Twice a second, read back what should not have changed."""
