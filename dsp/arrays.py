@@ -13,6 +13,8 @@ Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 _SHORT_ROW = 8
+_CACHED_DRAWS = 2**14
+"""So many fit the processor's cache, with what they are made from."""
 
 
 def power_of(values: Complex) -> Real:
@@ -47,19 +49,20 @@ def complex_normal(
     By Box and Muller: an exponential power and a uniform phase, from 32 random bits each. That
     takes whole arrays at each step, and so about half the time of NumPy's own normal draws.
     """
-    bits = rng.bit_generator.random_raw(math.prod(shape)).view(np.uint32)
-    uniform = bits.astype(np.float32)
-    uniform += 0.5  # never zero
-    uniform *= 2.0**-32
-    radius, phase = uniform.reshape(2, *shape)
-    np.log(radius, out=radius)
-    radius *= -float(variance)
-    np.sqrt(radius, out=radius)
-    phase *= 2 * math.pi
-    draws = bits.view(np.complex64).reshape(shape)  # their memory is in the cache already
-    np.multiply(radius, np.cos(phase), out=draws.real)
-    np.multiply(radius, np.sin(phase, out=phase), out=draws.imag)
-    return draws
+    draws = np.empty(math.prod(shape), np.complex64)
+    for first in range(0, len(draws), _CACHED_DRAWS):
+        part = draws[first : first + _CACHED_DRAWS]
+        uniform = rng.bit_generator.random_raw(len(part)).view(np.uint32).astype(np.float32)
+        uniform += 0.5  # never zero
+        uniform *= 2.0**-32
+        radius, phase = uniform.reshape(2, -1)
+        np.log(radius, out=radius)
+        radius *= -float(variance)
+        np.sqrt(radius, out=radius)
+        phase *= 2 * math.pi
+        np.multiply(radius, np.cos(phase), out=part.real)
+        np.multiply(radius, np.sin(phase), out=part.imag)
+    return draws.reshape(shape)
 
 
 def matrix_root(covariance: Complex) -> Complex:

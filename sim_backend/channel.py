@@ -8,7 +8,7 @@ from dsp.arrays import Complex, complex_normal, matrix_root
 from dsp.link import GaussianChannel
 from dsp.streams import Stream, generator
 
-_BLOCK_COEFFICIENTS = 2**17
+_BLOCK_COEFFICIENTS = 2**18
 
 
 class ChannelSource(Protocol):
@@ -18,8 +18,8 @@ class ChannelSource(Protocol):
 
 
 def block_length(antennas: int) -> int:
-    """How many frames are drawn at once. Fewer cost more in calls, and more miss the cache."""
-    return max(_BLOCK_COEFFICIENTS // antennas, 1)
+    """How many frames are drawn at once: a multiple of four."""
+    return 4 * max(_BLOCK_COEFFICIENTS // (4 * antennas), 1)
 
 
 class RandomChannel:

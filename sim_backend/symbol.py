@@ -44,7 +44,9 @@ class SymbolSimulator:
         return counts
 
     def _spans(self, first: int, count: int) -> Iterator[tuple[int, int]]:
-        length, end = block_length(self.agent.policy.link.antennas), first + count
+        policy, end = self.agent.policy, first + count
+        # A quarter block stays in the cache. A dynamic length splits its span, so it takes more.
+        length = block_length(policy.link.antennas) // (4 if policy.is_fixed else 1)
         while first < end:
             size = min(length - first % length, end - first)
             yield first, size

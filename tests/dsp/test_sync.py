@@ -76,3 +76,12 @@ def test_the_real_usrp_noise_capture_holds_no_preamble(data):
     samples = np.fromfile(next(data.glob("*.sigmf-data")), "<c8")
     assert len(samples) == 312_500
     assert not any(acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 0, n)) for n in range(20))
+
+
+@pytest.mark.parametrize("channel", [[1, 1j, -1], [0, 1, 0], [0, 0, 1]])
+def test_the_start_is_exact_wherever_the_tones_point(channel):
+    """A silent antenna makes the tones point to the wrong place, and so do the capture's ends."""
+    code, channel = FrameCode.of(LAYOUT, 0, 1), np.array(channel)
+    for delay in [*range(0, LAYOUT.period, 37), LAYOUT.period - 1]:
+        found = acquire(heard(LAYOUT, 1, channel, delay, 0.02), LAYOUT, code)
+        assert found.start % LAYOUT.period == delay
