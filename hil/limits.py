@@ -14,8 +14,9 @@ YAML_VALUES = 50_000
 """With every alias counted as a copy."""
 
 TABLE_BYTES = 8 * 2**20
-TABLE_CELLS = 500_000
-TRACE_BYTES = 256 * 2**20
-TRACE_COEFFICIENTS = 2**24
+TABLE_CELLS = 200_000
+TRACE_BYTES = 80 * 2**20
+TRACE_COEFFICIENTS = 2**22
+"""Small enough that a file at this limit is read, or refused, in 2 s and 500 MB."""
 
 MESSAGE_BYTES = 64 * 2**10
