@@ -1,0 +1,141 @@
+"""Long runs and bad ends: a bad network, memory, the time until RF is off, and refused input."""
+
+import argparse
+import signal
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+
+import hil
+from benchmarks.oversized import CASES
+from benchmarks.support import (
+    EMULATOR,
+    free_address,
+    measured,
+    print_table,
+    scratch,
+    started,
+    verdict,
+    write_config,
+)
+
+FRAMES, KILLS = 20_000, 10
+FAULTS = ["lost", "late", "reordered", "oversized", "malformed", "nan"]
+HANGING_RUN = """
+import pathlib, sys, time, hil
+def hang(done, total):
+    while pathlib.Path(sys.argv[3]).exists():
+        time.sleep(60)
+hil.run(sys.argv[1], sys.argv[2], progress=hang)
+"""
+
+
+def wait_for(condition, every_s=0.05, limit_s=120):
+    deadline = time.monotonic() + limit_s
+    while not condition():
+        if time.monotonic() > deadline:
+            raise SystemExit(f"nothing happened for {limit_s} s")
+        time.sleep(every_s)
+
+
+def stored_frames(folder):
+    try:
+        return hil.open_run(folder).summary()["points"][0]["frames"]
+    except hil.InputError:
+        return 0
+
+
+def network(folder):
+    link = {"address": free_address(), "timeout_s": 0.05}
+    faults = dict.fromkeys(FAULTS, 0.05 / len(FAULTS))
+    settings = {"frames": FRAMES, "bench.feedback": link, "bench.faults": faults}
+    config, out = write_config(folder / "lab.yaml", settings), folder / "out"
+    began = time.monotonic()
+    with started("run", config, "--out", out) as controller:
+        for kill in range(1, KILLS + 1):
+            with started("receiver", config):
+                wait_for(lambda n=kill: stored_frames(out) > n * FRAMES // (KILLS + 1), 0.5)
+        with started("receiver", config):
+            code = controller.wait(600)
+    took = time.monotonic() - began
+    frames = hil.open_run(out).frames()
+    clean = hil.run({}, folder / "clean", {"frames": FRAMES}).frames()
+    good = frames["status"] == "ok"
+    wrong = np.count_nonzero((frames["weights"][good] != clean["weights"][good]).any(axis=1))
+    wrong += np.count_nonzero(~np.isnan(frames["weights"][~good]).all(axis=1))
+    is_whole = frames["frame"].tolist() == list(range(FRAMES))
+    statuses = ", ".join(f"{n:,} {name}" for name, n in Counter(frames["status"]).most_common())
+    rows = [
+        ["Frames stored, each once", f"{len(good):,}: {statuses}", verdict(is_whole)],
+        ["Beams unlike the clean run's", wrong, verdict(wrong == 0)],
+        ["End", f"exit code {code} after {took:.0f} s", verdict(code == 0)],
+    ]
+    print_table(["Check", "Found", "Target"], rows)
+
+
+def memory(folder):
+    def rows():
+        for frames in (10_000, 100_000):
+            config = write_config(folder / "lab.yaml", {"frames": frames})
+            code, took, peak_mb, _ = measured("run", config, "--out", folder / str(frames))
+            yield [f"{frames:,}", code, f"{took:.0f}", f"{peak_mb:.1f}"]
+
+    print_table(["Frames", "Exit code", "Seconds", "Peak resident MB"], rows())
+
+
+def time_to_silence(folder, end):
+    """`end` is a signal, or None for a hung loop. DDS tones, unlike buffers, outlive a process."""
+    folder.mkdir()
+    out, flag = folder / "out", folder / "hang"
+    with hil.emulate({}, EMULATOR) as emulator:
+        settings = {"bench": emulator.bench, "bench.transmitter.steering": "dds"}
+        settings |= {"channel.model": "static", "link.noise_variance": 1e-4, "training.length": 1}
+        config = write_config(folder / "lab.yaml", settings | {"bench.slot_s": 0.01})
+        with started(config, out, flag, command=[sys.executable, "-c", HANGING_RUN]) as process:
+            wait_for(lambda: stored_frames(out))
+            wait_for(lambda: emulator.radiated_w > 1e-6, 0.001)
+            if end is None:
+                flag.touch()  # the loop hangs once this frame is stored and its beam is muted
+                wait_for(lambda: emulator.radiated_w < 1e-6, 0.001)
+            else:
+                process.send_signal(end)
+            began = time.monotonic()
+            wait_for(lambda: emulator.radiated_w == 0, 0.001)
+            return time.monotonic() - began
+
+
+def silence(folder):
+    def rows():
+        ends = {"kill -9": signal.SIGKILL, "SIGSTOP": signal.SIGSTOP, "A hung loop": None}
+        for name, end in ends.items():
+            worst = max(time_to_silence(folder / f"{name} {n}", end) for n in range(3))
+            yield [name, f"{worst:.2f}", verdict(worst <= 2)]
+
+    print_table(["End", "Seconds until nothing radiates, worst of 3", "2 s"], rows())
+
+
+def refusals(folder):
+    def rows():
+        for name, make in CASES.items():
+            with scratch(folder) as home:
+                code, took, peak_mb, error = measured("run", make(home), "--out", home / "out")
+                reason = error.replace(str(home), "").strip()[-90:]
+            is_met = code == 2 and took <= 2 and peak_mb <= 500
+            yield [name, code, f"{took:.2f}", f"{peak_mb:.0f}", verdict(is_met), reason]
+
+    print_table(["Input", "Exit code", "Seconds", "Peak MB", "2 s, 500 MB", "Reason"], rows())
+
+
+def main():
+    parts = {part.__name__: part for part in (network, memory, silence, refusals)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append", help="may be repeated")
+    for name in parser.parse_args().only or parts:
+        with scratch() as folder:
+            parts[name](folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,116 @@
+"""From the last training sample to the beam command, with the receiver in its own process.
+
+The clock starts when `capture` returns in the receiver, and stops when the controller calls
+`beam`. Both read `time.perf_counter`, which all processes share on Linux.
+"""
+
+import multiprocessing
+import time
+from unittest.mock import patch
+
+import numpy as np
+import zmq
+
+import hil
+from benchmarks.support import free_address, print_table, scratch, verdict
+from hil import receiving
+from hil.benches.simulated import Loopback
+from sim_backend.loopback import LoopbackReceiver
+
+FRAMES, WARM_UP = 5000, 200
+MESSAGE = bytes(330)
+"""About as long as a feedback message."""
+PAUSE_S = 0.001
+"""About as long as either process waits for the other in a frame."""
+
+
+def echo(address):
+    with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
+        socket.connect(address)
+        socket.send(b"")
+        while message := socket.recv():
+            socket.send(message)
+
+
+def bare_round_trips(processes, pause_s):
+    address, times = free_address(), []
+    peer = processes.Process(target=echo, args=(address,), daemon=True)
+    with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
+        socket.bind(address)
+        peer.start()
+        socket.recv()
+        for _ in range(WARM_UP + FRAMES):
+            if pause_s:
+                time.sleep(pause_s)
+            began = time.perf_counter()
+            socket.send(MESSAGE)
+            socket.recv()
+            times.append(time.perf_counter() - began)
+        socket.send(b"")
+        peer.join()
+    return np.array(times[WARM_UP:])
+
+
+def serve(settings, stop, results):
+    """The product's receiver, which notes when each frame's last capture and search ended."""
+    capture, acquire, captured, acquired = LoopbackReceiver.capture, receiving.acquire, {}, {}
+    frame = None
+
+    def noting_capture(radio, count):
+        nonlocal frame
+        samples, frame = capture(radio, count), radio._air.frame
+        captured[frame] = time.perf_counter()
+        return samples
+
+    def noting_acquire(*arguments):
+        found = acquire(*arguments)
+        acquired[frame] = time.perf_counter()
+        return found
+
+    with (
+        patch.object(LoopbackReceiver, "capture", noting_capture),
+        patch.object(receiving, "acquire", noting_acquire),
+    ):
+        hil.receiver({}, settings, stop=stop)
+    results.put((captured, acquired))
+
+
+def frame_times(processes):
+    """When each good frame was captured, synchronised and steered."""
+    settings = {"frames": WARM_UP + FRAMES, "bench.feedback.address": free_address()}
+    stop, results, beam, steered = processes.Event(), processes.Queue(), Loopback.beam, {}
+
+    def noting_beam(transmitter, weights):
+        steered[transmitter._air.frame] = time.perf_counter()
+        beam(transmitter, weights)
+
+    processes.Process(target=serve, args=(settings, stop, results), daemon=True).start()
+    with scratch() as folder, patch.object(Loopback, "beam", noting_beam):
+        hil.run({}, folder, settings)
+    stop.set()
+    moments, frames = (*results.get(), steered), [frame for frame in steered if frame >= WARM_UP]
+    return (np.array([moment[frame] for frame in frames]) for moment in moments)
+
+
+def main():
+    processes = multiprocessing.get_context("spawn")
+    bare = bare_round_trips(processes, 0)
+    captured, acquired, steered = frame_times(processes)
+    spans = {
+        "Bare ZeroMQ round trip": bare,
+        "The same after a pause of 1 ms": bare_round_trips(processes, PAUSE_S),
+        "Last sample to beam command": steered - captured,
+        "of which synchronisation": acquired - captured,
+        "of which decision, message and beam": steered - acquired,
+    }
+    rows = []
+    for name, times in spans.items():
+        median, tail = np.percentile(times, (50, 99))
+        rows.append([name, f"{median * 1e3:.3f}", f"{tail * 1e3:.3f}"])
+        rows[-1].append(f"{median / np.median(bare):.1f}")
+    print_table(["Span", "Median, ms", "p99, ms", "Median in round trips"], rows)
+    print(f"\n5 round trips: {verdict(np.median(steered - captured) <= 5 * np.median(bare))}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""Frames per second, planning and start-up, against the peers, in one run on one core."""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import hil
+from benchmarks.support import (
+    COMMAND,
+    SYMBOL,
+    pin_to_one_core,
+    print_table,
+    run_seconds,
+    seconds,
+    verdict,
+)
+
+PEERS = Path(__file__).parent / "peers"
+ABSENT = "not installed"
+PLUTO = {"bench.impairments.preset": "pluto", "bench.carrier_hz": 2.45e9}
+
+
+def has(python, package):
+    probe = f"import importlib.util, sys; sys.exit(not importlib.util.find_spec({package!r}))"
+    try:
+        return bool(python) and subprocess.run([python, "-c", probe]).returncode == 0
+    except OSError:
+        return False
+
+
+def peer(python, package, script):
+    """What a peer's script prints, or nothing if `python` lacks the peer."""
+    if not has(python, package):
+        return {}
+    return json.loads(subprocess.check_output([python, PEERS / script]).splitlines()[-1])
+
+
+def rate(settings, frames):
+    return frames / run_seconds(settings | {"frames": frames})
+
+
+def against(work, ours, name, theirs, factor=None):
+    """A row. The target, if there is one, is `factor` times the peer."""
+    if theirs is None:
+        return [work, f"{ours:,.0f}", name, ABSENT, "", ""]
+    target = f"{factor} times: {verdict(ours >= factor * theirs)}" if factor else ""
+    return [work, f"{ours:,.0f}", name, f"{theirs:,.0f}", f"{ours / theirs:.2f}", target]
+
+
+def symbol_rows(python):
+    fixed = rate(SYMBOL | {"training.length": 6}, 2**24)
+    sionna = peer(python, "sionna", "sionna_link.py")
+    numpy = peer(sys.executable, "numpy", "numpy_link.py")
+    dynamic = rate(SYMBOL, 2**22)
+    for trial in (*sionna.values(), *numpy.values()):
+        # Each peer must have done the same job. 252 is the closed form, and the error is under 1.
+        if abs(trial["energy"] - 252) > 5:
+            raise SystemExit(f"a peer harvests {trial['energy']:.1f}, not 252")
+    sionna, numpy = (
+        {form: trial["frames_per_s"] for form, trial in trials.items()}
+        for trials in (sionna, numpy)
+    )
+    yield against("`symbol`, 6 slots", fixed, "Sionna, each pilot", sionna.get("pilots"), 3)
+    yield against("", fixed, "Sionna, estimate drawn directly", sionna.get("direct"))
+    yield against("", fixed, "batched NumPy, each pilot", numpy["batched"])
+    yield against("`symbol`, dynamic", dynamic, "batched NumPy, 6 slots", numpy["batched"], 1)
+    yield against("", dynamic, "the same, single precision", numpy["single"])
+    yield against("", dynamic, "NumPy loop, 6 slots", numpy["loop"])
+
+
+def loopback_rows(python):
+    loopback, hermes = rate({}, 4000), peer(python, "hermespy", "hermespy_loop.py")
+    yield ["`loopback`", f"{loopback:,.0f}", "", "", "", f"400: {verdict(loopback >= 400)}"]
+    yield against("", loopback, "HermesPy", hermes.get("plain"))
+    yield against("", loopback, "HermesPy, recording", hermes.get("recording"))
+    yield ["`loopback`, `pluto` preset", f"{rate(PLUTO, 300):,.0f}", "", "", "", ""]
+
+
+def plan_seconds(settings):
+    """The best of three. The noise differs a little each time, so that no cache can help."""
+    return min(
+        seconds(hil.plan, {}, settings | {"link.noise_variance": 1 + 1e-6 * n}) for n in range(3)
+    )
+
+
+def planning_rows():
+    for name, settings, limit in (("dynamic", {}, 0.3), ("joint", {"power.scheme": "joint"}, 3)):
+        short, long = (plan_seconds(SYMBOL | settings | {"link.slots": n}) for n in (42, 420))
+        yield [f"Planning {name}, N=42", f"{short:.3f}", f"{limit} s: {verdict(short <= limit)}"]
+        growth = f"{long / short:.1f} times N=42; 15 times: {verdict(long <= 15 * short)}"
+        yield [f"Planning {name}, N=420", f"{long:.3f}", growth]
+
+
+def start_seconds(*command):
+    times = []
+    for _ in range(5):
+        began = time.perf_counter()
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        times.append(time.perf_counter() - began)
+    return sorted(times)[2]
+
+
+def start_rows(python):
+    ours = start_seconds(*COMMAND, "--help")
+    yield ["`wpt-hil --help`", f"{ours:.3f}", f"0.3 s: {verdict(ours <= 0.3)}"]
+    if has(python, "sionna"):
+        theirs = start_seconds(python, "-c", "import sionna.phy")
+        yield ["`import sionna.phy`", f"{theirs:.3f}", f"{theirs / ours:.0f} times as long"]
+    else:
+        yield ["`import sionna.phy`", ABSENT, ""]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sionna", metavar="PYTHON", help="an interpreter that has Sionna")
+    parser.add_argument("--hermespy", metavar="PYTHON", help="an interpreter that has HermesPy")
+    options = parser.parse_args()
+    pin_to_one_core()
+    header = ["Work", "Frames/s", "Peer", "Its frames/s", "Ratio", "Target"]
+    print_table(header, symbol_rows(options.sionna))
+    print_table(header, loopback_rows(options.hermespy))
+    print_table(["Work", "Seconds", "Target"], [*planning_rows(), *start_rows(options.sionna)])
+
+
+if __name__ == "__main__":
+    main()
