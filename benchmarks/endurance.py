@@ -1,6 +1,7 @@
 """Long runs and bad ends: a bad network, memory, the time until RF is off, and refused input."""
 
 import argparse
+import os
 import signal
 import sys
 import time
@@ -121,7 +122,7 @@ def refusals(folder):
         for name, make in CASES.items():
             with scratch(folder) as home:
                 code, took, peak_mb, error = measured("run", make(home), "--out", home / "out")
-                reason = error.replace(str(home), "").strip()[-90:]
+                reason = error.replace(f"{home}{os.sep}", "").strip()[:120]
             is_met = code == 2 and took <= 2 and peak_mb <= 500
             yield [name, code, f"{took:.2f}", f"{peak_mb:.0f}", verdict(is_met), reason]
 

@@ -89,8 +89,9 @@ CASES = {
     "trace bytes": npy(limits.TRACE_BYTES // 16 + 4),
     "largest .npy, last value NaN": npy(LARGEST_NPY, np.nan),
     "largest .npy, all zero": npy(LARGEST_NPY, 0, 0),
-    "trace coefficients, compressed .npz": npz(MOST + 4),
-    "trace coefficients, compressed .mat": mat(MOST + 4),
+    "trace coefficients": npy(MOST + 4),
+    "a .npz that unpacks to 512 MiB": npz(8 * MOST),
+    "a .mat that unpacks to 512 MiB": mat(8 * MOST),
     "largest compressed .npz, all zero": npz(MOST, 0, 0),
     "largest compressed .mat, all zero": mat(MOST, 0, 0),
     "largest trace, transposed": partial(

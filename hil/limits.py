@@ -17,6 +17,6 @@ TABLE_BYTES = 8 * 2**20
 TABLE_CELLS = 200_000
 TRACE_BYTES = 80 * 2**20
 TRACE_COEFFICIENTS = 2**22
-"""Small enough that a file at this limit is read, or refused, in 2 s and 500 MB."""
+"""Reading a trace takes up to 70 bytes for each, and should stay under 500 MB."""
 
 MESSAGE_BYTES = 64 * 2**10

@@ -1,11 +1,12 @@
-"""How long a point will take, roughly. The rates are those of one core of a current machine."""
+"""How long a point will take, roughly. The rates are fitted to the benchmarks, on one core."""
 
 from hil.planning import Plan
 
-_COEFFICIENTS_PER_S = 2.5e7
+_COEFFICIENTS_PER_S = 4.5e7
 _ADAPTING_FRAME_S = 3e-4
-_LOOP_FRAME_S = 5e-4
-_SAMPLES_PER_S = 5e6
+_LEARNING_FRAME_S = 1.1e-3
+_LOOP_FRAME_S = 5.5e-4
+_SAMPLES_PER_S = 4.3e6
 _REAL_REARM_S = 0.03
 """Assumed. `wpt-hil doctor` measures it."""
 
@@ -17,7 +18,7 @@ def expected_seconds(plan: Plan) -> float:
     if bench.backend == "symbol":
         draws = 2 if plan.policy.is_fixed else 2 + plan.prediction.mean_slots
         frame_s = config.link.antennas * draws / _COEFFICIENTS_PER_S
-        frame_s += _ADAPTING_FRAME_S * plan.adapts
+        frame_s += _LEARNING_FRAME_S if plan.learning else _ADAPTING_FRAME_S * plan.adapts
     elif bench.backend == "loopback":
         frame_s = _LOOP_FRAME_S + capture * (1 + bench.impairments.stale_buffers) / _SAMPLES_PER_S
     else:
