@@ -14,7 +14,7 @@ YAML_VALUES = 50_000
 """With every alias counted as a copy."""
 
 TABLE_BYTES = 8 * 2**20
-TABLE_CELLS = 200_000
+TABLE_CELLS = 125_000
 TRACE_BYTES = 80 * 2**20
 TRACE_COEFFICIENTS = 2**22
 """Reading a trace takes up to 70 bytes for each, and should stay under 500 MB."""
