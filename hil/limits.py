@@ -14,8 +14,9 @@ YAML_VALUES = 50_000
 """With every alias counted as a copy."""
 
 TABLE_BYTES = 8 * 2**20
-TABLE_CELLS = 500_000
-TRACE_BYTES = 256 * 2**20
-TRACE_COEFFICIENTS = 2**24
+TABLE_CELLS = 125_000
+TRACE_BYTES = 80 * 2**20
+TRACE_COEFFICIENTS = 2**22
+"""Reading a trace takes up to 70 bytes for each, and should stay under 500 MB."""
 
 MESSAGE_BYTES = 64 * 2**10

@@ -44,7 +44,9 @@ class SymbolSimulator:
         return counts
 
     def _spans(self, first: int, count: int) -> Iterator[tuple[int, int]]:
-        length, end = block_length(self.agent.policy.link.antennas), first + count
+        policy, end = self.agent.policy, first + count
+        # A quarter block stays in the cache. A dynamic length splits its span, so it takes more.
+        length = block_length(policy.link.antennas) // (4 if policy.is_fixed else 1)
         while first < end:
             size = min(length - first % length, end - first)
             yield first, size
@@ -124,8 +126,12 @@ class SymbolSimulator:
                 yield slots, rows[done], channels.take(done, axis=0), report
                 rows, channels = rows[going], channels.take(going, axis=0)
                 estimates = estimates.take(going, axis=0)
-            heard = channels + complex_normal(rng, channels.shape, slot_noise)
+            heard = complex_normal(rng, channels.shape, slot_noise)
+            heard += channels
             slots += 1
-            estimates += (heard - estimates) * (1 / slots)
+            # The running mean, without new arrays.
+            heard *= 1 / slots
+            estimates *= 1 - 1 / slots
+            estimates += heard
         if len(rows):
             yield slots, rows, channels, policy.steering.report(estimates, slots)
