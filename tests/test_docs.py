@@ -24,9 +24,8 @@ RUN_ELSEWHERE = (
     "pip install ",  # by test_install.py
     "wpt-hil reproduce --out figures",  # by test_cli.py
     ".venv/bin/pytest tests/hil/test_radios.py --bench",  # needs radios
-    "python -m benchmarks.",
-    "python -m venv ",
-    "peers/bin/pip ",
+    "python -m benchmarks.",  # they take minutes, and the peers are optional
+    "python -m venv .peers ",
 )
 
 

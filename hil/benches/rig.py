@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from functools import partial
@@ -109,6 +109,17 @@ class Rig:
         return InstrumentMeter(
             self._instrument, probe if config.has_receiver else None, settle_s, self.keep_alive
         )
+
+    def check(self, plans: Iterable[Plan]) -> None:
+        """Refuse now, and not at night, a later point that these radios cannot be tuned to."""
+        for plan in plans:
+            bench = plan.config.bench
+            for role, radio in self.radios.items() if bench.backend == self._config.backend else []:
+                stated, ours = getattr(bench, role), getattr(self._config, role)
+                if (stated.uri, stated.model) == (ours.uri, ours.model):
+                    self.keep_alive(0)
+                    with plan.point.locating_errors(), device_errors(radio.uri):
+                        radio.check(bench, role == "transmitter", role == "receiver")
 
     @property
     def calibrated_settings(self) -> dict[str, Any]:

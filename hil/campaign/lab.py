@@ -39,6 +39,7 @@ class Lab:
         self._emulator: DrivenEmulator | None = None
         self._rig: Rig | None = None
         self._rig_key: object = None
+        self._unchecked = plans
         self._warned: set[str] = set()
 
     def steps(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
@@ -113,10 +114,11 @@ class Lab:
             self._emulator = DrivenEmulator(plan, self._emulator_stack, 0)
         sharing = {p.point.index: p for p in (plan, *self._plans) if _rig_key(p) == key}
         with plan.point.locating_errors(), ExitStack() as stack:
-            self._rig = Rig(sharing, self._link, self._emulator, stack)
-            self._rig_stack = stack.pop_all()
-        self._record("benches", self._rig.description)
-        return self._rig
+            rig = Rig(sharing, self._link, self._emulator, stack)
+            rig.check(self._unchecked)
+            self._rig, self._rig_stack, self._unchecked = rig, stack.pop_all(), []
+        self._record("benches", rig.description)
+        return rig
 
     def _close_rig(self) -> None:
         self._rig = None

@@ -58,15 +58,23 @@ class Radio:
             raise DeviceError(f"{self.uri}: {name} reads {found!r} after {word!r} was written")
         self.settings[name] = found
 
+    def check(self, bench: BenchConfig, transmits: bool, receives: bool) -> None:
+        """Refuse a rate or a carrier that this radio does not have. Nothing is written."""
+        highest = allowed_range(self.channels("voltage0", False)[0], "sampling_frequency")[1]
+        self._check_range(bench.sample_rate_hz, _LOWEST_RATE_HZ, highest, "bench.sample_rate_hz")
+        for used, oscillator in ((receives, "altvoltage0"), (transmits, "altvoltage1")):
+            if used:
+                allowed = allowed_range(self.channels(oscillator, True)[0], "frequency")
+                self._check_range(bench.carrier_hz, *allowed, "bench.carrier_hz")
+
     def tune(self, bench: BenchConfig, transmits: bool, receives: bool) -> None:
         """Set the rate, the bandwidths and the oscillators. The transmitter is off meanwhile."""
+        self.check(bench, transmits, receives)
         # The calibration that a retune starts can send a burst, whatever the attenuator says.
         calibrates = transmits and bench.transmitter.calibrate_quadrature
         for chip in self.chips:
             self.set_word(chip, "calib_mode", "auto" if calibrates else "manual_tx_quad")
         rate, inputs = bench.sample_rate_hz, self.channels("voltage0", False)
-        highest = allowed_range(inputs[0], "sampling_frequency")[1]
-        self._check_range(rate, _LOWEST_RATE_HZ, highest, "bench.sample_rate_hz")
         self.sdr.sample_rate = int(rate)
         for channel in inputs:
             self._confirm(

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -118,7 +118,7 @@ class IioTransmitter:
         if not (total := float(power.sum(axis=0).max())) <= self._peak_power * (1 + 1e-5):
             raise RunError(f"refused to send {total:g}·P0: the limit is {self._peak_power:g}·P0")
         self.mute()
-        self._check_state()
+        self.check_state(_CHECK_EVERY_S)
         if total == 0:
             return 0.0
         strongest = min(float(power.max()), self._peak_power)
@@ -130,9 +130,9 @@ class IioTransmitter:
         unit_db = self._bench.transmitter.gain_db - budget.BACKOFF_DB
         return math.sqrt(from_db(unit_db - self._gain_db))
 
-    def _check_state(self) -> None:
-        """Twice a second, read back what should not have changed."""
-        if time.monotonic() - self._checked > _CHECK_EVERY_S and not self._watchdog.tripped:
+    def check_state(self, every_s: float) -> None:
+        """Read back what should not have changed, unless that was done within `every_s`."""
+        if time.monotonic() - self._checked >= every_s and not self._watchdog.tripped:
             self._checked = time.monotonic()
             gains = {read_number(channel, "hardwaregain") for channel in self._attenuators}
             off = any(read_number(channel, "powerdown") for channel in self._oscillators)
@@ -159,6 +159,9 @@ def transmitting(
             transmitter = IioTransmitter(radio, bench, peak_power, watchdog)
             transmitter.power_up()
         yield transmitter, watchdog
+        # The next point would open the radio anew, and so undo a `wpt-hil off` of a moment ago.
+        with suppress(DeviceError), device_errors(radio.uri):
+            transmitter.check_state(every_s=0)
     finally:
         is_off = False
         try:

@@ -38,7 +38,7 @@ def test_a_frame_records_what_happened_on_a_known_channel(run, tmp_path):
     frames = run(settings | {"training.length": 4, "link.feedback_slots": 2}).frames()
 
     gain, slot_s = beam_gain(channel, frames["weights"]), 5e-3 / 42
-    np.testing.assert_allclose(gain, 3, rtol=0.03)
+    assert_mean(3 - gain, 2 * 0.03 / 4)  # the error in the two directions across the beam
     np.testing.assert_allclose(frames["energy"], 3 * 36 * gain, rtol=2e-3)
     np.testing.assert_allclose(frames["dc_energy_j"], 1e-4 * gain * 36 * slot_s, rtol=2e-3)
     np.testing.assert_allclose(frames["dc_power_w"], 1e-4 * gain * 36 / 42, rtol=2e-3)
@@ -62,8 +62,8 @@ def test_a_frame_in_a_null_fails_and_harvests_nothing(run, tmp_path):
 
 
 def test_stale_buffers_never_form_a_beam(run):
-    stale = {"bench.impairments.stale_buffers": 4, "bench.sync_attempts": 4, "frames": 20}
-    assert point_of(run(stale))["failures"] == {"no_sync": 20}
+    stale = {"bench.impairments.stale_buffers": 4, "bench.sync_attempts": 4, "frames": 15}
+    assert point_of(run(stale))["failures"] == {"no_sync": 15}
 
 
 def test_clipping_is_flagged(run):

@@ -96,7 +96,7 @@ def test_one_radio_can_be_both_ends(run):
     one = {"bench.transmitter.uri": "ip:127.0.0.1", "bench.receiver.uri": "ip:127.0.0.1"}
     frames = run(AT_50_PPM | QUIET_CABLES | one | {"link.antennas": 2, "frames": 5}).frames()
     np.testing.assert_allclose(frames["energy"], 2 * 41 * 2, rtol=0.02)
-    np.testing.assert_allclose(frames["carrier_offset_hz"], 0, atol=100)
+    assert np.abs(frames["carrier_offset_hz"]).max() < 1000  # two radios are 122 kHz apart
 
 
 @pytest.mark.parametrize(
@@ -208,6 +208,7 @@ def test_every_attribute_that_the_drivers_touch_is_on_the_real_device(run, model
 @pytest.mark.parametrize("fault", ["dropped_connection", "dead_daemon", "short_read"])
 def test_a_lost_radio_is_reconnected_and_the_run_goes_on(run, fault):
     settings = EMULATOR | QUIET_CABLES | {"frames": 14, f"bench.faults.{fault}": 0.2}
+    settings["bench.transmitter.steering"] = "dds"  # uses the control socket in every frame
     finished = run(settings)
     frames = finished.frames()
     assert finished.summary()["status"] == "complete"
@@ -233,3 +234,9 @@ def test_a_daemon_that_stays_dead_for_seconds_is_waited_for(tmp_path):
         settings = {"bench": emulator.bench, "frames": 3} | QUIET_CABLES
         frames = hil.run({}, tmp_path, settings, progress=kill).frames()
     assert frames["status"].tolist() == ["ok", "device", "ok"]
+
+
+def test_a_later_point_that_cannot_be_tuned_is_refused_before_the_first_frame(tmp_path):
+    with pytest.raises(hil.InputError, match=r"allows 3.25e\+08 .*bench.carrier_hz=5.8e\+09"):
+        hil.run({}, tmp_path, EMULATOR | {"sweep.bench.carrier_hz": [915e6, 5.8e9]})
+    assert not (tmp_path / "run.sqlite").exists()

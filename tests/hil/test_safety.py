@@ -175,3 +175,14 @@ def test_off_by_hand_works_with_a_faulty_file_and_stops_a_run(emulator, settings
         assert "turned off or changed from outside" in process.stderr.read()
     time.sleep(0.1)
     assert emulator.radiated_w == 0
+
+
+def test_off_between_two_points_is_not_undone_by_the_next(emulator, settings, tmp_path):
+    def switch_off(done, total):
+        assert done == 1
+        hil.off(emulator.transmitter_uri)
+
+    settings |= {"frames": 1, "sweep.bench.carrier_hz": [915e6, 868e6]}
+    with pytest.raises(hil.RunError, match="turned off or changed from outside"):
+        hil.run({}, tmp_path, settings, progress=switch_off)
+    assert emulator.radiated_w == 0
