@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from datetime import datetime
 from pathlib import Path
 
+from hil import interrupts
 from hil.campaign.cluster import is_portable, open_cluster, run_on_cluster
 from hil.campaign.lab import Lab
 from hil.campaign.ledger import Ledger, Progress
@@ -112,7 +113,7 @@ def _conduct(
     if any(plan.config.bench.has_radios for plan in plans):
         load_adi()
     portable, warnings = [plan for plan in plans if is_portable(plan)], []
-    with ExitStack() as stack:
+    with interrupts.remembered(), ExitStack() as stack:
         client = None
         try:
             client = stack.enter_context(open_cluster(workers, scheduler)) if portable else None

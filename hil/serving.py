@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 
 import zmq
 
+from hil import interrupts
 from hil.benches.simulated import Loopback
 from hil.config.bench_schema import BenchConfig
 from hil.config.load import Overrides, Source, load
@@ -55,6 +56,7 @@ class _Radios:
         self._stack.close()
 
 
+@interrupts.remembered()
 def receiver(
     config: Source,
     overrides: Overrides = (),
@@ -81,6 +83,7 @@ def receiver(
         log(f"Ready for the controller at {bench.feedback.address}")
         outgoing = [hello]
         while not (stop and stop.is_set()):
+            interrupts.check()
             for wire in outgoing:
                 if socket.poll(0, zmq.POLLOUT):  # nothing is queued for a controller that is away
                     socket.send(wire, zmq.DONTWAIT)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dsp.units import to_db
+from hil import interrupts
 from hil.bench import Bench
 from hil.benches.emulated import DrivenEmulator, is_emulated
 from hil.benches.fading import EmulatedFading
@@ -210,7 +211,7 @@ class Rig:
 @contextmanager
 def open_rig(plan: Plan, link: Link) -> Iterator[Rig]:
     """The rig of one point, with an emulator of its own if its backend asks for one."""
-    with plan.point.locating_errors(), ExitStack() as stack:
+    with interrupts.remembered(), plan.point.locating_errors(), ExitStack() as stack:
         emulated = plan.config.bench.backend == "emulator"
         emulator = DrivenEmulator(plan, stack, 0) if emulated else None
         yield Rig({plan.point.index: plan}, link, emulator, stack)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
+from hil import interrupts
 from hil.campaign.lab import batch_frames
 from hil.errors import RunError
 from hil.planning import Plan
@@ -49,6 +50,7 @@ class Ledger:
             self._total -= plan.config.frames - step.position.frames
         if self._progress:
             self._progress(self._done, self._total)
+        interrupts.check()
         if isinstance(step.result, FrameRecord):
             self._watch_failures(plan, step.result)
 

@@ -10,6 +10,7 @@ import numpy as np
 from dsp.arrays import Complex, power_of
 from dsp.units import from_db
 from dsp.waveform import SUBCARRIER, tone
+from hil import interrupts
 from hil.config.bench_schema import BenchConfig
 from hil.errors import DeviceError, RunError, SettingError
 from hil.radios.radio import Radio, allowed_range, device_errors, read_number
@@ -118,6 +119,7 @@ class IioTransmitter:
         if not (total := float(power.sum(axis=0).max())) <= self._peak_power * (1 + 1e-5):
             raise RunError(f"refused to send {total:g}·P0: the limit is {self._peak_power:g}·P0")
         self.mute()
+        interrupts.check()
         self.check_state(_CHECK_EVERY_S)
         if total == 0:
             return 0.0

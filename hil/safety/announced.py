@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from dsp.arrays import Complex
+from hil import interrupts
 from hil.devices import Receiver
 
 
@@ -19,6 +20,7 @@ class WallClock:
         return time.perf_counter_ns() + self.offset_ns
 
     def sleep_until(self, time_ns: int) -> None:
+        interrupts.check()
         wait_s = max(time_ns - self.now_ns(), 0) / 1e9
         self.keep_alive(wait_s)
         time.sleep(wait_s)

@@ -225,5 +225,5 @@ def test_ctrl_c_at_a_terminal_stops_local_workers_quietly(tmp_path):
     with started(*command, start_new_session=True) as process:
         wait_for(lambda: stored_frames(tmp_path / "out"))
         os.killpg(process.pid, signal.SIGINT)
-        assert "Traceback" not in process.stderr.read()
-        assert process.wait() == 1
+        assert "Traceback" not in process.communicate(timeout=60)[1]
+        assert process.returncode == 1

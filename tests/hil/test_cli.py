@@ -97,7 +97,7 @@ def test_a_stopped_run_keeps_its_frames_and_reads_as_interrupted(tmp_path, stop)
         seen = wait_for(lambda: stored_frames(tmp_path))
         status = hil.open_run(tmp_path).summary()["status"]
         process.send_signal(stop)
-        assert "Traceback" not in process.stderr.read()
+        assert "Traceback" not in process.communicate(timeout=60)[1]
     assert (status, process.returncode) == ("running", -9 if stop == signal.SIGKILL else 1)
     assert hil.open_run(tmp_path).summary()["status"] == "interrupted"
     frames = hil.open_run(tmp_path).frames()["frame"]

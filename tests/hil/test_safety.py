@@ -2,6 +2,7 @@
 
 import signal
 import sqlite3
+import sys
 import time
 from contextlib import closing, contextmanager
 
@@ -102,9 +103,32 @@ def test_an_error(emulator, settings, tmp_path):
 def test_a_signal(emulator, settings, tmp_path, stop):
     with transmitting(emulator, settings, tmp_path) as process:
         process.send_signal(getattr(signal, stop))
-        assert process.wait() == 1
+        assert process.wait(60) == 1
         assert emulator.radiated_w == 0
         assert "Traceback" not in process.stderr.read()
+
+
+@pytest.mark.parametrize("where", ["finaliser", "handler"])
+def test_ctrl_c_where_python_would_drop_it(emulator, settings, tmp_path, where):
+    # In a process of its own, since signals reach the main thread alone.
+    program = f"""
+import contextlib, signal, sys, hil
+class Buffer:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+def finaliser(done, total):
+    Buffer()
+def handler(done, total):
+    with contextlib.suppress(BaseException):
+        signal.raise_signal(signal.SIGINT)
+hil.run(sys.argv[1], sys.argv[2], progress={where})
+"""
+    config = write_config(tmp_path / "lab.yaml", settings | {"frames": 5})
+    with started("-c", program, config, tmp_path / "out", command=[sys.executable]) as process:
+        assert "ignored" not in process.communicate(timeout=60)[1]
+    summary = hil.open_run(tmp_path / "out").summary()
+    assert (summary["status"], summary["points"][0]["frames"]) == ("interrupted", 1)
+    assert emulator.radiated_w == 0
 
 
 def test_kill_9_and_the_dead_runs_lock(run, emulator, settings, tmp_path):
@@ -145,7 +169,7 @@ def test_lost_feedback(emulator, settings, tmp_path):
     config = write_config(tmp_path / "receiver.yaml", settings)
     with started("receiver", config) as receiver, transmitting(emulator, settings, tmp_path) as run:
         receiver.send_signal(signal.SIGSTOP)
-        assert run.wait() == 1
+        assert run.wait(60) == 1
         assert "3 frames in a row" in run.stderr.read()
         assert emulator.radiated_w == 0
 
@@ -171,7 +195,7 @@ def test_off_by_hand_works_with_a_faulty_file_and_stops_a_run(emulator, settings
     bench.write_text(f"transmitter:\n  uri: {emulator.transmitter_uri}\n  gian_db: 3\n")
     with transmitting(emulator, settings, tmp_path) as process:
         assert cli("off", bench).returncode == 0
-        assert process.wait() == 1
+        assert process.wait(60) == 1
         assert "turned off or changed from outside" in process.stderr.read()
     time.sleep(0.1)
     assert emulator.radiated_w == 0
