@@ -6,10 +6,9 @@ from typing import Any
 from dsp import intervals
 from dsp.intervals import Estimate
 from dsp.statistics import Moments
+from hil.config.bench_schema import RADIO_BACKENDS
 from hil.store.frame import OK
 from hil.store.reader import RunReader, StoredPoint
-
-RADIO_BACKENDS = ("emulator", "iio")
 
 
 def is_correlated(point: StoredPoint) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 from dsp.intervals import Estimate, unpaired_difference
 from dsp.statistics import Moments
 from hil import averaging
+from hil.config.bench_schema import RADIO_BACKENDS
 from hil.store.reader import RunReader, StoredPoint
 
 QUANTITIES = ("energy", "dc_power_w")
@@ -75,7 +76,7 @@ def _block(point: StoredPoint) -> int | None:
     """How many frames a point runs in one turn, if points take turns on radios."""
     campaign = point.config.get("campaign") or {}
     takes_turns = campaign.get("order") in ("interleaved", "shuffled")
-    on_radios = point.backend in averaging.RADIO_BACKENDS
+    on_radios = point.backend in RADIO_BACKENDS
     return campaign.get("block_frames") if takes_turns and on_radios else None
 
 

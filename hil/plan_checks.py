@@ -6,6 +6,7 @@ from dsp.policy import Policy
 from dsp.sync import LARGEST_OFFSET
 from dsp.waveform import CLOCK_TOLERANCE_PPM, Layout, plan_layout
 from hil import limits
+from hil.config.bench_schema import RADIO_BACKENDS
 from hil.config.load import Point, value_at
 from hil.config.schema import Config
 
@@ -23,10 +24,10 @@ _USED_BY = {
     "bench.impairments": ("bench.backend", ("loopback", "emulator")),
     "bench.faults": ("bench.backend", ("loopback", "emulator")),
     "bench.capture_iq": ("bench.backend", ("loopback", "emulator", "iio")),
-    "bench.emulate": ("bench.backend", ("emulator", "iio")),
-    "bench.transmitter": ("bench.backend", ("emulator", "iio")),
-    "bench.meter": ("bench.backend", ("emulator", "iio")),
-    "bench.calibration": ("bench.backend", ("emulator", "iio")),
+    "bench.emulate": ("bench.backend", RADIO_BACKENDS),
+    "bench.transmitter": ("bench.backend", RADIO_BACKENDS),
+    "bench.meter": ("bench.backend", RADIO_BACKENDS),
+    "bench.calibration": ("bench.backend", RADIO_BACKENDS),
 }
 """Keys that only count with certain values of another key."""
 

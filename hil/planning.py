@@ -143,7 +143,7 @@ class Plan:
     def _channel_stream(self) -> str | None:
         """A name that points share if their frames meet the same simulated channels."""
         config = self.config
-        if config.bench.backend not in ("symbol", "loopback"):
+        if config.bench.has_radios:
             return None
         identity = f"{self.point.seed} {config.link.antennas} {config.channel!r}"
         return hashlib.sha256(identity.encode()).hexdigest()[:16]
@@ -248,7 +248,7 @@ def _tracks(config: Config, prior_is_right: bool) -> bool:
     """Whether to meet the budget online. By default, unless the planned distribution is exact."""
     if config.power.scheme == "constant" or config.power.tracking == "off":
         return False
-    simulated = config.bench.backend in ("symbol", "loopback")
+    simulated = not config.bench.has_radios
     drawn = config.channel.model in ("rayleigh", "rician")
     return config.power.tracking == "on" or not (simulated and drawn and prior_is_right)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from dsp.units import to_db
 from hil import averaging, comparing
+from hil.config.bench_schema import RADIO_BACKENDS
 from hil.store.reader import RunReader, StoredPoint
 
 _FRAME_TALLIES = {
@@ -99,4 +100,4 @@ def _source(point: StoredPoint, stored: str | None) -> str | None:
     """What gave the DC values. With radios, that is unknown until a frame has succeeded."""
     if stored:
         return "+".join(sorted(stored.split(",")))
-    return None if point.backend in averaging.RADIO_BACKENDS else "model"
+    return None if point.backend in RADIO_BACKENDS else "model"

@@ -17,10 +17,9 @@ from hil.benches.emulated import DrivenEmulator, is_emulated
 from hil.benches.fading import EmulatedFading
 from hil.benches.survey import Levels, Surveyor
 from hil.devices import Meter, Receiver
-from hil.feedback.connect import Link
+from hil.feedback.connect import Link, exchange_over
 from hil.feedback.messages import Request
 from hil.feedback.proxy import ReceiverProxy, coefficients
-from hil.feedback.remote import RemoteLink
 from hil.inputs.calibration import calibrated_settings
 from hil.meters.custom import CustomMeter
 from hil.meters.model import ModelMeter
@@ -71,11 +70,7 @@ class Rig:
         if isinstance(self._instrument, ScpiMeter):
             self._instrument.keep_alive = self.keep_alive
         self.end = ReceiverEnd(plans, self._radio_for)
-        self.receiver = ReceiverProxy(
-            partial(link.exchange, self.keep_alive)
-            if isinstance(link, RemoteLink)
-            else partial(link.exchange, self.end.respond)
-        )
+        self.receiver = ReceiverProxy(exchange_over(link, self.end.respond, self.keep_alive))
         self.surveyor = Surveyor(self.transmitter, self.receiver, plan.point.index, antennas)
         self.levels: Levels | None = None
         self._fading: EmulatedFading | None = None

@@ -12,7 +12,7 @@ from hil.benches.rig import Rig
 from hil.benches.simulated import Loopback, symbol_simulator
 from hil.controller import Controller
 from hil.errors import DeviceError
-from hil.feedback.connect import Link
+from hil.feedback.connect import Link, exchange_over
 from hil.feedback.remote import RemoteLink
 from hil.planning import Plan
 from hil.receiving import ReceiverEnd
@@ -91,13 +91,10 @@ class Lab:
             raise DeviceError(f"{error}{unsilenced}") from None
 
     def _open(self, plan: Plan) -> tuple[Bench, ReceiverEnd]:
-        link = self._link
         if not plan.config.bench.has_radios:
             loopback = Loopback(plan)
             end = ReceiverEnd({plan.point.index: plan}, loopback.radio)
-            if isinstance(link, RemoteLink):
-                return loopback.bench(partial(link.exchange, lambda: None)), end
-            return loopback.bench(partial(link.exchange, end.respond)), end
+            return loopback.bench(exchange_over(self._link, end.respond, lambda: None)), end
         rig = self._rig or self._open_rig(plan)
         bench = rig.bench(plan)
         for warning in rig.warnings:

@@ -10,6 +10,9 @@ from hil.config.feedback_schema import FeedbackConfig
 from hil.config.fields import Choice, KeyProblem, Number, Section, Whole
 from hil.config.simulation_schema import EmulatorConfig, FaultsConfig, ImpairmentsConfig
 
+RADIO_BACKENDS = ("emulator", "iio")
+"""The backends on which the hardware drivers run."""
+
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "emulator": {"slot_s": 1e-3},
     # Long against re-arming a buffer, and against the ringing of the radios' filters.
@@ -45,7 +48,7 @@ class BenchConfig(Section):
     @property
     def has_radios(self) -> bool:
         """Whether the hardware drivers run, on real radios or on emulated ones."""
-        return self.backend in ("emulator", "iio")
+        return self.backend in RADIO_BACKENDS
 
     @property
     def is_remote(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from hil.config.bench_schema import RADIO_BACKENDS
 from hil.reporting.snapshot import Result
 
 _BACKENDS = {
@@ -65,7 +66,7 @@ def _of_point(result: Result) -> Iterator[Origin]:
     point, backend = result.point, result.point.backend
     emulate = point.config["bench"].get("emulate") or {}
     yield _channel(result, bool(emulate.get("fading")))
-    if backend in ("emulator", "iio") and emulate.get("noise"):
+    if backend in RADIO_BACKENDS and emulate.get("noise"):
         yield Origin("Noise", "emulated", "Added at the receiver, to reach link.noise_variance.")
     elif backend == "iio":
         yield Origin("Noise", "real", "The receiver's own.")
@@ -89,7 +90,7 @@ def _channel(result: Result, emulated_fading: bool) -> Origin:
     model = f"The {channel['model']} model"
     if channel["model"] == "trace":
         model = f"The trace {channel['file']}, replayed in a cycle"
-    if backend in ("emulator", "iio") and emulated_fading:
+    if backend in RADIO_BACKENDS and emulated_fading:
         return Origin("Channel", "emulated", f"{model}, applied to the transmit waveform.")
     if backend == "iio":
         return Origin("Channel", "real", "The path between the radios.")
@@ -100,7 +101,7 @@ def _channel(result: Result, emulated_fading: bool) -> Origin:
 
 def _energy(result: Result) -> Origin:
     backend = result.point.backend
-    if backend not in ("emulator", "iio"):
+    if backend not in RADIO_BACKENDS:
         return Origin("Energy", "simulated", "From the simulated channel and the chosen beam.")
     if backend == "emulator" or "emulated" in (result.summary["dc_power_w"]["source"] or ""):
         return Origin("Energy", "emulated", "From emulated equipment, scaled to protocol time.")
