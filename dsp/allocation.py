@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from dsp.arrays import Index, Real
+from dsp.arrays import Index, Real, filled
 from dsp.beam import Beam
 from dsp.link import Link
 from dsp.outcomes import Outcomes, share_above
@@ -52,6 +52,8 @@ class PowerRule:
 
     def choose(self, training_slots: int, beam: Beam, frames: Index) -> Real:
         """The power [batch] of the frames numbered `frames`, which trained for k slots."""
+        if self.cutoff is None:
+            return filled(beam.signal, self.peak)
         return self.power(training_slots, beam.expected_gain)
 
     def power(self, training_slots: int | Index, expected_gain: Real) -> Real:

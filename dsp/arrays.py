@@ -13,6 +13,8 @@ Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 _SHORT_ROW = 8
+_FEW_ROWS = 64
+"""With so few, the number of calls costs more than the arithmetic."""
 _CACHED_DRAWS = 2**14
 """So many fit the processor's cache, with what they are made from."""
 
@@ -25,7 +27,8 @@ def power_of(values: Complex) -> Real:
 
 def squared_norm(vectors: Complex) -> Real:
     """‖x‖² along the last axis."""
-    norm: Real = _row_sums(power_of(vectors))
+    is_few = vectors.size <= _FEW_ROWS * vectors.shape[-1]
+    norm: Real = np.vecdot(vectors, vectors).real if is_few else _row_sums(power_of(vectors))
     return norm
 
 
@@ -39,6 +42,13 @@ def _row_sums(values: NDArray[Any]) -> Any:
     if values.shape[-1] > _SHORT_ROW:
         return np.einsum("...i->...", values)
     return reduce(np.add, (values[..., column] for column in range(values.shape[-1])))
+
+
+def filled(like: Real, value: float) -> Real:
+    """As `np.full_like`, which takes several times as long for a single frame."""
+    values = np.empty(like.shape, like.dtype)
+    values.fill(value)
+    return values
 
 
 def complex_normal(

@@ -35,11 +35,14 @@ def appraise(weights: Complex, posterior: Posterior) -> Beam:
     return Beam(weights, beam_gain(posterior.mean, weights), np.maximum(variance, 0))
 
 
-def matched(estimates: Complex) -> Complex:
-    """w = ĥ*/‖ĥ‖. An estimate of zero, which points nowhere, gives the first antenna."""
-    norm = np.sqrt(squared_norm(estimates))
+def matched(estimates: Complex, power: Real | None = None) -> Complex:
+    """w = ĥ*/‖ĥ‖, where `power` is ‖ĥ‖² if the caller has it.
+
+    An estimate of zero, which points nowhere, gives the first antenna.
+    """
+    norm = np.sqrt(squared_norm(estimates) if power is None else power)
     weights = estimates.conj()
-    if not norm.all():
+    if np.count_nonzero(norm) < len(norm):
         weights[norm == 0, 0] = 1
         norm[norm == 0] = 1
     # Repeating the factors is quicker than broadcasting them over short rows.

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from dsp.arrays import Real
+from dsp.bounds import Bounds
 from dsp.link import Link
 from dsp.outcomes import Outcomes, share_above
 
@@ -66,20 +67,19 @@ class EstimateChain:
         expected: Real = along @ (across @ values)
         return expected
 
-    def stop_distribution(self, thresholds: Real, abandon_below: Real) -> Outcomes:
-        """How training ends if it goes on while `abandon_below`[k] ≤ ‖ĥ‖² < `thresholds`[k]."""
+    def stop_distribution(self, bounds: Bounds) -> Outcomes:
+        """How training ends under `bounds`."""
         parts, alive = [], self.marginal
-        first = int((np.isfinite(thresholds) | (abandon_below > 0)).argmax())
-        for slots in range(first, len(thresholds) - 1):
-            level = thresholds[slots] / self.scale(slots)
+        for slots in range(bounds.shortest, bounds.longest):
+            level = bounds.thresholds[slots] / self.scale(slots)
             share = share_above(self.nodes, self.widths, level)
-            if floor := abandon_below[slots] / self.scale(slots):
+            if floor := bounds.abandon_below[slots] / self.scale(slots):
                 share += 1 - share_above(self.nodes, self.widths, floor)
             stopped = alive * np.minimum(share, 1)
             parts.append(self.outcomes(slots, stopped))
             along, across = self._step(slots)
             alive = across.T @ (along.T @ (alive - stopped))
-        return Outcomes.join([*parts, self.outcomes(len(thresholds) - 1, alive)])
+        return Outcomes.join([*parts, self.outcomes(bounds.longest, alive)])
 
     def _gamma_masses(self) -> Real:
         """Gamma(m, 1), with each cell's mass split between its two ends so that its mean holds."""

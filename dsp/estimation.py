@@ -1,7 +1,7 @@
 """Channel estimates from pilots, and what they say about the channel."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -35,14 +35,23 @@ def strongest(estimates: Complex, count: int) -> Report:
     return Report(np.take_along_axis(estimates, antennas, axis=1), antennas)
 
 
+def running_mean(values: Complex) -> Complex:
+    """The mean of the first k rows of `values` [..., slots, m], for each k."""
+    means: Complex = np.add.accumulate(values, axis=-2, dtype=complex) / _counts(values.shape[-2])
+    return means
+
+
+@cache
+def _counts(slots: int) -> Complex:
+    return np.arange(1, slots + 1, dtype=complex)[:, None]
+
+
 def running_least_squares(symbols: Complex, unmixer: Complex) -> Complex:
     """The LS estimate after each slot, [..., slots, m], from `symbols` of the same shape.
 
     `unmixer` is the pseudo-inverse of the pilot matrix.
     """
-    counts = np.arange(1, symbols.shape[-2] + 1)[:, None]
-    estimates: Complex = (np.cumsum(symbols, axis=-2) / counts) @ unmixer.T
-    return estimates
+    return running_mean(symbols) @ unmixer.T
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,13 @@ import numpy as np
 
 from dsp.allocation import Rule, surplus
 from dsp.arrays import Real
-from dsp.design import Design, Length, TrainingModel
+from dsp.bounds import Bounds, fixed_thresholds
+from dsp.design import Design
 from dsp.link import Link
 from dsp.outcomes import Outcomes
 from dsp.policy import Policy
-from dsp.stopping import Bounds, Stages, best_interval, fixed_thresholds
+from dsp.stopping import Stages, best_interval
+from dsp.training_model import Length, TrainingModel
 
 _CUT_SHORT = 2e-3
 """The horizon doubles while a larger share of the frames is still training there."""
@@ -63,7 +65,7 @@ class PricedStopping:
             goes_on = (low <= norms) & (norms < high)
             value = np.where(goes_on, value, stop_value)
             spent = np.where(goes_on, spent, stop_spent)
-        bounds = Bounds(thresholds, abandon_below).trimmed()
+        bounds = Bounds.of(thresholds, abandon_below)
         self._solved[price] = bounds, 1 + stages.at(1)[1].mean(spent)
         return self._solved[price]
 
@@ -90,13 +92,13 @@ def design_joint(model: TrainingModel, length: Length, rule: Rule, budget: float
     link = model.link
 
     def option(bounds: Bounds) -> _Option:
-        outcomes = model.outcomes(*bounds)
+        outcomes = model.outcomes(bounds)
         balanced = rule.balanced(link, outcomes, budget - outcomes.mean(outcomes.slots))
         cases, power = balanced.cases(outcomes)
         return _Option(
-            Policy(model.steering, bounds.thresholds, balanced, bounds.abandon_below),
+            Policy(model.steering, bounds, balanced),
             cases.mean(link.wpt_symbols(cases.slots) * balanced.harvest(cases, power)),
-            outcomes.mean((outcomes.slots == len(bounds.thresholds) - 1).astype(float)),
+            outcomes.mean((outcomes.slots == bounds.longest).astype(float)),
         )
 
     @cache
@@ -112,13 +114,13 @@ def design_joint(model: TrainingModel, length: Length, rule: Rule, budget: float
     if length == "optimal":
         return Design(best_fixed.policy, budget)
 
-    horizon = min(3 * typical + 6, link.longest_training)
+    horizon = link.horizon(typical)
     while True:
         stopping = PricedStopping(link, model.stages(horizon, typical), horizon, rule)
         # The rule can jump at the price, so both sides are tried.
         sides = [option(stopping.bounds(price)) for price in sorted(set(stopping.bracket(budget)))]
         best = max(sides, key=lambda found: found.harvest)
-        reaches = best.policy.longest_training == horizon and best.cut_short > _CUT_SHORT
+        reaches = best.policy.bounds.longest == horizon and best.cut_short > _CUT_SHORT
         if not (reaches and model.is_exact and horizon < link.longest_training):
             break
         horizon = min(2 * horizon, link.longest_training)

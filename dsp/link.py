@@ -37,6 +37,10 @@ class Link:
         """The most training slots that leave one slot for WPT."""
         return self.slots - self.feedback_slots - 1
 
+    def horizon(self, typical_slots: int) -> int:
+        """How far to look for a dynamic rule, where the best fixed length is `typical_slots`."""
+        return min(3 * typical_slots + 6, self.longest_training)
+
     @overload
     def wpt_symbols(self, training_slots: int) -> int: ...
     @overload

@@ -2,61 +2,51 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from dsp.allocation import Rule
-from dsp.arrays import Complex, Index, Mask, Real, squared_norm
+from dsp.arrays import Complex, Index, Real, squared_norm
 from dsp.beam import Beam
+from dsp.bounds import Bounds
 from dsp.estimation import Report, Sounding
 from dsp.link import Link
 from dsp.steering import Steering, perfect_beam
-from dsp.stopping import Bounds, is_fixed
+
+Randomness = Callable[[], np.random.Generator]
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """When to stop training (as in `dsp.stopping.Bounds`), which beam, and what power."""
+    """When to stop training, which beam to form, and with what power."""
 
     steering: Steering
-    thresholds: Real
+    bounds: Bounds
     power_rule: Rule
-    abandon_below: Real
 
     @property
     def link(self) -> Link:
         return self.steering.link
 
-    @cached_property
-    def shortest_training(self) -> int:
-        return int((np.isfinite(self.thresholds) | (self.abandon_below > 0)).argmax())
-
-    @cached_property
-    def is_fixed(self) -> bool:
-        """Whether every frame trains for the same time."""
-        return is_fixed(self.thresholds) and not self.abandon_below.any()
-
     @property
-    def longest_training(self) -> int:
-        return len(self.thresholds) - 1
-
-    @cached_property
     def sounding(self) -> Sounding:
         """The pilots, and what they give after the shortest training. There must be training."""
-        return self.steering.sounding(self.shortest_training)
+        return self.steering.sounding(self.bounds.shortest)
 
-    def stops(self, training_slots: int | Index, least_squares: Complex) -> Mask:
-        """Whether to stop with each of the LS estimates [batch, m], made after k slots."""
-        bounds = Bounds(self.thresholds, self.abandon_below)
-        return bounds.stops(training_slots, squared_norm(least_squares))
+    def decide(self, least_squares: Complex) -> tuple[int, Report]:
+        """One frame's training length and report, given its LS estimate after each slot [slots, m].
+
+        Row k - 1 depends on the first k slots alone, so this is the slot-by-slot decision.
+        """
+        slots = 1 + int(self.bounds.stops(slice(1, None), squared_norm(least_squares)).argmax())
+        return slots, self.steering.report(least_squares[slots - 1 : slots], slots)
 
     def aim(
         self,
         training_slots: int,
         report: Report | None,
         frames: Index,
-        randomness: Callable[[], np.random.Generator],
+        randomness: Randomness,
         true_channels: Complex | None = None,
     ) -> tuple[Beam, Real]:
         """The beams and powers of the frames numbered `frames` [batch], which trained for k slots.

@@ -13,11 +13,11 @@ from scipy import special
 
 from dsp.arrays import Complex, Real, complex_normal, matrix_root, squared_norm
 from dsp.beam import Beam, appraise
+from dsp.bounds import Bounds, fixed_thresholds
 from dsp.estimation import Posterior
 from dsp.link import GaussianChannel
 from dsp.outcomes import Outcomes
 from dsp.steering import Steering, perfect_beam
-from dsp.stopping import Bounds, fixed_thresholds, trimmed
 
 
 class SampledTraining:
@@ -44,22 +44,21 @@ class SampledTraining:
 
     def stop_distribution(self, bounds: Bounds, typical_slots: int) -> Outcomes:
         """How training ends under `bounds`. It is most exact near `typical_slots`."""
-        horizon = len(bounds.thresholds) - 1
         parts, alive = [], np.ones(self._count, bool)
-        for slots, estimates in self._paths(horizon, min(typical_slots, horizon)):
+        for slots, estimates in self._paths(bounds.longest, min(typical_slots, bounds.longest)):
             stops = alive & bounds.stops(slots, squared_norm(estimates))
             parts.append(self._stop(slots, estimates[stops]))
             alive &= ~stops
         return Outcomes.join(parts)
 
-    def fit_thresholds(self, typical_slots: int) -> Real:
+    def fit_bounds(self, typical_slots: int) -> Bounds:
         """A rule that trains for at least one slot, by backward induction on sampled frames.
 
         Each slot gets the threshold on ‖ĥ_LS‖² that harvests most, given the later ones. Zero and
         infinity are among the choices, so on these frames no fixed length does better.
         """
         link = self._steering.link
-        horizon = min(link.longest_training, 3 * typical_slots + 6)
+        horizon = link.horizon(typical_slots)
         history = [
             (squared_norm(estimates), link.wpt_symbols(slots) * self._stop(slots, estimates).gain)
             for slots, estimates in self._paths(horizon, typical_slots)
@@ -70,7 +69,7 @@ class SampledTraining:
             norm, stop_value = history.pop()
             thresholds[slots] = _best_threshold(norm, stop_value - value)
             value = np.where(norm >= thresholds[slots], stop_value, value)
-        return trimmed(thresholds)
+        return Bounds.of(thresholds)
 
     def stages(self, horizon: int, typical_slots: int) -> "SampledStages":
         states = [

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from dsp import beam
-from dsp.arrays import Complex, Index, beam_gain, squared_norm
+from dsp.arrays import Complex, Index, beam_gain, filled, squared_norm
 from dsp.beam import Beam
 from dsp.estimation import Posterior, Report, Sounding, partial_posterior, strongest
 from dsp.link import GaussianChannel, Link
@@ -91,22 +91,25 @@ class Steering:
 
     def beam(self, report: Report, training_slots: int) -> Beam:
         """The controller's part: the beam for a report. It uses the reported antennas alone."""
-        estimates = report.coefficients
-        aim = _FROM_ESTIMATE.get(self.beamformer, beam.matched)
+        estimates, aim = report.coefficients, _FROM_ESTIMATE.get(self.beamformer)
         if self.prior.is_iid:
             # The posterior is a multiple of ĥ with white spread, so Lemma 2 gives the matched beam.
-            weights = aim(estimates)
+            if aim:
+                weights = aim(estimates)
+                aligned = beam_gain(estimates, weights)
+            else:
+                aligned = squared_norm(estimates)
+                weights = beam.matched(estimates, aligned)
             scale = self._shrinkage(training_slots) if self.estimator == "ls" else 1.0
-            aligned = (
-                squared_norm(estimates) if aim is beam.matched else beam_gain(estimates, weights)
-            )
-            variance = self.link.posterior_variance(training_slots)
-            chosen = Beam(weights, scale**2 * aligned, np.full_like(aligned, variance))
+            signal = scale**2 * aligned
+            variance = filled(signal, self.link.posterior_variance(training_slots))
         else:
             posterior = self._posterior(report, training_slots)
-            weights = beam.optimal(posterior) if self.beamformer == "optimal" else aim(estimates)
-            chosen = beam.appraise(weights, posterior)
-        return Beam(report.spread(weights, self.link.antennas), chosen.signal, chosen.variance)
+            is_optimal = self.beamformer == "optimal"
+            weights = beam.optimal(posterior) if is_optimal else (aim or beam.matched)(estimates)
+            appraised = beam.appraise(weights, posterior)
+            signal, variance = appraised.signal, appraised.variance
+        return Beam(report.spread(weights, self.link.antennas), signal, variance)
 
     def blind_beam(self, frames: Index, rng: np.random.Generator) -> Beam:
         """The beams of the frames numbered `frames` [batch], when there is no estimate."""

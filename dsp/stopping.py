@@ -1,39 +1,14 @@
-"""When to stop training: thresholds on ‖ĥ_LS‖², and the Bellman equation that gives them.
+"""Finding the best stopping rule by backward induction: the Bellman equation."""
 
-Entry k of a threshold array is the ‖ĥ_LS‖² at which to stop after k slots, or infinity for never.
-The array ends at its first zero, which is the longest that training can take.
-"""
-
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from dsp.arrays import Index, Mask, Real
+from dsp.arrays import Real
+from dsp.bounds import Bounds, fixed_thresholds
 from dsp.chain import EstimateChain
 from dsp.link import Link
 from dsp.outcomes import Outcomes
-
-
-class Bounds(NamedTuple):
-    """Training goes on after k slots while `abandon_below`[k] ≤ ‖ĥ_LS‖² < `thresholds`[k]."""
-
-    thresholds: Real
-    abandon_below: Real
-
-    @classmethod
-    def fixed(cls, training_slots: int) -> "Bounds":
-        return cls(fixed_thresholds(training_slots), np.zeros(training_slots + 1))
-
-    def stops(self, training_slots: int | Index, norms: Real) -> Mask:
-        """Whether to stop with each ‖ĥ_LS‖² after k slots. Beyond the arrays' end, it is yes."""
-        stops: Mask = norms >= self.thresholds.take(training_slots, mode="clip")
-        if self.abandon_below.any():
-            stops |= norms < self.abandon_below.take(training_slots, mode="clip")
-        return stops
-
-    def trimmed(self) -> "Bounds":
-        thresholds = trimmed(self.thresholds)
-        return Bounds(thresholds, self.abandon_below[: len(thresholds)])
 
 
 class Stages(Protocol):
@@ -48,22 +23,7 @@ class Stages(Protocol):
         ...
 
 
-def fixed_thresholds(training_slots: int) -> Real:
-    """A fixed length, written as thresholds."""
-    return np.append(np.full(training_slots, np.inf), 0.0)
-
-
-def is_fixed(thresholds: Real) -> bool:
-    """Whether every frame trains for the same time."""
-    return bool(np.isinf(thresholds[:-1]).all())
-
-
-def trimmed(thresholds: Real) -> Real:
-    """`thresholds` up to their first zero."""
-    return thresholds[: int(np.argmax(thresholds == 0)) + 1]
-
-
-def bellman_thresholds(chain: EstimateChain) -> Real:
+def bellman_bounds(chain: EstimateChain) -> Bounds:
     """The optimal rule for an uncorrelated channel, full feedback and constant power.
 
     Stopping after k slots is worth m(N-k)·η, and going on is worth the mean of the next slot's
@@ -72,7 +32,7 @@ def bellman_thresholds(chain: EstimateChain) -> Real:
     link = chain.link
     horizon = _horizon(link)
     if horizon == 0:
-        return fixed_thresholds(0)
+        return Bounds.fixed(0)
 
     def stop_value(slots: int) -> Real:
         return link.wpt_symbols(slots) * chain.outcomes(slots, chain.marginal).gain
@@ -85,7 +45,7 @@ def bellman_thresholds(chain: EstimateChain) -> Real:
         value = np.maximum(stop, go_on)
     if link.symbols >= chain.marginal @ value:
         thresholds[0] = 0
-    return trimmed(thresholds)
+    return Bounds.of(thresholds)
 
 
 def single_threshold(nodes: Real, advantage: Real) -> float:

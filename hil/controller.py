@@ -31,7 +31,7 @@ class Controller:
         fading = bench.fading(frame) if bench.fading else np.ones(1, complex)
         self.lost_device, slots, report = False, 0, None
         try:
-            if self.agent.policy.longest_training:
+            if self.agent.policy.bounds.longest:
                 self._send_training(bench, record, fading)
                 slots, report = self._await_feedback(bench, record)
             weights, power = self._aim(bench, frame, slots, report)
@@ -57,7 +57,7 @@ class Controller:
         code = FrameCode.of(layout, record.point, record.frame)
         bench.transmitter.transmit(training_waveform(layout, code, policy.sounding.pilots * fading))
         record.arm_s = (bench.clock.now_ns() - started) / 1e9
-        record.radiated = policy.longest_training  # unless feedback ends it sooner
+        record.radiated = policy.bounds.longest  # unless feedback ends it sooner
 
     def _await_feedback(self, bench: Bench, record: FrameRecord) -> tuple[int, Report]:
         clock, armed = bench.clock, bench.clock.now_ns()

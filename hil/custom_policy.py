@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.agent import Agent, Randomness
+from dsp.agents.base import Agent
 from dsp.allocation import PowerRule
 from dsp.arrays import Complex, Index, Real, squared_norm
 from dsp.beam import Beam, matched
+from dsp.bounds import Bounds, read_thresholds
 from dsp.estimation import Report
-from dsp.policy import Policy
-from dsp.stopping import trimmed
+from dsp.policy import Policy, Randomness
+from hil import limits
 from hil.errors import InputError, RunError
 from hil.inputs.user_class import UserClass
 
@@ -21,7 +22,7 @@ def with_custom_stopping(policy: Policy, user: UserClass) -> Policy:
         stated = getattr(user.create("steer"), "thresholds", None)
         if stated is None:
             return policy
-        levels = np.array([np.inf if level is None else float(level) for level in stated])
+        levels = read_thresholds(stated)
     except Exception as error:
         raise InputError(user.blame(error)) from None
     longest = policy.link.longest_training
@@ -30,8 +31,8 @@ def with_custom_stopping(policy: Policy, user: UserClass) -> Policy:
             f"{user.path}: thresholds must start with None or 0, never be negative, and reach 0 "
             f"by entry {longest}"
         )
-    levels = trimmed(np.where(np.isinf(levels), levels, np.minimum(levels, 1e30)))
-    return replace(policy, thresholds=levels, abandon_below=np.zeros(len(levels)))
+    levels = np.where(np.isinf(levels), levels, np.minimum(levels, limits.LEVEL))
+    return replace(policy, bounds=Bounds.of(levels))
 
 
 class CustomAgent(Agent):

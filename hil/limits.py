@@ -20,3 +20,5 @@ TRACE_COEFFICIENTS = 2**22
 """Reading a trace takes up to 70 bytes for each, and should stay under 500 MB."""
 
 MESSAGE_BYTES = 64 * 2**10
+LEVEL = 1e30
+"""A threshold or a power in a message."""

@@ -1,25 +1,23 @@
 """The plan of each point: its rules and its predicted result, fixed before any RF."""
 
-import hashlib
-import math
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
-
-from dsp import fixed_length
-from dsp.agent import Agent, Learning, start_agent
+from dsp.agents.base import Agent
+from dsp.agents.learning import Learning, LearningAgent
+from dsp.agents.searching import SearchingAgent
+from dsp.agents.tracking import TrackingAgent
 from dsp.allocation import CurveRule, PowerRule
-from dsp.beam import Beam
-from dsp.design import Design, Prediction, TrainingModel, design_policy, predict, total_budget
+from dsp.design import Design, design_policy, total_budget
 from dsp.harvester import Harvester, LinearHarvester
 from dsp.joint import design_joint
 from dsp.link import GaussianChannel, Link
 from dsp.policy import Policy
+from dsp.prediction import Prediction, predict
 from dsp.response import Response
 from dsp.schedule import Schedule
 from dsp.steering import Steering
-from dsp.units import dbm_to_watts, to_db
+from dsp.training_model import TrainingModel
+from dsp.units import dbm_to_watts
 from dsp.waveform import Layout
 from hil import plan_checks
 from hil.config.load import Point
@@ -59,7 +57,7 @@ class Plan:
         """An agent that has seen no frame yet."""
         if self.custom:
             return CustomAgent(self.policy, self.custom, self.peak_power)
-        return start_agent(self.design, self.tracks, self.learning)
+        return _start_agent(self.design, self.tracks, self.learning)
 
     @property
     def peak_power(self) -> float:
@@ -79,74 +77,6 @@ class Plan:
     def unit_power_w(self) -> float:
         """The RF power at the harvester for a gain of 1."""
         return dbm_to_watts(self.config.link.received_power_dbm)
-
-    def as_json(self) -> dict[str, Any]:
-        policy, prediction, link = self.policy, self.prediction, self.policy.link
-        antennas, slots, energy = fixed_length.best_antenna_count(link)
-        rule = policy.power_rule
-        document: dict[str, Any] = {
-            "parameters": self.point.parameters,
-            "frames": self.config.frames,
-            "predicted_energy": prediction.energy,
-            "mean_slots": prediction.mean_slots,
-            "radiated": prediction.radiated,
-            "budget": self.design.budget,
-            "predicted_outage": prediction.outage,
-            "predicted_dc_power_w": prediction.dc_power_w,
-            "no_beamforming_energy": link.symbols,
-            "predicted_gain_db": to_db(prediction.energy / link.symbols),
-            "approximate": self.approximate,
-            "adapts": self.adapts,
-            "length_probability": prediction.length_probability.tolist(),
-            "power": {
-                "scheme": self.config.power.scheme,
-                "peak": self.peak_power,
-                "cutoff_gain": rule.cutoff if isinstance(rule, PowerRule) else None,
-                "price": None if self.design.budget is None else rule.price,
-                "tracking": self.tracks,
-                "curve": self._power_curve(),
-            },
-            "order_statistic_gain": fixed_length.order_statistic_gain(
-                link.antennas, policy.steering.feedback_dimension
-            ),
-            "best_antennas": {"antennas": antennas, "slots": slots, "energy": energy},
-            "waveform": vars(self.layout) if self.layout else None,
-            "harvester_curve": self._harvester_curve(),
-            "channel_stream": self._channel_stream(),
-            "notes": self.notes,
-        }
-        if self.config.training.length == "dynamic":
-            levels = [None if math.isinf(level) else level for level in policy.thresholds.tolist()]
-            unreached = [0.0] * (link.slots - len(levels))
-            document["thresholds"] = levels + unreached
-            document["abandon_below"] = policy.abandon_below.tolist() + unreached
-        return document
-
-    def _power_curve(self) -> dict[str, list[float]] | None:
-        """A continuous rule's power over the expected gain, after the mean training length."""
-        rule, link = self.policy.power_rule, self.policy.link
-        if not isinstance(rule, CurveRule):
-            return None
-        slots = round(self.prediction.mean_slots)
-        signal = np.linspace(0, 3 * link.antennas + 3, 121)
-        beam = Beam(
-            np.ones((121, 1), complex), signal, np.full(121, link.posterior_variance(slots))
-        )
-        power = rule.choose(slots, beam, np.zeros(121, int))
-        return {"gain": beam.expected_gain.tolist(), "power": power.tolist()}
-
-    def _harvester_curve(self) -> dict[str, list[float]]:
-        """The curve from 25 dB under the received power to 25 dB over it."""
-        inputs = self.unit_power_w * np.logspace(-2.5, 2.5, 101)
-        return {"rf_w": inputs.tolist(), "dc_w": self.harvester.dc_power(inputs).tolist()}
-
-    def _channel_stream(self) -> str | None:
-        """A name that points share if their frames meet the same simulated channels."""
-        config = self.config
-        if config.bench.has_radios:
-            return None
-        identity = f"{self.point.seed} {config.link.antennas} {config.channel!r}"
-        return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 
 def make_plan(point: Point) -> Plan:
@@ -176,7 +106,7 @@ def make_plan(point: Point) -> Plan:
     if not tracks:
         # The solver for other prices holds many megabytes, and a sweep keeps all its plans.
         design = replace(design, bounds_at=None, horizon=0)
-    agent = start_agent(design, tracks, learning)
+    agent = _start_agent(design, tracks, learning)
     layout = plan_checks.waveform_layout(point, agent.longest_training, channel)
     unit_power_w = dbm_to_watts(config.link.received_power_dbm)
     repriced = design.budget if tracks and actual is not assumed else None
@@ -197,6 +127,15 @@ def make_plan(point: Point) -> Plan:
         learning=learning,
         custom=custom,
     )
+
+
+def _start_agent(design: Design, tracks: bool, learning: Learning | None) -> Agent:
+    """A new agent for `design`. It meets the budget online if it `tracks`."""
+    if design.policy.steering.beamformer == "phase_search":
+        return SearchingAgent(design.policy)
+    if learning:
+        return LearningAgent(design if tracks else replace(design, budget=None), learning)
+    return TrackingAgent(design) if tracks else Agent(design.policy)
 
 
 def _design(point: Point, model: TrainingModel, harvester: Harvester) -> Design:
@@ -232,7 +171,7 @@ def _customised(point: Point, design: Design) -> tuple[Design, UserClass | None]
 
 
 def _ever_transmits(policy: Policy, model: TrainingModel) -> bool:
-    outcomes = model.outcomes(policy.thresholds, policy.abandon_below)
+    outcomes = model.outcomes(policy.bounds)
     return bool(policy.power_rule.cases(outcomes)[1].any())
 
 

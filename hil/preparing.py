@@ -13,6 +13,7 @@ from hil.inputs.calibration import calibrated_settings
 from hil.inputs.user_class import UserClass
 from hil.meters.radio import PROBE_SAMPLES
 from hil.meters.scpi import reading_time_s
+from hil.plan_document import plan_document
 from hil.planning import Plan, make_plan
 from hil.safety.budget import check_limits
 from hil.timing import expected_seconds
@@ -27,7 +28,7 @@ def plan(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
     """
     experiment = load(config, overrides)
     points = [
-        planned.as_json() | {"expected_seconds": expected_seconds(planned)}
+        plan_document(planned) | {"expected_seconds": expected_seconds(planned)}
         for planned in prepare_all(experiment)
     ]
     return {

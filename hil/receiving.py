@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import Complex, complex_normal
+from dsp.bounds import Bounds, read_thresholds
 from dsp.estimation import Report, running_least_squares
 from dsp.policy import Policy
 from dsp.streams import Stream, generator
@@ -90,20 +91,17 @@ class ReceiverEnd:
 
 def requested_policy(request: Train, policy: Policy) -> Policy:
     """`policy` with the stopping rule that the controller asks for in this frame."""
-    thresholds = np.array([math.inf if v is None else v for v in request.thresholds])
-    return replace(policy, thresholds=thresholds, abandon_below=np.array(request.abandon_below))
+    bounds = Bounds(read_thresholds(request.thresholds), np.array(request.abandon_below))
+    return replace(policy, bounds=bounds)
 
 
 def decide(request: Train, policy: Policy, seed: int, found: Acquisition) -> tuple[int, Report]:
     """How many slots to use, and what to feed back."""
-    symbols = found.symbols[: policy.longest_training] / request.unit_amplitude
+    symbols = found.symbols[: policy.bounds.longest] / request.unit_amplitude
     if request.added_noise:
         rng = generator(seed, Stream.ADDED_NOISE, request.frame)
         symbols = symbols + complex_normal(rng, symbols.shape, request.added_noise)
-    estimates = running_least_squares(symbols, policy.sounding.unmixer)
-    # Row k - 1 depends on the first k slots alone, so this is the slot-by-slot decision.
-    slots = 1 + int(policy.stops(np.arange(1, len(estimates) + 1), estimates).argmax())
-    return slots, policy.steering.report(estimates[slots - 1 : slots], slots)
+    return policy.decide(running_least_squares(symbols, policy.sounding.unmixer))
 
 
 def _feedback(

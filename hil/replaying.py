@@ -80,7 +80,7 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
 
 def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: bool) -> Replay:
     policy, sent = make_plan(point).policy, Layout(**stored.plan["waveform"])
-    if own_stopping and not 1 <= policy.longest_training <= sent.slots:
+    if own_stopping and not 1 <= policy.bounds.longest <= sent.slots:
         raise point.error("training.length", f"the captures hold 1 to {sent.slots} slots")
     if stored.config["training"]["preamble"] != "orthogonal" and (
         own_stopping or point.config.training.prior != stored.config["training"]["prior"]

@@ -126,7 +126,9 @@ def _draw(axes: Axes, values: Iterable[_Value], **labels: Any) -> None:
 
 def _thresholds(simulations: _Simulations) -> _Chart:
     plan = make_plan(load({"bench": {"backend": "symbol"}}).points[0])
-    levels = [_Value("threshold", k, level) for k, level in enumerate(plan.policy.thresholds)][1:]
+    levels = [
+        _Value("threshold", k, level) for k, level in enumerate(plan.policy.bounds.thresholds)
+    ][1:]
     counts = symbol_simulator(plan).length_counts(simulations.frames)
     shares = counts / simulations.frames
     errors = np.sqrt(shares * (1 - shares) / simulations.frames)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsp.agent import Agent
-from dsp.arrays import Complex, Index, Real, beam_gain, complex_normal
-from dsp.estimation import Report
+from dsp.agents.base import Agent
+from dsp.arrays import Complex, Index, Real, beam_gain, complex_normal, squared_norm
+from dsp.estimation import Report, running_mean
 from dsp.harvester import Harvester
 from dsp.statistics import Moments, Totals
 from dsp.streams import Stream, generator
@@ -36,7 +36,7 @@ class SymbolSimulator:
 
     def length_counts(self, count: int) -> Index:
         """How many of the first `count` frames train for each number of slots, if none adapts."""
-        counts = np.zeros(self.agent.policy.longest_training + 1, int)
+        counts = np.zeros(self.agent.policy.bounds.longest + 1, int)
         for first, size in self._spans(0, count):
             rng = generator(self._seed, Stream.ESTIMATE, first)
             for slots, rows, _, _ in self._train(self._channels.frames(first, size), rng):
@@ -46,7 +46,7 @@ class SymbolSimulator:
     def _spans(self, first: int, count: int) -> Iterator[tuple[int, int]]:
         policy, end = self.agent.policy, first + count
         # A quarter block stays in the cache. A dynamic length splits its span, so it takes more.
-        length = block_length(policy.link.antennas) // (4 if policy.is_fixed else 1)
+        length = block_length(policy.link.antennas) // (4 if policy.bounds.is_fixed else 1)
         while first < end:
             size = min(length - first % length, end - first)
             yield first, size
@@ -64,14 +64,12 @@ class SymbolSimulator:
     def _frame(self, frame: int, channel: Complex) -> Totals:
         """One frame of an agent that adapts. Its noise does not depend on how a run is split."""
         policy, rng = self.agent.policy, generator(self._seed, Stream.ESTIMATE, frame)
-        if policy.is_fixed:
+        if policy.bounds.is_fixed:
             ((slots, _, _, report),) = self._train(channel[None], rng)
         else:
-            lengths = np.arange(1, policy.longest_training + 1)
-            noise = complex_normal(rng, (len(lengths), len(channel)), policy.link.slot_noise)
-            estimates = channel + noise.cumsum(axis=0) / lengths[:, None]
-            slots = 1 + int(policy.stops(lengths, estimates).argmax())
-            report = policy.steering.report(estimates[slots - 1 : slots], slots)
+            shape = (policy.bounds.longest, len(channel))
+            errors = running_mean(complex_normal(rng, shape, policy.link.slot_noise))
+            slots, report = policy.decide(channel + errors)
         totals, dc_power = self._transfer(slots, report, np.array([frame]), channel[None], rng)
         self.agent.observe(slots, report, totals.radiated.total, float(dc_power[0]))
         return totals
@@ -105,7 +103,7 @@ class SymbolSimulator:
     ) -> Iterator[tuple[int, Index, Complex, Report | None]]:
         """For each length: the rows of `channels` that stop there, their channels and reports."""
         policy, rows = self.agent.policy, np.arange(len(channels))
-        slots = policy.shortest_training
+        slots = policy.bounds.shortest
         if slots == 0:
             yield 0, rows, channels, None
             return
@@ -118,8 +116,8 @@ class SymbolSimulator:
         else:
             estimates = complex_normal(rng, channels.shape, slot_noise / slots)
             estimates += channels
-        while slots < policy.longest_training and len(rows):
-            stops = policy.stops(slots, estimates)
+        while slots < policy.bounds.longest and len(rows):
+            stops = policy.bounds.stops(slots, squared_norm(estimates))
             if stops.any():
                 done, going = np.flatnonzero(stops), np.flatnonzero(~stops)
                 report = policy.steering.report(estimates.take(done, axis=0), slots)

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from dsp.allocation import Scheme
-from dsp.design import Length
 from dsp.steering import BLIND, UNTRAINED, Beamformer, Estimator, Preamble
+from dsp.training_model import Length
 from hil import limits
 from hil.config.bench_schema import BenchConfig
 from hil.config.fields import (

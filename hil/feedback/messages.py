@@ -16,7 +16,7 @@ VERSION = 1
 _ENVELOPE = re.compile(rb"wpt-hil/(\d{1,9}) ([0-9a-fA-F]{8}) ")
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 _Bounded = Annotated[float, Field(ge=-1e12, le=1e12)]
-_Level = Annotated[float, Field(ge=0, le=1e30)]
+_Level = Annotated[float, Field(ge=0, le=limits.LEVEL)]
 _Gain = Annotated[int, Field(ge=-200, le=200)]
 _Text = Annotated[str, Field(max_length=2000)]
 

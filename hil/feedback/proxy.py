@@ -1,7 +1,6 @@
 """The receiver as the controller sees it: requests, and replies that have been checked."""
 
 import itertools
-import math
 import secrets
 from typing import TypeVar
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from dsp.arrays import Complex
 from dsp.policy import Policy
+from hil import limits
 from hil.feedback.link import Exchange
 from hil.feedback.messages import (
     Failure,
@@ -41,16 +41,17 @@ class ReceiverProxy:
         self._point, self._frame = point, frame
 
     def train(self, policy: Policy, added_noise: float) -> Feedback:
+        bounds = policy.bounds
         request = Train(
             **self._numbers(),
             gain_db=self.gain_db,
             unit_amplitude=self.unit_amplitude,
             added_noise=added_noise,
-            thresholds=[None if math.isinf(v) else v for v in policy.thresholds.tolist()],
-            abandon_below=np.minimum(policy.abandon_below, 1e30).tolist(),
+            thresholds=bounds.written_thresholds,
+            abandon_below=np.minimum(bounds.abandon_below, limits.LEVEL).tolist(),
         )
         reply = self._ask(request, Feedback)
-        if not policy.shortest_training <= reply.slots <= policy.longest_training:
+        if not bounds.shortest <= reply.slots <= bounds.longest:
             raise FrameFailure("malformed", f"the plan never stops after {reply.slots} slots")
         _check_antennas(reply, policy.steering.feedback_dimension, policy.link.antennas)
         return reply

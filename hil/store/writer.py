@@ -20,6 +20,7 @@ from dsp.statistics import Totals
 from hil.config.load import Experiment
 from hil.config.resolved import resolved_experiment, resolved_point
 from hil.errors import InputError, reason
+from hil.plan_document import plan_document
 from hil.planning import Plan
 from hil.store import captures, layout
 from hil.store.frame import FrameRecord
@@ -199,7 +200,7 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
             start = {"name": config.name, "seed": config.seed, "status": "running"}
             _note(database, start | {"started": now(), "versions": _versions()})
             for plan in plans:
-                documents = resolved_point(plan.config, relocate), plan.as_json()
+                documents = resolved_point(plan.config, relocate), plan_document(plan)
                 database.execute(
                     "INSERT INTO points (point, config, plan) VALUES (?, ?, ?)",
                     (plan.point.index, *map(json.dumps, documents)),

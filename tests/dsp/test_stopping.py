@@ -4,11 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from dsp.bounds import Bounds
 from dsp.chain import EstimateChain
-from dsp.design import TrainingModel
 from dsp.link import GaussianChannel, Link
 from dsp.steering import Steering
-from dsp.stopping import bellman_thresholds, single_threshold
+from dsp.stopping import bellman_bounds, single_threshold
+from dsp.training_model import TrainingModel
 
 
 def textbook(link):
@@ -30,7 +31,7 @@ def test_a_step_is_the_noncentral_chi_squared_law_of_lemma_3(m, noise, k):
 def test_the_last_open_threshold_has_its_closed_form():
     """At k = N-2, two slots at the present gain stand against one slot at the next."""
     m, k, s = 40, 3, 4.0
-    thresholds = bellman_thresholds(EstimateChain(Link(m, k + 2, s / m)))
+    thresholds = bellman_bounds(EstimateChain(Link(m, k + 2, s / m))).thresholds
     rise = (m - 1) * s / ((k + s) * (k + 1 + s))
     assert thresholds[k] == pytest.approx((rise - s / (k + s)) * (k + s) ** 2 / k**2, rel=1e-6)
 
@@ -39,11 +40,11 @@ def test_the_last_open_threshold_has_its_closed_form():
 @given(st.integers(1, 256), st.integers(1, 60), st.floats(-12, 6), st.integers(0, 5))
 def test_one_threshold_is_enough_and_the_rule_lies_between_its_bounds(m, slots, log_noise, lost):
     model = textbook(Link(m, slots + lost, 10**log_noise, lost))
-    thresholds = model.thresholds("dynamic")
-    energy = model.energy(thresholds)
+    bounds = model.bounds("dynamic")
+    energy = model.energy(bounds)
     assert model.fixed_energy(model.best_fixed_length) <= energy * (1 + 1e-6)
     assert energy <= model.link.symbols * m
-    assert model.outcomes(thresholds).probability.sum() == pytest.approx(1)
+    assert model.outcomes(bounds).probability.sum() == pytest.approx(1)
 
 
 def test_a_second_threshold_would_be_noticed():
@@ -54,15 +55,15 @@ def test_a_second_threshold_would_be_noticed():
 @pytest.mark.parametrize("factor", [0.9, 1.1])
 def test_moving_the_thresholds_loses_energy(factor):
     model = textbook(Link(4, 60, 2.0, 1))
-    thresholds = model.thresholds("dynamic")
-    assert model.energy(thresholds * factor) < model.energy(thresholds)
+    bounds = model.bounds("dynamic")
+    assert model.energy(Bounds.of(bounds.thresholds * factor)) < model.energy(bounds)
 
 
 @pytest.mark.parametrize("link", [Link(1, 42, 1.0), Link(3, 42, 1e3), Link(3, 1, 1e-3)])
 def test_training_that_cannot_pay_is_skipped(link):
-    assert textbook(link).thresholds("dynamic").tolist() == [0]
+    assert textbook(link).bounds("dynamic").thresholds.tolist() == [0]
 
 
 def test_without_noise_one_slot_is_enough():
     model = textbook(Link(3, 42, 1e-12))
-    assert model.energy(model.thresholds("dynamic")) == pytest.approx(3 * 41 * 3)
+    assert model.energy(model.bounds("dynamic")) == pytest.approx(3 * 41 * 3)

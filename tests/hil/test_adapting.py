@@ -29,17 +29,16 @@ def play(plan, agent, channels, first=0, fails=lambda frame: False):
     link, rows = plan.policy.link, []
     for frame, channel in enumerate(channels, first):
         policy, rng, slots, report = agent.policy, np.random.default_rng(frame), 0, None
-        assert policy.longest_training <= agent.longest_training
+        assert policy.bounds.longest <= agent.longest_training
         if fails(frame):
-            agent.observe(None, None, policy.longest_training, None)
-            rows.append((0, 0, 0, policy.longest_training))
+            agent.observe(None, None, policy.bounds.longest, None)
+            rows.append((0, 0, 0, policy.bounds.longest))
             continue
-        if policy.longest_training:
+        if policy.bounds.longest:
             lengths = np.arange(1, agent.longest_training + 1)
             noise = complex_normal(rng, (len(lengths), link.antennas), link.slot_noise)
             estimates = channel + noise.cumsum(axis=0) / lengths[:, None]
-            slots = 1 + int(policy.stops(lengths, estimates).argmax())
-            report = plan.policy.steering.report(estimates[slots - 1 : slots], slots)
+            slots, report = policy.decide(estimates[: policy.bounds.longest])
         beam, (power,) = agent.aim(slots, report, np.array([frame]), lambda rng=rng: rng)
         gain, radiated = (
             beam_gain(channel, beam.weights[0]),
@@ -155,7 +154,7 @@ def test_a_simulation_does_not_depend_on_how_it_is_split():
 
 def test_the_waveform_has_room_for_whatever_the_agent_asks():
     plan = plan_of(LEARNED | {"training.length": "optimal", "bench.backend": "loopback"})
-    assert plan.layout.slots == plan.start().longest_training > plan.policy.longest_training
+    assert plan.layout.slots == plan.start().longest_training > plan.policy.bounds.longest
     assert plan_of(SEARCH | {"bench.backend": "loopback", "training.length": 3}).layout is None
 
 

@@ -7,10 +7,12 @@ import pytest
 
 import hil
 from dsp.allocation import CurveRule, PowerRule
-from dsp.design import design_policy, predict
+from dsp.arrays import squared_norm
+from dsp.design import design_policy
 from dsp.harvester import LinearHarvester, TableHarvester
 from dsp.joint import design_joint
 from dsp.link import Link
+from dsp.prediction import predict
 from dsp.response import Response
 from hil.benches.simulated import symbol_simulator
 from hil.config.load import load
@@ -74,9 +76,9 @@ def test_no_scheme_harvests_more_for_the_same_radiated_energy(harvester):
 def test_a_hopeless_frame_is_abandoned_and_gets_no_power():
     policy = make_plan(load({}, SYMBOL | {"power.scheme": "joint"}).points[0]).policy
     slots = 8
-    low, high = policy.abandon_below[slots], policy.thresholds[slots]
+    low, high = policy.bounds.abandon_below[slots], policy.bounds.thresholds[slots]
     estimates = np.sqrt([0.9 * low, (low + high) / 2, 1.1 * high])[:, None] * np.eye(3)[0] + 0j
-    assert policy.stops(slots, estimates).tolist() == [True, False, True]
+    assert policy.bounds.stops(slots, squared_norm(estimates)).tolist() == [True, False, True]
     report = policy.steering.report(estimates[::2], slots)
     assert policy.aim(slots, report, np.arange(2), None)[1].tolist() == [0, 8]
 

@@ -1,0 +1,51 @@
+"""The agent that has only a meter to go by."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dsp.agents.base import Agent
+from dsp.arrays import Complex, Index, Real
+from dsp.beam import Beam
+from dsp.estimation import Report
+from dsp.phase_search import PhaseSearch
+from dsp.policy import Policy, Randomness
+
+
+class SearchingAgent(Agent):
+    """Finds the beam by phase search."""
+
+    adapts = True
+
+    def __init__(self, policy: Policy) -> None:
+        super().__init__(policy)
+        self._search = PhaseSearch((0.0,) * policy.link.antennas)
+
+    def aim(
+        self,
+        training_slots: int,
+        report: Report | None,
+        frames: Index,
+        randomness: Randomness,
+        true_channels: Complex | None = None,
+    ) -> tuple[Beam, Real]:
+        count = len(frames)
+        weights = np.tile(self._search.weights(), (count, 1))
+        return Beam(weights, np.zeros(count), np.ones(count)), np.ones(count)
+
+    def observe(
+        self, slots: int | None, report: Report | None, radiated: float, dc_power_w: float | None
+    ) -> None:
+        # Without a reading, the same beam is tried again.
+        if slots is not None and dc_power_w is not None and math.isfinite(dc_power_w):
+            self._search = self._search.after(float(dc_power_w))
+
+    def state(self) -> dict[str, Any]:
+        search = self._search
+        return asdict(search) | {"phases": list(search.phases), "readings": list(search.readings)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        phases, readings = tuple(state["phases"]), tuple(state["readings"])
+        self._search = PhaseSearch(phases, state["step"], readings, state["best"])

@@ -1,0 +1,58 @@
+"""What a policy will harvest and radiate, on average."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Real
+from dsp.harvester import Harvester, expected_dc_power
+from dsp.policy import Policy
+from dsp.training_model import TrainingModel
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Means per frame, in the paper's units. `length_probability`[k] is the chance of k slots.
+
+    `outage` is the share of frames that get no power.
+    """
+
+    energy: float
+    mean_slots: float
+    radiated: float
+    dc_power_w: float
+    outage: float
+    length_probability: Real
+
+
+def predict(
+    policy: Policy,
+    model: TrainingModel,
+    harvester: Harvester,
+    unit_power_w: float,
+    tracked_budget: float | None = None,
+) -> Prediction:
+    """What `policy` gives on the channel of `model`. A gain of 1 delivers `unit_power_w`.
+
+    With a `tracked_budget`, the power rule has the price that meets it on this channel.
+    """
+    link, rule = policy.link, policy.power_rule
+    outcomes = model.outcomes(policy.bounds)
+    if tracked_budget is not None:
+        rule = rule.balanced(link, outcomes, tracked_budget - outcomes.mean(outcomes.slots))
+    outcomes, power = rule.cases(outcomes)
+    symbols = link.wpt_symbols(outcomes.slots)
+    if policy.bounds.is_fixed and np.all(power == rule.peak):
+        energy = rule.peak * model.fixed_energy(policy.bounds.longest)
+    else:
+        energy = outcomes.mean(symbols * power * outcomes.gain)
+    level = power * unit_power_w
+    dc_power = expected_dc_power(harvester, level * outcomes.signal, level * outcomes.variance)
+    return Prediction(
+        energy=energy,
+        mean_slots=outcomes.mean(outcomes.slots),
+        radiated=outcomes.mean(outcomes.slots + symbols * power),
+        dc_power_w=outcomes.mean(symbols * dc_power) / link.symbols,
+        outage=outcomes.mean((power == 0).astype(float)),
+        length_probability=np.bincount(outcomes.slots, outcomes.probability).astype(float),
+    )

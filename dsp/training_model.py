@@ -1,0 +1,102 @@
+"""What training gives on a channel: by a closed form, on the chain's grid, or by sampling."""
+
+from functools import cached_property
+from typing import Literal
+
+from dsp import fixed_length
+from dsp.bounds import Bounds
+from dsp.chain import EstimateChain
+from dsp.link import GaussianChannel
+from dsp.outcomes import Outcomes
+from dsp.sampled import SampledTraining
+from dsp.steering import BLIND, Steering
+from dsp.stopping import Stages, bellman_bounds
+
+Length = int | Literal["dynamic", "optimal"]
+
+
+class TrainingModel:
+    """What training gives with `steering` on `channel`, each time by the most exact method."""
+
+    def __init__(self, steering: Steering, channel: GaussianChannel) -> None:
+        self.steering, self.link, self._channel = steering, steering.link, channel
+        self.is_exact = steering.is_textbook and channel.is_iid
+        self._sampled = SampledTraining(steering, channel)
+        self._energies: dict[int, float] = {}
+
+    def outcomes(self, bounds: Bounds) -> Outcomes:
+        if self.is_exact and bounds.longest:
+            return self._chain.stop_distribution(bounds)
+        if bounds.is_fixed:
+            return self._sampled.fixed(bounds.longest)
+        return self._sampled.stop_distribution(bounds, self.best_trained_length)
+
+    def stages(self, horizon: int, typical_slots: int) -> Stages:
+        """The states to fit a rule on. Sampled ones are not those on which `outcomes` judges it."""
+        if self.is_exact:
+            return self._chain
+        return SampledTraining(self.steering, self._channel, seed=1).stages(horizon, typical_slots)
+
+    def energy(self, bounds: Bounds) -> float:
+        """The mean energy at constant power."""
+        if bounds.is_fixed:
+            return self.fixed_energy(bounds.longest)
+        return self._harvest(self.outcomes(bounds))
+
+    def fixed_energy(self, training_slots: int) -> float:
+        """The mean energy at constant power with k slots in every frame."""
+        steering, symbols = self.steering, self.link.wpt_symbols(training_slots)
+        if steering.beamformer == "perfect":
+            return float(symbols * self.link.antennas)
+        aims_by_prior = steering.beamformer == "optimal" and not steering.prior.is_iid
+        if steering.beamformer in BLIND or (training_slots == 0 and not aims_by_prior):
+            return float(symbols)
+        if self._beamed_antennas is not None:
+            return fixed_length.fixed_energy(self.link, self._beamed_antennas, training_slots)
+        if training_slots not in self._energies:
+            self._energies[training_slots] = self._harvest(self._sampled.fixed(training_slots))
+        return self._energies[training_slots]
+
+    @cached_property
+    def best_fixed_length(self) -> int:
+        if not self.steering.uses_estimate:
+            return 0
+        if self._beamed_antennas is not None:
+            return fixed_length.best_fixed_length(self.link, self._beamed_antennas)
+        return fixed_length.search_fixed_length(self.link, self.fixed_energy)
+
+    def bounds(self, length: Length) -> Bounds:
+        if isinstance(length, int):
+            return Bounds.fixed(length)
+        best_fixed = Bounds.fixed(self.best_fixed_length)
+        if length == "optimal" or not self.steering.uses_estimate or not self.link.longest_training:
+            return best_fixed
+        if self.is_exact:
+            return bellman_bounds(self._chain)
+        # Fitted on one set of frames and judged on another, so that a lucky fit cannot win.
+        others = SampledTraining(self.steering, self._channel, seed=1)
+        fitted = others.fit_bounds(self.best_trained_length)
+        return fitted if self.energy(fitted) > self.energy(best_fixed) else best_fixed
+
+    @cached_property
+    def _chain(self) -> EstimateChain:
+        return EstimateChain(self.link)
+
+    @cached_property
+    def best_trained_length(self) -> int:
+        return self.best_fixed_length or fixed_length.search_fixed_length(
+            self.link, self.fixed_energy, shortest=1
+        )
+
+    @property
+    def _beamed_antennas(self) -> int | None:
+        """The q for which Theorem 2 holds, if it does."""
+        steering = self.steering
+        if not (self._channel.is_iid and steering.prior.is_iid):
+            return None
+        if steering.beamformer in ("optimal", "matched"):
+            return steering.feedback_dimension
+        return 1 if steering.beamformer == "best_antenna" else None
+
+    def _harvest(self, outcomes: Outcomes) -> float:
+        return outcomes.mean(self.link.wpt_symbols(outcomes.slots) * outcomes.gain)
