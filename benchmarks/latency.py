@@ -13,7 +13,7 @@ import zmq
 
 import hil
 from benchmarks.support import free_address, print_table, scratch, verdict
-from hil import receiving
+from dsp.sync import Synchroniser
 from hil.benches.simulated import Loopback
 from sim_backend.loopback import LoopbackReceiver
 
@@ -53,7 +53,7 @@ def bare_round_trips(processes, pause_s):
 
 def serve(settings, stop, results):
     """The product's receiver, which notes when each frame's last capture and search ended."""
-    capture, acquire, captured, acquired = LoopbackReceiver.capture, receiving.acquire, {}, {}
+    capture, acquire, captured, acquired = LoopbackReceiver.capture, Synchroniser.acquire, {}, {}
     frame = None
 
     def noting_capture(radio, count):
@@ -69,7 +69,7 @@ def serve(settings, stop, results):
 
     with (
         patch.object(LoopbackReceiver, "capture", noting_capture),
-        patch.object(receiving, "acquire", noting_acquire),
+        patch.object(Synchroniser, "acquire", noting_acquire),
     ):
         hil.receiver({}, settings, stop=stop)
     results.put((captured, acquired))

@@ -18,6 +18,12 @@ class Report:
     coefficients: Complex
     antennas: Index | None = None
 
+    def listed_antennas(self) -> list[int]:
+        """The antennas of the first frame."""
+        if self.antennas is None:
+            return list(range(self.coefficients.shape[1]))
+        return [int(antenna) for antenna in self.antennas[0]]
+
     def spread(self, values: Complex, antenna_count: int, fill: complex = 0) -> Complex:
         """Put `values` [batch, q] on their antennas in an array [batch, m]."""
         if self.antennas is None:

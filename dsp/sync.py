@@ -12,7 +12,8 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import fft, special
 
-from dsp.arrays import Complex, Index, Real, oscillator, power_of
+from dsp.arrays import Complex, Index, Real, oscillator
+from dsp.units import to_db
 from dsp.waveform import CHIPS, SUBCARRIER, FrameCode, Layout
 
 LARGEST_OFFSET = 0.2
@@ -39,58 +40,143 @@ class Acquisition:
     header_power: float
     noise_variance: float
 
-
-def acquire(samples: Complex, layout: Layout, code: FrameCode) -> Acquisition | None:
-    """The frame with this `code` in `samples` [count], or None if no whole period is there."""
-    latest = len(samples) - layout.period
-    if latest < 0:
-        return None
-    # Whole turns of the mixer, with room for the search to run over the end.
-    turn = 2 * layout.segment
-    baseband = np.zeros((len(samples) // turn + 2) * turn, np.complex64)
-    np.subtract(samples, samples.sum() / len(samples), out=baseband[: len(samples)])
-    cycles, likely = _find_tones(baseband[: latest + layout.header], layout)
-    turns = baseband.reshape(-1, turn)
-    turns *= _mixer(cycles, turn)
-    start = _find_codes(baseband, layout, code, likely, latest)
-    if start is None:
-        return None
-
-    header = baseband[start : start + layout.header].reshape(layout.antennas, 2, layout.segment)
-    codes = np.vecdot(code.chips.repeat(layout.chip, axis=1), header[:, 1])
-    # An antenna's code follows its tone by one segment, through the same channel.
-    drift = cmath.phase(np.vdot(header[:, 0].sum(axis=1), codes))
-    residual = drift / (2 * math.pi * layout.segment)
-
-    body = baseband[start + layout.header :][: layout.pilots].reshape(-1, layout.symbol)
-    symbols = np.einsum("ps->p", body[:, layout.guard : layout.guard + layout.window])
-    symbols *= np.exp(-2j * math.pi * residual * layout.symbol * np.arange(len(symbols)))
-    symbols *= code.scramble.ravel().conj() / layout.window
-    header_power, noise_variance = _levels(header[:, 0], layout)
-    return Acquisition(
-        start=start,
-        carrier_offset=cycles / turn + residual - SUBCARRIER,
-        symbols=symbols.reshape(layout.slots, layout.antennas),
-        header_power=header_power,
-        noise_variance=noise_variance,
-    )
+    @property
+    def snr_db(self) -> float | None:
+        """Of one symbol from one antenna. None if no signal or no noise was seen."""
+        is_known = self.header_power and self.noise_variance
+        return to_db(self.header_power / self.noise_variance) if is_known else None
 
 
-def _find_tones(samples: Complex, layout: Layout) -> tuple[int, int]:
+class Synchroniser:
+    """Looks for the frame with this `code`.
+
+    The beam waits for `acquire`, and at these sizes a NumPy call costs more than its arithmetic.
+    So all that does not depend on the samples is made here, before there are any.
+    """
+
+    def __init__(self, layout: Layout, code: FrameCode) -> None:
+        self._layout, self._header = layout, code.header
+        spectra = fft.fft(code.header[:, 1, :: layout.chip], 2 * CHIPS).conj()
+        self._matched_filter = spectra[:, :, None].repeat(_PHASES, axis=2)
+        self._unscramble = code.scramble.ravel().conj() / layout.window
+        self._turning = np.arange(code.scramble.size) * (-2j * math.pi * layout.symbol)
+        self._window = np.zeros(layout.symbol, np.complex64)
+        self._window[layout.guard : -layout.guard or None] = 1
+
+    def acquire(self, samples: Complex) -> Acquisition | None:
+        """The frame in `samples` [count], or None if no whole period of it is there."""
+        layout, count = self._layout, len(samples)
+        latest, segment, header_length = count - layout.period, layout.segment, self._header.size
+        if latest < 0:
+            return None
+        # Whole turns of the mixer, with room for the search to run over the end.
+        turn = 2 * segment
+        turns = np.zeros((count // turn + 2, turn), np.complex64)
+        baseband = turns.ravel()
+        np.subtract(samples, complex(np.add.reduce(samples)) / count, out=baseband[:count])
+        cycles, likely = _find_tones(baseband[: latest + header_length], segment, layout.antennas)
+        turns *= _mixer(cycles, turn)
+        start = self._find_codes(baseband, likely, latest)
+        if start is None:
+            return None
+
+        header = baseband[start : start + header_length].reshape(self._header.shape)
+        # An antenna's code follows its tone by one segment, through the same channel.
+        sums = np.vecdot(self._header, header).tolist()
+        drift = cmath.phase(sum(tone.conjugate() * code for tone, code in sums))
+        residual = drift / (2 * math.pi * segment)
+
+        body = baseband[start + header_length : start + header_length + layout.pilots]
+        symbols = np.vecdot(self._window, body.reshape(-1, len(self._window)))
+        symbols *= self._unscramble
+        symbols = symbols * np.exp(self._turning * residual)
+        header_power, noise_variance = _levels(header[:, 0], layout)
+        return Acquisition(
+            start=start,
+            carrier_offset=cycles / turn + residual - SUBCARRIER,
+            symbols=symbols.reshape(layout.slots, layout.antennas),
+            header_power=header_power,
+            noise_variance=noise_variance,
+        )
+
+    def _find_codes(self, baseband: Complex, likely: int, latest: int) -> int | None:
+        """The sample, up to `latest`, at which the header starts, if the codes are there.
+
+        The starts around the `likely` one are tried first, and all of them only if that shows no
+        clear peak. Both meet the threshold for all, so the short cut adds no false frame and loses
+        no true one.
+        """
+        step, segment = self._layout.chip // _PHASES, self._layout.segment
+        threshold = _threshold(self._layout.antennas, latest // step + 1)
+        first = min(max(likely - segment // 2, 0), latest // step * step)
+        scores = self._scores(baseband[first:], 1)[: (latest - first) // step + 1]
+        best = int(scores.argmax())
+        # Within a chip of either end, this may be the flank of a peak outside.
+        if scores[best] > threshold and _PHASES <= best < len(scores) - _PHASES:
+            return first + best * step
+        scores = self._scores(baseband, latest // segment + 1)[: latest // step + 1]
+        best = int(scores.argmax())
+        return best * step if scores[best] > threshold else None
+
+    def _scores(self, baseband: Complex, segments: int) -> Real:
+        """How well the codes fit if the header starts at each step of the first few `segments`.
+
+        Each antenna scores |correlation|²/energy. The codes are random, so on noise, a tone or
+        another frame that score is about a unit exponential variable, however strong the signal.
+        """
+        antennas, step = self._layout.antennas, self._layout.chip // _PHASES
+        count = (segments + 2 * antennas) * CHIPS * _PHASES
+        steps = baseband[: (count + _PHASES - 1) * step]
+        if step > 1:
+            steps = np.einsum("ns->n", steps.reshape(-1, step))
+        pairs = steps[:-1] + steps[1:]
+        chips = (pairs[:-2] + pairs[2:]).reshape(-1, _PHASES)
+
+        running = np.add.accumulate(_power(chips).astype(float))
+        energy = (running[2 * CHIPS - 1 : -1] - running[CHIPS - 1 : -CHIPS - 1]).astype(np.float32)
+        energy += 1e-7 * float(running[-1, 0]) + 1e-30  # keeps rounding from scoring in silence
+
+        # Over one segment of starts, an antenna's code lies within two segments.
+        opening, both = _code_segments(segments, antennas)
+        heard = chips.reshape(-1, CHIPS * _PHASES).take(both, axis=0)
+        spectra = fft.fft(heard.reshape(segments, antennas, -1, _PHASES), axis=2, overwrite_x=True)
+        spectra *= self._matched_filter
+        fit = _power(fft.ifft(spectra, axis=2, overwrite_x=True)[:, :, :CHIPS])
+        fit /= energy.reshape(-1, CHIPS, _PHASES).take(opening, axis=0)
+        scores: Real = np.add.reduce(fit, axis=1).ravel()
+        return scores
+
+
+def _find_tones(samples: Complex, segment: int, antennas: int) -> tuple[int, int]:
     """Where the header's tones together are strongest.
 
     That is a frequency, in cycles per two segments, and a start, to the nearest half segment.
     """
-    hop, size = layout.segment // 2, 2 * layout.segment
+    hop, size = segment // 2, 2 * segment
     halves = samples[: len(samples) // hop * hop].reshape(-1, hop)
-    windows = np.zeros((len(halves) - 1, 4, hop), np.complex64)
-    windows[:, 0], windows[:, 1] = halves[:-1], halves[1:]
-    low, high = (round((SUBCARRIER + side * LARGEST_OFFSET) * size) for side in (-1, 1))
-    power = power_of(fft.fft(windows.reshape(-1, size), overwrite_x=True)[:, low:high])
-    starts = len(power) - 4 * (layout.antennas - 1)
-    total = sum(power[4 * antenna :][:starts] for antenna in range(layout.antennas))
-    window, line = divmod(int(np.argmax(total)), high - low)
-    return low + line, window * hop
+    windows = np.zeros((len(halves) - 1, size), np.complex64)
+    windows[:, :hop], windows[:, hop:segment] = halves[:-1], halves[1:]
+    band = search_band(size)
+    power = _power(fft.fft(windows, overwrite_x=True)[:, band])
+    starts = len(power) - 4 * (antennas - 1)
+    total = power[:starts]
+    for antenna in range(1, antennas):
+        total = total + power[4 * antenna : 4 * antenna + starts]
+    window, line = divmod(int(total.argmax()), total.shape[1])
+    return band.start + line, window * hop
+
+
+def search_band(size: int) -> slice:
+    """The bins of an FFT of this `size` in which the subcarrier can fall."""
+    low, high = SUBCARRIER - LARGEST_OFFSET, SUBCARRIER + LARGEST_OFFSET
+    return slice(round(low * size), round(high * size))
+
+
+def _power(values: Complex) -> Real:
+    """As `power_of`, in fewer calls and with a little more rounding."""
+    power: Real = np.abs(values)
+    power *= power
+    return power
 
 
 @lru_cache(8)
@@ -98,59 +184,11 @@ def _mixer(cycles: int, count: int) -> Complex:
     return oscillator(-cycles / count, count)
 
 
-def _find_codes(
-    baseband: Complex, layout: Layout, code: FrameCode, likely: int, latest: int
-) -> int | None:
-    """The sample, up to `latest`, at which the header starts, if the codes are there.
-
-    The starts around the `likely` one are tried first, and all of them only if that shows no clear
-    peak. Both meet the threshold for all, so the short cut adds no false frame and loses no true.
-    """
-    step = layout.chip // _PHASES
-    threshold = _threshold(layout.antennas, latest // step + 1)
-    first = min(max(likely - layout.segment // 2, 0), latest // step * step)
-    scores = _scores(baseband[first:], layout, code, 1)[: (latest - first) // step + 1]
-    best = int(scores.argmax())
-    # Within a chip of either end, this may be the flank of a peak outside.
-    if scores[best] > threshold and _PHASES <= best < len(scores) - _PHASES:
-        return first + best * step
-    scores = _scores(baseband, layout, code, latest // layout.segment + 1)[: latest // step + 1]
-    best = int(scores.argmax())
-    return best * step if scores[best] > threshold else None
-
-
-def _scores(baseband: Complex, layout: Layout, code: FrameCode, segments: int) -> Real:
-    """How well the codes fit at each step of the first few `segments`, if the header starts there.
-
-    Each antenna scores |correlation|²/energy. The codes are random, so on noise, a tone or another
-    frame that score is about a unit exponential variable, however strong the signal.
-    """
-    step, count = layout.chip // _PHASES, (segments + 2 * layout.antennas) * CHIPS * _PHASES
-    steps = baseband[: (count + _PHASES - 1) * step]
-    if step > 1:
-        steps = np.einsum("ns->n", steps.reshape(-1, step))
-    pairs = steps[:-1] + steps[1:]
-    chips = (pairs[:-2] + pairs[2:]).reshape(-1, CHIPS, _PHASES)
-    # Over one segment of starts, an antenna's code lies within two segments.
-    heard = chips[_code_segments(segments, layout.antennas)]
-    heard = heard.reshape(segments, layout.antennas, 2 * CHIPS, _PHASES)
-
-    power = power_of(heard)
-    running = power.cumsum(axis=2, dtype=float)
-    energy = running[:, :, CHIPS - 1 : -1] - running[:, :, :CHIPS] + power[:, :, :CHIPS]
-    energy += 1e-6 * energy.max() + 1e-30  # keeps rounding error from scoring in silence
-
-    spectra = fft.fft(heard, axis=2, overwrite_x=True)
-    spectra *= code.matched_filter[:, :, None]
-    correlation = power_of(fft.ifft(spectra, axis=2, overwrite_x=True)[:, :, :CHIPS])
-    scores: Real = (correlation / energy).sum(axis=1).ravel()
-    return scores
-
-
 @cache
-def _code_segments(segments: int, antennas: int) -> Index:
-    """[segments, m, 2]"""
-    return np.arange(segments)[:, None, None] + np.arange(1, 2 * antennas + 1).reshape(-1, 2)
+def _code_segments(segments: int, antennas: int) -> tuple[Index, Index]:
+    """For the starts in each segment: each antenna's turn [segments, m], and the two after it."""
+    turns = np.arange(segments)[:, None] + 2 * np.arange(antennas)
+    return turns, turns[:, :, None] + np.array([1, 2])
 
 
 @cache
@@ -168,9 +206,9 @@ def _levels(tones: Complex, layout: Layout) -> tuple[float, float]:
     blocks = pairs[:, ::2] + pairs[:, 1::2]  # sums of four samples
     count = blocks.shape[1]
     block_noise = _mean_power(blocks[:, 1:] - blocks[:, :-1]) / 2
-    power = _mean_power(blocks.sum(axis=1)) / count**2 - block_noise / count
+    power = _mean_power(np.add.reduce(blocks, axis=1)) / count**2 - block_noise / count
     return max(power / 16, 0.0), block_noise / (4 * layout.window)
 
 
 def _mean_power(values: Complex) -> float:
-    return float(np.vdot(values, values).real) / values.size
+    return complex(np.vdot(values, values)).real / values.size

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Complex, power_of
-from dsp.sync import LARGEST_OFFSET
-from dsp.waveform import SUBCARRIER
+from dsp.sync import search_band
 
 _LINE_BINS = 4
 """On each side of the peak: the window's main lobe, and room for phase noise."""
@@ -19,9 +18,9 @@ def tone_power(samples: Complex) -> tuple[float, float]:
     count = len(samples)
     window = np.hanning(count).astype(np.float32)
     spectrum = power_of(fft.fft(samples * window)) / float(np.square(window).sum())
-    low, high = (round((SUBCARRIER + side * LARGEST_OFFSET) * count) for side in (-1, 1))
-    peak = low + int(spectrum[low:high].argmax())
+    band = search_band(count)
+    peak = band.start + int(spectrum[band].argmax())
     # The median of exponential variables is ln 2 of their mean, and ignores lines and spurs.
-    noise = float(np.median(spectrum[low:high])) / np.log(2)
+    noise = float(np.median(spectrum[band])) / np.log(2)
     line = spectrum[peak - _LINE_BINS : peak + _LINE_BINS + 1]
     return max(float(line.sum() - noise * len(line)) / count, 0.0), float(noise)

@@ -13,9 +13,10 @@ import hashlib
 import math
 import struct
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from dsp.arrays import Complex, power_of
 
@@ -102,39 +103,43 @@ def survey_layout(antennas: int) -> Layout:
 
 @dataclass(frozen=True, eq=False)
 class FrameCode:
-    """A frame's QPSK `chips` [m, CHIPS], and the `scramble` [slots, m] on its pilot symbols.
+    """What makes a frame's training waveform its own.
 
-    Scrambling keeps the pilots from forming spectral lines that could pass for the header's tone.
-    `matched_filter` [m, 2·CHIPS] is the chips' conjugate spectrum, ready before a capture is.
+    `header` [m, 2, segment] is what each antenna sends in its turn: a tone, and then a QPSK code.
+    The `scramble` [slots, m] on the pilot symbols keeps them from forming spectral lines that
+    could pass for that tone.
     """
 
-    chips: Complex
+    header: Complex
     scramble: Complex
-    matched_filter: Complex
 
     @classmethod
     def of(cls, layout: Layout, point: int, frame: int) -> "FrameCode":
         antennas = layout.antennas
         digest = hashlib.shake_128(struct.pack("<IQ", point, frame))
         turns = np.frombuffer(digest.digest(antennas * (CHIPS + layout.slots)), np.uint8) & 3
-        chips = _QUARTER_TURNS[turns[: antennas * CHIPS]].reshape(antennas, CHIPS)
-        scramble = _QUARTER_TURNS[turns[antennas * CHIPS :]].reshape(layout.slots, antennas)
-        return cls(chips, scramble, fft.fft(chips, 2 * CHIPS).conj())
+        symbols = _QUARTER_TURNS[turns]
+        chips, scramble = symbols[: antennas * CHIPS], symbols[antennas * CHIPS :]
+        header = np.ones((antennas, 2, layout.segment), np.complex64)
+        header[:, 1] = chips.repeat(layout.chip).reshape(antennas, -1)
+        return cls(header, scramble.reshape(layout.slots, antennas))
 
 
 def training_waveform(layout: Layout, code: FrameCode, pilots: Complex) -> Complex:
     """One period [m, samples], for the pilot matrix `pilots`. The header has unit power."""
     waveform = np.zeros((layout.antennas, layout.period), np.complex64)
-    for antenna, chips in enumerate(code.chips):
-        start = 2 * antenna * layout.segment
-        middle = start + layout.segment
-        waveform[antenna, start:middle] = 1
-        waveform[antenna, middle : middle + layout.segment] = np.repeat(chips, layout.chip)
+    for antenna, turn in enumerate(code.header):
+        waveform[antenna, antenna * turn.size :][: turn.size] = turn.ravel()
     symbols = (code.scramble[:, :, None] * pilots).reshape(-1, layout.antennas)
     body = slice(layout.header, layout.header + layout.pilots)
     waveform[:, body] = np.repeat(symbols.T, layout.symbol, axis=1)
-    waveform *= np.tile(_QUARTER_TURNS, layout.period // 4)
+    waveform *= _subcarrier(layout.period)
     return waveform
+
+
+@lru_cache(8)
+def _subcarrier(count: int) -> Complex:
+    return np.tile(_QUARTER_TURNS, count // 4)
 
 
 def tone(weights: Complex) -> Complex:

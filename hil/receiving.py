@@ -11,9 +11,8 @@ from dsp.bounds import Bounds, read_thresholds
 from dsp.estimation import Report, running_least_squares
 from dsp.policy import Policy
 from dsp.streams import Stream, generator
-from dsp.sync import Acquisition, acquire
+from dsp.sync import Acquisition, Synchroniser
 from dsp.tone_power import tone_power
-from dsp.units import to_db
 from dsp.waveform import FrameCode, Layout, survey_layout
 from hil.devices import Receiver
 from hil.errors import DeviceError
@@ -26,7 +25,6 @@ from hil.feedback.messages import (
     Power,
     Reply,
     Request,
-    Sound,
     Train,
 )
 from hil.planning import Plan
@@ -74,18 +72,31 @@ class ReceiverEnd:
             )
 
         # What does not depend on the samples is done first, since the beam waits for the rest.
-        layout, policy = survey_layout(plan.policy.link.antennas), plan.policy
+        conclude: Callable[[Acquisition], tuple[int, Report]]
         if isinstance(request, Train) and plan.layout:
-            layout, policy = plan.layout, requested_policy(request, policy)
-        code, attempts = FrameCode.of(layout, request.point, request.frame), 0
-        while (attempts := attempts + 1) <= plan.config.bench.sync_attempts:
+            layout, policy = plan.layout, requested_policy(request, plan.policy)
+            conclude = Decision(request, policy, plan.point.seed)
+        else:
+            layout, conclude = survey_layout(plan.policy.link.antennas), _whole_channel
+        synchroniser = Synchroniser(layout, FrameCode.of(layout, request.point, request.frame))
+        bench, numbers = plan.config.bench, request.numbers
+        for attempt in range(1, bench.sync_attempts + 1):
             samples = radio.capture(layout.capture)
             if isinstance(request, Train):
                 self.last_capture = Capture(request, samples)
-            if found := acquire(samples, layout, code):
-                clipped = _clips(samples[found.start :][: layout.period])
-                return _feedback(request, plan, policy, found, clipped, attempts)
-        detail = f"the frame's header was in none of {attempts - 1} captures"
+            if found := synchroniser.acquire(samples):
+                slots, report = conclude(found)
+                return Feedback(
+                    **numbers,
+                    slots=slots,
+                    antennas=report.listed_antennas(),
+                    coefficients=[(c.real, c.imag) for c in report.coefficients[0].tolist()],
+                    snr_db=found.snr_db,
+                    carrier_offset_hz=found.carrier_offset * bench.sample_rate_hz,
+                    clipped=_clips(samples[found.start : found.start + layout.period]),
+                    captures=attempt,
+                )
+        detail = f"the frame's header was in none of {bench.sync_attempts} captures"
         return Failure(**request.numbers, cause="no_sync", detail=detail)
 
 
@@ -95,40 +106,27 @@ def requested_policy(request: Train, policy: Policy) -> Policy:
     return replace(policy, bounds=bounds)
 
 
-def decide(request: Train, policy: Policy, seed: int, found: Acquisition) -> tuple[int, Report]:
-    """How many slots to use, and what to feed back."""
-    symbols = found.symbols[: policy.bounds.longest] / request.unit_amplitude
-    if request.added_noise:
-        rng = generator(seed, Stream.ADDED_NOISE, request.frame)
-        symbols = symbols + complex_normal(rng, symbols.shape, request.added_noise)
-    return policy.decide(running_least_squares(symbols, policy.sounding.unmixer))
+class Decision:
+    """How many slots to use, and what to feed back, for the frame of `request`."""
+
+    def __init__(self, request: Train, policy: Policy, seed: int) -> None:
+        self._policy, self._slots = policy, policy.bounds.longest
+        self._unmixer = policy.sounding.unmixer / request.unit_amplitude
+        self._noise = None
+        if request.added_noise:
+            rng = generator(seed, Stream.ADDED_NOISE, request.frame)
+            noise = complex_normal(rng, (self._slots, policy.link.antennas), request.added_noise)
+            self._noise = running_least_squares(noise, policy.sounding.unmixer)
+
+    def __call__(self, found: Acquisition) -> tuple[int, Report]:
+        estimates = running_least_squares(found.symbols[: self._slots], self._unmixer)
+        return self._policy.decide(estimates if self._noise is None else estimates + self._noise)
 
 
-def _feedback(
-    request: Train | Sound,
-    plan: Plan,
-    policy: Policy,
-    found: Acquisition,
-    clipped: bool,
-    captures: int,
-) -> Feedback:
-    count = plan.policy.link.antennas
-    if isinstance(request, Train):
-        slots, report = decide(request, policy, plan.point.seed, found)
-    else:
-        slots = len(found.symbols)
-        report = Report(found.symbols.mean(axis=0, keepdims=True) * math.sqrt(count))
-    snr_db = to_db(found.header_power / found.noise_variance) if found.noise_variance else math.inf
-    return Feedback(
-        **request.numbers,
-        slots=slots,
-        antennas=list(range(count)) if report.antennas is None else report.antennas[0].tolist(),
-        coefficients=[(value.real, value.imag) for value in report.coefficients[0].tolist()],
-        snr_db=snr_db if math.isfinite(snr_db) else None,
-        carrier_offset_hz=found.carrier_offset * plan.config.bench.sample_rate_hz,
-        clipped=clipped,
-        captures=captures,
-    )
+def _whole_channel(found: Acquisition) -> tuple[int, Report]:
+    """A survey's answer: all slots and antennas, over full scale."""
+    slots, antennas = found.symbols.shape
+    return slots, Report(found.symbols.mean(axis=0, keepdims=True) * math.sqrt(antennas))
 
 
 def _fits(request: Train, layout: Layout | None) -> bool:

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.sync import acquire
+from dsp.sync import Synchroniser
 from dsp.waveform import FrameCode, Layout
 from hil.config.load import Overrides, Point, load
 from hil.errors import InputError
 from hil.planning import make_plan
-from hil.receiving import decide, requested_policy
+from hil.receiving import Decision, requested_policy
 from hil.store import captures, columns, layout
 from hil.store.reader import RunReader, StoredPoint, read_run
 
@@ -90,9 +90,10 @@ def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: 
     for capture in captures.read(reader, stored):
         request, used = capture.request, np.nan
         estimate = np.full(stored.antennas, complex(np.nan, np.nan))
-        if found := acquire(capture.samples, sent, FrameCode.of(sent, stored.index, request.frame)):
+        code = FrameCode.of(sent, stored.index, request.frame)
+        if found := Synchroniser(sent, code).acquire(capture.samples):
             rule = policy if own_stopping else requested_policy(request, policy)
-            used, report = decide(request, rule, point.seed, found)
+            used, report = Decision(request, rule, point.seed)(found)
             estimate = report.spread(report.coefficients, stored.antennas, estimate[0])[0]
         frames.append(request.frame)
         slots.append(used)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import lru_cache, partial
 
 import zmq
@@ -85,7 +85,7 @@ def receiver(
         while not (stop and stop.is_set()):
             interrupts.check()
             for wire in outgoing:
-                if socket.poll(0, zmq.POLLOUT):  # nothing is queued for a controller that is away
+                with suppress(zmq.Again):  # nothing is queued for a controller that is away
                     socket.send(wire, zmq.DONTWAIT)
             if end.lost_device and bench.has_radios:
                 log("The radio was lost. Connecting again")

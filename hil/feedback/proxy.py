@@ -77,7 +77,7 @@ class ReceiverProxy:
 
 
 def coefficients(feedback: Feedback) -> Complex:
-    return np.array(feedback.coefficients, float).view(complex)[:, 0]
+    return np.array([complex(*parts) for parts in feedback.coefficients], complex)
 
 
 def _check_antennas(reply: Feedback, count: int, antennas: int) -> None:

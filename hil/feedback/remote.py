@@ -109,12 +109,17 @@ class RemoteLink:
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             keep_alive()
-            if self._socket.poll(max(round(1000 * min(left, _POLL_S)), 1)):
-                yield self._read()
+            # A blocking receive hands a reply over sooner than a poll and a receive.
+            self._socket.set(zmq.RCVTIMEO, max(round(1000 * min(left, _POLL_S)), 1))
+            try:
+                sender = self._socket.recv()
+            except zmq.Again:
+                continue
+            yield self._read(sender)
 
-    def _read(self) -> Message | FrameFailure | None:
-        sender, wire = self._socket.recv(), self._socket.recv()
-        while self._socket.rcvmore:
+    def _read(self, sender: bytes) -> Message | FrameFailure | None:
+        wire = self._socket.recv()
+        while self._socket.get(zmq.RCVMORE):
             wire = self._socket.recv()[:0]
         try:
             message = decode(wire)

@@ -3,11 +3,15 @@ import pytest
 
 from dsp.arrays import complex_normal, power_of
 from dsp.preamble import orthogonal_pilots
-from dsp.sync import acquire
+from dsp.sync import Synchroniser
 from dsp.waveform import FrameCode, plan_layout, tone, training_waveform
 from tests.support import assert_mean
 
 LAYOUT = plan_layout(np.eye(3), 10, 4, 4.0)
+
+
+def acquire(samples, layout, code):
+    return Synchroniser(layout, code).acquire(samples)
 
 
 def heard(layout, frame, channel, delay=1234, offset=0.0):
