@@ -6,7 +6,7 @@ import numpy as np
 
 import hil
 from benchmarks.support import EMULATOR, print_table, scratch
-from hil.radios.library import load_adi
+from hil.libiio import load_adi
 
 FRAMES = 200
 KINDS = ["OPEN", "WRITEBUF", "READBUF", "CLOSE", "WRITE", "READ"]

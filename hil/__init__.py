@@ -8,22 +8,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hil.benches.emulated import Emulator, emulate
-    from hil.calibrating import calibrate
+    from hil.api.calibrate import calibrate
+    from hil.api.doctor import doctor
+    from hil.api.emulate import emulate
+    from hil.api.export import export
+    from hil.api.init import init
+    from hil.api.off import off
+    from hil.api.plan import plan
+    from hil.api.receiver import receiver
+    from hil.api.replay import Replay, replay
+    from hil.api.report import report
+    from hil.api.reproduce import reproduce
+    from hil.api.results import Run, open_run
+    from hil.api.run import resume, run
+    from hil.benches.emulated import Emulator
     from hil.devices import Reading
-    from hil.doctoring import doctor
     from hil.errors import InputError, RunError
-    from hil.examples import init
-    from hil.exporting import export
     from hil.feedback.keys import keys
-    from hil.preparing import plan
-    from hil.replaying import Replay, replay
-    from hil.reporting import report
-    from hil.reproduction import reproduce
-    from hil.results import Run, open_run
-    from hil.running import resume, run
-    from hil.serving import receiver
-    from hil.switching_off import off
 
 __all__ = [
     "Emulator",
@@ -53,24 +54,24 @@ _HOMES = {
     "Emulator": "benches.emulated",
     "InputError": "errors",
     "Reading": "devices",
-    "Replay": "replaying",
-    "Run": "results",
+    "Replay": "api.replay",
+    "Run": "api.results",
     "RunError": "errors",
-    "calibrate": "calibrating",
-    "doctor": "doctoring",
-    "emulate": "benches.emulated",
-    "export": "exporting",
-    "init": "examples",
+    "calibrate": "api.calibrate",
+    "doctor": "api.doctor",
+    "emulate": "api.emulate",
+    "export": "api.export",
+    "init": "api.init",
     "keys": "feedback.keys",
-    "off": "switching_off",
-    "open_run": "results",
-    "plan": "preparing",
-    "receiver": "serving",
-    "replay": "replaying",
-    "report": "reporting",
-    "reproduce": "reproduction",
-    "resume": "running",
-    "run": "running",
+    "off": "api.off",
+    "open_run": "api.results",
+    "plan": "api.plan",
+    "receiver": "api.receiver",
+    "replay": "api.replay",
+    "report": "api.report",
+    "reproduce": "api.reproduce",
+    "resume": "api.run",
+    "run": "api.run",
 }
 
 if not TYPE_CHECKING:

@@ -51,8 +51,6 @@ class Meter(Protocol):
     def measure(self, window_s: float) -> Reading:
         """Read the harvester over the next `window_s` seconds, at most."""
 
-    def close(self) -> None: ...
-
 
 class Clock(Protocol):
     def now_ns(self) -> int: ...

@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Files: writing one so that it is whole or untouched, and finding those that we ship."""
 
 import os
 import secrets
@@ -24,3 +24,10 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def example_folder() -> Path:
+    """Inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parent
+    packaged = package / "example_configs"
+    return packaged if packaged.is_dir() else package.parent / "configs"

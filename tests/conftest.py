@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import hil
-from hil.radios.library import load_adi
+from hil.libiio import load_adi
 from tests.support import missing
 
 settings.register_profile(

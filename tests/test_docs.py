@@ -12,9 +12,9 @@ import yaml
 
 import hil
 from hil.config.load import value_at
-from hil.config.schema import Config
 from hil.config.validation import schema_keys
 from hil.feedback import messages
+from hil.schema.experiment import Config
 from tests.support import EMULATOR, ROOT, cli, free_port, planned, started
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,19 +1,17 @@
 """Emulated radios and a meter on 127.0.0.1, for the real drivers to connect to."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from io import BufferedIOBase
 from typing import Any
 
 from dsp.units import dbm_to_watts, from_db
 from hil.benches.simulated import channel_source, impairments
-from hil.config.device_schema import PORTS
-from hil.config.load import Overrides, Source, load_first
 from hil.errors import InputError, reason
-from hil.faults import faults_of
-from hil.planning import Plan, make_plan
+from hil.loop.faults import faults_of
+from hil.plans.plan import Plan
 from hil.safety.budget import BACKOFF_DB
+from hil.schema.devices import PORTS
 from sim_backend.channel import static_channel
 from sim_backend.iiod.description import IDENTITY
 from sim_backend.iiod.protocol import Connection
@@ -131,17 +129,3 @@ class DrivenEmulator(Emulator):
 
 def _serve(radio: EmulatedRadio, source: BufferedIOBase, sink: BufferedIOBase) -> None:
     Connection(radio, source, sink).serve()
-
-
-@contextmanager
-def emulate(
-    config: Source | None = None, overrides: Overrides = (), *, port: int = 0
-) -> Iterator[Emulator]:
-    """Serve emulated equipment for the bench in `config`, until the block ends.
-
-    It listens on `port` and the two after it, or on free ports.
-    """
-    source = {"bench": {"backend": "emulator"}} if config is None else config
-    plan = make_plan(load_first(source, overrides, calibrated=False))
-    with ExitStack() as stack:
-        yield Emulator(plan, stack, port)

@@ -12,7 +12,6 @@ import numpy as np
 
 from dsp.units import to_db
 from hil import interrupts
-from hil.bench import Bench
 from hil.benches.emulated import DrivenEmulator, is_emulated
 from hil.benches.fading import EmulatedFading
 from hil.benches.survey import Levels, Surveyor
@@ -21,15 +20,17 @@ from hil.feedback.connect import Link, exchange_over
 from hil.feedback.messages import Request
 from hil.feedback.proxy import ReceiverProxy, coefficients
 from hil.inputs.calibration import calibrated_settings
+from hil.loop.bench import Bench
+from hil.loop.receiving import ReceiverEnd
 from hil.meters.custom import CustomMeter
 from hil.meters.model import ModelMeter
 from hil.meters.radio import InstrumentMeter, radio_probe
 from hil.meters.scpi import ScpiMeter
-from hil.planning import Plan
-from hil.radios.radio import Radio, device_errors, open_radio
+from hil.plans.plan import Plan
+from hil.radios.opening import open_radios
+from hil.radios.radio import Radio, device_errors
 from hil.radios.receiver import IioReceiver
 from hil.radios.transmitter import transmitting
-from hil.receiving import ReceiverEnd
 from hil.safety import budget
 from hil.safety.announced import AnnouncedReceiver, WallClock
 
@@ -60,8 +61,9 @@ class Rig:
             emulator.prepare(plan)
 
         self.radios = self._open_radios(stack)
+        self._note_emulation()
         local = self.radios.get("receiver")
-        self._radio = IioReceiver(local, config) if local else None
+        radio = IioReceiver(local, config) if local else None
         self._instrument = self._open_instrument(stack)
         self.transmitter, watchdog = stack.enter_context(
             transmitting(self.radios["transmitter"], config, antennas, self.peak_power)
@@ -69,6 +71,7 @@ class Rig:
         self.keep_alive = watchdog.keep_alive
         if isinstance(self._instrument, ScpiMeter):
             self._instrument.keep_alive = self.keep_alive
+        self._radio = radio and AnnouncedReceiver(radio, self.keep_alive, config.sample_rate_hz)
         self.end = ReceiverEnd(plans, self._radio_for)
         self.receiver = ReceiverProxy(exchange_over(link, self.end.respond, self.keep_alive))
         self.surveyor = Surveyor(self.transmitter, self.receiver, plan.point.index, antennas)
@@ -76,8 +79,8 @@ class Rig:
         self._fading: EmulatedFading | None = None
         if config.has_receiver:
             self._survey()
-        for role, radio in self.radios.items():
-            self.description[role] = radio.identity | {"read_back": dict(radio.settings)}
+        for role, opened in self.radios.items():
+            self.description[role] = opened.identity | {"read_back": dict(opened.settings)}
 
     def bench(self, plan: Plan) -> Bench:
         config, emulator = plan.config, self._emulator
@@ -110,7 +113,9 @@ class Rig:
         """Refuse now, and not at night, a later point that these radios cannot be tuned to."""
         for plan in plans:
             bench = plan.config.bench
-            for role, radio in self.radios.items() if bench.backend == self._config.backend else []:
+            if bench.backend != self._config.backend:
+                continue
+            for role, radio in self.radios.items():
                 stated, ours = getattr(bench, role), getattr(self._config, role)
                 if (stated.uri, stated.model) == (ours.uri, ours.model):
                     self.keep_alive(0)
@@ -129,27 +134,18 @@ class Rig:
         return settings | serials
 
     def _open_radios(self, stack: ExitStack) -> dict[str, Radio]:
-        config, where = self._config, self._emulator
-        sender = where.transmitter_uri if where else str(config.transmitter.uri)
-        hearer = where.receiver_uri if where else None if config.is_remote else config.receiver.uri
-        radios = {
-            "transmitter": stack.enter_context(
-                open_radio(sender, config.transmitter.model, "transmitter")
-            )
-        }
-        if hearer == sender:
-            radios["receiver"] = radios["transmitter"]
-        elif hearer:
-            radios["receiver"] = stack.enter_context(
-                open_radio(hearer, config.receiver.model, "receiver")
-            )
-        for radio in dict.fromkeys(radios.values()):
-            with device_errors(radio.uri):
-                radio.tune(config, transmits=radio.uri == sender, receives=radio.uri == hearer)
+        config, emulator = self._config, self._emulator
+        if emulator:
+            return open_radios(config, emulator.transmitter_uri, emulator.receiver_uri, stack)
+        local_receiver = None if config.is_remote else config.receiver.uri
+        return open_radios(config, str(config.transmitter.uri), local_receiver, stack)
+
+    def _note_emulation(self) -> None:
+        for radio in dict.fromkeys(self.radios.values()):
             if is_emulated(radio.identity.get("hw_model", "")):
                 self.description["emulated"] = True
-                self.warnings += [] if where else [f"{radio.uri} is the emulator, not a radio"]
-        return radios
+                if self._emulator is None:
+                    self.warnings.append(f"{radio.uri} is the emulator, not a radio")
 
     def _open_instrument(self, stack: ExitStack) -> ScpiMeter | CustomMeter | None:
         """Also takes the idle reading, since the transmitter's oscillator is still off."""
@@ -159,6 +155,8 @@ class Rig:
         address = where.meter_address if where else str(config.address)
         meter = CustomMeter(config) if config.model == "custom" else ScpiMeter(config, address)
         stack.callback(meter.close)
+        if isinstance(meter, ScpiMeter) and is_emulated(meter.identity):
+            meter.source = "emulated"
         time.sleep(config.settle_s)
         idle = meter.measure(_IDLE_WINDOW_S)
         self.description["meter"] = {"identity": meter.identity, "idle_reading": asdict(idle)}
@@ -166,7 +164,7 @@ class Rig:
 
     def _radio_for(self, request: Request) -> Receiver:
         assert self._radio is not None
-        return AnnouncedReceiver(self._radio, self.keep_alive, self._config.sample_rate_hz)
+        return self._radio
 
     def _survey(self) -> None:
         config, plan = self._config, self._plan

@@ -4,16 +4,16 @@ from typing import Any
 
 from dsp.arrays import Complex
 from dsp.waveform import FrameCode, training_waveform
-from hil.bench import Bench
-from hil.config.bench_schema import BenchConfig
 from hil.devices import Reading, Receiver
 from hil.errors import DeviceError
-from hil.faults import faults_of
 from hil.feedback.link import Exchange
 from hil.feedback.messages import Request
 from hil.feedback.proxy import ReceiverProxy
+from hil.loop.bench import Bench
+from hil.loop.faults import faults_of
 from hil.meters.model import ModelMeter
-from hil.planning import Plan
+from hil.plans.plan import Plan
+from hil.schema.bench import BenchConfig
 from sim_backend.channel import ChannelSource, RandomChannel, TraceChannel, static_channel
 from sim_backend.impairments import FrontEnd, Impairments
 from sim_backend.loopback import Air, LoopbackReceiver, LoopbackTransmitter

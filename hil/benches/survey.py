@@ -14,11 +14,11 @@ from dsp.arrays import Complex, Real
 from dsp.preamble import orthogonal_pilots
 from dsp.units import to_db
 from dsp.waveform import FrameCode, survey_layout, training_waveform
-from hil.config.bench_schema import BenchConfig
 from hil.devices import Transmitter
 from hil.errors import DeviceError, RunError
 from hil.feedback.messages import Feedback, FrameFailure, Power
 from hil.feedback.proxy import ReceiverProxy
+from hil.schema.bench import BenchConfig
 
 _Result = TypeVar("_Result")
 

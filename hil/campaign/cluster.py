@@ -17,7 +17,7 @@ from hil.campaign.lab import Lab, batch_frames
 from hil.campaign.ledger import Ledger
 from hil.errors import InputError, RunError, reason
 from hil.feedback.link import LocalLink
-from hil.planning import Plan
+from hil.plans.plan import Plan
 from hil.store.step import Position, Step
 
 _TASK_FRAMES = 250

@@ -6,16 +6,16 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
-from hil.bench import Bench
 from hil.benches.emulated import DrivenEmulator
 from hil.benches.rig import Rig
 from hil.benches.simulated import Loopback, symbol_simulator
-from hil.controller import Controller
 from hil.errors import DeviceError
 from hil.feedback.connect import Link, exchange_over
 from hil.feedback.remote import RemoteLink
-from hil.planning import Plan
-from hil.receiving import ReceiverEnd
+from hil.loop.bench import Bench
+from hil.loop.controller import Controller
+from hil.loop.receiving import ReceiverEnd
+from hil.plans.plan import Plan
 from hil.reconnecting import reconnect
 from hil.store.step import Capture, Position, Step
 

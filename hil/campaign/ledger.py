@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 
 from hil import interrupts
+from hil.analysis.summarising import energy_interval
 from hil.campaign.lab import batch_frames
 from hil.errors import RunError
-from hil.planning import Plan
+from hil.plans.plan import Plan
 from hil.store.frame import OK, FrameRecord
 from hil.store.step import Position, Step
 from hil.store.writer import RunWriter
-from hil.summarising import energy_interval
 
 Progress = Callable[[int, int], None]
 """Is told the frames done so far, and the frames in all."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dsp.streams import Stream, generator
 from hil.campaign.lab import Lab
 from hil.campaign.ledger import Ledger
-from hil.planning import Plan
+from hil.plans.plan import Plan
 
 
 def run_locally(plans: Sequence[Plan], lab: Lab, ledger: Ledger) -> None:

@@ -1,1 +1,1 @@
-"""Configuration: YAML with its line numbers, the schema, sweeps, and loading them together."""
+"""Loading a configuration: YAML with its line numbers, overrides, sweeps and error messages."""

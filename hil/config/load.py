@@ -6,11 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from dsp.arrays import Complex
 from hil import limits
-from hil.config.schema import ChannelConfig, Config, LinkConfig
 from hil.config.sweep import Setting, grid
 from hil.config.tree import Node, Place
 from hil.config.validation import file_keys, resolve_path, schema_keys, validate
@@ -18,6 +17,8 @@ from hil.config.yaml_source import parse_yaml, read_yaml
 from hil.errors import InputError, SettingError
 from hil.inputs.calibration import Calibration, read_calibration
 from hil.inputs.trace import read_trace
+from hil.schema.bench import Backend
+from hil.schema.experiment import ChannelConfig, Config, LinkConfig
 from hil.wording import describe
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -199,7 +200,7 @@ def _assign(tree: Node, key: str, node: Node) -> Node:
 def read_bench(node: Node) -> Node:
     """The bench in the file that `node` names. The file may hold it bare, or under `bench`."""
     path = resolve_path(node)
-    if node.value in ("symbol", "loopback", "emulator", "iio") and not path.exists():
+    if node.value in get_args(Backend) and not path.exists():
         raise node.place.error(f"bench: is a file or a mapping. Write bench.backend: {node.value}")
     try:
         bench = read_yaml(path)

@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hil import limits
-from hil.config.fields import Choice, KeyProblem, Number, Section, Whole
-from hil.config.schema import Config
 from hil.config.tree import Node
 from hil.config.validation import schema_keys, unknown_key, validate
+from hil.schema.experiment import Config
+from hil.schema.fields import Choice, KeyProblem, Number, Section, Whole
 
 
 class Range(Section):

@@ -7,7 +7,7 @@ from functools import partial
 from hil.feedback.handshake import settings_of
 from hil.feedback.link import Exchange, LocalLink, Respond
 from hil.feedback.remote import RemoteLink
-from hil.planning import Plan
+from hil.plans.plan import Plan
 
 Link = LocalLink | RemoteLink
 

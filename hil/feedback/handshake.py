@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hil.planning import Plan
+from hil.plans.plan import Plan
 
 Settings = dict[str, str | bool | int | float | None]
 

@@ -8,7 +8,6 @@ from contextlib import ExitStack
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from hil.config.feedback_schema import FeedbackConfig
 from hil.errors import InputError, RunError
 from hil.feedback import handshake
 from hil.feedback.keys import KeyRing
@@ -23,6 +22,7 @@ from hil.feedback.messages import (
     encode,
     reply_to,
 )
+from hil.schema.feedback import FeedbackConfig
 
 _LOG = logging.getLogger("hil")
 _POLL_S = 0.1

@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from dsp.units import from_db
 from hil import limits
-from hil.config.bench_schema import BenchConfig
 from hil.errors import InputError
 from hil.inputs.text import decode, read_bytes
+from hil.schema.bench import BenchConfig
 
 FORMAT_VERSION = 1
 

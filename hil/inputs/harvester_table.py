@@ -11,10 +11,10 @@ import numpy as np
 from dsp.harvester import TableHarvester
 from dsp.units import dbm_to_watts
 from hil import limits
-from hil.config.schema import HarvesterConfig
 from hil.errors import InputError
 from hil.inputs.table import Row, Table, is_header, read_table, words
 from hil.inputs.text import read_bytes
+from hil.schema.experiment import HarvesterConfig
 
 _WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9, "pw": 1e-12}
 _POWER_UNITS = {"dbm", *_WATTS}

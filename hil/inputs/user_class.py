@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil import limits
-from hil.config.fields import ClassSection
 from hil.errors import InputError
 from hil.inputs.text import read_bytes
+from hil.schema.fields import ClassSection
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from hil.config.device_schema import MeterConfig
 from hil.devices import Reading
 from hil.errors import DeviceError, InputError
 from hil.inputs.user_class import UserClass
+from hil.schema.devices import MeterConfig
 
 
 class CustomMeter:

@@ -25,6 +25,3 @@ class ModelMeter:
             return reading
         dc_power_w = float(self.harvester.dc_power(np.array([reading.rf_power_w]))[0])
         return replace(reading, dc_power_w=dc_power_w, source="model")
-
-    def close(self) -> None:
-        """There is no instrument to close."""

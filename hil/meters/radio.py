@@ -50,6 +50,3 @@ class InstrumentMeter:
         reading = self.instrument.measure(left_s)
         problem = reading.problem or (heard.problem and f"no RF power: {heard.problem}")
         return replace(reading, rf_power_w=heard.rf_power_w, problem=problem)
-
-    def close(self) -> None:
-        self.instrument.close()

@@ -8,9 +8,9 @@ from contextlib import suppress
 from statistics import fmean
 from typing import Any, Literal
 
-from hil.config.device_schema import MeterConfig
 from hil.devices import Reading
 from hil.errors import DeviceError, InputError, SettingError, reason
+from hil.schema.devices import MeterConfig
 
 _PROFILES = {
     "keysight_344xx": (
@@ -58,6 +58,7 @@ class ScpiMeter:
     def __init__(self, config: MeterConfig, address: str) -> None:
         self._config, self._address = config, address
         self.keep_alive: Callable[[float], None] = lambda seconds: None
+        self.source: Literal["meter", "emulated"] = "meter"
         try:
             import pyvisa
             import pyvisa_py  # noqa: F401
@@ -81,8 +82,6 @@ class ScpiMeter:
             if isinstance(error, InputError):
                 raise
             raise DeviceError(f"the meter at {address} does not answer: {reason(error)}") from None
-        emulated = self.identity.startswith("wpt-hil emulator")
-        self._source: Literal["meter", "emulated"] = "emulated" if emulated else "meter"
 
     def measure(self, window_s: float) -> Reading:
         config, began = self._config, time.monotonic()
@@ -96,7 +95,7 @@ class ScpiMeter:
         except _BadReading as bad:
             return bad.reading
         power_w = fmean(v * v for v in volts) / (config.load_ohm or math.nan)
-        return Reading(power_w, time.monotonic() - began, len(volts), source=self._source)
+        return Reading(power_w, time.monotonic() - began, len(volts), source=self.source)
 
     def close(self) -> None:
         if self._session is not None:
@@ -125,7 +124,7 @@ class ScpiMeter:
         time.sleep(pause_s)
         ended, after = self._read()
         energy_j = (self._config.capacitance_f or math.nan) / 2 * (after**2 - before**2)
-        return Reading(energy_j / (ended - began), ended - began, 2, source=self._source)
+        return Reading(energy_j / (ended - began), ended - began, 2, source=self.source)
 
     def _read(self) -> tuple[float, float]:
         """The middle of a reading in time, and its volts."""

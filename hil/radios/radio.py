@@ -1,15 +1,11 @@
 """One open AD936x board, with every setting checked against its own range and read back."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
-from hil.config.bench_schema import BenchConfig
-from hil.config.device_schema import PORTS
 from hil.errors import DeviceError, InputError, RunError, SettingError, reason
-from hil.radios.library import TIMEOUT_MS, connect, load_adi
-from hil.safety.locks import hold_radio
-from hil.safety.rf_off import silence
+from hil.schema.bench import BenchConfig
 
 _LOWEST_RATE_HZ = 521e3
 """With the FIR filter that pyadi-iio loads. The device advertises its floor without one."""
@@ -125,42 +121,3 @@ def read_number(channel: Any, name: str) -> float:
 def allowed_range(channel: Any, name: str) -> tuple[float, float]:
     low, _, high = channel.attrs[f"{name}_available"].value.strip("[] ").split()
     return float(low), float(high)
-
-
-@contextmanager
-def open_radio(uri: str, model: str, role: str) -> Iterator[Radio]:
-    """Lock the radio at `uri`, and silence it before anything else: it boots transmitting."""
-    adi = load_adi()
-    with ExitStack() as stack:
-        stack.enter_context(hold_radio(uri, uri))
-        with device_errors(uri):
-            context = connect(uri)
-            # The same radio can have several addresses.
-            if serial := context.attrs.get("hw_serial"):
-                stack.enter_context(hold_radio(serial, uri))
-            ports = _transmit_ports(context, uri, model, role)
-            silence(context)
-            del context  # a USB radio takes one context at a time
-            driver = {1: adi.Pluto, 2: adi.ad9361, 4: adi.FMComms5}[ports]
-            radio = Radio(uri, driver(uri=uri), ports)
-            radio.sdr.ctx.set_timeout(TIMEOUT_MS)
-        stack.callback(radio.sdr.close)
-        stack.callback(radio.free_buffers)
-        yield radio
-
-
-def _transmit_ports(context: Any, uri: str, model: str, role: str) -> int:
-    """Counted on the device, since pyadi-iio's classes accept a board that lacks their ports."""
-    converter = context.find_device("cf-ad9361-dds-core-lpc")
-    if converter is None or context.find_device("ad9361-phy") is None:
-        raise SettingError(
-            f"bench.{role}.uri", f"{uri} is not a Pluto, an AD9361 board or an FMComms5"
-        )
-    ports = int(sum(channel.scan_element for channel in converter.channels)) // 2
-    if PORTS.get(model, ports) != ports:
-        cure = " Is it in 2r2t mode? See the lab guide." if ports == 1 else ""
-        raise SettingError(
-            f"bench.{role}.model",
-            f"{uri} has {ports} transmit port(s), so it is not a {model}.{cure}",
-        )
-    return ports

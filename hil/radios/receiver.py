@@ -3,10 +3,10 @@
 import numpy as np
 
 from dsp.arrays import Complex
-from hil.config.bench_schema import BenchConfig
 from hil.errors import DeviceError
-from hil.radios.library import TIMEOUT_MS
+from hil.libiio import TIMEOUT_MS
 from hil.radios.radio import Radio, allowed_range, device_errors
+from hil.schema.bench import BenchConfig
 
 _ADC_FULL_SCALE = 2**11
 _SPARE_S = 0.004

@@ -11,12 +11,12 @@ from dsp.arrays import Complex, power_of
 from dsp.units import from_db
 from dsp.waveform import SUBCARRIER, tone
 from hil import interrupts
-from hil.config.bench_schema import BenchConfig
 from hil.errors import DeviceError, RunError, SettingError
 from hil.radios.radio import Radio, allowed_range, device_errors, read_number
 from hil.safety import budget
 from hil.safety.rf_off import LOWEST_GAIN_DB, silence
 from hil.safety.watchdog import Watchdog
+from hil.schema.bench import BenchConfig
 
 _DAC_FULL_SCALE = 2**15
 _DAC_STEP = 16

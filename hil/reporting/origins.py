@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from hil.config.bench_schema import RADIO_BACKENDS
 from hil.reporting.snapshot import Result
+from hil.schema.bench import RADIO_BACKENDS
 
 _BACKENDS = {
     "symbol": "Simulated on the paper's model. No hardware took part, and nothing was measured.",

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from importlib import resources
 
 import jinja2
@@ -10,7 +9,7 @@ import jinja2
 from hil.reporting import origins, tables
 from hil.reporting.charts import Picture
 from hil.reporting.snapshot import Snapshot
-from hil.wording import number, percent, with_interval
+from hil.wording import number, percent, timestamp, with_interval
 
 _MOST_NOTES = 20
 
@@ -30,7 +29,7 @@ def render(snapshot: Snapshot, pictures: Sequence[Picture]) -> str:
         record=record,
         tables=tables,
         pictures=pictures,
-        written=datetime.now(UTC).isoformat(timespec="seconds"),
+        written=timestamp(),
         headlines=origins.headlines(results),
         origins=origins.origins(results),
         cards=_cards(snapshot),

@@ -1,6 +1,5 @@
 """All that a report shows, read at one moment. Its size does not grow with the frames."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -9,11 +8,11 @@ import numpy as np
 
 from dsp.arrays import Real
 from dsp.statistics import Moments
-from hil import averaging
-from hil.comparing import is_scheme
+from hil.analysis import averaging
+from hil.analysis.comparing import conditions
+from hil.analysis.summarising import summarise
 from hil.store.frame import OK
 from hil.store.reader import RunReader, StoredPoint
-from hil.summarising import summarise
 from hil.wording import describe
 
 Item = TypeVar("Item")
@@ -105,8 +104,7 @@ def _representatives(results: list[Result]) -> list[Result]:
     firsts = [result for result in started if not result.point.parameters.get("repeat")] or started
     groups: dict[str, list[Result]] = {}
     for result in firsts:
-        conditions = {k: v for k, v in result.point.parameters.items() if not is_scheme(k)}
-        groups.setdefault(json.dumps(conditions), []).append(result)
+        groups.setdefault(conditions(result.point), []).append(result)
     most = max(map(len, groups.values()))
     whole = [group for group in groups.values() if len(group) == most]
     room = _DETAILED_POINTS // most

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.units import to_db
 from hil import plotting
-from hil.comparing import is_scheme
+from hil.analysis.comparing import is_scheme
 from hil.reporting import marks, origins
 from hil.reporting.chart import ENERGY, Chart, add_legend, say_instead
 from hil.reporting.marks import Mark

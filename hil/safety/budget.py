@@ -3,8 +3,8 @@
 import math
 
 from dsp.units import to_db
-from hil.config.bench_schema import BenchConfig
 from hil.config.load import Point
+from hil.schema.bench import BenchConfig
 
 BACKOFF_DB = 3.0
 """Waveforms peak this far under the DAC's full scale, which leaves room for filter overshoot."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hil.errors import DeviceError, reason
-from hil.radios.library import connect
+from hil.libiio import connect
 
 LOWEST_GAIN_DB = -89.75
 

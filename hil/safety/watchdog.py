@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hil.errors import DeviceError, InputError
-from hil.radios.library import load_iio
+from hil.libiio import load_iio
 from hil.safety.rf_off import turn_off
 
 _BEAT_S = 0.1

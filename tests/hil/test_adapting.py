@@ -9,7 +9,7 @@ import hil
 from dsp.arrays import beam_gain, complex_normal
 from hil.benches.simulated import symbol_simulator
 from hil.config.load import load
-from hil.planning import make_plan
+from hil.plans.planning import make_plan
 from tests.support import ROOT, SYMBOL, planned, point_of
 
 CURVE = {"harvester.file": ROOT / "configs" / "data" / "synthetic_rectifier.csv"}

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import hil
 from hil.config.load import load
-from hil.config.schema import Config
 from hil.config.validation import schema_keys
+from hil.schema.experiment import Config
 
 
 def write(tmp_path, text, name="lab.yaml"):

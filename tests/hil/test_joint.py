@@ -16,7 +16,7 @@ from dsp.prediction import predict
 from dsp.response import Response
 from hil.benches.simulated import symbol_simulator
 from hil.config.load import load
-from hil.planning import make_plan
+from hil.plans.planning import make_plan
 from tests.dsp.test_stopping import textbook
 from tests.support import ROOT, SYMBOL, planned
 

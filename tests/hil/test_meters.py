@@ -10,10 +10,10 @@ import pytest
 import zmq
 
 import hil
-from hil.config.device_schema import MeterConfig
-from hil.config.schema import HarvesterConfig
 from hil.inputs.harvester_table import read_harvester_table
 from hil.meters.scpi import ScpiMeter
+from hil.schema.devices import MeterConfig
+from hil.schema.experiment import HarvesterConfig
 from hil.store.reader import read_run
 from sim_backend.server import LocalServer
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, cli, planned, point_of, write_config

@@ -13,10 +13,10 @@ import pytest
 
 import hil
 from dsp.arrays import power_of
-from hil.config.device_schema import PORTS
 from hil.config.load import load_first
-from hil.radios.radio import open_radio
+from hil.radios.opening import open_radio
 from hil.radios.transmitter import transmitting
+from hil.schema.devices import PORTS
 from tests.support import (
     EMULATOR,
     QUIET_CABLES,

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from hil.analysis.summarising import energy_interval
 from hil.cli import display
 from hil.store.reader import RunReader
-from hil.summarising import energy_interval
 from tests.hil import stored
 from tests.support import ROOT, SYMBOL, point_of
 

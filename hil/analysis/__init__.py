@@ -1,0 +1,1 @@
+"""From a stored run to means, intervals, comparisons and tables."""

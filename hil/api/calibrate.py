@@ -1,0 +1,122 @@
+"""Calibrating a bench: its noise, its paths, its receiver's scale, and its harvester's curve."""
+
+import csv
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp import beam
+from dsp.units import dbm_to_watts, to_db, watts_to_dbm
+from hil.benches.preparing import prepare
+from hil.benches.rig import Rig, open_rig
+from hil.config.load import Overrides, Source, load_first
+from hil.errors import InputError, RunError
+from hil.feedback.connect import open_link
+from hil.feedback.proxy import coefficients
+from hil.files import replacing
+from hil.inputs.calibration import FORMAT_VERSION, Calibration
+from hil.meters.scpi import reading_time_s
+from hil.plans.plan import Plan
+from hil.safety.budget import unit_output_dbm
+from hil.wording import timestamp
+
+_SWEEP_SPAN_DB = 35
+_SWEEP_READINGS = 4
+
+
+def calibrate(
+    config: Source,
+    out: str | os.PathLike[str] = "calibration.json",
+    overrides: Overrides = (),
+    *,
+    reference_dbm: float | None = None,
+) -> dict[str, Any]:
+    """Measure the bench in `config`, write the result to `out`, and return it.
+
+    `reference_dbm` is the power at the harvester's input while the first antenna sends P0. With it
+    and a DC meter, the harvester's curve is measured too, up to the experiment's strongest beam.
+    """
+    path = Path(out)
+    table = path.with_suffix(".harvester.csv") if path.name else path
+    if taken := [file for file in (path, table) if file.exists()]:
+        raise InputError(f"{taken[0]}: exists, and is kept. Choose another --out")
+    if reference_dbm is not None and not -200 <= reference_dbm <= 60:
+        raise InputError(f"--reference-dbm: must be from -200 to 60, got {reference_dbm}")
+    plan = prepare(load_first(config, overrides, calibrated=False))
+    bench = plan.config.bench
+    if not (bench.has_radios and bench.has_receiver):
+        raise plan.point.error("bench.backend", "calibration needs radios, and a receiver")
+
+    with replacing(path) as draft:
+        draft.touch()  # so that a folder which cannot be written is found before any RF
+        with open_link([plan]) as link, open_rig(plan, link) as rig:
+            sweeps = reference_dbm is not None and bench.meter.model != "receiver"
+            calibration = _describe(rig, plan, reference_dbm, table.name if sweeps else None)
+            if sweeps and calibration.full_scale_dbm is not None:
+                _write_table(table, plan, _sweep(rig, plan, calibration.full_scale_dbm))
+        draft.write_text(calibration.model_dump_json(indent=2) + "\n", encoding="utf-8")
+    return calibration.model_dump()
+
+
+def _describe(rig: Rig, plan: Plan, reference_dbm: float | None, table: str | None) -> Calibration:
+    levels, bench, survey = rig.levels, plan.config.bench, rig.description["survey"]
+    assert levels is not None
+    unit_dbfs = to_db(levels.unit_power)
+    full_scale_dbm = received_dbm = path_gain_db = None
+    if reference_dbm is not None:
+        if levels.antenna_power[0] < levels.unit_power / 100:
+            raise RunError("the first antenna is 20 dB under the others, so it is no reference")
+        full_scale_dbm = reference_dbm - survey["antenna_power_dbfs"][0]
+        received_dbm = full_scale_dbm + unit_dbfs
+        path_gain_db = received_dbm - unit_output_dbm(bench)
+    return Calibration(
+        format="wpt-hil calibration",
+        version=FORMAT_VERSION,
+        date=timestamp(),
+        settings=rig.calibrated_settings,
+        transmitter_gain_db=bench.transmitter.gain_db,
+        symbol_samples=bench.symbol_samples,
+        unit_power_dbfs=unit_dbfs,
+        reference_dbm=reference_dbm,
+        received_power_dbm=received_dbm,
+        full_scale_dbm=full_scale_dbm,
+        path_gain_db=path_gain_db,
+        idle_dc_power_w=rig.description["meter"]["idle_reading"]["dc_power_w"],
+        harvester_table=table,
+        **survey,
+    )
+
+
+def _sweep(rig: Rig, plan: Plan, full_scale_dbm: float) -> list[tuple[float, float, str]]:
+    """RF watts in, DC watts out and the meter's kind, in rising steps of 1 dB on the best beam."""
+    weights = beam.matched(coefficients(rig.surveyor.sound())[None])[0]
+    strongest = rig.surveyor.power(weights * math.sqrt(rig.peak_power), 2**16)
+    if strongest.clipped:
+        raise RunError("the receiver clips at the top of the sweep. Lower its gain")
+    top_w = strongest.tone * dbm_to_watts(full_scale_dbm)
+    config, meter = plan.config.bench.meter, rig.meter(plan)
+    rows: list[tuple[float, float, str]] = []
+    window_s = config.settle_s + 0.02 + _SWEEP_READINGS * reading_time_s(config)
+    # Lower steps are scaled from the top by the attenuator, since the receiver is noisier there.
+    for share in np.logspace(-_SWEEP_SPAN_DB / 10, 0, _SWEEP_SPAN_DB + 1).tolist():
+        rig.transmitter.beam(weights * math.sqrt(share * rig.peak_power))
+        reading = meter.measure(window_s)
+        if reading.dc_power_w is None:
+            level = f"{watts_to_dbm(share * top_w):.1f} dBm"
+            raise RunError(f"the meter gave no reading at {level}: {reading.problem}")
+        rows.append((share * top_w, reading.dc_power_w, reading.source))
+    return rows
+
+
+def _write_table(path: Path, plan: Plan, rows: list[tuple[float, float, str]]) -> None:
+    megahertz = plan.config.bench.carrier_hz / 1e6
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["frequency_mhz", "level_dbm", "dc_power_w", "source"])
+        writer.writerows(
+            (megahertz, f"{watts_to_dbm(rf_w):.4f}", f"{dc_w:.6e}", source)
+            for rf_w, dc_w, source in rows
+        )

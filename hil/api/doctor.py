@@ -1,0 +1,180 @@
+"""Checking a bench before a night depends on it."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from statistics import median
+from typing import Any, Literal
+
+import numpy as np
+
+from dsp import beam
+from dsp.arrays import power_of
+from dsp.sync import LARGEST_OFFSET
+from dsp.units import to_db
+from dsp.waveform import CLOCK_TOLERANCE_PPM
+from hil.benches.preparing import prepare
+from hil.benches.rig import Rig, open_rig
+from hil.config.load import Overrides, Source, load_first
+from hil.errors import InputError, RunError
+from hil.feedback.connect import open_link
+from hil.feedback.messages import FrameFailure
+from hil.feedback.proxy import coefficients
+from hil.libiio import load_adi, load_iio
+from hil.loop.controller import Controller
+from hil.plans.plan import Plan
+from hil.store.frame import OK
+
+_SOUNDINGS = 8
+_FRAMES = 5
+_LOST_SHARE = 0.05
+"""The advised slot length keeps re-arming under this share of a frame."""
+
+
+@dataclass(frozen=True)
+class _Check:
+    name: str
+    status: Literal["ok", "warning", "failed"]
+    finding: str
+    advice: str = ""
+
+
+def _judge(name: str, good: bool, finding: str, advice: str, fatal: bool = False) -> _Check:
+    if good:
+        return _Check(name, "ok", finding)
+    return _Check(name, "failed" if fatal else "warning", finding, advice)
+
+
+def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
+    """Check the bench in `config`. It transmits, within the bench's limits, and stores nothing.
+
+    Returns the document that `wpt-hil doctor --json` prints.
+    """
+    plan = prepare(load_first(config, overrides))
+    checks: list[_Check] = []
+    advised: dict[str, float] = {}
+    stage = "library"
+    try:
+        if not plan.config.bench.has_radios:
+            backend = plan.config.bench.backend
+            checks.append(_Check("devices", "ok", f"the {backend} backend has none to check"))
+        else:
+            adi, version = load_adi(), ".".join(map(str, load_iio().version[:2]))
+            checks.append(_Check(stage, "ok", f"libiio {version}, pyadi-iio {adi.__version__}"))
+            stage = "devices"
+            with open_link([plan]) as link, open_rig(plan, link) as rig:
+                checks += _devices(rig, plan)
+                stage = "signal"
+                checks += _signal(rig, plan) if rig.levels else []
+                stage = "frames"
+                checks += _frames(rig, plan, advised)
+                checks += [_Check("bench", "warning", text) for text in rig.warnings]
+    except (InputError, RunError, FrameFailure) as error:
+        checks.append(_Check(stage, "failed", str(error)))
+    return {
+        "ok": all(check.status != "failed" for check in checks),
+        "checks": [asdict(check) for check in checks],
+        "advice": advised,
+    }
+
+
+def _devices(rig: Rig, plan: Plan) -> Iterator[_Check]:
+    for role, radio in rig.radios.items():
+        yield _Check(role, "ok", f"{radio.identity.get('hw_model', 'AD936x')} at {radio.uri}")
+    ports, antennas = rig.radios["transmitter"].ports, plan.config.link.antennas
+    yield _Check("channels", "ok", f"{ports} transmit port(s) for {antennas} antenna(s)")
+    meter = rig.description["meter"]
+    idle = meter["idle_reading"]
+    finding = idle["problem"] or f"{idle['dc_power_w']:.3g} W with RF off"
+    advice = "Check the meter's range and wiring"
+    yield _judge("meter", not idle["problem"], f"{meter['identity']}: {finding}", advice, True)
+
+
+def _signal(rig: Rig, plan: Plan) -> Iterator[_Check]:
+    bench, levels = plan.config.bench, rig.levels
+    assert levels is not None
+    noise = max(levels.sample_noise, 1e-30) / bench.symbol_samples
+    snrs = [to_db(max(power, 1e-30) / noise) for power in levels.antenna_power]
+    yield _judge(
+        "snr",
+        min(snrs) > max(max(snrs) - 20, -to_db(plan.config.link.noise_variance) - 6),
+        f"{', '.join(f'{snr:.1f}' for snr in snrs)} dB a symbol, at {levels.gain_db} dB of gain",
+        f"Check the cable of antenna {int(np.argmin(snrs))}, or raise bench.transmitter.gain_db",
+    )
+
+    soundings = [rig.surveyor.sound() for _ in range(_SOUNDINGS)]
+    offset_hz = median(sounding.carrier_offset_hz or 0.0 for sounding in soundings)
+    ppm = offset_hz / bench.carrier_hz * 1e6
+    yield _judge(
+        "carrier offset",
+        abs(ppm) <= CLOCK_TOLERANCE_PPM
+        and abs(offset_hz) < 0.8 * LARGEST_OFFSET * bench.sample_rate_hz,
+        f"{offset_hz / 1e3:+.1f} kHz ({ppm:+.1f} ppm)",
+        "Correct a radio's xo_correction, or raise bench.sample_rate_hz",
+    )
+
+    channels = np.array([coefficients(sounding) for sounding in soundings])
+    relative = channels * np.exp(-1j * np.angle(channels[:, [levels.antenna_power.argmax()]]))
+    channel = relative.mean(axis=0)
+    wander = math.degrees(np.angle(relative * channel.conj()).std(axis=0).max())
+    yield _judge(
+        "phase stability",
+        wander < 10,
+        f"{wander:.1f}° rms between antennas over {_SOUNDINGS} soundings, noise included",
+        "Let the radios warm up, tighten the cables, keep the room still, or raise the SNR",
+    )
+
+    # A beam and then silence: the second reading shows whether a capture can be stale.
+    weights = beam.matched(channel[None])[0] * math.sqrt(rig.peak_power)
+    heard, after = rig.surveyor.power(weights), rig.surveyor.power(0 * weights)
+    yield _judge(
+        "clipping",
+        not heard.clipped,
+        f"the strongest beam reads {to_db(heard.tone):.1f} dBFS",
+        "Lower bench.receiver.gain_db, or add attenuation",
+        fatal=True,
+    )
+    error_db = to_db(heard.tone / (rig.peak_power * float(power_of(channel).sum())))
+    yield _judge(
+        "beam",
+        abs(error_db) < 1,
+        f"{error_db:+.2f} dB from what the pilots predict, steered by {bench.transmitter.steering}",
+        "Use bench.transmitter.steering: buffer, and check that the amplifier does not compress",
+        fatal=bench.transmitter.steering == "dds",
+    )
+    yield _judge(
+        "fresh captures",
+        after.tone < heard.tone / 10,
+        f"after muting, {to_db(max(after.tone, 1e-30) / heard.tone):.0f} dB of the beam is read",
+        "Use bench.receiver.buffering: recreate",
+        fatal=True,
+    )
+
+
+def _frames(rig: Rig, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]:
+    controller, bench, config = Controller(plan), rig.bench(plan), plan.config
+    records = [controller.run_frame(bench, frame) for frame in range(_FRAMES)]
+    bad = [r.detail or r.meter_problem for r in records if r.status != OK or r.meter_problem]
+    finding = f"{len(bad)} of {_FRAMES} failed" + (f": {bad[-1]}" if bad else "")
+    yield _judge("frames", not bad, finding, "See the checks above", len(bad) > _FRAMES // 2)
+
+    steering = []
+    for _ in range(_FRAMES):
+        began = time.perf_counter()
+        rig.transmitter.beam(np.eye(config.link.antennas, dtype=complex)[0])
+        steering.append(time.perf_counter() - began)
+    rig.transmitter.mute()
+    steer_s, arm_s = median(steering), median(record.arm_s for record in records)
+    shortest_s = steer_s / (_LOST_SHARE * config.link.slots)
+    slot_s = max(config.bench.slot_s, float(f"{shortest_s * 1.05:.2g}"))
+    feedback_slots = math.ceil(steer_s / slot_s)
+    advised |= {"bench.slot_s": slot_s, "link.feedback_slots": feedback_slots}
+    yield _judge(
+        "latency",
+        slot_s == config.bench.slot_s and feedback_slots <= config.link.feedback_slots,
+        f"arming {arm_s * 1e3:.1f} ms, training "
+        f"{median(record.training_s for record in records) * 1e3:.1f} ms, "
+        f"steering {steer_s * 1e3:.1f} ms",
+        f"Set bench.slot_s: {slot_s:g} and link.feedback_slots: {feedback_slots}",
+    )

@@ -1,0 +1,112 @@
+"""Running the receiver again, on the IQ samples that a run stored."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.sync import Synchroniser
+from dsp.waveform import FrameCode, Layout
+from hil.config.load import Overrides, Point, load
+from hil.errors import InputError
+from hil.loop.decision import Decision, requested_policy
+from hil.plans.planning import make_plan
+from hil.store import captures, columns, layout
+from hil.store.reader import RunReader, StoredPoint, read_run
+
+_STOPPING_KEYS = ("training.length",)
+_ESTIMATOR_KEYS = ("training.estimator", "training.feedback_dimension", "training.prior")
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """One point's captured `frame` numbers, and what the receiver now makes of each.
+
+    `estimate` and `stored_estimate` are [frames, antennas]. They and `slots` are NaN where the
+    header was not found, or an antenna was not fed back.
+    """
+
+    point: int
+    frame: NDArray[np.int64]
+    slots: NDArray[np.float64]
+    estimate: NDArray[np.complex128]
+    stored_estimate: NDArray[np.complex128]
+
+    def summary(self) -> dict[str, float]:
+        """What `wpt-hil replay --json` prints for this point."""
+        difference = np.abs(np.nan_to_num(self.estimate) - np.nan_to_num(self.stored_estimate))
+        found = np.isfinite(self.slots)
+        return {
+            "point": self.point,
+            "captures": len(self.frame),
+            "found": int(found.sum()),
+            "identical": int(np.sum(found & ~difference.any(axis=1))),
+            "largest_difference": float(difference.max(initial=0)),
+        }
+
+
+def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Replay]:
+    """Replay every point of the run in the folder `run` that has captures.
+
+    `overrides` may change the estimator, the prior, the feedback dimension and the length.
+    """
+    folder = Path(run)
+    keys = [key.partition("=")[0].strip() for key in overrides]
+    if wrong := [key for key in keys if key not in _STOPPING_KEYS + _ESTIMATOR_KEYS]:
+        allowed = ", ".join(_STOPPING_KEYS + _ESTIMATOR_KEYS)
+        raise InputError(
+            f"--set {wrong[0]}: cannot change what was sent. Only these can: {allowed}"
+        )
+    with read_run(folder) as reader:
+        points = load(folder / layout.CONFIG, overrides).points
+        if len(points) != len(reader.points):
+            raise InputError("--set: a key that the run swept cannot be set in a replay")
+        own_stopping = any(key in _STOPPING_KEYS for key in keys)
+        replays = [
+            _replay(reader, stored, point, own_stopping)
+            for stored, point in zip(reader.points, points, strict=True)
+            if stored.plan["waveform"] and stored.config["bench"]["capture_iq"]
+        ]
+        if reader.record["status"] == "interrupted":  # a killed run could not write this
+            with suppress(InputError):
+                captures.describe(reader)
+    if not replays:
+        raise InputError(f"{folder}: has no IQ captures. Run with bench.capture_iq: true")
+    return replays
+
+
+def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: bool) -> Replay:
+    policy, sent = make_plan(point).policy, Layout(**stored.plan["waveform"])
+    if own_stopping and not 1 <= policy.bounds.longest <= sent.slots:
+        raise point.error("training.length", f"the captures hold 1 to {sent.slots} slots")
+    if stored.config["training"]["preamble"] != "orthogonal" and (
+        own_stopping or point.config.training.prior != stored.config["training"]["prior"]
+    ):
+        raise point.error("training", "a water-filling preamble fixes the length and the prior")
+    frames, slots, estimates = [], [], []
+    for capture in captures.read(reader, stored):
+        request, used = capture.request, np.nan
+        estimate = np.full(stored.antennas, complex(np.nan, np.nan))
+        code = FrameCode.of(sent, stored.index, request.frame)
+        if found := Synchroniser(sent, code).acquire(capture.samples):
+            rule = policy if own_stopping else requested_policy(request, policy)
+            used, report = Decision(request, rule, point.seed)(found)
+            estimate = report.spread(report.coefficients, stored.antennas, estimate[0])[0]
+        frames.append(request.frame)
+        slots.append(used)
+        estimates.append(estimate)
+    blobs = reader.database.execute(
+        "SELECT estimate FROM frames JOIN captures USING (point, frame) "
+        "WHERE point = ? ORDER BY frame",
+        (stored.index,),
+    )
+    return Replay(
+        point=stored.index,
+        frame=np.array(frames, np.int64),
+        slots=np.array(slots, float),
+        estimate=np.array(estimates, complex).reshape(-1, stored.antennas),
+        stored_estimate=columns.vectors([blob for (blob,) in blobs], stored.antennas),
+    )

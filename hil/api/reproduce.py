@@ -1,0 +1,39 @@
+"""Writing the paper's figures, with their numbers."""
+
+import os
+from pathlib import Path
+
+from hil import plotting
+from hil.analysis.formats import write_csv
+from hil.analysis.tabulating import FlatTable
+from hil.errors import InputError
+from hil.files import replacing
+from hil.paper.figures import CHARTS, Chart
+from hil.paper.simulations import Simulations
+
+
+def reproduce(out: str | os.PathLike[str], *, frames: int = 50_000) -> list[Path]:
+    """Write the paper's figures into the folder `out` as PNG, PDF and CSV. Returns the paths."""
+    if not 100 <= frames <= 10**8:
+        raise InputError(f"--frames: must be from 100 to 100,000,000, got {frames}")
+    simulations, written = Simulations(frames), []
+    with plotting.style():
+        for name, draw in CHARTS.items():
+            chart = draw(simulations)
+            chart.figure.supxlabel(
+                f"Lines: theory. Points: simulation, {frames:,} frames each, with 95 % intervals.",
+                fontsize=8,
+                color="#555555",
+            )
+            written += plotting.save(chart.figure, Path(out, name))
+            written.append(_write_numbers(chart, Path(out, f"{name}.csv")))
+    return written
+
+
+def _write_numbers(chart: Chart, path: Path) -> Path:
+    series, x, quantity = chart.columns
+    names = [x, *(f"{quantity}_{kind}" for kind in ("theory", "simulated", "stderr"))]
+    rows = [list(vars(value).values()) for value in chart.values]
+    with replacing(path) as draft:
+        write_csv(FlatTable({series: str} | dict.fromkeys(names, float), iter([rows])), draft)
+    return path

@@ -1,0 +1,1 @@
+"""The two ends of a frame: the controller and the receiver."""

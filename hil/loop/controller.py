@@ -1,0 +1,132 @@
+"""The transmitting end of a frame."""
+
+import math
+
+import numpy as np
+
+from dsp.arrays import Complex
+from dsp.estimation import Report
+from dsp.streams import Stream, generator
+from dsp.waveform import FrameCode, training_waveform
+from hil.devices import Reading
+from hil.errors import DeviceError
+from hil.feedback.messages import Feedback, FrameFailure
+from hil.feedback.proxy import coefficients
+from hil.loop.bench import Bench
+from hil.plans.plan import Plan
+from hil.store.frame import OK, FrameRecord
+
+
+class Controller:
+    """Runs the frames of one point. `lost_device` says that the last one needs a reconnection."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self.agent, self.lost_device = plan, plan.start(), False
+        self._slot_ns = round(plan.config.bench.slot_s * 1e9)
+
+    def run_frame(self, bench: Bench, frame: int) -> FrameRecord:
+        record = FrameRecord(self._plan.point.index, frame, start_s=bench.clock.now_ns() / 1e9)
+        bench.begin_frame(frame)
+        bench.receiver.begin_frame(record.point, frame)
+        fading = bench.fading(frame) if bench.fading else np.ones(1, complex)
+        self.lost_device, slots, report = False, 0, None
+        try:
+            if self.agent.policy.bounds.longest:
+                self._send_training(bench, record, fading)
+                slots, report = self._await_feedback(bench, record)
+            weights, power = self._aim(bench, frame, slots, report)
+            end_ns = self._steer(bench, record, slots, weights * fading * math.sqrt(power))
+            self._note_beam(record, slots, report, weights, power)
+            self._harvest(bench, record, slots, end_ns)
+        except FrameFailure as failure:
+            record.status, record.detail, report = failure.cause, str(failure), None
+        except DeviceError as error:
+            record.status, record.detail, report = "device", str(error), None
+            self.lost_device = True
+        try:
+            bench.transmitter.mute()
+        except DeviceError:
+            self.lost_device = True
+        used = slots if record.status == OK else None
+        self.agent.observe(used, report, record.radiated, record.meter_power_w)
+        return record
+
+    def _send_training(self, bench: Bench, record: FrameRecord, fading: Complex) -> None:
+        layout, policy, started = self._plan.layout, self.agent.policy, bench.clock.now_ns()
+        assert layout is not None
+        code = FrameCode.of(layout, record.point, record.frame)
+        bench.transmitter.transmit(training_waveform(layout, code, policy.sounding.pilots * fading))
+        record.arm_s = (bench.clock.now_ns() - started) / 1e9
+        record.radiated = policy.bounds.longest  # unless feedback ends it sooner
+
+    def _await_feedback(self, bench: Bench, record: FrameRecord) -> tuple[int, Report]:
+        clock, armed = bench.clock, bench.clock.now_ns()
+        try:
+            feedback = bench.receiver.train(self.agent.policy, bench.added_noise)
+            # The pilots on the air are short. Long slots are waited out, so that joules follow k.
+            clock.sleep_until(armed + feedback.slots * self._slot_ns)
+        finally:
+            record.training_s = (clock.now_ns() - armed) / 1e9
+        record.snr_db, record.carrier_offset_hz = feedback.snr_db, feedback.carrier_offset_hz
+        record.clipped, record.captures = feedback.clipped, feedback.captures
+        return feedback.slots, self._report(feedback)
+
+    def _aim(
+        self, bench: Bench, frame: int, slots: int, report: Report | None
+    ) -> tuple[Complex, float]:
+        oracle = bench.true_channel if self._plan.config.beamformer == "perfect" else None
+        beam, power = self.agent.aim(
+            slots,
+            report,
+            np.array([frame]),
+            lambda: generator(self._plan.point.seed, Stream.BEAM, frame),
+            oracle()[None] if oracle else None,
+        )
+        return beam.weights[0], float(power[0])
+
+    def _steer(self, bench: Bench, record: FrameRecord, slots: int, weights: Complex) -> int:
+        """Put the beam on the air once the feedback slots are over. Returns the frame's end."""
+        link, decided = self._plan.policy.link, bench.clock.now_ns()
+        if slots and link.feedback_slots:
+            bench.transmitter.mute()
+            # Re-arming takes part of this time, and should take as long as it just did.
+            pause_ns = link.feedback_slots * self._slot_ns - round(record.arm_s * 1e9)
+            bench.clock.sleep_until(decided + pause_ns)
+        bench.transmitter.beam(weights)
+        record.steer_s = (bench.clock.now_ns() - decided) / 1e9
+        return decided + (link.slots - slots) * self._slot_ns
+
+    def _harvest(self, bench: Bench, record: FrameRecord, slots: int, end_ns: int) -> None:
+        """Read the meter, and hold the beam until the frame ends."""
+        began = bench.clock.now_ns()
+        try:
+            reading = bench.meter.measure(max(end_ns - began, 0) / 1e9)
+        except DeviceError as error:
+            reading, self.lost_device = Reading.missing(str(error)), True
+        bench.clock.sleep_until(end_ns)
+        record.wpt_s = (bench.clock.now_ns() - began) / 1e9
+
+        link, rf, dc = self._plan.policy.link, reading.rf_power_w, reading.dc_power_w
+        symbols = link.wpt_symbols(slots)
+        record.rf_power_w, record.meter_power_w = rf, dc
+        record.dc_source = None if dc is None else reading.source
+        record.meter_window_s, record.meter_samples = reading.window_s, reading.samples
+        record.meter_overload, record.meter_problem = reading.overload, reading.problem
+        record.energy = None if rf is None else symbols * rf / self._plan.unit_power_w
+        record.dc_power_w = None if dc is None else dc * symbols / link.symbols
+        record.dc_energy_j = None if dc is None else dc * record.wpt_s
+
+    def _report(self, feedback: Feedback) -> Report:
+        partial = len(feedback.antennas) < self._plan.policy.link.antennas
+        return Report(
+            coefficients(feedback)[None], np.array([feedback.antennas]) if partial else None
+        )
+
+    def _note_beam(
+        self, record: FrameRecord, slots: int, report: Report | None, weights: Complex, power: float
+    ) -> None:
+        link = self._plan.policy.link
+        record.slots, record.weights, record.power = slots, weights, power
+        record.radiated = slots + link.wpt_symbols(slots) * power
+        if report:
+            record.estimate = report.spread(report.coefficients, link.antennas, math.nan)[0]

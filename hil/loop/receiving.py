@@ -1,0 +1,109 @@
+"""The receiving end of a frame: synchronise, estimate, decide, and feed back."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from dsp.arrays import Complex
+from dsp.estimation import Report
+from dsp.sync import Acquisition, Synchroniser
+from dsp.tone_power import tone_power
+from dsp.waveform import FrameCode, Layout, survey_layout
+from hil.devices import Receiver
+from hil.errors import DeviceError
+from hil.feedback.messages import (
+    Failure,
+    Feedback,
+    Measure,
+    Message,
+    Power,
+    Reply,
+    Request,
+    Train,
+)
+from hil.loop.decision import Decision, requested_policy, whole_channel
+from hil.loop.faults import BadNetwork, faults_of
+from hil.plans.plan import Plan
+from hil.store.step import Capture
+
+_FULL_SCALE = 0.999
+"""Just under the largest value of a 12-bit converter."""
+
+
+class ReceiverEnd:
+    """Answers the controller with the radio that `radio_for` gives. It remembers nothing.
+
+    `plans` are by point. `last_capture` is for whoever wants to store it.
+    """
+
+    def __init__(self, plans: Mapping[int, Plan], radio_for: Callable[[Request], Receiver]) -> None:
+        self._plans, self._radio_for, self._network = plans, radio_for, BadNetwork()
+        self.last_capture: Capture | None = None
+        self.lost_device = False
+
+    def respond(self, message: Message) -> list[bytes]:
+        """What to send back."""
+        if not isinstance(message, Request):
+            return []
+        plan, faults, self.lost_device = self._plans.get(message.point), set(), False
+        try:
+            if plan is None or (isinstance(message, Train) and not _fits(message, plan.layout)):
+                reply: Reply = Failure(**message.numbers, cause="bad_request", detail="not in plan")
+            else:
+                faults = faults_of(plan.point, message.frame)
+                reply = self._answer(message, plan)
+        except DeviceError as error:
+            reply = Failure(**message.numbers, cause="device", detail=str(error)[:2000])
+            self.lost_device = True
+        return self._network.carry(reply, faults)
+
+    def _answer(self, request: Request, plan: Plan) -> Reply:
+        radio = self._radio_for(request)
+        gain_db = radio.set_gain(request.gain_db)
+        if isinstance(request, Measure):
+            samples = radio.capture(request.samples)
+            tone, noise = tone_power(samples)
+            return Power(
+                **request.numbers, tone=tone, noise=noise, gain_db=gain_db, clipped=_clips(samples)
+            )
+
+        # What does not depend on the samples is done first, since the beam waits for the rest.
+        conclude: Callable[[Acquisition], tuple[int, Report]]
+        if isinstance(request, Train) and plan.layout:
+            layout, policy = plan.layout, requested_policy(request, plan.policy)
+            conclude = Decision(request, policy, plan.point.seed)
+        else:
+            layout, conclude = survey_layout(plan.policy.link.antennas), whole_channel
+        synchroniser = Synchroniser(layout, FrameCode.of(layout, request.point, request.frame))
+        bench, numbers = plan.config.bench, request.numbers
+        for attempt in range(1, bench.sync_attempts + 1):
+            samples = radio.capture(layout.capture)
+            if isinstance(request, Train):
+                self.last_capture = Capture(request, samples)
+            if found := synchroniser.acquire(samples):
+                slots, report = conclude(found)
+                return Feedback(
+                    **numbers,
+                    slots=slots,
+                    antennas=report.listed_antennas(),
+                    coefficients=[(c.real, c.imag) for c in report.coefficients[0].tolist()],
+                    snr_db=found.snr_db,
+                    carrier_offset_hz=found.carrier_offset * bench.sample_rate_hz,
+                    clipped=_clips(samples[found.start : found.start + layout.period]),
+                    captures=attempt,
+                )
+        detail = f"the frame's header was in none of {bench.sync_attempts} captures"
+        return Failure(**request.numbers, cause="no_sync", detail=detail)
+
+
+def _fits(request: Train, layout: Layout | None) -> bool:
+    levels = request.thresholds
+    return (
+        layout is not None
+        and len(request.abandon_below) == len(levels) <= layout.slots + 1
+        and (levels[0], request.abandon_below[0], levels[-1]) == (None, 0, 0)
+    )
+
+
+def _clips(samples: Complex) -> bool:
+    return bool(np.abs(samples.view(samples.real.dtype)).max() >= _FULL_SCALE)

@@ -1,0 +1,1 @@
+"""A point's rules and its predicted result, fixed before any RF."""

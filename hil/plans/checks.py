@@ -1,0 +1,134 @@
+"""What a plan needs of the bench, and what the user should be told before it runs."""
+
+from dsp.allocation import CurveRule
+from dsp.link import GaussianChannel
+from dsp.policy import Policy
+from dsp.sync import LARGEST_OFFSET
+from dsp.waveform import CLOCK_TOLERANCE_PPM, Layout, plan_layout
+from hil import limits
+from hil.config.load import Point, value_at
+from hil.schema.bench import RADIO_BACKENDS
+from hil.schema.experiment import Config
+
+_USED_BY = {
+    "channel.correlation": ("channel.model", ("rayleigh", "rician")),
+    "channel.k_factor": ("channel.model", ("rician",)),
+    "channel.angle_deg": ("channel.model", ("rician",)),
+    "channel.file": ("channel.model", ("trace",)),
+    "harvester.efficiency": ("harvester.model", ("linear", "threshold")),
+    "harvester.sensitivity_dbm": ("harvester.model", ("threshold",)),
+    "harvester.max_output_w": ("harvester.model", ("logistic",)),
+    "harvester.file": ("harvester.model", ("table",)),
+    "training.forgetting": ("training.prior", ("learned",)),
+    "power.tracking": ("power.scheme", ("lpa", "cpa", "lcpa", "joint")),
+    "bench.impairments": ("bench.backend", ("loopback", "emulator")),
+    "bench.faults": ("bench.backend", ("loopback", "emulator")),
+    "bench.capture_iq": ("bench.backend", ("loopback", "emulator", "iio")),
+    "bench.emulate": ("bench.backend", RADIO_BACKENDS),
+    "bench.transmitter": ("bench.backend", RADIO_BACKENDS),
+    "bench.meter": ("bench.backend", RADIO_BACKENDS),
+    "bench.calibration": ("bench.backend", RADIO_BACKENDS),
+}
+"""Keys that only count with certain values of another key."""
+
+
+def waveform_layout(point: Point, longest_training: int, channel: GaussianChannel) -> Layout | None:
+    """The layout of a training waveform with so many slots, if one is sent."""
+    bench = point.config.bench
+    if bench.backend == "symbol" or longest_training == 0:
+        return None
+    # Emulated noise is added after synchronisation, so the header need not outlast it.
+    in_samples = not (bench.has_radios and bench.emulate.noise)
+    sample_noise = point.config.link.noise_variance * bench.symbol_samples * in_samples
+    layout = plan_layout(
+        channel.second_moment, longest_training, bench.symbol_samples, sample_noise
+    )
+    if layout is None:
+        raise point.error(
+            "training.length",
+            f"{longest_training} slots of pilots are too many to hold the symbol timing. "
+            "Use a shorter fixed length, or bench.backend: symbol",
+        )
+    if layout.capture > limits.CAPTURE_SAMPLES:
+        raise point.error(
+            "link.noise_variance",
+            f"synchronising in this much noise needs captures of {layout.capture:,} samples, and "
+            f"the limit is {limits.CAPTURE_SAMPLES:,}. Use less noise, fewer "
+            "bench.symbol_samples, or bench.backend: symbol",
+        )
+    return layout
+
+
+def notes(point: Point, policy: Policy, approximate: bool) -> list[str]:
+    config, found = point.config, []
+    if approximate:
+        found.append(
+            "The dynamic rule is approximate: the paper has none for this prior, feedback or beam. "
+            "Its thresholds are fitted, and kept only if they beat the best fixed length"
+        )
+    if point.trace is not None:
+        found.append("The prediction is for an uncorrelated Rayleigh channel, not for this trace")
+        if not point.trace.imag.any():
+            found.append("The trace is real-valued: it holds no phases")
+    if config.channel.model == "static":
+        found.append("The prediction is for an uncorrelated Rayleigh channel, not for a static one")
+    if config.power.scheme != "constant" and not policy.power_rule.price:
+        found.append(
+            "The budget is not spent: more power would pass power.peak, or harvest no more"
+            if isinstance(policy.power_rule, CurveRule)
+            else "power.peak is too low to spend the budget, so every frame gets the peak"
+        )
+    return found + _adaptation(config, policy) + _unused_keys(point) + _beyond_receiver(config)
+
+
+def _adaptation(config: Config, policy: Policy) -> list[str]:
+    training, found = config.training, []
+    if config.policy.file:
+        found.append("The prediction is for the optimal beam at P0, not for the policy's own")
+    if training.prior == "learned":
+        found.append(
+            "The prediction is for the prior that learning starts from, R = I"
+            if policy.steering.uses_estimate
+            else f"training.prior has no effect with beamformer: {config.beamformer}"
+        )
+    if config.beamformer == "phase_search":
+        found.append(
+            "The prediction is for no beam. Phase search gains only on a channel that holds still "
+            "for many frames"
+        )
+        if isinstance(training.length, int) and training.length:
+            found.append("training.length has no effect with beamformer: phase_search")
+    return found
+
+
+def _unused_keys(point: Point) -> list[str]:
+    return [
+        f"{key} has no effect with {switch}: {chosen}"
+        for key, (switch, users) in _USED_BY.items()
+        if point.states(key)
+        and switch not in point.parameters
+        and (chosen := value_at(point.config, switch)) not in users
+        and value_at(point.config, key) != value_at(Config(), key)
+    ]
+
+
+def _beyond_receiver(config: Config) -> list[str]:
+    """Impairments are there to be overdone, so these are warnings and not errors."""
+    bench, faults = config.bench, config.bench.impairments
+    found: list[str] = []
+    if bench.backend in ("symbol", "iio"):
+        return found
+    offset_hz = abs(faults.carrier_offset_ppm) * 1e-6 * bench.carrier_hz
+    if offset_hz > (reach_hz := LARGEST_OFFSET * bench.sample_rate_hz):
+        found.append(
+            f"Frames will fail: the carrier offset is {offset_hz / 1e3:.0f} kHz, and the receiver "
+            f"searches {reach_hz / 1e3:.0f} kHz. Raise bench.sample_rate_hz"
+        )
+    if abs(faults.clock_offset_ppm) > CLOCK_TOLERANCE_PPM:
+        found.append(
+            f"The sample clocks differ by more than the {CLOCK_TOLERANCE_PPM:g} ppm that the "
+            "waveform allows for. Long preambles may suffer"
+        )
+    if faults.stale_buffers >= bench.sync_attempts and bench.backend == "loopback":
+        found.append("Frames will fail: bench.sync_attempts does not get past the stale buffers")
+    return found

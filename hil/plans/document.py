@@ -1,0 +1,88 @@
+"""A plan as the JSON document that is printed, and stored with a run."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from dsp import fixed_length
+from dsp.allocation import CurveRule, PowerRule
+from dsp.arrays import filled
+from dsp.beam import Beam
+from dsp.units import to_db
+from hil.plans.plan import Plan
+
+_CURVE_POINTS = 121
+
+
+def plan_document(plan: Plan) -> dict[str, Any]:
+    """A point's entry in `plan --json`."""
+    policy, prediction, link = plan.policy, plan.prediction, plan.policy.link
+    antennas, slots, energy = fixed_length.best_antenna_count(link)
+    rule = policy.power_rule
+    document: dict[str, Any] = {
+        "parameters": plan.point.parameters,
+        "frames": plan.config.frames,
+        "predicted_energy": prediction.energy,
+        "mean_slots": prediction.mean_slots,
+        "radiated": prediction.radiated,
+        "budget": plan.design.budget,
+        "predicted_outage": prediction.outage,
+        "predicted_dc_power_w": prediction.dc_power_w,
+        "no_beamforming_energy": link.symbols,
+        "predicted_gain_db": to_db(prediction.energy / link.symbols),
+        "approximate": plan.approximate,
+        "adapts": plan.adapts,
+        "length_probability": prediction.length_probability.tolist(),
+        "power": {
+            "scheme": plan.config.power.scheme,
+            "peak": plan.peak_power,
+            "cutoff_gain": rule.cutoff if isinstance(rule, PowerRule) else None,
+            "price": None if plan.design.budget is None else rule.price,
+            "tracking": plan.tracks,
+            "curve": _power_curve(plan),
+        },
+        "order_statistic_gain": fixed_length.order_statistic_gain(
+            link.antennas, policy.steering.feedback_dimension
+        ),
+        "best_antennas": {"antennas": antennas, "slots": slots, "energy": energy},
+        "waveform": vars(plan.layout) if plan.layout else None,
+        "harvester_curve": _harvester_curve(plan),
+        "channel_stream": _channel_stream(plan),
+        "notes": plan.notes,
+    }
+    if plan.config.training.length == "dynamic":
+        levels = policy.bounds.written_thresholds
+        unreached = [0.0] * (link.slots - len(levels))
+        document["thresholds"] = levels + unreached
+        document["abandon_below"] = policy.bounds.abandon_below.tolist() + unreached
+    return document
+
+
+def _power_curve(plan: Plan) -> dict[str, list[float]] | None:
+    """A continuous rule's power over the expected gain, after the mean training length."""
+    rule, link = plan.policy.power_rule, plan.policy.link
+    if not isinstance(rule, CurveRule):
+        return None
+    slots = round(plan.prediction.mean_slots)
+    signal = np.linspace(0, 3 * link.antennas + 3, _CURVE_POINTS)
+    beam = Beam(
+        np.ones((_CURVE_POINTS, 1), complex), signal, filled(signal, link.posterior_variance(slots))
+    )
+    power = rule.choose(slots, beam, np.zeros(_CURVE_POINTS, int))
+    return {"gain": beam.expected_gain.tolist(), "power": power.tolist()}
+
+
+def _harvester_curve(plan: Plan) -> dict[str, list[float]]:
+    """The curve from 25 dB under the received power to 25 dB over it."""
+    inputs = plan.unit_power_w * np.logspace(-2.5, 2.5, 101)
+    return {"rf_w": inputs.tolist(), "dc_w": plan.harvester.dc_power(inputs).tolist()}
+
+
+def _channel_stream(plan: Plan) -> str | None:
+    """A name that points share if their frames meet the same simulated channels."""
+    config = plan.config
+    if config.bench.has_radios:
+        return None
+    identity = f"{plan.point.seed} {config.link.antennas} {config.channel!r}"
+    return hashlib.sha256(identity.encode()).hexdigest()[:16]

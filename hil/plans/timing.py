@@ -1,0 +1,28 @@
+"""How long a point will take, roughly. The rates are fitted to the benchmarks, on one core."""
+
+from hil.plans.plan import Plan
+
+_COEFFICIENTS_PER_S = 4.5e7
+_ADAPTING_FRAME_S = 3e-4
+_LEARNING_FRAME_S = 1.1e-3
+_LOOP_FRAME_S = 5.5e-4
+_SAMPLES_PER_S = 4.3e6
+_REAL_REARM_S = 0.03
+"""Assumed. `wpt-hil doctor` measures it."""
+
+
+def expected_seconds(plan: Plan) -> float:
+    """For all its frames in one process. A point with `campaign.precision` may end sooner."""
+    config, bench = plan.config, plan.config.bench
+    capture = plan.layout.capture if plan.layout else 0
+    if bench.backend == "symbol":
+        draws = 2 if plan.policy.bounds.is_fixed else 2 + plan.prediction.mean_slots
+        frame_s = config.link.antennas * draws / _COEFFICIENTS_PER_S
+        frame_s += _LEARNING_FRAME_S if plan.learning else _ADAPTING_FRAME_S * plan.adapts
+    elif bench.backend == "loopback":
+        frame_s = _LOOP_FRAME_S + capture * (1 + bench.impairments.stale_buffers) / _SAMPLES_PER_S
+    else:
+        rearm_s = bench.emulator.rearm_s if bench.backend == "emulator" else _REAL_REARM_S
+        listening_s = capture / bench.sample_rate_hz + capture / _SAMPLES_PER_S
+        frame_s = config.link.slots * bench.slot_s + (rearm_s + listening_s if capture else 0)
+    return config.frames * frame_s

@@ -1,0 +1,1 @@
+"""Every configuration key, with its default and its range."""

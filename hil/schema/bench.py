@@ -1,0 +1,100 @@
+"""The keys under `bench`: the equipment, as opposed to the experiment."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hil.schema.devices import LimitsConfig, MeterConfig, ReceiverConfig, TransmitterConfig
+from hil.schema.feedback import FeedbackConfig
+from hil.schema.fields import Choice, KeyProblem, Number, Section, Whole
+from hil.schema.simulation import EmulatorConfig, FaultsConfig, ImpairmentsConfig
+
+Backend = Literal["symbol", "loopback", "emulator", "iio"]
+RADIO_BACKENDS = ("emulator", "iio")
+"""The backends on which the hardware drivers run."""
+
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "emulator": {"slot_s": 1e-3},
+    # Long against re-arming a buffer, and against the ringing of the radios' filters.
+    "iio": {"slot_s": 20e-3, "symbol_samples": 32},
+}
+
+
+class EmulateConfig(Section):
+    fading: bool = False
+    noise: bool = False
+
+
+class BenchConfig(Section):
+    backend: Choice[Backend] = "loopback"
+    carrier_hz: Number = Field(915e6, ge=1e6, le=1e11)
+    sample_rate_hz: Number = Field(2.5e6, ge=1e3, le=1e9)
+    slot_s: Number = Field(5e-3 / 42, ge=1e-6, le=60)
+    symbol_samples: Whole = Field(4, ge=4, le=4096, multiple_of=4)
+    sync_attempts: Whole = Field(8, ge=1, le=100)
+    reconnect_attempts: Whole = Field(5, ge=0, le=100)
+    capture_iq: bool = False
+    calibration: Path | None = None
+    emulate: EmulateConfig = EmulateConfig()
+    transmitter: TransmitterConfig = TransmitterConfig()
+    receiver: ReceiverConfig = ReceiverConfig()
+    limits: LimitsConfig = LimitsConfig()
+    meter: MeterConfig = MeterConfig()
+    feedback: FeedbackConfig = FeedbackConfig()
+    impairments: ImpairmentsConfig = ImpairmentsConfig()
+    faults: FaultsConfig = FaultsConfig()
+    emulator: EmulatorConfig = EmulatorConfig()
+
+    @property
+    def has_radios(self) -> bool:
+        """Whether the hardware drivers run, on real radios or on emulated ones."""
+        return self.backend in RADIO_BACKENDS
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether the receiver is a process of its own."""
+        return self.backend != "symbol" and self.feedback.address is not None
+
+    @property
+    def has_receiver(self) -> bool:
+        return self.backend != "iio" or self.is_remote or self.receiver.uri is not None
+
+    @property
+    def is_one_radio(self) -> bool:
+        uri = self.transmitter.uri
+        return uri is not None and uri == self.receiver.uri and not self.is_remote
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_backend(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return _DEFAULTS.get(str(value.get("backend")).strip().lower(), {}) | value
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.is_remote and self.capture_iq:
+            raise KeyProblem("capture_iq", "needs the receiver in the controller's process")
+        if self.is_remote and self.backend == "emulator":
+            raise KeyProblem(
+                "feedback.address",
+                "a separate receiver cannot reach this process's emulator. "
+                "Start `wpt-hil emulate`, and use its addresses with backend: iio",
+            )
+        if self.backend != "iio":
+            return self
+        if self.transmitter.uri is None:
+            raise KeyProblem(
+                "transmitter.uri",
+                "is needed, such as ip:192.168.2.1. No radio is ever searched for",
+            )
+        if missing := self.limits.unstated(self.meter.model != "receiver"):
+            raise KeyProblem("limits", f"a real bench must state {', '.join(missing)}")
+        if self.meter.model in ("scpi", "capacitor") and self.meter.address is None:
+            raise KeyProblem("meter.address", "is needed, such as TCPIP::192.168.1.9::5025::SOCKET")
+        if not self.has_receiver and (self.meter.model == "receiver" or self.emulate.fading):
+            raise KeyProblem("receiver.uri", "is needed to measure power or to emulate fading")
+        if self.faults != FaultsConfig():
+            raise KeyProblem("faults", "can only be switched on in a simulated backend")
+        return self

@@ -1,0 +1,262 @@
+"""The keys of an experiment, and the combinations of them that have a meaning."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
+
+from dsp.allocation import Scheme
+from dsp.link import Link
+from dsp.steering import BLIND, UNTRAINED, Beamformer, Estimator, Preamble
+from dsp.training_model import Length
+from hil import limits
+from hil.schema.bench import BenchConfig
+from hil.schema.fields import (
+    Choice,
+    ClassSection,
+    KeyProblem,
+    Number,
+    Section,
+    Text,
+    Whole,
+    word_or,
+)
+
+_SLOT_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
+_length = word_or(("dynamic", "optimal"), _SLOT_COUNT.validate_python, "a number of slots")
+
+PowerUnit = Literal["dbm", "w", "mw", "uw", "nw", "pw"]
+
+
+class LinkConfig(Section):
+    antennas: Whole = Field(3, ge=1, le=limits.ANTENNAS)
+    slots: Whole = Field(42, ge=1, le=limits.SLOTS)
+    noise_variance: Number = Field(1.0, ge=1e-12, le=1e6)
+    feedback_slots: Whole = Field(0, ge=0)
+    received_power_dbm: Number = Field(-10.0, ge=-200, le=60)
+
+    @property
+    def dimensions(self) -> Link:
+        return Link(self.antennas, self.slots, self.noise_variance, self.feedback_slots)
+
+    @model_validator(mode="after")
+    def _leaves_time(self) -> Self:
+        if self.feedback_slots >= self.slots:
+            raise KeyProblem("feedback_slots", f"must be less than link.slots ({self.slots})")
+        return self
+
+
+def _model_from_file(value: Any, model: str) -> Any:
+    """A section that names a file, and no model, means the model that reads one."""
+    return {"model": model} | value if isinstance(value, dict) and value.get("file") else value
+
+
+class ChannelConfig(Section):
+    model: Choice[Literal["rayleigh", "rician", "trace", "static"]] = "rayleigh"
+    correlation: Number = Field(0.0, ge=-1, le=1)
+    k_factor: Number = Field(3.0, ge=0, le=1e9)
+    angle_deg: Number = Field(0.0, ge=-90, le=90)
+    file: Path | None = None
+    variable: Text | None = None
+    columns: tuple[Annotated[Whole, Field(ge=0)], ...] | None = Field(
+        None, min_length=1, max_length=limits.ANTENNAS
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_model(cls, value: Any) -> Any:
+        return _model_from_file(value, "trace")
+
+    @model_validator(mode="after")
+    def _has_file(self) -> Self:
+        if self.model == "trace" and self.file is None:
+            raise KeyProblem("model", "a trace needs channel.file")
+        return self
+
+
+class TrainingConfig(Section):
+    length: Annotated[Length, PlainValidator(_length)] = "dynamic"
+    estimator: Choice[Estimator] = "ls"
+    preamble: Choice[Preamble] = "orthogonal"
+    feedback_dimension: Whole | None = Field(None, ge=1)
+    prior: Choice[Literal["known", "iid", "learned"]] = "known"
+    forgetting: Number | None = Field(None, gt=0, le=0.5)
+
+
+def _switch(value: object) -> object:
+    """YAML and Python have their own words for on and off."""
+    words = {"true": "on", "yes": "on", "false": "off", "no": "off"}
+    return words.get(str(value).lower(), value)
+
+
+class PowerConfig(Section):
+    scheme: Choice[Scheme] = "constant"
+    peak: Number = Field(8.0, ge=1, le=1000)
+    tracking: Annotated[Choice[Literal["auto", "on", "off"]], BeforeValidator(_switch)] = "auto"
+
+
+class HarvesterConfig(Section):
+    model: Choice[Literal["linear", "table", "threshold", "logistic"]] = "linear"
+    efficiency: Number = Field(1.0, gt=0, le=1)
+    file: Path | None = None
+    frequency_mhz: Number | None = Field(None, gt=0)
+    input_column: Text | None = None
+    input_unit: Choice[PowerUnit] | None = None
+    output_column: Text | None = None
+    output_unit: Choice[Literal[PowerUnit, "percent", "fraction"]] | None = None
+    sensitivity_dbm: Number = -20.0
+    saturation_dbm: Number = 10.0
+    max_output_w: Number | None = Field(None, gt=0)
+    steepness_per_w: Number | None = Field(None, gt=0)
+    midpoint_w: Number | None = Field(None, ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_model(cls, value: Any) -> Any:
+        return _model_from_file(value, "table")
+
+    @model_validator(mode="after")
+    def _has_file(self) -> Self:
+        if self.model == "table" and self.file is None:
+            raise KeyProblem("model", "a table needs harvester.file")
+        return self
+
+
+class CampaignConfig(Section):
+    order: Choice[Literal["sequential", "interleaved", "shuffled"]] = "sequential"
+    block_frames: Whole = Field(20, ge=1)
+    precision: Number | None = Field(None, gt=0, lt=1)
+    max_failed_in_a_row: Whole = Field(20, ge=1)
+
+
+class PolicyConfig(ClassSection):
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.file is None) != (self.class_name is None):
+            raise KeyProblem("class" if self.file else "file", "a policy needs both file and class")
+        return self
+
+
+class Config(Section):
+    """One point of an experiment."""
+
+    name: Text = Field("experiment", min_length=1, max_length=200)
+    seed: Whole = Field(1, ge=0, lt=2**63)
+    frames: Whole = Field(2000, ge=1, le=limits.FRAMES)
+    link: LinkConfig = LinkConfig()
+    channel: ChannelConfig = ChannelConfig()
+    training: TrainingConfig = TrainingConfig()
+    beamformer: Choice[Beamformer] = "optimal"
+    power: PowerConfig = PowerConfig()
+    policy: PolicyConfig = PolicyConfig()
+    harvester: HarvesterConfig = HarvesterConfig()
+    bench: BenchConfig = BenchConfig()
+    campaign: CampaignConfig = CampaignConfig()
+
+    @property
+    def feedback_dimension(self) -> int:
+        return self.training.feedback_dimension or self.link.antennas
+
+    @model_validator(mode="after")
+    def _fits_link(self) -> Self:
+        link, length = self.link, self.training.length
+        if self.feedback_dimension > link.antennas:
+            raise KeyProblem(
+                "training.feedback_dimension", f"cannot exceed link.antennas ({link.antennas})"
+            )
+        longest = link.dimensions.longest_training
+        if isinstance(length, int) and length > longest:
+            raise KeyProblem(
+                "training.length", f"leaves no slot for WPT. This frame allows at most {longest}"
+            )
+        if self.bench.backend != "symbol" and link.antennas > limits.WAVEFORM_ANTENNAS:
+            raise KeyProblem(
+                "link.antennas",
+                f"the {self.bench.backend} backend takes at most {limits.WAVEFORM_ANTENNAS}. "
+                "Use bench.backend: symbol",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _policy_stands_alone(self) -> Self:
+        own = (self.beamformer, self.power.scheme, self.training.preamble)
+        is_plain = own == ("optimal", "constant", "orthogonal") and self.training.prior != "learned"
+        if self.policy.file and not is_plain:
+            raise KeyProblem(
+                "policy.file",
+                "a policy picks the beam and the power itself. Leave beamformer, power.scheme and "
+                "training.preamble at their defaults, and use a known or iid prior",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _has_meaning(self) -> Self:
+        scheme, dynamic = self.power.scheme, self.training.length == "dynamic"
+        if scheme != "constant" and self.beamformer in BLIND:
+            raise KeyProblem(
+                "power.scheme",
+                f"{scheme} needs a channel estimate, and the beamformer {self.beamformer} "
+                "has none. Use constant",
+            )
+        if scheme == "lpa" and self.beamformer == "perfect":
+            raise KeyProblem(
+                "power.scheme", "lpa goes by training length, and perfect does not train. Use cpa"
+            )
+        if scheme == "cpa" and dynamic:
+            raise KeyProblem(
+                "power.scheme",
+                "cpa is for a fixed training length. Use lcpa, or training.length: optimal",
+            )
+        if scheme in ("lpa", "lcpa") and not dynamic:
+            raise KeyProblem(
+                "power.scheme",
+                f"{scheme} goes by how long training took, which is fixed here. "
+                "Use cpa, or training.length: dynamic",
+            )
+        if self.training.preamble == "water_filling" and dynamic:
+            raise KeyProblem(
+                "training.preamble",
+                "water_filling is designed for a known length. "
+                "Use the orthogonal preamble, or training.length: optimal (with cpa, not lcpa)",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _can_learn(self) -> Self:
+        training = self.training
+        if training.prior != "learned" or self.beamformer in UNTRAINED:
+            return self
+        if self.beamformer != "optimal":
+            raise KeyProblem(
+                "training.prior",
+                f"the beamformer {self.beamformer} takes no prior, so it cannot learn one. "
+                "Use beamformer: optimal, or training.prior: iid",
+            )
+        if training.preamble == "water_filling":
+            raise KeyProblem(
+                "training.preamble",
+                "water_filling pilots would change with the learned prior, which the receiver "
+                "does not know. Use orthogonal, or training.prior: known",
+            )
+        if training.length == 0 or not self.link.dimensions.longest_training:
+            raise KeyProblem(
+                "training.prior",
+                "nothing can be learned without training. Use training.prior: known, or "
+                "training.length: optimal in a frame with room for training",
+            )
+        return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_length(cls, value: Any) -> Any:
+        """Choices that only work with a fixed length make the best fixed length the default."""
+        if not isinstance(value, dict):
+            return value
+        try:
+            power = PowerConfig.model_validate(value.get("power"))
+            training = TrainingConfig.model_validate(value.get("training"))
+        except ValueError:
+            return value
+        if power.scheme == "cpa" or training.preamble == "water_filling":
+            return value | {"training": {"length": "optimal"} | (value.get("training") or {})}
+        return value
