@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,19 @@ from dsp.estimation import Report, Sounding
 from dsp.link import Link
 from dsp.steering import Steering, perfect_beam
 
-Randomness = Callable[[], np.random.Generator]
+
+class Trained(NamedTuple):
+    """The frames numbered `frames` [batch], which all trained for so many `slots`.
+
+    `report` is None without training. `randomness` is called only for a blind beam, since making a
+    generator takes time. Only the `perfect` beamformer looks at `true_channels`.
+    """
+
+    frames: Index
+    slots: int
+    report: Report | None
+    randomness: Callable[[], np.random.Generator]
+    true_channels: Complex | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +54,9 @@ class Policy:
         slots = 1 + int(self.bounds.stops(slice(1, None), squared_norm(least_squares)).argmax())
         return slots, self.steering.report(least_squares[slots - 1 : slots], slots)
 
-    def aim(
-        self,
-        training_slots: int,
-        report: Report | None,
-        frames: Index,
-        randomness: Randomness,
-        true_channels: Complex | None = None,
-    ) -> tuple[Beam, Real]:
-        """The beams and powers of the frames numbered `frames` [batch], which trained for k slots.
-
-        `report` is None without training. Only the `perfect` beamformer looks at `true_channels`.
-        `randomness` is called only for a blind beam, since making a generator takes time.
-        """
+    def aim(self, trained: Trained) -> tuple[Beam, Real]:
+        """The frames' beams, and their powers [batch]."""
+        frames, slots, report, randomness, true_channels = trained
         if self.steering.beamformer == "perfect":
             if true_channels is None:
                 raise ValueError("the perfect beamformer needs a simulator's channels")
@@ -61,5 +64,5 @@ class Policy:
         elif report is None or not self.steering.uses_estimate:
             beam = self.steering.blind_beam(frames, randomness())
         else:
-            beam = self.steering.beam(report, training_slots)
-        return beam, self.power_rule.choose(training_slots, beam, frames)
+            beam = self.steering.beam(report, slots)
+        return beam, self.power_rule.choose(slots, beam, frames)

@@ -8,6 +8,7 @@ from dsp.agents.base import Agent
 from dsp.arrays import Complex, Index, Real, beam_gain, complex_normal, squared_norm
 from dsp.estimation import Report, running_mean
 from dsp.harvester import Harvester
+from dsp.policy import Trained
 from dsp.statistics import Moments, Totals
 from dsp.streams import Stream, generator
 from sim_backend.channel import ChannelSource, block_length
@@ -84,7 +85,7 @@ class SymbolSimulator:
     ) -> tuple[Totals, Real]:
         """The totals of frames that trained for k slots, and what a meter reads in each."""
         link = self.agent.policy.link
-        beam, power = self.agent.aim(slots, report, frames, lambda: rng, channels)
+        beam, power = self.agent.aim(Trained(frames, slots, report, lambda: rng, channels))
         received = power * beam_gain(channels, beam.weights)
         dc_power = self._harvester.dc_power(received * self._unit_power_w)
         count, symbols = len(frames), link.wpt_symbols(slots)

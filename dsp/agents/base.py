@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from dsp.arrays import Complex, Index, Real
+from dsp.arrays import Real
 from dsp.beam import Beam
 from dsp.estimation import Report
-from dsp.policy import Policy, Randomness
+from dsp.policy import Policy, Trained
 
 
 class Agent:
@@ -18,16 +18,9 @@ class Agent:
         self.longest_training = policy.bounds.longest
         """The most slots that `policy` will ever ask for."""
 
-    def aim(
-        self,
-        training_slots: int,
-        report: Report | None,
-        frames: Index,
-        randomness: Randomness,
-        true_channels: Complex | None = None,
-    ) -> tuple[Beam, Real]:
+    def aim(self, trained: Trained) -> tuple[Beam, Real]:
         """As `Policy.aim`. It changes nothing. An agent that adapts takes one frame at a time."""
-        return self.policy.aim(training_slots, report, frames, randomness, true_channels)
+        return self.policy.aim(trained)
 
     def observe(
         self, slots: int | None, report: Report | None, radiated: float, dc_power_w: float | None

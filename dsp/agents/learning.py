@@ -8,13 +8,13 @@ import numpy as np
 from dsp import beam
 from dsp.agents.tracking import TrackingAgent
 from dsp.allocation import PowerRule
-from dsp.arrays import Complex, Index, Real
+from dsp.arrays import Real
 from dsp.beam import Beam
 from dsp.bounds import Bounds
 from dsp.design import Design
 from dsp.estimation import Posterior, Report
 from dsp.learning import Memory, complete, informed_beam
-from dsp.policy import Randomness
+from dsp.policy import Trained
 from dsp.schedule import Schedule
 from dsp.tracking import Account
 from dsp.training_model import Length
@@ -50,22 +50,16 @@ class LearningAgent(TrackingAgent):
         if not isinstance(learning.length, int):
             self.longest_training = max(self.longest_training, learning.schedule.longest)
 
-    def aim(
-        self,
-        training_slots: int,
-        report: Report | None,
-        frames: Index,
-        randomness: Randomness,
-        true_channels: Complex | None = None,
-    ) -> tuple[Beam, Real]:
+    def aim(self, trained: Trained) -> tuple[Beam, Real]:
+        frames, slots, report = trained.frames, trained.slots, trained.report
         if report is None:
             blind = Posterior(np.zeros((len(frames), len(self._prior)), complex), self._prior)
             aimed = beam.appraise(beam.optimal(blind), blind)
         else:
-            report = self.policy.steering.least_squares(report, training_slots)
-            aimed = informed_beam(report, self._prior, self.policy.link.slot_noise / training_slots)
-        power = self.policy.power_rule.choose(training_slots, aimed, frames)
-        return aimed, self._affordable(training_slots, power)
+            report = self.policy.steering.least_squares(report, slots)
+            aimed = informed_beam(report, self._prior, self.policy.link.slot_noise / slots)
+        power = self.policy.power_rule.choose(slots, aimed, frames)
+        return aimed, self._affordable(slots, power)
 
     def observe(
         self, slots: int | None, report: Report | None, radiated: float, dc_power_w: float | None

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dsp.agents.base import Agent
-from dsp.arrays import Complex, Index, Real
+from dsp.arrays import Real
 from dsp.beam import Beam
 from dsp.estimation import Report
 from dsp.phase_search import PhaseSearch
-from dsp.policy import Policy, Randomness
+from dsp.policy import Policy, Trained
 
 
 class SearchingAgent(Agent):
@@ -23,15 +23,8 @@ class SearchingAgent(Agent):
         super().__init__(policy)
         self._search = PhaseSearch((0.0,) * policy.link.antennas)
 
-    def aim(
-        self,
-        training_slots: int,
-        report: Report | None,
-        frames: Index,
-        randomness: Randomness,
-        true_channels: Complex | None = None,
-    ) -> tuple[Beam, Real]:
-        count = len(frames)
+    def aim(self, trained: Trained) -> tuple[Beam, Real]:
+        count = len(trained.frames)
         weights = np.tile(self._search.weights(), (count, 1))
         return Beam(weights, np.zeros(count), np.ones(count)), np.ones(count)
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from dsp.agents.base import Agent
 from dsp.allocation import Rule
-from dsp.arrays import Complex, Index, Real
+from dsp.arrays import Real
 from dsp.beam import Beam
 from dsp.bounds import Bounds
 from dsp.design import Design
 from dsp.estimation import Report
-from dsp.policy import Policy, Randomness
+from dsp.policy import Policy, Trained
 from dsp.tracking import Account
 
 _RUNG, _RUNGS = 0.1, 20
@@ -31,16 +31,9 @@ class TrackingAgent(Agent):
         self.longest_training = max(self.longest_training, design.horizon)
         self._revise()
 
-    def aim(
-        self,
-        training_slots: int,
-        report: Report | None,
-        frames: Index,
-        randomness: Randomness,
-        true_channels: Complex | None = None,
-    ) -> tuple[Beam, Real]:
-        aimed, power = super().aim(training_slots, report, frames, randomness, true_channels)
-        return aimed, self._affordable(training_slots, power)
+    def aim(self, trained: Trained) -> tuple[Beam, Real]:
+        aimed, power = super().aim(trained)
+        return aimed, self._affordable(trained.slots, power)
 
     def observe(
         self, slots: int | None, report: Report | None, radiated: float, dc_power_w: float | None

@@ -1,11 +1,13 @@
 """The transmitting end of a frame."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from dsp.arrays import Complex
 from dsp.estimation import Report
+from dsp.policy import Trained
 from dsp.streams import Stream, generator
 from dsp.waveform import FrameCode, training_waveform
 from hil.devices import Reading
@@ -75,12 +77,10 @@ class Controller:
         self, bench: Bench, frame: int, slots: int, report: Report | None
     ) -> tuple[Complex, float]:
         oracle = bench.true_channel if self._plan.config.beamformer == "perfect" else None
+        randomness = partial(generator, self._plan.point.seed, Stream.BEAM, frame)
+        channels = oracle()[None] if oracle else None
         beam, power = self.agent.aim(
-            slots,
-            report,
-            np.array([frame]),
-            lambda: generator(self._plan.point.seed, Stream.BEAM, frame),
-            oracle()[None] if oracle else None,
+            Trained(np.array([frame]), slots, report, randomness, channels)
         )
         return beam.weights[0], float(power[0])
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from dsp.agents.base import Agent
 from dsp.allocation import PowerRule
-from dsp.arrays import Complex, Index, Real, squared_norm
+from dsp.arrays import Real, squared_norm
 from dsp.beam import Beam, matched
 from dsp.bounds import Bounds, read_thresholds
-from dsp.estimation import Report
-from dsp.policy import Policy, Randomness
+from dsp.policy import Policy, Trained
 from hil import limits
 from hil.errors import InputError, RunError
 from hil.inputs.user_class import UserClass
@@ -42,14 +41,8 @@ class CustomAgent(Agent):
         super().__init__(replace(policy, power_rule=PowerRule(peak)))
         self._user, self._instance = user, user.create("steer")
 
-    def aim(
-        self,
-        training_slots: int,
-        report: Report | None,
-        frames: Index,
-        randomness: Randomness,
-        true_channels: Complex | None = None,
-    ) -> tuple[Beam, Real]:
+    def aim(self, trained: Trained) -> tuple[Beam, Real]:
+        frames, report = trained.frames, trained.report
         antennas, peak = self.policy.link.antennas, self.policy.power_rule.peak
         estimates = np.zeros((len(frames), antennas), complex)
         if report:
@@ -57,7 +50,7 @@ class CustomAgent(Agent):
         weights = np.empty_like(estimates)
         try:
             for row, frame in enumerate(frames.tolist()):
-                chosen = self._instance.steer(frame, training_slots, estimates[row])
+                chosen = self._instance.steer(frame, trained.slots, estimates[row])
                 weights[row] = np.reshape(chosen, antennas)
         except Exception as error:
             raise RunError(self._user.blame(error)) from None

@@ -7,6 +7,7 @@ import pytest
 
 import hil
 from dsp.arrays import beam_gain, complex_normal
+from dsp.policy import Trained
 from hil.benches.simulated import symbol_simulator
 from hil.config.load import load
 from hil.plans.planning import make_plan
@@ -39,7 +40,7 @@ def play(plan, agent, channels, first=0, fails=lambda frame: False):
             noise = complex_normal(rng, (len(lengths), link.antennas), link.slot_noise)
             estimates = channel + noise.cumsum(axis=0) / lengths[:, None]
             slots, report = policy.decide(estimates[: policy.bounds.longest])
-        beam, (power,) = agent.aim(slots, report, np.array([frame]), lambda rng=rng: rng)
+        beam, (power,) = agent.aim(Trained(np.array([frame]), slots, report, lambda rng=rng: rng))
         gain, radiated = (
             beam_gain(channel, beam.weights[0]),
             slots + link.wpt_symbols(slots) * power,

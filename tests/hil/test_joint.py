@@ -12,6 +12,7 @@ from dsp.design import design_policy
 from dsp.harvester import LinearHarvester, TableHarvester
 from dsp.joint import design_joint
 from dsp.link import Link
+from dsp.policy import Trained
 from dsp.prediction import predict
 from dsp.response import Response
 from hil.benches.simulated import symbol_simulator
@@ -80,7 +81,7 @@ def test_a_hopeless_frame_is_abandoned_and_gets_no_power():
     estimates = np.sqrt([0.9 * low, (low + high) / 2, 1.1 * high])[:, None] * np.eye(3)[0] + 0j
     assert policy.bounds.stops(slots, squared_norm(estimates)).tolist() == [True, False, True]
     report = policy.steering.report(estimates[::2], slots)
-    assert policy.aim(slots, report, np.arange(2), None)[1].tolist() == [0, 8]
+    assert policy.aim(Trained(np.arange(2), slots, report, None))[1].tolist() == [0, 8]
 
 
 def test_the_best_fixed_length_is_the_best_of_all_of_them():

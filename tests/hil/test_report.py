@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import hil
-from hil import plotting
-from hil.reporting import charts, origins, report, snapshot, sweep_charts
+from hil import plotting, report
+from hil.reporting import charts, origins, snapshot, sweep_charts
 from hil.store.reader import read_run
 from tests.hil import stored
 from tests.support import SYMBOL, program
