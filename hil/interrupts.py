@@ -25,7 +25,9 @@ def check() -> None:
 def remembered() -> Iterator[None]:
     """Within this block, remember the signals that would raise KeyboardInterrupt."""
     is_main = threading.current_thread() is threading.main_thread()
-    numbers = [n for n in signal.Signals if signal.getsignal(n) is signal.default_int_handler]
+    numbers = [
+        n for n in signal.valid_signals() if signal.getsignal(n) is signal.default_int_handler
+    ]
     if not (is_main and numbers):
         yield
         return

@@ -6,8 +6,9 @@ from typing import Any
 from hil.errors import DeviceError, InputError, reason
 
 _CURE = (
-    "wpt-hil needs libiio 0.x and its binding. On Debian or Ubuntu: "
-    '`sudo apt-get install libiio0`, then `pip install pyadi-iio "pylibiio>=0.25,<1"`'
+    "wpt-hil needs libiio 0.x and its binding. On Debian or Ubuntu: `sudo apt-get install libiio0`."
+    " On Windows or macOS: a 0.x installer from Analog Devices' libiio releases. "
+    'Then `pip install pyadi-iio "pylibiio>=0.25,<1"`'
 )
 TIMEOUT_MS = 2000
 

@@ -72,7 +72,7 @@ class Medium:
             paths = (self._channel[:used] * math.sqrt(self._path_gain)).astype(np.complex64)
             field = np.einsum("a,an->n", paths, emission[:used])
             self._emission = emission
-            self._history.append(_Signal(time.monotonic(), field, tuning))
+            self._history.append(_Signal(time.perf_counter(), field, tuning))
             self.radiated_w = float(power_of(emission).mean(axis=1).sum())
             self.burst(self.radiated_w)
             self.rectifier.illuminate(float(power_of(field).mean()))

@@ -27,7 +27,7 @@ class Rectifier:
         self.curve, self.coupling = curve, coupling
         self._load_ohm, self._time_constant_s = load_ohm, time_constant_s
         self._capacitance_f = capacitance_f
-        self._lock, self._time = threading.Lock(), time.monotonic()
+        self._lock, self._time = threading.Lock(), time.perf_counter()
         self._volts = self._volt_seconds = self.dc_power_w = self.energy_j = 0.0
 
     def illuminate(self, receiver_power_w: float) -> None:
@@ -48,7 +48,7 @@ class Rectifier:
             return (self._volt_seconds - area) / elapsed if elapsed else self._volts
 
     def _advance(self) -> None:
-        step = time.monotonic() - self._time
+        step = time.perf_counter() - self._time
         self._time += step
         self.energy_j += self.dc_power_w * step
         before = self._volts

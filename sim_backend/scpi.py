@@ -24,7 +24,7 @@ class EmulatedMultimeter:
         self._rectifier, self._line_hz, self._with_fields = rectifier, line_hz, with_fields
         self._range_v, self._cycles = 10.0, 1.0
         self._errors: deque[str] = deque(maxlen=20)
-        self._started, self._readings = time.monotonic(), 0
+        self._started, self._readings = time.perf_counter(), 0
         self.stalls = 0
 
     def serve(self, source: BufferedIOBase, sink: BufferedIOBase) -> None:
@@ -61,4 +61,4 @@ class EmulatedMultimeter:
         self._readings += 1
         if not self._with_fields:
             return reading
-        return f"{reading}VDC,{time.monotonic() - self._started:+.3f}SECS,+{self._readings}RDNG#"
+        return f"{reading}VDC,{time.perf_counter() - self._started:+.3f}SECS,+{self._readings}RDNG#"

@@ -1,5 +1,6 @@
 """A TCP server on 127.0.0.1 that can lose its connections, or die and come back."""
 
+import os
 import socket
 import socketserver
 import threading
@@ -11,7 +12,7 @@ HOST = "127.0.0.1"
 
 
 class _Listener(socketserver.ThreadingTCPServer):
-    allow_reuse_address = True
+    allow_reuse_address = os.name != "nt"  # there it would share a port that is in use
     daemon_threads = True
     request_queue_size = 32
 

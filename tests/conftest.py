@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import hil
 from hil.libiio import load_adi
-from tests.support import missing
+from tests.dependencies import missing
 
 settings.register_profile(
     "seeded",

@@ -1,7 +1,6 @@
-"""Helpers that tests of several packages share."""
+"""Helpers that tests of several packages share, and that the benchmarks use too."""
 
 import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -11,7 +10,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import pytest
 import yaml
 
 import hil
@@ -26,15 +24,6 @@ EMULATOR = {
     "bench.emulator": {"rearm_s": 0, "usb_bytes_per_s": 1e9},
 }
 QUIET_CABLES = {"channel.model": "static", "link.noise_variance": 1e-4, "training.length": 1}
-
-
-def missing(what):
-    """Skip for want of a dependency. In CI that is a failure."""
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not available")
-
-
-def program(*names):
-    return next(filter(None, map(shutil.which, names)), None) or missing(names[0])
 
 
 def cli(*arguments, **options):
@@ -52,7 +41,8 @@ def _default_signals():
 def started(*arguments, command=COMMAND, **options):
     """A process that is killed at the end of the block, whatever happened in it."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-    pipes["preexec_fn"] = _default_signals
+    if os.name == "posix":
+        pipes["preexec_fn"] = _default_signals
     with subprocess.Popen([*command, *map(str, arguments)], text=True, **pipes) as process:
         try:
             yield process
@@ -69,6 +59,10 @@ def write_config(path, settings):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def free_address():
+    return f"tcp://127.0.0.1:{free_port()}"
 
 
 def planned(settings):
@@ -99,12 +93,12 @@ def assert_same_frames(first, second):
         np.testing.assert_array_equal(first[name], second[name], err_msg=name)
 
 
-def wait_for(condition, seconds=60):
+def wait_for(condition, seconds=60, every_s=0.01):
     """The first true value of `condition`. The time limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.01)
+        time.sleep(every_s)
     return value
 
 

@@ -30,17 +30,19 @@ RUN_ELSEWHERE = (
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
 def point_benches_at(emulator, folder):
     """No test may reach the addresses that the examples name."""
     for path in folder.glob("*/benches/*.yaml"):
-        text = path.read_text()
+        text = path.read_text("utf-8")
         for uri in (emulator.transmitter_uri, emulator.receiver_uri):
             text = re.sub(r"ip:192\.168\.\d+\.\d+", uri, text, count=1)
         path.write_text(re.sub(r"slot_s: 0.02", "slot_s: 0.001", text))
-        assert "ip:192" not in path.read_text()
+        assert "ip:192" not in path.read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -72,16 +74,16 @@ def test_the_commands_and_programs_run(libiio, page, tmp_path):
 
 def test_every_link_leads_somewhere():
     for page in PAGES:
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             path = page.parent / target if target else page
             assert path.is_file(), (page.name, target)
             if anchor:
-                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
                 assert anchor in [text.lower().replace(" ", "-") for text in headings]
 
 
 def test_the_reference_has_every_key_with_its_default():
-    text = (ROOT / "docs/configuration.md").read_text()
+    text = (ROOT / "docs/configuration.md").read_text("utf-8")
     rows = dict(re.findall(r"^\| `([\w.]+)` \| `?([^`|]+?)`? \|", text, re.MULTILINE))
     keys = schema_keys(Config)
     assert set(rows) == {key for key in keys if not any(k.startswith(f"{key}.") for k in keys)}
@@ -94,7 +96,7 @@ def test_the_reference_has_every_key_with_its_default():
 
 
 def test_the_api_page_has_every_public_name_with_its_arguments():
-    text = (ROOT / "docs/python.md").read_text()
+    text = (ROOT / "docs/python.md").read_text("utf-8")
     for name in hil.__all__:
         public = getattr(hil, name)
         if inspect.isclass(public):
@@ -109,14 +111,14 @@ def test_the_protocol_page_has_every_message_and_a_valid_example():
     assert messages.decode(blocks(page, "text")[0].strip().encode()).type == "hello"
     for kind in messages.Message.__args__:
         (row,) = re.findall(
-            rf"^\| `{kind.model_fields['type'].default}` .*", page.read_text(), re.M
+            rf"^\| `{kind.model_fields['type'].default}` .*", page.read_text("utf-8"), re.M
         )
         for field in kind.model_fields.keys() - {"type", "request", "point", "frame"}:
             assert f"`{field}`" in row
 
 
 def test_the_format_page_has_every_field_of_a_plan():
-    text = (ROOT / "docs/run-format.md").read_text()
+    text = (ROOT / "docs/run-format.md").read_text("utf-8")
     assert [field for field in planned({}) if f"`{field}`" not in text] == []
 
 
@@ -124,4 +126,4 @@ def test_the_readmes_figures_are_the_plans():
     schemes = [{"beamformer": "none"}, {"training.length": "optimal"}, {}]
     schemes += [{"power.scheme": "cpa"}, {"power.scheme": "joint"}]
     row = " | ".join(f"{planned(scheme)['predicted_energy']:.0f}" for scheme in schemes)
-    assert f"| {row} |" in PAGES[0].read_text()
+    assert f"| {row} |" in PAGES[0].read_text("utf-8")

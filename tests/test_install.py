@@ -9,7 +9,8 @@ import zipfile
 
 import pytest
 
-from tests.support import ROOT, program
+from tests.dependencies import program
+from tests.support import ROOT
 
 
 def check(*command, **options):
@@ -47,4 +48,4 @@ def test_a_wheel_from_the_repository_runs_in_a_new_environment(tmp_path):
     printed = command("run", "lab/measured.yaml", "--out", "out", "--set", "frames=20", "--json")
     assert json.loads(printed)["points"][0]["frames"] == 20
     command("report", "out")
-    assert "<img" in (tmp_path / "out" / "report.html").read_text()
+    assert "<img" in (tmp_path / "out" / "report.html").read_text("utf-8")

@@ -41,11 +41,11 @@ class InstrumentMeter:
     keep_alive: Callable[[float], None]
 
     def measure(self, window_s: float) -> Reading:
-        began = time.monotonic()
+        began = time.perf_counter()
         heard = self.probe(window_s) if self.probe else Reading(None, 0.0)
         self.keep_alive(self.settle_s)
-        time.sleep(max(began + self.settle_s - time.monotonic(), 0))
-        left_s = max(began + window_s - time.monotonic(), 0)
+        time.sleep(max(began + self.settle_s - time.perf_counter(), 0))
+        left_s = max(began + window_s - time.perf_counter(), 0)
         self.keep_alive(left_s)
         reading = self.instrument.measure(left_s)
         problem = reading.problem or (heard.problem and f"no RF power: {heard.problem}")

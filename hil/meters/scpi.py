@@ -84,18 +84,18 @@ class ScpiMeter:
             raise DeviceError(f"the meter at {address} does not answer: {reason(error)}") from None
 
     def measure(self, window_s: float) -> Reading:
-        config, began = self._config, time.monotonic()
+        config, began = self._config, time.perf_counter()
         last_start = began + window_s - reading_time_s(config)
         try:
             if config.model == "capacitor":
                 return self._rise(last_start)
             volts = [self._read()[1]]
-            while time.monotonic() < last_start:
+            while time.perf_counter() < last_start:
                 volts.append(self._read()[1])
         except _BadReading as bad:
             return bad.reading
         power_w = fmean(v * v for v in volts) / (config.load_ohm or math.nan)
-        return Reading(power_w, time.monotonic() - began, len(volts), source=self.source)
+        return Reading(power_w, time.perf_counter() - began, len(volts), source=self.source)
 
     def close(self) -> None:
         if self._session is not None:
@@ -119,7 +119,7 @@ class ScpiMeter:
 
     def _rise(self, last_start: float) -> Reading:
         began, before = self._read()
-        pause_s = max(last_start - time.monotonic(), 0)
+        pause_s = max(last_start - time.perf_counter(), 0)
         self.keep_alive(pause_s)
         time.sleep(pause_s)
         ended, after = self._read()

@@ -1,6 +1,7 @@
 """One process to a radio. The operating system frees the lock when its holder dies."""
 
 import hashlib
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,8 +15,9 @@ from hil.errors import InputError, reason
 @contextmanager
 def hold_radio(identity: str, uri: str) -> Iterator[None]:
     """Hold the radio known by `identity`: its address, or its serial number."""
-    # /tmp is the same for all users and services, whatever their TMPDIR.
-    folder = Path("/tmp" if Path("/tmp").is_dir() else tempfile.gettempdir(), "wpt-hil-radios")
+    # /tmp is the same for all users and services, whatever their TMPDIR. Windows has no such place.
+    shared = tempfile.gettempdir() if os.name == "nt" else "/tmp"
+    folder = Path(shared, "wpt-hil-radios")
     name = hashlib.sha256(identity.lower().encode()).hexdigest()[:24]
     with ExitStack() as stack:
         try:

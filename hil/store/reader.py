@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 from dsp.statistics import Moments
 from hil.errors import InputError
@@ -137,6 +138,12 @@ class RunReader:
         return self.database.execute(query, (point.index,))
 
 
+def sqlite_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a Windows share's server goes into the path."""
+    text = path.as_posix()
+    return f"file://{'' if text.startswith('/') else '/'}{quote(os.fsencode(text), safe='/:')}"
+
+
 @contextmanager
 def read_run(folder: Path) -> Iterator[RunReader]:
     path = folder / layout.DATABASE
@@ -146,7 +153,7 @@ def read_run(folder: Path) -> Iterator[RunReader]:
     has_writer = layout.has_writer(folder)
     # SQLite cannot open a WAL database on read-only media unless told that it will not change.
     frozen = not os.access(folder, os.W_OK) and not Path(f"{path}-wal").exists()
-    address = f"{path.absolute().as_uri()}?{'immutable=1' if frozen else 'mode=rw'}"
+    address = f"{sqlite_uri(path.absolute())}?{'immutable=1' if frozen else 'mode=rw'}"
     try:
         with closing(sqlite3.connect(address, 30, uri=True)) as database:
             database.execute("PRAGMA query_only = ON")

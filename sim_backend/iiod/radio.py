@@ -153,7 +153,7 @@ class EmulatedRadio:
         start, buffer.lent = buffer.queued.popleft(), True
         tuning = self._tuning("altvoltage0")
         full = start + buffer.samples / tuning.sample_rate_hz
-        time.sleep(max(full - time.monotonic(), 0) + buffer.size / self._delays.usb_bytes_per_s)
+        time.sleep(max(full - time.perf_counter(), 0) + buffer.size / self._delays.usb_bytes_per_s)
         gain_db = number(self._phys[0].channel("voltage0", False), "hardwaregain")
         full_scale_w = dbm_to_watts(RX_FULL_SCALE_DBM - gain_db)
         heard = self._medium.hear(start, buffer.samples, tuning, full_scale_w, self._transmits)
@@ -166,7 +166,7 @@ class EmulatedRadio:
         return block.tobytes()
 
     def _enqueue(self, buffer: Buffer) -> None:
-        start = max(time.monotonic(), buffer.filled_until)
+        start = max(time.perf_counter(), buffer.filled_until)
         buffer.queued.append(start)
         buffer.filled_until = start + buffer.samples / self._tuning("altvoltage0").sample_rate_hz
 

@@ -2,7 +2,6 @@ import itertools
 import json
 import os
 import random
-import resource
 import signal
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import numpy as np
 import pytest
 
 import hil
+from tests.dependencies import posix_only
 from tests.support import (
     COMMAND,
     EMULATOR,
@@ -104,10 +104,13 @@ def test_a_run_on_radios_resumes(libiio, tmp_path):
     assert hil.resume(folder).frames()["status"].tolist() == ["ok"] * 5
 
 
+@posix_only
 def test_a_full_disk_stops_the_run_and_loses_nothing(run, tmp_path):
     config, out = write_config(tmp_path / "lab.yaml", CAMPAIGN), tmp_path / "out"
 
     def small_disk():
+        import resource
+
         resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
 
     result = cli("run", config, "--out", out, preexec_fn=small_disk)
@@ -128,7 +131,7 @@ def test_two_processes_cannot_write_one_run(tmp_path):
 
 def test_an_edited_run_is_not_resumed(tmp_path):
     config = stopped_after(1, {"frames": 5}, tmp_path) / "config.yaml"
-    config.write_text(config.read_text().replace("slots: 42", "slots: 40"))
+    config.write_text(config.read_text("utf-8").replace("slots: 42", "slots: 40"))
     with pytest.raises(hil.InputError, match=r"config.yaml:\d+: link.slots: was changed"):
         hil.resume(tmp_path)
 
@@ -219,6 +222,7 @@ def test_a_start_that_was_killed_can_be_made_again(tmp_path):
     assert hil.run({"frames": 1}, tmp_path).summary()["status"] == "complete"
 
 
+@posix_only
 def test_ctrl_c_at_a_terminal_stops_local_workers_quietly(tmp_path):
     config = write_config(tmp_path / "lab.yaml", {"frames": 1e6, "sweep.repeats": 2})
     command = ["run", config, "--out", tmp_path / "out", "--workers", 2]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hil
+from tests.dependencies import posix_only
 from tests.support import (
     ROOT,
     SYMBOL,
@@ -37,7 +38,7 @@ def test_a_newcomers_first_commands(tmp_path):
     assert point["dc_power_w"]["source"] == "model"
 
     assert cli("export", folder, "--format", "csv", "--out", tmp_path / "a.csv").returncode == 0
-    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text("utf-8").splitlines()))
     energy = [float(row["energy"]) for row in rows]
     assert point["energy"]["mean"] == pytest.approx(np.mean(energy))
     assert point["energy"]["stderr"] == pytest.approx(np.std(energy, ddof=1) / np.sqrt(50))
@@ -88,17 +89,18 @@ def test_nothing_is_written_over_a_run_or_an_edited_example(run, tmp_path):
     (tmp_path / "demo.yaml").write_text("mine")
     with pytest.raises(hil.InputError, match="differs"):
         hil.init(tmp_path)
-    assert (tmp_path / "demo.yaml").read_text() == "mine"
+    assert (tmp_path / "demo.yaml").read_text("utf-8") == "mine"
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@posix_only
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_a_stopped_run_keeps_its_frames_and_reads_as_interrupted(tmp_path, stop):
     with started("run", DEMO, "--set", "frames=1e6", "--out", tmp_path) as process:
         seen = wait_for(lambda: stored_frames(tmp_path))
         status = hil.open_run(tmp_path).summary()["status"]
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
         assert "Traceback" not in process.communicate(timeout=60)[1]
-    assert (status, process.returncode) == ("running", -9 if stop == signal.SIGKILL else 1)
+    assert (status, process.returncode) == ("running", -9 if stop == "SIGKILL" else 1)
     assert hil.open_run(tmp_path).summary()["status"] == "interrupted"
     frames = hil.open_run(tmp_path).frames()["frame"]
     assert frames.tolist() == list(range(max(len(frames), seen)))
@@ -147,7 +149,7 @@ def test_reproduce_writes_figures_whose_points_lie_on_their_lines(tmp_path):
     assert {path[-4:] for path in written} == {".png", ".pdf", ".csv"}
     for path in tmp_path.glob("*.csv"):
         numbers = np.genfromtxt(
-            [",".join(row[-3:]) for row in csv.reader(path.read_text().splitlines()[1:])],
+            [",".join(row[-3:]) for row in csv.reader(path.read_text("utf-8").splitlines()[1:])],
             delimiter=",",
         )
         theory, simulated, stderr = numbers[numbers[:, 2] > 0].T

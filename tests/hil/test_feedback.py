@@ -17,13 +17,12 @@ from hypothesis import strategies as st
 import hil
 from hil.feedback import messages
 from hil.feedback.messages import FrameFailure
+from tests.dependencies import missing, posix_only, program
 from tests.support import (
     COMMAND,
     cli,
-    free_port,
-    missing,
+    free_address,
     point_of,
-    program,
     started,
     stored_frames,
     wait_for,
@@ -78,7 +77,7 @@ def test_too_many_failures_in_a_row_stop_a_run_that_can_be_resumed(tmp_path):
 
 @pytest.fixture
 def remote():
-    link = {"address": f"tcp://127.0.0.1:{free_port()}", "connect_timeout_s": 30}
+    link = {"address": free_address(), "connect_timeout_s": 30}
     return QUICK | {"bench.feedback": link, "frames": 20}
 
 
@@ -197,7 +196,8 @@ def test_an_unknown_peer_gets_nothing_and_no_secret_is_stored(run, remote, tmp_p
     ours, theirs = tmp_path / "ours", tmp_path / "theirs"
     assert cli("keys", ours).returncode == 0
     assert cli("keys", ours).returncode == 2
-    assert stat.S_IMODE((ours / "receiver.key_secret").stat().st_mode) == 0o600
+    if os.name == "posix":
+        assert stat.S_IMODE((ours / "receiver.key_secret").stat().st_mode) == 0o600
     hil.keys(theirs)
     public, secret = zmq.auth.load_certificate(theirs / "receiver.key_secret")
     server = zmq.auth.load_certificate(ours / "controller.key")[0]
@@ -248,6 +248,7 @@ def hosts():
         yield commands, lambda state: configure("-n", names[1], "link", "set", "cable", state)
 
 
+@posix_only
 def test_two_hosts_with_curve_and_a_cut_cable(run, hosts, tmp_path):
     (here, there), set_cable = hosts
     hil.keys(tmp_path / "keys")

@@ -128,7 +128,7 @@ def test_a_meter_alone_finds_the_beam(run):
         finished = run(settings | {"bench": emulator.bench, "bench.receiver.uri": None})
     assert finished.frames()["meter_power_w"].max() > 0.95 * 0.5 * (4e-4 - 1e-5)
     assert point_of(finished)["energy"]["mean"] is None
-    assert "No radio took part" in hil.report(finished.path).read_text()
+    assert "No radio took part" in hil.report(finished.path).read_text("utf-8")
 
 
 def test_the_worked_example_of_a_custom_meter(run):
@@ -184,7 +184,7 @@ def test_calibration_recovers_what_was_planted_and_a_run_uses_it(run, tmp_path):
     config, out = write_config(tmp_path / "lab.yaml", settings), tmp_path / "cal.json"
     result = cli("calibrate", config, "--out", out, "--reference-dbm", -12, "--json")
     calibration = json.loads(result.stdout)
-    assert calibration == json.loads(out.read_text())
+    assert calibration == json.loads(out.read_text("utf-8"))
     assert calibration["noise_variance"] == pytest.approx(0.01, rel=0.05)
     assert calibration["received_power_dbm"] == pytest.approx(-12, abs=0.05)
 

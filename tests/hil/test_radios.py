@@ -17,15 +17,7 @@ from hil.config.load import load_first
 from hil.radios.opening import open_radio
 from hil.radios.transmitter import transmitting
 from hil.schema.devices import PORTS
-from tests.support import (
-    EMULATOR,
-    QUIET_CABLES,
-    SYMBOL,
-    assert_mean,
-    free_port,
-    planned,
-    point_of,
-)
+from tests.support import EMULATOR, QUIET_CABLES, SYMBOL, assert_mean, free_port, planned, point_of
 
 pytestmark = pytest.mark.usefixtures("libiio")
 

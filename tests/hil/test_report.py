@@ -12,8 +12,9 @@ import hil
 from hil import plotting, report
 from hil.reporting import charts, origins, snapshot, sweep_charts
 from hil.store.reader import read_run
+from tests.dependencies import program
 from tests.hil import stored
-from tests.support import SYMBOL, program
+from tests.support import SYMBOL
 
 QUICK = {"frames": 4, "training.length": 3}
 MARKUP = "<script>document.title='ran'</script><b>{{7*7}} $\\x$ 天线"

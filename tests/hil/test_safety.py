@@ -9,11 +9,12 @@ from contextlib import closing, contextmanager
 import pytest
 
 import hil
+from tests.dependencies import posix_only
 from tests.support import (
     EMULATOR,
     QUIET_CABLES,
     cli,
-    free_port,
+    free_address,
     planned,
     started,
     stored_frames,
@@ -99,6 +100,7 @@ def test_an_error(emulator, settings, tmp_path):
     assert "ZeroDivisionError" in record["traceback"]
 
 
+@posix_only
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal(emulator, settings, tmp_path, stop):
     with transmitting(emulator, settings, tmp_path) as process:
@@ -142,6 +144,7 @@ def test_kill_9_and_the_dead_runs_lock(run, emulator, settings, tmp_path):
     assert run(settings | {"frames": 2}).summary()["status"] == "complete"
 
 
+@posix_only
 def test_a_frozen_controller_is_silenced_and_goes_on_when_it_thaws(emulator, settings, tmp_path):
     with transmitting(emulator, settings, tmp_path) as process:
         process.send_signal(signal.SIGSTOP)
@@ -163,8 +166,9 @@ def test_a_loop_that_hangs_in_a_living_process(emulator, settings, tmp_path):
     assert "watchdog" in frames["detail"][1]
 
 
+@posix_only
 def test_lost_feedback(emulator, settings, tmp_path):
-    link = {"address": f"tcp://127.0.0.1:{free_port()}", "timeout_s": 0.3, "connect_timeout_s": 8}
+    link = {"address": free_address(), "timeout_s": 0.3, "connect_timeout_s": 8}
     settings |= {"bench.feedback": link, "campaign.max_failed_in_a_row": 3}
     config = write_config(tmp_path / "receiver.yaml", settings)
     with started("receiver", config) as receiver, transmitting(emulator, settings, tmp_path) as run:

@@ -19,7 +19,7 @@ def folder(tmp_path):
 
 
 def test_a_run_of_format_1_reads_as_it_did(folder):
-    run, then = hil.open_run(folder), json.loads((STORED / "run-1.json").read_text())
+    run, then = hil.open_run(folder), json.loads((STORED / "run-1.json").read_text("utf-8"))
     assert run.summary()["status"] == "interrupted"
     assert [point["energy"]["mean"] for point in run.summary()["points"]] == pytest.approx(
         then["energy"]
