@@ -1,8 +1,8 @@
 """Long runs and bad ends: a bad network, memory, the time until RF is off, and refused input."""
 
-import argparse
 import os
 import signal
+import subprocess
 import sys
 import time
 from collections import Counter
@@ -11,18 +11,19 @@ import numpy as np
 
 import hil
 from benchmarks.oversized import CASES
-from benchmarks.support import (
+from benchmarks.support import measured, parser, print_table, scratch, sized, verdict
+from tests.support import (
     EMULATOR,
+    QUIET_CABLES,
     free_address,
-    measured,
-    print_table,
-    scratch,
     started,
-    verdict,
+    stored_frames,
+    wait_for,
     write_config,
 )
 
-FRAMES, KILLS = 20_000, 10
+FRAMES, KILLS = sized(20_000, 600), sized(10, 1)
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 FAULTS = ["lost", "late", "reordered", "oversized", "malformed", "nan"]
 HANGING_RUN = """
 import pathlib, sys, time, hil
@@ -33,32 +34,21 @@ hil.run(sys.argv[1], sys.argv[2], progress=hang)
 """
 
 
-def wait_for(condition, every_s=0.05, limit_s=120):
-    deadline = time.monotonic() + limit_s
-    while not condition():
-        if time.monotonic() > deadline:
-            raise SystemExit(f"nothing happened for {limit_s} s")
-        time.sleep(every_s)
-
-
-def stored_frames(folder):
-    try:
-        return hil.open_run(folder).summary()["points"][0]["frames"]
-    except hil.InputError:
-        return 0
-
-
 def network(folder):
     link = {"address": free_address(), "timeout_s": 0.05}
     faults = dict.fromkeys(FAULTS, 0.05 / len(FAULTS))
     settings = {"frames": FRAMES, "bench.feedback": link, "bench.faults": faults}
     config, out = write_config(folder / "lab.yaml", settings), folder / "out"
     began = time.monotonic()
-    with started("run", config, "--out", out) as controller:
+    with started("run", config, "--out", out, **QUIET) as controller:
         for kill in range(1, KILLS + 1):
-            with started("receiver", config):
-                wait_for(lambda n=kill: stored_frames(out) > n * FRAMES // (KILLS + 1), 0.5)
-        with started("receiver", config):
+            with started("receiver", config, **QUIET):
+                wait_for(
+                    lambda n=kill: stored_frames(out) > n * FRAMES // (KILLS + 1),
+                    120,
+                    sized(0.5, 0.01),
+                )
+        with started("receiver", config, **QUIET):
             code = controller.wait(600)
     took = time.monotonic() - began
     frames = hil.open_run(out).frames()
@@ -78,7 +68,7 @@ def network(folder):
 
 def memory(folder):
     def rows():
-        for frames in (10_000, 100_000):
+        for frames in sized((10_000, 100_000), (10,)):
             config = write_config(folder / "lab.yaml", {"frames": frames})
             code, took, peak_mb, _ = measured("run", config, "--out", folder / str(frames))
             yield [f"{frames:,}", code, f"{took:.0f}", f"{peak_mb:.1f}"]
@@ -92,18 +82,17 @@ def time_to_silence(folder, end):
     out, flag = folder / "out", folder / "hang"
     with hil.emulate({}, EMULATOR) as emulator:
         settings = {"bench": emulator.bench, "bench.transmitter.steering": "dds"}
-        settings |= {"channel.model": "static", "link.noise_variance": 1e-4, "training.length": 1}
-        config = write_config(folder / "lab.yaml", settings | {"bench.slot_s": 0.01})
+        config = write_config(folder / "lab.yaml", settings | QUIET_CABLES | {"bench.slot_s": 0.01})
         with started(config, out, flag, command=[sys.executable, "-c", HANGING_RUN]) as process:
             wait_for(lambda: stored_frames(out))
-            wait_for(lambda: emulator.radiated_w > 1e-6, 0.001)
+            wait_for(lambda: emulator.radiated_w > 1e-6, every_s=0.001)
             if end is None:
                 flag.touch()  # the loop hangs once this frame is stored and its beam is muted
-                wait_for(lambda: emulator.radiated_w < 1e-6, 0.001)
+                wait_for(lambda: emulator.radiated_w < 1e-6, every_s=0.001)
             else:
                 process.send_signal(end)
             began = time.monotonic()
-            wait_for(lambda: emulator.radiated_w == 0, 0.001)
+            wait_for(lambda: emulator.radiated_w == 0, every_s=0.001)
             return time.monotonic() - began
 
 
@@ -111,7 +100,7 @@ def silence(folder):
     def rows():
         ends = {"kill -9": signal.SIGKILL, "SIGSTOP": signal.SIGSTOP, "A hung loop": None}
         for name, end in ends.items():
-            worst = max(time_to_silence(folder / f"{name} {n}", end) for n in range(3))
+            worst = max(time_to_silence(folder / f"{name} {n}", end) for n in range(sized(3, 1)))
             yield [name, f"{worst:.2f}", verdict(worst <= 2)]
 
     print_table(["End", "Seconds until nothing radiates, worst of 3", "2 s"], rows())
@@ -119,7 +108,7 @@ def silence(folder):
 
 def refusals(folder):
     def rows():
-        for name, make in CASES.items():
+        for name, make in list(CASES.items())[: sized(None, 1)]:
             with scratch(folder) as home:
                 code, took, peak_mb, error = measured("run", make(home), "--out", home / "out")
                 reason = error.replace(f"{home}{os.sep}", "").strip()[:120]
@@ -131,9 +120,9 @@ def refusals(folder):
 
 def main():
     parts = {part.__name__: part for part in (network, memory, silence, refusals)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, action="append", help="may be repeated")
-    for name in parser.parse_args().only or parts:
+    arguments = parser(__doc__)
+    arguments.add_argument("--only", choices=parts, action="append", help="may be repeated")
+    for name in arguments.parse_args().only or parts:
         with scratch() as folder:
             parts[name](folder)
 

@@ -12,12 +12,13 @@ import numpy as np
 import zmq
 
 import hil
-from benchmarks.support import free_address, print_table, scratch, verdict
+from benchmarks.support import parser, print_table, scratch, sized, verdict
 from dsp.sync import Synchroniser
 from hil.benches.simulated import Loopback
 from sim_backend.loopback import LoopbackReceiver
+from tests.support import free_address
 
-FRAMES, WARM_UP = 5000, 200
+FRAMES, WARM_UP = sized(5000, 20), sized(200, 2)
 MESSAGE = bytes(330)
 """About as long as a feedback message."""
 PAUSE_S = 0.001
@@ -93,6 +94,7 @@ def frame_times(processes):
 
 
 def main():
+    parser(__doc__).parse_args()
     processes = multiprocessing.get_context("spawn")
     bare = bare_round_trips(processes, 0)
     captured, acquired, steered = frame_times(processes)

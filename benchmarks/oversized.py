@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from scipy.io import savemat
 
-from benchmarks.support import SYMBOL, write_config
 from hil import limits
+from tests.support import SYMBOL, write_config
 
 
 def keys(settings, folder):

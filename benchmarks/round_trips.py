@@ -5,10 +5,11 @@ from collections import Counter
 import numpy as np
 
 import hil
-from benchmarks.support import EMULATOR, print_table, scratch
+from benchmarks.support import parser, print_table, scratch, sized
 from hil.libiio import load_adi
+from tests.support import EMULATOR
 
-FRAMES = 200
+FRAMES = sized(200, 2)
 KINDS = ["OPEN", "WRITEBUF", "READBUF", "CLOSE", "WRITE", "READ"]
 DDS, ONE_BLOCK = {"bench.transmitter.steering": "dds"}, {"bench.receiver.buffering": "one_block"}
 CASES = {
@@ -56,7 +57,7 @@ def row(antennas, name, counts):
 
 
 def rows():
-    for antennas in (2, 4):
+    for antennas in sized((2, 4), (2,)):
         link = {"link.antennas": antennas}
         for name, case in CASES.items():
             with hil.emulate({}, EMULATOR | link) as emulator:
@@ -66,4 +67,5 @@ def rows():
 
 
 if __name__ == "__main__":
+    parser(__doc__).parse_args()
     print_table(["Antennas", "Settings", *KINDS, "All"], rows())

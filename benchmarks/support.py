@@ -1,7 +1,7 @@
 """What the benchmarks share."""
 
+import argparse
 import os
-import socket
 import subprocess
 import sys
 import tempfile
@@ -9,24 +9,28 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-import yaml
-
 import hil
-from hil.config.load import read_tree
+from tests.support import COMMAND
 
-COMMAND = [sys.executable, "-m", "hil"]
-SYMBOL = {"bench.backend": "symbol"}
-EMULATOR = {
-    "bench.backend": "emulator",
-    "bench.slot_s": 1e-4,
-    "bench.emulator": {"rearm_s": 0, "usb_bytes_per_s": 1e9},
-}
+QUICK = "--quick" in sys.argv
 _MEASURE = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
 code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
 print(code, time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
+
+
+def parser(description):
+    options = argparse.ArgumentParser(description=description, allow_abbrev=False)
+    options.add_argument(
+        "--quick", action="store_true", help="only show that it runs: the figures mean nothing"
+    )
+    return options
+
+
+def sized(full, quick):
+    return quick if QUICK else full
 
 
 def pin_to_one_core():
@@ -52,28 +56,9 @@ def seconds(work, *arguments):
 def run_seconds(settings, repeats=3):
     """The best time of `hil.run`, from reading the configuration to closing the stored run."""
     with scratch() as folder:
-        return min(seconds(hil.run, {}, folder / str(n), settings) for n in range(repeats))
-
-
-def write_config(path, settings):
-    path.write_text(yaml.safe_dump(read_tree({}, settings).plain(), sort_keys=False))
-    return path
-
-
-def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return f"tcp://127.0.0.1:{listener.getsockname()[1]}"
-
-
-@contextmanager
-def started(*arguments, command=COMMAND):
-    """A process that is killed at the end of the block."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([*command, *map(str, arguments)], **quiet) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
+        return min(
+            seconds(hil.run, {}, folder / str(n), settings) for n in range(sized(repeats, 1))
+        )
 
 
 def measured(*arguments):

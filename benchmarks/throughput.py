@@ -1,22 +1,23 @@
 """Frames per second, planning and start-up, against the peers, in one run on one core."""
 
-import argparse
 import json
 import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 
 import hil
 from benchmarks.support import (
-    COMMAND,
-    SYMBOL,
+    parser,
     pin_to_one_core,
     print_table,
     run_seconds,
     seconds,
+    sized,
     verdict,
 )
+from tests.support import COMMAND, SYMBOL
 
 PEERS = Path(__file__).parent / "peers"
 ABSENT = "not installed"
@@ -31,14 +32,17 @@ def has(python, package):
         return False
 
 
-def peer(python, package, script):
+def peer(python, package, script, *arguments):
     """What a peer's script prints, or nothing if `python` lacks the peer."""
     if not has(python, package):
         return {}
-    return json.loads(subprocess.check_output([python, PEERS / script]).splitlines()[-1])
+    return json.loads(
+        subprocess.check_output([python, PEERS / script, *arguments]).splitlines()[-1]
+    )
 
 
 def rate(settings, frames):
+    frames //= sized(1, 100)
     return frames / run_seconds(settings | {"frames": frames})
 
 
@@ -53,11 +57,11 @@ def against(work, ours, name, theirs, factor=None):
 def symbol_rows(python):
     fixed = rate(SYMBOL | {"training.length": 6}, 2**24)
     sionna = peer(python, "sionna", "sionna_link.py")
-    numpy = peer(sys.executable, "numpy", "numpy_link.py")
+    numpy = peer(sys.executable, "numpy", "numpy_link.py", str(sized(2**19, 2**15)))
     dynamic = rate(SYMBOL, 2**22)
     for trial in (*sionna.values(), *numpy.values()):
         # Each peer must have done the same job. 252 is the closed form, and the error is under 1.
-        if abs(trial["energy"] - 252) > 5:
+        if abs(trial["energy"] - 252) > sized(5, 20):
             raise SystemExit(f"a peer harvests {trial['energy']:.1f}, not 252")
     sionna, numpy = (
         {form: trial["frames_per_s"] for form, trial in trials.items()}
@@ -82,7 +86,8 @@ def loopback_rows(python):
 def plan_seconds(settings):
     """The best of three. The noise differs a little each time, so that no cache can help."""
     return min(
-        seconds(hil.plan, {}, settings | {"link.noise_variance": 1 + 1e-6 * n}) for n in range(3)
+        seconds(hil.plan, {}, settings | {"link.noise_variance": 1 + 1e-6 * n})
+        for n in range(sized(3, 1))
     )
 
 
@@ -96,11 +101,11 @@ def planning_rows():
 
 def start_seconds(*command):
     times = []
-    for _ in range(5):
+    for _ in range(sized(5, 1)):
         began = time.perf_counter()
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         times.append(time.perf_counter() - began)
-    return sorted(times)[2]
+    return median(times)
 
 
 def start_rows(python):
@@ -114,10 +119,10 @@ def start_rows(python):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sionna", metavar="PYTHON", help="an interpreter that has Sionna")
-    parser.add_argument("--hermespy", metavar="PYTHON", help="an interpreter that has HermesPy")
-    options = parser.parse_args()
+    arguments = parser(__doc__)
+    arguments.add_argument("--sionna", metavar="PYTHON", help="an interpreter that has Sionna")
+    arguments.add_argument("--hermespy", metavar="PYTHON", help="an interpreter that has HermesPy")
+    options = arguments.parse_args()
     pin_to_one_core()
     header = ["Work", "Frames/s", "Peer", "Its frames/s", "Ratio", "Target"]
     print_table(header, symbol_rows(options.sionna))

@@ -15,17 +15,17 @@ from hil.config.load import value_at
 from hil.config.validation import schema_keys
 from hil.feedback import messages
 from hil.schema.experiment import Config
-from tests.support import EMULATOR, ROOT, cli, free_port, planned, started
+from tests.dependencies import program
+from tests.support import COMMAND, EMULATOR, ROOT, cli, free_port, planned, started
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN_ELSEWHERE = (
-    "make ",  # by .ci/run; `make demo` runs the demo that test_cli.py runs
+    "make lint",  # by .ci/run
+    "make test",
     "sudo apt-get ",  # by `make test`
     "pip install ",  # by test_install.py
     "wpt-hil reproduce --out figures",  # by test_cli.py
-    ".venv/bin/pytest tests/hil/test_radios.py --bench",  # needs radios
-    "python -m benchmarks.",  # they take minutes, and the peers are optional
-    "python -m venv .peers ",
+    "python -m venv .peers ",  # the peers are optional, and take gigabytes
 )
 
 
@@ -45,15 +45,31 @@ def point_benches_at(emulator, folder):
         assert "ip:192" not in path.read_text("utf-8")
 
 
+def run_from_checkout(name, words, folder):
+    """The commands that are not `wpt-hil`, made short. They leave nothing in the checkout."""
+    if name == "make":  # its last step; those before it install what the tests already have
+        steps = subprocess.check_output([program("make"), "-sn", *words], cwd=ROOT, text=True)
+        _, *words = steps.splitlines()[-1].split()
+        command = [*COMMAND, *words, "--set", "frames=50", "--out", folder / "made"]
+    elif name == ".venv/bin/pytest":  # on the emulator, at which the example's addresses point
+        *words, bench = words
+        command = [sys.executable, "-m", "pytest", *words, folder / bench, "-k", "doctor_passes"]
+    else:
+        assert (name, words[0]) == ("python", "-m")
+        command = [sys.executable, *words, "--quick"]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_commands_and_programs_run(libiio, page, tmp_path):
-    program, port = "", str(free_port())
+    script, port = "", str(free_port())
     for block in blocks(page, "yaml") + blocks(page, "python"):
         if name := re.match(r"# (\w+\.(yaml|py))\n", block):
             (tmp_path / name[1]).write_text(block.replace("5555", port))
         else:
-            program += block
-    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+            script += block
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 
     with ExitStack() as stack:
         emulator = stack.enter_context(hil.emulate({}, EMULATOR | {"link.antennas": 2}))
@@ -61,7 +77,9 @@ def test_the_commands_and_programs_run(libiio, page, tmp_path):
             if line.startswith(RUN_ELSEWHERE):
                 continue
             name, *words = shlex.split(line, comments=True)
-            assert name == "wpt-hil"
+            if name != "wpt-hil":
+                run_from_checkout(name, words, tmp_path)
+                continue
             if words[-1] == "&":
                 process = stack.enter_context(started(*words[:-1], cwd=tmp_path))
                 assert (process.stdout if words[0] == "emulate" else process.stderr).readline()

@@ -1,6 +1,7 @@
 """Six slots of pilots, LS, beam and gain in ordinary NumPy. Prints frames per second as JSON."""
 
 import json
+import sys
 import time
 
 import numpy as np
@@ -35,10 +36,11 @@ def fastest(frames, batches, precision):
     return max(trials, key=lambda trial: trial["frames_per_s"])
 
 
+FRAMES = int(sys.argv[1])
 BATCHES = (2**10, 2**12, 2**14)
 results = {
-    "batched": fastest(2**19, BATCHES, np.float64),
-    "single": fastest(2**19, BATCHES, np.float32),
-    "loop": fastest(2**15, (1,), np.float64),
+    "batched": fastest(FRAMES, BATCHES, np.float64),
+    "single": fastest(FRAMES, BATCHES, np.float32),
+    "loop": fastest(FRAMES // 16, (1,), np.float64),
 }
 print(json.dumps(results))
