@@ -42,5 +42,6 @@ def connect(uri: str) -> Any:
         context = iio.Context(uri)
         context.set_timeout(TIMEOUT_MS)
     except OSError as error:
-        raise DeviceError(f"no radio answers at {uri}: {reason(error)}") from None
+        cause = reason(error) if error.errno else "libiio gives no cause"  # as on Windows
+        raise DeviceError(f"no radio answers at {uri}: {cause}") from None
     return context

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
 from hil.errors import InputError, RunError
 from hil.feedback import handshake
+from hil.feedback.authentication import DOMAIN, authenticating
 from hil.feedback.keys import KeyRing
 from hil.feedback.messages import (
     FrameFailure,
@@ -26,7 +26,6 @@ from hil.schema.feedback import FeedbackConfig
 
 _LOG = logging.getLogger("hil")
 _POLL_S = 0.1
-_DOMAIN = "wpt-hil"
 
 
 def harden(socket: "zmq.Socket[bytes]") -> None:
@@ -48,17 +47,14 @@ class RemoteLink:
             stack.callback(context.term)
             if config.keys:
                 ring = KeyRing.load(config.keys, "controller")
-                authenticator = ThreadAuthenticator(context)
-                authenticator.start()
-                stack.callback(authenticator.stop)
-                authenticator.configure_curve_callback(_DOMAIN, ring)
+                stack.enter_context(authenticating(context, ring))
             self._socket = socket = context.socket(zmq.ROUTER)
             stack.callback(socket.close, 200)
             harden(socket)
             socket.router_mandatory = True
             if config.keys:
                 socket.curve_server, socket.curve_secretkey = True, ring.secret
-                socket.zap_domain, socket.zap_enforce_domain = _DOMAIN.encode(), True
+                socket.zap_domain, socket.zap_enforce_domain = DOMAIN.encode(), True
             try:
                 socket.bind(config.bind or str(config.address))
             except zmq.ZMQError as error:

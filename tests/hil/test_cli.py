@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import signal
 import sqlite3
 from contextlib import closing
@@ -112,7 +113,8 @@ def test_a_moved_run_opens_and_its_own_config_repeats_it(run, tmp_path):
         path.parent.mkdir(exist_ok=True)
         np.save(path, np.exp(6j * np.random.default_rng(seed).random((5, 2 + seed))))
     sweep = {"channel.file": files, "power.scheme": ["cpa", "lcpa"]}
-    moved = run({"frames": 8, "sweep": sweep}).path.rename(tmp_path / "moved %?#")
+    name = "moved %41#é" + "?" * (os.name != "nt")
+    moved = run({"frames": 8, "sweep": sweep}).path.rename(tmp_path / name)
     for path in files:
         path.unlink()
     again = hil.run(moved / "config.yaml", tmp_path / "again")

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import os
 import stat
@@ -192,7 +193,9 @@ def test_any_address_but_loopback_needs_keys(link):
         hil.plan({"bench": {"feedback": link}})
 
 
-def test_an_unknown_peer_gets_nothing_and_no_secret_is_stored(run, remote, tmp_path):
+def test_an_unknown_peer_gets_nothing_and_no_secret_is_stored(run, remote, tmp_path, monkeypatch):
+    # The event loop of Windows cannot watch a socket.
+    monkeypatch.setattr(asyncio.SelectorEventLoop, "add_reader", None)
     ours, theirs = tmp_path / "ours", tmp_path / "theirs"
     assert cli("keys", ours).returncode == 0
     assert cli("keys", ours).returncode == 2

@@ -3,6 +3,7 @@
 The tests that take `bench` run on the emulator, or on real radios with `pytest --bench FILE`.
 """
 
+import os
 import sys
 import types
 from importlib import metadata
@@ -133,8 +134,9 @@ def test_a_radio_in_the_wrong_mode_is_named(run):
 def test_a_radio_that_is_not_there_is_named_with_the_cause(run):
     with hil.emulate() as emulator:
         uri = f"ip:127.0.0.1:{free_port()}"
-        with pytest.raises(hil.RunError, match=f"no radio answers at {uri}: .*refused"):
-            run({"bench": emulator.bench, "bench.transmitter.uri": uri})
+        cause = "libiio gives no cause" if os.name == "nt" else ".*refused"
+    with pytest.raises(hil.RunError, match=f"no radio answers at {uri}: {cause}"):
+        run({"bench": emulator.bench, "bench.transmitter.uri": uri})
 
 
 @pytest.mark.parametrize("library", [None, types.SimpleNamespace(version=(1, 0, ""))])
