@@ -12,7 +12,7 @@ CAPTURE = {"bench.capture_iq": True, "frames": 12, "bench.impairments.preset": "
 
 def test_captures_are_valid_sigmf_annotated_by_frame(run):
     (meta,) = (run(CAPTURE).path / "captures").glob("*.sigmf-meta")
-    recording = sigmf.fromfile(meta)
+    recording = sigmf.sigmffile.fromfile(meta)
     recording.validate()
     notes = recording.get_annotations()
     assert [note["core:label"] for note in notes] == [f"frame {n}" for n in range(12)]
