@@ -72,7 +72,7 @@ def reopen_run(folder: Path) -> Iterator[RunWriter]:
 
 @contextmanager
 def _open_writer(folder: Path) -> Iterator[RunWriter]:
-    with closing(sqlite3.connect(folder / layout.DATABASE, 30)) as database:
+    with closing(sqlite3.connect(folder / layout.DATABASE, timeout=30)) as database:
         writer = RunWriter(folder, database)
         # Either setting survives a killed process. Only FULL survives a power cut, which matters
         # for frames that cannot be computed again.

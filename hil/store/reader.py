@@ -155,7 +155,7 @@ def read_run(folder: Path) -> Iterator[RunReader]:
     frozen = not os.access(folder, os.W_OK) and not Path(f"{path}-wal").exists()
     address = f"{sqlite_uri(path.absolute())}?{'immutable=1' if frozen else 'mode=rw'}"
     try:
-        with closing(sqlite3.connect(address, 30, uri=True)) as database:
+        with closing(sqlite3.connect(address, timeout=30, uri=True)) as database:
             database.execute("PRAGMA query_only = ON")
             database.execute("BEGIN")
             layout.check_format(database, folder)
