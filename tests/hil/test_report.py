@@ -155,7 +155,7 @@ def test_the_writer_can_empty_its_log_while_a_report_is_drawn(run, monkeypatch):
     finished, blocked = run(QUICK), []
 
     def write_instead(*_):
-        with closing(sqlite3.connect(finished.path / "run.sqlite", 0)) as database:
+        with closing(sqlite3.connect(finished.path / "run.sqlite", timeout=0)) as database:
             with database:
                 database.execute("UPDATE frames SET energy = 1")
             blocked.append(database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0])
