@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/wpt-hil run configs/demo.yaml
 
-test: system-packages
+test: system-packages .venv/.installed-dev
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: .venv/.installed-dev
@@ -15,8 +15,8 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-system-packages: .venv/.installed-dev
-	@sh tests/install_system_packages.sh $(BIN)/python
+system-packages:
+	@sh tests/install_system_packages.sh $(PYTHON)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -21,6 +21,7 @@ from tests.support import COMMAND, SYMBOL
 
 PEERS = Path(__file__).parent / "peers"
 ABSENT = "not installed"
+LONG = sized(420, 50)
 PLUTO = {"bench.impairments.preset": "pluto", "bench.carrier_hz": 2.45e9}
 
 
@@ -93,10 +94,10 @@ def plan_seconds(settings):
 
 def planning_rows():
     for name, settings, limit in (("dynamic", {}, 0.3), ("joint", {"power.scheme": "joint"}, 3)):
-        short, long = (plan_seconds(SYMBOL | settings | {"link.slots": n}) for n in (42, 420))
+        short, long = (plan_seconds(SYMBOL | settings | {"link.slots": n}) for n in (42, LONG))
         yield [f"Planning {name}, N=42", f"{short:.3f}", f"{limit} s: {verdict(short <= limit)}"]
         growth = f"{long / short:.1f} times N=42; 15 times: {verdict(long <= 15 * short)}"
-        yield [f"Planning {name}, N=420", f"{long:.3f}", growth]
+        yield [f"Planning {name}, N={LONG}", f"{long:.3f}", growth]
 
 
 def start_seconds(*command):

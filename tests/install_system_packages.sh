@@ -1,10 +1,10 @@
 #!/bin/sh
 # Installs the system packages that the tests need, where they are missing.
-# $1 is the Python that should be able to load libiio.
+# $1 is a Python, which looks for libiio as the binding does.
 set -eu
 
 missing=""
-"$1" -c 'import iio' 2>/dev/null || missing="libiio0"
+"$1" -c 'import ctypes.util, sys; sys.exit(not ctypes.util.find_library("iio"))' || missing="libiio0"
 # The report is checked in a browser. Only CI insists on that, since a browser is large.
 if [ -n "${CI:-}" ]; then
     command -v chromium >/dev/null || command -v chromium-browser >/dev/null ||

@@ -33,6 +33,7 @@ def schema_keys(model: type[BaseModel]) -> dict[str, tuple[object, ...]]:
     return dict(walk(model, ""))
 
 
+@cache
 def file_keys(model: type[BaseModel]) -> list[str]:
     return [key for key, types in schema_keys(model).items() if Path in types]
 

@@ -40,7 +40,7 @@ class BenchConfig(Section):
     transmitter: TransmitterConfig = TransmitterConfig()
     receiver: ReceiverConfig = ReceiverConfig()
     limits: LimitsConfig = LimitsConfig()
-    meter: MeterConfig = MeterConfig()
+    meter: MeterConfig = Field(default_factory=MeterConfig)
     feedback: FeedbackConfig = FeedbackConfig()
     impairments: ImpairmentsConfig = ImpairmentsConfig()
     faults: FaultsConfig = FaultsConfig()

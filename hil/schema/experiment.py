@@ -148,9 +148,9 @@ class Config(Section):
     training: TrainingConfig = TrainingConfig()
     beamformer: Choice[Beamformer] = "optimal"
     power: PowerConfig = PowerConfig()
-    policy: PolicyConfig = PolicyConfig()
+    policy: PolicyConfig = Field(default_factory=PolicyConfig)
     harvester: HarvesterConfig = HarvesterConfig()
-    bench: BenchConfig = BenchConfig()
+    bench: BenchConfig = Field(default_factory=BenchConfig)
     campaign: CampaignConfig = CampaignConfig()
 
     @property

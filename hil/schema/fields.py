@@ -97,10 +97,13 @@ def _option(value: Any) -> Any:
 
 
 class ClassSection(Section):
-    """A section that can name a class in a user's Python file, with its arguments."""
+    """A section that can name a class in a user's Python file, with its arguments.
+
+    As a default, pydantic would copy it deeply for each point of a sweep, so give it a factory.
+    """
 
     model_config = ConfigDict(serialize_by_alias=True)
 
     file: Path | None = None
     class_name: Text | None = Field(None, alias="class")
-    options: dict[str, Annotated[Any, BeforeValidator(_option)]] = Field({})
+    options: dict[str, Annotated[Any, BeforeValidator(_option)]] = Field(default_factory=dict)
