@@ -28,8 +28,9 @@ FAULTS = ["lost", "late", "reordered", "oversized", "malformed", "nan"]
 HANGING_RUN = """
 import pathlib, sys, time, hil
 def hang(done, total):
-    while pathlib.Path(sys.argv[3]).exists():
-        time.sleep(60)
+    if (flag := pathlib.Path(sys.argv[3])).exists():
+        flag.unlink()
+        time.sleep(600)
 hil.run(sys.argv[1], sys.argv[2], progress=hang)
 """
 
@@ -87,8 +88,8 @@ def time_to_silence(folder, end):
             wait_for(lambda: stored_frames(out))
             wait_for(lambda: emulator.radiated_w > 1e-6, every_s=0.001)
             if end is None:
-                flag.touch()  # the loop hangs once this frame is stored and its beam is muted
-                wait_for(lambda: emulator.radiated_w < 1e-6, every_s=0.001)
+                flag.touch()  # the loop hangs once this frame is stored, and removes it then
+                wait_for(lambda: not flag.exists(), every_s=0.001)
             else:
                 process.send_signal(end)
             began = time.monotonic()

@@ -2,17 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
 from dsp.arrays import Index, Real, filled
 from dsp.beam import Beam
+from dsp.choices import Scheme
 from dsp.link import Link
 from dsp.outcomes import Outcomes, share_above
 from dsp.response import Response
-
-Scheme = Literal["constant", "lpa", "cpa", "lcpa", "joint"]
 
 _MARGIN = 1e-4
 """Power rises from zero to its peak over this relative range around the cut-off. Frames that all

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dsp.allocation import PowerRule, Scheme, allocate
+from dsp.allocation import PowerRule, allocate
 from dsp.bounds import Bounds
+from dsp.choices import Length, Scheme
 from dsp.policy import Policy
-from dsp.training_model import Length, TrainingModel
+from dsp.training_model import TrainingModel
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from dsp.arrays import Real
 from dsp.statistics import Moments
@@ -33,6 +32,8 @@ class Estimate:
         """Of Student's 95 % interval."""
         if self.stderr is None:
             return None
+        from scipy.special import stdtrit  # slow to import, and opening a run has no need of it
+
         return self.stderr * float(stdtrit(self.degrees, 0.975))
 
     @property

@@ -10,12 +10,13 @@ import numpy as np
 from dsp.allocation import Rule, surplus
 from dsp.arrays import Real
 from dsp.bounds import Bounds, fixed_thresholds
+from dsp.choices import Length
 from dsp.design import Design
 from dsp.link import Link
 from dsp.outcomes import Outcomes
 from dsp.policy import Policy
 from dsp.stopping import Stages, best_interval
-from dsp.training_model import Length, TrainingModel
+from dsp.training_model import TrainingModel
 
 _CUT_SHORT = 2e-3
 """The horizon doubles while a larger share of the frames is still training there."""

@@ -1,35 +1,16 @@
 """From pilots to a beam: the choices of preamble, estimator, feedback and beamformer."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from dsp import beam
 from dsp.arrays import Complex, Index, beam_gain, filled, squared_norm
 from dsp.beam import Beam
+from dsp.choices import UNTRAINED, Beamformer, Estimator, Preamble
 from dsp.estimation import Posterior, Report, Sounding, partial_posterior, strongest
 from dsp.link import GaussianChannel, Link
 from dsp.preamble import orthogonal_pilots, water_filling_pilots
-
-Estimator = Literal["ls", "lmmse"]
-Preamble = Literal["orthogonal", "water_filling"]
-Beamformer = Literal[
-    "optimal",
-    "matched",
-    "equal_gain",
-    "best_antenna",
-    "none",
-    "random_phases",
-    "phase_search",
-    "perfect",
-]
-
-BLIND: tuple[Beamformer, ...] = ("none", "random_phases", "phase_search")
-"""The beamformers that know nothing of a channel that is new in every frame."""
-
-UNTRAINED: tuple[Beamformer, ...] = (*BLIND, "perfect")
-"""The beamformers that make no use of an estimate."""
 
 _FROM_ESTIMATE = {"equal_gain": beam.equal_gain, "best_antenna": beam.best_antenna}
 

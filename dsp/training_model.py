@@ -1,18 +1,16 @@
 """What training gives on a channel: by a closed form, on the chain's grid, or by sampling."""
 
 from functools import cached_property
-from typing import Literal
 
 from dsp import fixed_length
 from dsp.bounds import Bounds
 from dsp.chain import EstimateChain
+from dsp.choices import BLIND, Length
 from dsp.link import GaussianChannel
 from dsp.outcomes import Outcomes
 from dsp.sampled import SampledTraining
-from dsp.steering import BLIND, Steering
+from dsp.steering import Steering
 from dsp.stopping import Stages, bellman_bounds
-
-Length = int | Literal["dynamic", "optimal"]
 
 
 class TrainingModel:

@@ -11,13 +11,13 @@ from dsp.allocation import PowerRule
 from dsp.arrays import Real
 from dsp.beam import Beam
 from dsp.bounds import Bounds
+from dsp.choices import Length
 from dsp.design import Design
 from dsp.estimation import Posterior, Report
 from dsp.learning import Memory, complete, informed_beam
 from dsp.policy import Trained
 from dsp.schedule import Schedule
 from dsp.tracking import Account
-from dsp.training_model import Length
 
 _REVIEW_FRAMES = 8
 """The training length is chosen anew this often."""

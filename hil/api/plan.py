@@ -2,10 +2,7 @@
 
 from typing import Any
 
-from hil.benches.preparing import prepare_all
 from hil.config.load import Overrides, Source, load
-from hil.plans.document import plan_document
-from hil.plans.timing import expected_seconds
 
 
 def plan(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
@@ -14,6 +11,12 @@ def plan(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
     Returns the document that `wpt-hil plan --json` prints.
     """
     experiment = load(config, overrides)
+
+    # Imported late, so that a fault in the configuration shows at once.
+    from hil.benches.preparing import prepare_all
+    from hil.plans.document import plan_document
+    from hil.plans.timing import expected_seconds
+
     points = [
         plan_document(planned) | {"expected_seconds": expected_seconds(planned)}
         for planned in prepare_all(experiment)

@@ -2,11 +2,11 @@
 
 from hil.plans.plan import Plan
 
-_COEFFICIENTS_PER_S = 4.5e7
+_COEFFICIENTS_PER_S = 6e7
 _ADAPTING_FRAME_S = 3e-4
 _LEARNING_FRAME_S = 1.1e-3
 _LOOP_FRAME_S = 5.5e-4
-_SAMPLES_PER_S = 4.3e6
+_SAMPLES_PER_S = 5.5e6
 _REAL_REARM_S = 0.03
 """Assumed. `wpt-hil doctor` measures it."""
 

@@ -5,10 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
-from dsp.allocation import Scheme
+from dsp.choices import BLIND, UNTRAINED, Beamformer, Estimator, Length, Preamble, Scheme
 from dsp.link import Link
-from dsp.steering import BLIND, UNTRAINED, Beamformer, Estimator, Preamble
-from dsp.training_model import Length
 from hil import limits
 from hil.schema.bench import BenchConfig
 from hil.schema.fields import (

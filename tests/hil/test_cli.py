@@ -3,6 +3,8 @@ import json
 import os
 import signal
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -157,3 +159,16 @@ def test_reproduce_writes_figures_whose_points_lie_on_their_lines(tmp_path):
         theory, simulated, stderr = numbers[numbers[:, 2] > 0].T
         assert len(theory) > 10
         assert np.all(np.abs(simulated - theory) < 4.5 * stderr + 0.003 * theory), path.name
+
+
+@pytest.mark.parametrize("command", ["plan", "run"])
+def test_a_faulty_configuration_is_refused_before_scipy_is_imported(command):
+    script = f"""
+import sys, hil
+try:
+    hil.{command}({{"frames": 0}})
+except hil.InputError:
+    sys.exit("scipy" in sys.modules)
+sys.exit(2)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
