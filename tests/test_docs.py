@@ -23,7 +23,7 @@ RUN_ELSEWHERE = (
     "make lint",  # by .ci/run
     "make test",
     "sudo apt-get ",  # by `make test`
-    "pip install ",  # by test_install.py
+    "pip ",  # by test_install.py
     "wpt-hil reproduce --out figures",  # by test_cli.py
     "python -m venv .peers ",  # the peers are optional, and take gigabytes
 )

@@ -105,9 +105,8 @@ class DrivenEmulator(Emulator):
     def prepare(self, plan: Plan) -> None:
         """Go back to the cables, for a survey, with this point's noise and harvester."""
         config = plan.config
-        sample_noise = config.link.noise_variance * config.bench.symbol_samples
         self._medium.extra_noise_w = (
-            0 if config.bench.emulate.noise else sample_noise * self._unit_w
+            0 if config.bench.emulate.noise else config.sample_noise * self._unit_w
         )
         self._rectifier.curve = plan.harvester
         self._rectifier.coupling = plan.unit_power_w / self._unit_w

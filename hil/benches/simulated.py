@@ -48,9 +48,7 @@ class Loopback:
         self._air = Air(channel_source(plan), plan.point.seed)
         self._transmitter = LoopbackTransmitter(self._air, config.impairments.converter_bits)
         front_end = FrontEnd(impairments(config), config.carrier_hz, config.sample_rate_hz)
-        # Averaging a symbol's samples brings their noise down to σ².
-        sample_noise = plan.config.link.noise_variance * config.symbol_samples
-        self._receiver = LoopbackReceiver(self._air, front_end, sample_noise)
+        self._receiver = LoopbackReceiver(self._air, front_end, plan.config.sample_noise)
         self._faults: set[str] = set()
 
     def bench(self, exchange: Exchange) -> Bench:

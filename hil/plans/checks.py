@@ -39,7 +39,7 @@ def waveform_layout(point: Point, longest_training: int, channel: GaussianChanne
         return None
     # Emulated noise is added after synchronisation, so the header need not outlast it.
     in_samples = not (bench.has_radios and bench.emulate.noise)
-    sample_noise = point.config.link.noise_variance * bench.symbol_samples * in_samples
+    sample_noise = point.config.sample_noise * in_samples
     layout = plan_layout(
         channel.second_moment, longest_training, bench.symbol_samples, sample_noise
     )

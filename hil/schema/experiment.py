@@ -152,6 +152,11 @@ class Config(Section):
     campaign: CampaignConfig = CampaignConfig()
 
     @property
+    def sample_noise(self) -> float:
+        """The noise variance of one sample. Averaging a symbol's samples brings it down to σ²."""
+        return self.link.noise_variance * self.bench.symbol_samples
+
+    @property
     def feedback_dimension(self) -> int:
         return self.training.feedback_dimension or self.link.antennas
 
