@@ -128,4 +128,4 @@ class Steering:
 def perfect_beam(channels: Complex) -> Beam:
     """The beam of a transmitter that knows `channels` [batch, m] exactly."""
     gain = squared_norm(channels)
-    return Beam(beam.matched(channels), gain, np.zeros_like(gain))
+    return Beam(beam.matched(channels, gain), gain, np.zeros_like(gain))

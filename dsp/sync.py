@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import fft, special
 
-from dsp.arrays import Complex, Index, Real, oscillator
+from dsp.arrays import Complex, Index, Real, oscillator, power_of
 from dsp.units import to_db
 from dsp.waveform import CHIPS, SUBCARRIER, FrameCode, Layout
 
@@ -132,16 +132,16 @@ class Synchroniser:
         pairs = steps[:-1] + steps[1:]
         chips = (pairs[:-2] + pairs[2:]).reshape(-1, _PHASES)
 
-        running = np.add.accumulate(_power(chips).astype(float))
+        running = np.add.accumulate(power_of(chips).astype(float))
         energy = (running[2 * CHIPS - 1 : -1] - running[CHIPS - 1 : -CHIPS - 1]).astype(np.float32)
-        energy += 1e-7 * float(running[-1, 0]) + 1e-30  # keeps rounding from scoring in silence
+        energy += 1e-6 * energy.max() + 1e-30  # keeps rounding from scoring in silence
 
         # Over one segment of starts, an antenna's code lies within two segments.
         opening, both = _code_segments(segments, antennas)
         heard = chips.reshape(-1, CHIPS * _PHASES).take(both, axis=0)
         spectra = fft.fft(heard.reshape(segments, antennas, -1, _PHASES), axis=2, overwrite_x=True)
         spectra *= self._matched_filter
-        fit = _power(fft.ifft(spectra, axis=2, overwrite_x=True)[:, :, :CHIPS])
+        fit = power_of(fft.ifft(spectra, axis=2, overwrite_x=True)[:, :, :CHIPS])
         fit /= energy.reshape(-1, CHIPS, _PHASES).take(opening, axis=0)
         scores: Real = np.add.reduce(fit, axis=1).ravel()
         return scores
@@ -157,7 +157,7 @@ def _find_tones(samples: Complex, segment: int, antennas: int) -> tuple[int, int
     windows = np.zeros((len(halves) - 1, size), np.complex64)
     windows[:, :hop], windows[:, hop:segment] = halves[:-1], halves[1:]
     band = search_band(size)
-    power = _power(fft.fft(windows, overwrite_x=True)[:, band])
+    power = power_of(fft.fft(windows, overwrite_x=True)[:, band])
     starts = len(power) - 4 * (antennas - 1)
     total = power[:starts]
     for antenna in range(1, antennas):
@@ -170,13 +170,6 @@ def search_band(size: int) -> slice:
     """The bins of an FFT of this `size` in which the subcarrier can fall."""
     low, high = SUBCARRIER - LARGEST_OFFSET, SUBCARRIER + LARGEST_OFFSET
     return slice(round(low * size), round(high * size))
-
-
-def _power(values: Complex) -> Real:
-    """As `power_of`, in fewer calls and with a little more rounding."""
-    power: Real = np.abs(values)
-    power *= power
-    return power
 
 
 @lru_cache(8)

@@ -7,7 +7,6 @@ import numpy as np
 
 from dsp import fixed_length
 from dsp.allocation import CurveRule, PowerRule
-from dsp.arrays import filled
 from dsp.beam import Beam
 from dsp.units import to_db
 from hil.plans.plan import Plan
@@ -66,9 +65,8 @@ def _power_curve(plan: Plan) -> dict[str, list[float]] | None:
         return None
     slots = round(plan.prediction.mean_slots)
     signal = np.linspace(0, 3 * link.antennas + 3, _CURVE_POINTS)
-    beam = Beam(
-        np.ones((_CURVE_POINTS, 1), complex), signal, filled(signal, link.posterior_variance(slots))
-    )
+    variance = np.full_like(signal, link.posterior_variance(slots))
+    beam = Beam(np.ones((_CURVE_POINTS, 1), complex), signal, variance)
     power = rule.choose(slots, beam, np.zeros(_CURVE_POINTS, int))
     return {"gain": beam.expected_gain.tolist(), "power": power.tolist()}
 
