@@ -31,6 +31,13 @@ def cli(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
 
 
+def check(*command, **options):
+    """What a command prints. It must succeed."""
+    result = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
 def _default_signals():
     """A test run in the background, or under nohup, would pass on that it ignores these."""
     for number in (signal.SIGINT, signal.SIGHUP):

@@ -16,7 +16,7 @@ from hil.config.validation import schema_keys
 from hil.feedback import messages
 from hil.schema.experiment import Config
 from tests.dependencies import program
-from tests.support import COMMAND, EMULATOR, ROOT, cli, free_port, planned, started
+from tests.support import COMMAND, EMULATOR, ROOT, check, cli, free_port, planned, started
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN_ELSEWHERE = (
@@ -48,7 +48,7 @@ def point_benches_at(emulator, folder):
 def run_from_checkout(name, words, folder):
     """The commands that are not `wpt-hil`, made short. They leave nothing in the checkout."""
     if name == "make":  # its last step; those before it install what the tests already have
-        steps = subprocess.check_output([program("make"), "-sn", *words], cwd=ROOT, text=True)
+        steps = check(program("make"), "-sn", *words, cwd=ROOT)
         _, *words = steps.splitlines()[-1].split()
         command = [*COMMAND, *words, "--set", "frames=50", "--out", folder / "made"]
     elif name == ".venv/bin/pytest":  # on the emulator, at which the example's addresses point
@@ -57,8 +57,7 @@ def run_from_checkout(name, words, folder):
     else:
         assert (name, words[0]) == ("python", "-m")
         command = [sys.executable, *words, "--quick"]
-    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout + result.stderr
+    check(*command, cwd=ROOT)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 import sys
 import venv
 import zipfile
@@ -10,13 +9,7 @@ import zipfile
 import pytest
 
 from tests.dependencies import program
-from tests.support import ROOT
-
-
-def check(*command, **options):
-    result = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+from tests.support import ROOT, check
 
 
 def test_a_wheel_from_the_repository_runs_in_a_new_environment(tmp_path):

@@ -135,8 +135,8 @@ def test_a_radio_that_is_not_there_is_named_with_the_cause(run):
     with hil.emulate() as emulator:
         uri = f"ip:127.0.0.1:{free_port()}"
         cause = "libiio gives no cause" if os.name == "nt" else ".*refused"
-    with pytest.raises(hil.RunError, match=f"no radio answers at {uri}: {cause}"):
-        run({"bench": emulator.bench, "bench.transmitter.uri": uri})
+        with pytest.raises(hil.RunError, match=f"no radio answers at {uri}: {cause}"):
+            run({"bench": emulator.bench, "bench.transmitter.uri": uri})
 
 
 @pytest.mark.parametrize("library", [None, types.SimpleNamespace(version=(1, 0, ""))])
