@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,9 +83,18 @@ class Medium:
         self.peak_radiated_w = max(self.peak_radiated_w, power_w)
 
     def hear(
-        self, start: float, count: int, tuning: Tuning, full_scale_w: float, same_crystal: bool
+        self,
+        start: float,
+        count: int,
+        tuning: Tuning,
+        filters: Callable[[Complex, float], Complex],
+        full_scale_w: float,
+        same_crystal: bool,
     ) -> Complex:
-        """What a receiver digitised from the time `start` on, with full scale at 1."""
+        """What a receiver digitised from the time `start` on, with full scale at 1.
+
+        Its `filters` take one period of a signal, and that signal's offset in cycles per sample.
+        """
         with self.lock:
             signals = list(self._history)
         while len(signals) > 1 and signals[1].since <= start:
@@ -98,7 +108,7 @@ class Medium:
             elapsed = (start - signal.since) * rate + begin
             front_end = self._front_end(signal, tuning, elapsed, same_crystal)
             if end > begin and front_end:
-                period = signal.field / math.sqrt(full_scale_w)
+                period = filters(signal.field, front_end.carrier_offset) / math.sqrt(full_scale_w)
                 samples[begin:end] = front_end.downconvert(period, end - begin, rng)
         noise = (_THERMAL_W_PER_HZ * rate + self.extra_noise_w) / full_scale_w
         return FrontEnd(self._impairments, tuning.carrier_hz, rate).digitise(samples, noise, rng)
@@ -117,4 +127,4 @@ class Medium:
             sample_clock_offset_ppm=clock_ppm + faults.sample_clock_offset_ppm * (not same_crystal),
         )
         front_end = FrontEnd(seen, tuning.carrier_hz, tuning.sample_rate_hz)
-        return front_end if abs(front_end.carrier_offset) < 0.5 and abs(clock_ppm) < 1e3 else None
+        return front_end if abs(front_end.carrier_offset) < 1 and abs(clock_ppm) < 1e3 else None

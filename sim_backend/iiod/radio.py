@@ -1,28 +1,34 @@
-"""One emulated board: its attributes, its buffers, and what leaves its ports."""
+"""One emulated board: its devices, its buffers, and what leaves its ports."""
 
 import math
 import secrets
 import time
 from collections import Counter, deque
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from dsp.arrays import Complex, oscillator
+from dsp.arrays import Complex
 from dsp.units import dbm_to_watts, from_db
-from sim_backend.iiod import attributes, description
-from sim_backend.iiod.attributes import EBADF, EBUSY, EINVAL, ENODEV, ENOENT, Refused, number
-from sim_backend.iiod.description import BOARDS, Channel, Device
+from sim_backend.iiod.boards import BOARDS, IDENTITY
+from sim_backend.iiod.converters import Converter, Dac
+from sim_backend.iiod.leftovers import leftovers
+from sim_backend.iiod.sysfs import EBADF, EBUSY, EINVAL, ENODEV, Device, Refused, context_xml
+from sim_backend.iiod.transceiver import RX, TX, Transceiver
 from sim_backend.medium import Medium, Tuning
 
 TX_FULL_SCALE_DBM = 7.0
 RX_FULL_SCALE_DBM = 0.0
 """Both at a gain of 0 dB."""
 
-_LO_LEAKAGE = math.sqrt(from_db(-50))
+_LEAKAGE, _LEAKAGE_FLOOR = from_db(-50), from_db(-72)
+"""The oscillator's power at a port, over full scale. The first part is attenuated and the second
+is not, which gives the data sheet's -50 dBc at 0 dB and -32 dBc at 40 dB of attenuation."""
 _CALIBRATION_BURST_W = dbm_to_watts(0)
 _LARGEST_BLOCK = 16 * 2**20
-_DDS_PERIOD = 4096
+_SILENCE = np.zeros(1, np.complex64)
+_TEST_TONE = np.exp(2j * np.pi * np.arange(32) / 32).astype(np.complex64)
 
 Address = tuple[str, str, str, str]
 """Device id; INPUT, OUTPUT, DEBUG or nothing; channel id or nothing; attribute."""
@@ -57,42 +63,60 @@ class Buffer:
 class EmulatedRadio:
     """A board of the given `model`. Its outputs reach the `medium` only if it `transmits`.
 
-    `commands` counts what clients ask for, and `touched` collects the attributes they use.
+    `commands` counts what clients ask for, `touched` collects the attributes they use, and
+    `bursts_hz` lists where each calibration sent.
     """
 
     def __init__(self, model: str, medium: Medium, delays: Delays, transmits: bool) -> None:
-        self.board, self._medium, self._delays = BOARDS[model], medium, delays
+        self.board = board = BOARDS[model]
+        self._medium, self._delays = medium, delays
         self._transmits, self._rng = transmits, medium.generator()
-        booted = description.boot_devices(self.board)
-        self._devices = {f"iio:device{n}": device for n, device in enumerate(booted, start=1)}
-        chips = self.board.chips
-        self._phys, self._dacs = booted[:chips], booted[chips : 2 * chips]
-        self._phases = self._rng.random(chips)
+        self._phases = self._rng.random(board.chips)
+        self.chips: list[Transceiver] = []
+        self._dacs: list[Dac] = []
+        self._adcs: list[Converter] = []
+        for n in range(board.chips):
+            events = partial(self._lose_phase, n), partial(self._burst, n)
+            self.chips.append(chip := Transceiver(f"ad9361-phy{'-B' * n}", board, *events))
+            streams = 0 if n else 2 * board.ports * board.chips
+            adc = "cf-ad9361-lpc" if board.chips == 1 else f"cf-ad9361-{'AB'[n]}"
+            self._dacs.append(
+                Dac(f"cf-ad9361-dds-core-{'B' if n else 'lpc'}", board, chip, streams)
+            )
+            self._adcs.append(Converter(adc, board, chip, streams, output=False))
+        parts: list[Transceiver | Converter] = [*self.chips, *self._dacs, *self._adcs]
+        self._devices = {f"iio:device{n}": part.device for n, part in enumerate(parts, start=1)}
         self._buffers: dict[str, Buffer] = {}
         self._block_counts: dict[str, int] = {}
         self.commands: Counter[str] = Counter()
         self.touched: set[tuple[str, str, str, str]] = set()
+        self.bursts_hz: list[float] = []
         self.short_reads = 0
         identity = {
-            "hw_model": f"{description.IDENTITY} ({model})",
+            "hw_model": f"{IDENTITY} ({model})",
             "hw_serial": f"emulated-{secrets.token_hex(6)}",
         }
-        self.xml = description.context_xml(self._devices, identity)
+        self.xml = context_xml(self._devices, IDENTITY, identity)
         self._emit()
+
+    def leave_dirty(self) -> None:
+        """Put the board in the state in which other programs can leave it."""
+        devices = {device.name: device for device in self._devices.values()}
+        names = [[part.device.name for part in kind] for kind in (self._dacs, self._adcs)]
+        chips = [chip.device.name for chip in self.chips]
+        with self._medium.lock:
+            for device, kind, channel, name, text in leftovers(self.board, chips, *names):
+                devices[device].find(kind, channel, name).store(text)
+            self._emit()
 
     def read(self, address: Address) -> str:
         with self._medium.lock:
-            return self._find(address)[2][address[3]]
+            return str(self._touch(address).find(*address[1:]).show())
 
     def write(self, address: Address, text: str) -> None:
         with self._medium.lock:
-            device, channel, values = self._find(address)
-            effect = attributes.store(device, channel, values, address[3], text)
-            if effect.retuned:
-                self._phases[self._phys.index(device)] = self._rng.random()
-            if effect.calibrates and device.attributes["calib_mode"] in ("auto", "tx_quad"):
-                self._medium.burst(_CALIBRATION_BURST_W * self._transmits)
-            if channel is None or channel.output:
+            self._touch(address).find(*address[1:]).store(text)
+            if address[1::2] != ("INPUT", "hardwaregain"):
                 self._emit()
 
     def set_block_count(self, device_id: str, count: int) -> None:
@@ -113,29 +137,27 @@ class EmulatedRadio:
         ):
             raise Refused(EINVAL)
         with self._medium.lock:
-            if device_id in self._buffers:
+            if device.name in self._buffers:
                 raise Refused(EBUSY)
-            self._buffers[device_id] = buffer
-            if device is self._dacs[0]:
-                self._emit()
+            self._buffers[device.name] = buffer
+            if device is self._dacs[0].device:
+                self._feed_ports(streams)
             else:
                 for _ in range(self._block_counts.get(device_id, 4)):
                     self._enqueue(buffer)
 
     def close(self, device_id: str) -> None:
         with self._medium.lock:
-            del self._buffers[device_id]
-            if self._devices[device_id] is self._dacs[0]:
-                # The converter falls back to its tone generators, whatever `raw` was set to.
-                for dac in self._dacs:
-                    for channel in dac.channels[dac.streams :]:
-                        channel.attributes["raw"] = "1"
-                self._emit()
+            device = self._devices[device_id]
+            del self._buffers[device.name]
+            if device is self._dacs[0].device:
+                self._feed_ports([])
 
     def buffer(self, device_id: str, output: bool) -> Buffer:
-        if (self._devices[device_id] is self._dacs[0]) != output:
+        device = self._devices[device_id]
+        if (device is self._dacs[0].device) != output:
             raise Refused(EBADF)
-        return self._buffers[device_id]
+        return self._buffers[device.name]
 
     def push(self, buffer: Buffer, payload: bytes) -> None:
         time.sleep(self._delays.rearm_s + len(payload) / self._delays.usb_bytes_per_s)
@@ -143,7 +165,7 @@ class EmulatedRadio:
         samples = (top_bits.astype(np.float32) / 2**15).view(np.complex64)
         self._play(buffer, samples.reshape(-1, len(buffer.streams) // 2).T)
         if not buffer.cyclic:
-            time.sleep(buffer.samples / self._tuning("altvoltage1").sample_rate_hz)
+            time.sleep(buffer.samples / self._dacs[0].sample_rate_hz)
             self._play(buffer, None)
 
     def refill(self, buffer: Buffer) -> bytes:
@@ -151,15 +173,24 @@ class EmulatedRadio:
         if buffer.lent:
             self._enqueue(buffer)
         start, buffer.lent = buffer.queued.popleft(), True
-        tuning = self._tuning("altvoltage0")
-        full = start + buffer.samples / tuning.sample_rate_hz
+        full = start + buffer.samples / self._adcs[0].sample_rate_hz
         time.sleep(max(full - time.perf_counter(), 0) + buffer.size / self._delays.usb_bytes_per_s)
-        gain_db = number(self._phys[0].channel("voltage0", False), "hardwaregain")
-        full_scale_w = dbm_to_watts(RX_FULL_SCALE_DBM - gain_db)
-        heard = self._medium.hear(start, buffer.samples, tuning, full_scale_w, self._transmits)
         block = np.zeros((buffer.samples, len(buffer.streams)), "<i2")
-        if buffer.streams[0] == 0:  # only the first port is connected
-            block[:, :2] = np.rint(heard.view(np.float32).reshape(-1, 2) * 2048).clip(-2048, 2047)
+        chip = self.chips[0]
+        tests = {name: test.value for name, test in chip.tests.items()}
+        is_deaf = tests["loopback"] == 1 or 2 in (tests["bist_tone"], tests["bist_prbs"])
+        if buffer.streams[0] == 0 and chip.is_live(RX) and not is_deaf:  # one port is connected
+            full_scale_w = dbm_to_watts(RX_FULL_SCALE_DBM - chip.gain_db[RX][0])
+            heard = self._medium.hear(
+                start,
+                buffer.samples,
+                self._tuning(RX),
+                chip.filters(RX).apply,
+                full_scale_w,
+                self._transmits,
+            )
+            parts = self._adcs[0].weight(heard, 0).view(np.float32).reshape(-1, 2)
+            block[:, :2] = np.rint(parts * 2048).clip(-2048, 2047)
         if self.short_reads:
             self.short_reads -= 1
             block = block[: len(block) // 2 * int(self._rng.integers(2))]
@@ -168,74 +199,86 @@ class EmulatedRadio:
     def _enqueue(self, buffer: Buffer) -> None:
         start = max(time.perf_counter(), buffer.filled_until)
         buffer.queued.append(start)
-        buffer.filled_until = start + buffer.samples / self._tuning("altvoltage0").sample_rate_hz
+        buffer.filled_until = start + buffer.samples / self._adcs[0].sample_rate_hz
 
     def _play(self, buffer: Buffer, waveform: Complex | None) -> None:
         with self._medium.lock:
             buffer.waveform = waveform
             self._emit()
 
+    def _feed_ports(self, streams: list[int]) -> None:
+        """A port outside the buffer falls back to its tone generators, whatever `raw` says."""
+        ports = self.board.ports
+        for chip, dac in enumerate(self._dacs):
+            dac.sources = [
+                "buffer" if 2 * (chip * ports + port) in streams else "tones"
+                for port in range(ports)
+            ]
+        self._emit()
+
     def _device(self, device_id: str) -> Device:
         if device_id not in self._devices:
             raise Refused(ENODEV)
         return self._devices[device_id]
 
-    def _find(self, address: Address) -> tuple[Device, Channel | None, dict[str, str]]:
-        device_id, kind, channel_id, name = address
-        device = self._device(device_id)
-        try:
-            channel = device.channel(channel_id, kind == "OUTPUT") if channel_id else None
-        except KeyError:
-            raise Refused(ENOENT) from None
-        values = channel.attributes if channel else device.debug if kind else device.attributes
-        if name not in values:
-            raise Refused(ENOENT)
-        self.touched.add((device.name, kind, channel_id, name))
-        return device, channel, values
+    def _touch(self, address: Address) -> Device:
+        device = self._device(address[0])
+        self.touched.add((device.name, *address[1:]))
+        return device
 
-    def _tuning(self, oscillator_id: str) -> Tuning:
-        phy = self._phys[0]
-        return Tuning(
-            number(phy.channel(oscillator_id, True), "frequency"),
-            number(phy.channel("voltage0", False), "sampling_frequency"),
-        )
+    def _lose_phase(self, chip: int) -> None:
+        self._phases[chip] = self._rng.random()
+
+    def _burst(self, chip: int) -> None:
+        """A calibration powers the oscillator up for a moment, whatever the gain."""
+        self.bursts_hz.append(self.chips[chip].oscillator_hz(TX))
+        self._medium.burst(_CALIBRATION_BURST_W * self._transmits)
+
+    def _tuning(self, side: bool) -> Tuning:
+        """What the first chip really makes. A wrong `xo_correction` moves both frequencies."""
+        chip, core = self.chips[0], (self._dacs if side else self._adcs)[0]
+        error = self.board.xo_correction_hz / chip.xo_correction_hz
+        return Tuning(chip.oscillator_hz(side) * error, core.sample_rate_hz * error)
 
     def _emit(self) -> None:
         """Tell the medium what leaves each port now, in √W."""
         if not self._transmits:
             return
-        tuning, ports = self._tuning("altvoltage1"), self.board.ports
-        sources = [self._source(port, tuning) for port in range(self.board.chips * ports)]
-        length = max(len(source) for source in sources)
-        emission = np.zeros((len(sources), length), np.complex64)
-        for port, source in enumerate(sources):
-            phy = self._phys[port // ports]
-            lo = phy.channel("altvoltage1", True)
-            if number(lo, "powerdown") or phy.attributes["ensm_mode"] != "fdd":
-                continue
-            gain_db = number(phy.channel(f"voltage{port % ports}", True), "hardwaregain")
-            amplitude = math.sqrt(dbm_to_watts(TX_FULL_SCALE_DBM + gain_db))
-            turn = complex(np.exp(2j * np.pi * self._phases[port // ports]))
-            if abs(number(lo, "frequency") - tuning.carrier_hz) > 100:
-                source = np.zeros(1, np.complex64)  # this chip was left on another frequency
-            signal = source if len(source) in (1, length) else np.resize(source, length)
-            emission[port] = (signal + _LO_LEAKAGE) * (amplitude * turn)
-        self._medium.emit(emission, tuning)
+        outputs = [
+            self._output(chip, port)
+            for chip in range(self.board.chips)
+            for port in range(self.board.ports)
+        ]
+        emission = np.empty((len(outputs), max(map(len, outputs))), np.complex64)
+        for row, output in zip(emission, outputs, strict=True):
+            row[:] = output if len(output) in (1, len(row)) else np.resize(output, len(row))
+        self._medium.emit(emission, self._tuning(TX))
 
-    def _source(self, port: int, tuning: Tuning) -> Complex:
-        """A port's samples: from the buffer if its mask covers the port, else from the tones."""
-        for device_id, buffer in self._buffers.items():
-            if self._devices[device_id] is self._dacs[0] and 2 * port in buffer.streams:
-                if buffer.waveform is None:
-                    return np.zeros(1, np.complex64)
-                samples: Complex = buffer.waveform[buffer.streams.index(2 * port) // 2]
-                return samples
-        dac, total = self._dacs[port // self.board.ports], np.zeros(1, np.complex64)
-        first = dac.streams + 4 * (port % self.board.ports)
-        for index, tone in enumerate(dac.channels[first : first + 4]):
-            if scale := number(tone, "scale") * number(tone, "raw"):
-                cycles = round(number(tone, "frequency") / tuning.sample_rate_hz * _DDS_PERIOD)
-                phase = math.radians(number(tone, "phase") / 1000)
-                wave = oscillator(cycles / _DDS_PERIOD, _DDS_PERIOD, phase).imag
-                total = total + wave * np.complex64(scale * (1j if index >= 2 else 1))
-        return total
+    def _output(self, number: int, port: int) -> Complex:
+        chip = self.chips[number]
+        if not chip.is_live(TX):
+            return _SILENCE
+        samples, gain = self._baseband(number, port), from_db(chip.gain_db[TX][port])
+        if abs(chip.oscillator_hz(TX) - self.chips[0].oscillator_hz(TX)) > 100:
+            samples = _SILENCE  # this chip was left on another frequency
+        if samples.any():
+            samples = chip.filters(TX).apply(samples)
+        signal = samples * math.sqrt(gain) + math.sqrt(_LEAKAGE * gain + _LEAKAGE_FLOOR)
+        turn = complex(np.exp(2j * np.pi * self._phases[number]))
+        output: Complex = signal * (math.sqrt(dbm_to_watts(TX_FULL_SCALE_DBM)) * turn)
+        return output
+
+    def _baseband(self, number: int, port: int) -> Complex:
+        """What reaches a chip's data port for one of its outputs, with full scale at 1."""
+        chip, dac = self.chips[number], self._dacs[number]
+        if 1 in (chip.tests["bist_tone"].value, chip.tests["bist_prbs"].value):
+            return _TEST_TONE
+        buffer = self._buffers.get(self._dacs[0].device.name)
+        if chip.tests["loopback"].value == 2 or dac.sources[port] == "zero":
+            return _SILENCE
+        if dac.sources[port] == "tones":
+            return dac.weight(dac.tones(port), port)
+        if buffer is None or buffer.waveform is None:
+            return _SILENCE
+        row = buffer.streams.index(2 * (number * self.board.ports + port)) // 2
+        return dac.weight(buffer.waveform[row], port)

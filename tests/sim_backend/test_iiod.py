@@ -55,7 +55,7 @@ def test_a_closed_buffer_falls_back_to_the_tones_and_then_the_oscillator_leaks(r
     sender, _ = radios
     sender.tx([0 * TONE] * 4)
     leakage = emulator.radiated_w
-    assert leakage == pytest.approx(4 * 10 ** ((7 - 10 - 50 - 30) / 10), rel=1e-3)
+    assert leakage == pytest.approx(4 * 10 ** ((7 - 30) / 10) * (10**-6 + 10**-7.2), rel=1e-3)
     sender.tx_destroy_buffer()
     assert emulator.radiated_w > 1e4 * leakage
     sender.dds_scales = [0] * 16
