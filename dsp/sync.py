@@ -25,6 +25,9 @@ FALSE_ALARM = 1e-6
 _PHASES = 4
 """Timing is tried at this many steps per chip."""
 
+_FOLLOW_SNR = 25.0
+"""The mean SNR of an antenna's pilots together, from which they correct the carrier offset."""
+
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
@@ -145,6 +148,24 @@ class Synchroniser:
         fit /= energy.reshape(-1, CHIPS, _PHASES).take(opening, axis=0)
         scores: Real = np.add.reduce(fit, axis=1).ravel()
         return scores
+
+
+def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
+    """`symbols` [slots, m] without the steady turn of phase that is left in them.
+
+    A radio's filters smear short chips, which leaves the header's carrier offset a little wrong.
+    Over many slots that error turns the pilots against each other, and their mean shrinks. The
+    turn θ per slot that is taken out maximises Σᵢ |Σₖ y[k, i]·exp(-jθk)|². Pilots that stand too
+    little above `noise_variance`, that of one symbol, would only fit their noise, and are kept.
+    """
+    slots, antennas = symbols.shape
+    steps = 64 * slots
+    fit = power_of(fft.fft(symbols, steps, axis=0)).sum(axis=1) / slots
+    best = int(fit.argmax())
+    if slots < 2 or fit[best] < _FOLLOW_SNR * antennas * noise_variance:
+        return symbols
+    turn = (best / steps + 0.5) % 1 - 0.5
+    return symbols * oscillator(-turn / antennas, symbols.size).reshape(symbols.shape)
 
 
 def _find_tones(samples: Complex, segment: int, antennas: int) -> tuple[int, int]:

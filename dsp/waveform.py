@@ -18,7 +18,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from dsp.arrays import Complex, power_of
+from dsp.arrays import Complex, oscillator, power_of
 
 SUBCARRIER = 0.25
 """In cycles per sample."""
@@ -140,6 +140,25 @@ def training_waveform(layout: Layout, code: FrameCode, pilots: Complex) -> Compl
 @lru_cache(8)
 def _subcarrier(count: int) -> Complex:
     return np.tile(_QUARTER_TURNS, count // 4)
+
+
+def shifted(samples: Complex, frequency: float) -> Complex:
+    """`samples` [..., count] times exp(j2π·frequency·n), with `frequency` in cycles per sample."""
+    return samples * oscillator(frequency, samples.shape[-1]) if frequency else samples
+
+
+@lru_cache(64)
+def occupied_band(layout: Layout, share: float = 0.99) -> tuple[float, float]:
+    """The band that holds this `share` of a training waveform's power, before any filter.
+
+    Its edges are in cycles per sample from the tone, and each leaves out half of the rest.
+    """
+    pilots = np.eye(layout.antennas) / math.sqrt(layout.antennas)
+    waveform = training_waveform(layout, FrameCode.of(layout, 0, 0), pilots.astype(complex))
+    below = np.cumsum(np.fft.fftshift(power_of(np.fft.fft(waveform)).sum(axis=0, dtype=float)))
+    edges = np.searchsorted(below / below[-1], [(1 - share) / 2, (1 + share) / 2])
+    low, high = (edges / layout.period - 0.5 - SUBCARRIER).tolist()
+    return low, high
 
 
 def tone(weights: Complex) -> Complex:

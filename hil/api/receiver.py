@@ -14,7 +14,7 @@ from hil.devices import Receiver
 from hil.errors import InputError
 from hil.feedback.handshake import settings_of
 from hil.feedback.keys import KeyRing
-from hil.feedback.messages import FrameFailure, Hello, Refusal, Request, decode, encode
+from hil.feedback.messages import FEATURES, FrameFailure, Hello, Refusal, Request, decode, encode
 from hil.feedback.remote import harden
 from hil.loop.receiving import ReceiverEnd
 from hil.plans.plan import Plan
@@ -32,21 +32,21 @@ class _Radios:
 
     def __init__(self, plans: Sequence[Plan]) -> None:
         self._plans, self._stack = plans, ExitStack()
-        self._open: tuple[BenchConfig, Receiver] | None = None
+        self._open: tuple[BenchConfig, bool, Receiver] | None = None
         self._loopback = lru_cache(64)(lambda point: Loopback(plans[point]))
 
     def for_request(self, request: Request) -> Receiver:
         bench = self._plans[request.point].config.bench
         if bench.backend == "loopback":
             return self._loopback(request.point).mirrored_radio(request)
-        return self.connect(bench)
+        return self.connect(bench, request.tone_at_carrier)
 
-    def connect(self, bench: BenchConfig) -> Receiver:
-        if self._open is None or self._open[0] != bench:
+    def connect(self, bench: BenchConfig, tone_at_carrier: bool = True) -> Receiver:
+        if self._open is None or self._open[:2] != (bench, tone_at_carrier):
             self.close()
-            radio = open_radios(bench, None, bench.receiver.uri, self._stack)["receiver"]
-            self._open = bench, IioReceiver(radio, bench)
-        return self._open[1]
+            radios = open_radios(bench, None, bench.receiver.uri, self._stack, tone_at_carrier)
+            self._open = bench, tone_at_carrier, IioReceiver(radios["receiver"], bench)
+        return self._open[2]
 
     def close(self) -> None:
         self._open = None
@@ -71,7 +71,7 @@ def receiver(
     if bench.has_radios and bench.receiver.uri is None:
         raise points[0].error("bench.receiver.uri", "is needed, such as ip:192.168.2.1")
     plans = [make_plan(point) for point in points]
-    hello = encode(Hello(settings=settings_of(plans)))
+    hello = encode(Hello(settings=settings_of(plans), features=FEATURES))
     with points[0].locating_errors(), closing(_Radios(plans)) as radios, ExitStack() as stack:
         socket = _connect(bench, stack)
         if bench.has_radios:

@@ -5,7 +5,16 @@ from collections.abc import Callable
 
 import zmq
 
-from hil.feedback.messages import FrameFailure, Message, Reply, Request, decode, encode, reply_to
+from hil.feedback.messages import (
+    FEATURES,
+    FrameFailure,
+    Message,
+    Reply,
+    Request,
+    decode,
+    encode,
+    reply_to,
+)
 
 Respond = Callable[[Message], list[bytes]]
 """The receiver: it takes a message, and gives what to send back."""
@@ -22,6 +31,8 @@ class LocalLink:
     The controller has nothing to do while it waits, so the receiver runs in the controller's
     thread. A run then does not depend on scheduling, and a lost message costs no waiting.
     """
+
+    features = FEATURES
 
     def __init__(self) -> None:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()

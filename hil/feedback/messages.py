@@ -12,6 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from hil import limits
 
 VERSION = 1
+FEATURES = ["tone_at_carrier", "follow_pilots"]
+"""The optional fields of a request that our receiver obeys."""
 
 _ENVELOPE = re.compile(rb"wpt-hil/(\d{1,9}) ([0-9a-fA-F]{8}) ")
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
@@ -35,10 +37,14 @@ class _Message(BaseModel):
 
 
 class Hello(_Message):
-    """The receiver says who it is, and how it is set up. It repeats this whenever it is idle."""
+    """The receiver says how it is set up, and which optional fields of a request it obeys.
+
+    It repeats this whenever it is idle.
+    """
 
     type: Literal["hello"] = "hello"
     settings: dict[str, str | bool | int | float | None]
+    features: list[str] = Field(default_factory=list)
 
 
 class Refusal(_Message):
@@ -66,32 +72,37 @@ class Numbers(TypedDict):
     frame: int
 
 
-class Train(Exchange):
+class _Listen(Exchange):
+    """With `tone_at_carrier`, the receiver tunes a quarter of the sample rate under the carrier."""
+
+    gain_db: _Gain
+    tone_at_carrier: bool = False
+
+
+class Train(_Listen):
     """This frame's training waveform is on the air.
 
     A request holds all that can change during a run, so a receiver can start at any frame.
     """
 
     type: Literal["train"] = "train"
-    gain_db: _Gain
     unit_amplitude: Annotated[float, Field(ge=1e-12, le=1e12)]
     added_noise: _Level
     thresholds: Annotated[list[_Level | None], Field(min_length=2)]
     abandon_below: list[_Level]
+    follow_pilots: bool = False
 
 
-class Sound(Exchange):
+class Sound(_Listen):
     """A survey's waveform is on the air. All of its slots and antennas are wanted."""
 
     type: Literal["sound"] = "sound"
-    gain_db: _Gain
 
 
-class Measure(Exchange):
+class Measure(_Listen):
     """A tone is on the air."""
 
     type: Literal["measure"] = "measure"
-    gain_db: _Gain
     samples: Annotated[int, Field(ge=1024, le=limits.CAPTURE_SAMPLES)]
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import secrets
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from hil.feedback.messages import (
     Feedback,
     FrameFailure,
     Measure,
-    Numbers,
     Power,
     Request,
     Sound,
@@ -29,10 +28,12 @@ class ReceiverProxy:
     """`gain_db` and `unit_amplitude` go out with every request. A survey of the bench sets them.
 
     `unit_amplitude` is what a capture reads when one antenna sends P0 through a gain of 1.
+    `tone_at_carrier` and `follow_pilots` are for radios, and go out as the fields of those names.
     """
 
     def __init__(self, exchange: Exchange, unit_amplitude: float = 1.0) -> None:
         self._exchange, self.unit_amplitude, self.gain_db = exchange, unit_amplitude, 0
+        self.tone_at_carrier = self.follow_pilots = False
         self._point = self._frame = 0
         # A random start keeps a reply to an earlier process from matching.
         self._requests = itertools.count(secrets.randbits(52))
@@ -43,8 +44,8 @@ class ReceiverProxy:
     def train(self, policy: Policy, added_noise: float) -> Feedback:
         bounds = policy.bounds
         request = Train(
-            **self._numbers(),
-            gain_db=self.gain_db,
+            **self._common(),
+            follow_pilots=self.follow_pilots,
             unit_amplitude=self.unit_amplitude,
             added_noise=added_noise,
             thresholds=bounds.written_thresholds,
@@ -57,15 +58,16 @@ class ReceiverProxy:
         return reply
 
     def sound(self, antennas: int) -> Feedback:
-        reply = self._ask(Sound(**self._numbers(), gain_db=self.gain_db), Feedback)
+        reply = self._ask(Sound(**self._common()), Feedback)
         _check_antennas(reply, antennas, antennas)
         return reply
 
     def measure(self, samples: int) -> Power:
-        return self._ask(Measure(**self._numbers(), gain_db=self.gain_db, samples=samples), Power)
+        return self._ask(Measure(**self._common(), samples=samples), Power)
 
-    def _numbers(self) -> Numbers:
-        return {"request": next(self._requests), "point": self._point, "frame": self._frame}
+    def _common(self) -> dict[str, Any]:
+        numbers = {"request": next(self._requests), "point": self._point, "frame": self._frame}
+        return numbers | {"gain_db": self.gain_db, "tone_at_carrier": self.tone_at_carrier}
 
     def _ask(self, request: Request, wanted: type[_Reply]) -> _Reply:
         reply = self._exchange(request)

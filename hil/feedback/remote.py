@@ -35,11 +35,15 @@ def harden(socket: "zmq.Socket[bytes]") -> None:
 
 
 class RemoteLink:
-    """Listens for the one receiver whose settings agree with `settings`."""
+    """Listens for the one receiver whose settings agree with `settings`.
+
+    `features` are those of the receiver that was accepted last.
+    """
 
     def __init__(self, config: FeedbackConfig, settings: handshake.Settings) -> None:
         self._config, self._settings = config, settings
         self._peer: bytes | None = None
+        self.features: list[str] = []
         self._answering = False
         self._refused: str | None = None
         with ExitStack() as stack:
@@ -128,7 +132,7 @@ class RemoteLink:
         if differing := handshake.differences(self._settings, message.settings):
             self._refuse(sender, differing)
         elif not self._answering:  # a receiver that is at work is not pushed out by another
-            self._peer, self._refused = sender, None
+            self._peer, self._refused, self.features = sender, None, message.features
         return None
 
     def _refuse(self, sender: bytes, reason: str) -> None:

@@ -10,10 +10,8 @@ from dsp.bounds import Bounds, read_thresholds
 from dsp.estimation import Report, running_least_squares
 from dsp.policy import Policy
 from dsp.streams import Stream, generator
-from dsp.sync import Acquisition
-from hil.feedback.messages import (
-    Train,
-)
+from dsp.sync import Acquisition, follow_pilots
+from hil.feedback.messages import Train
 
 
 def requested_policy(request: Train, policy: Policy) -> Policy:
@@ -28,14 +26,17 @@ class Decision:
     def __init__(self, request: Train, policy: Policy, seed: int) -> None:
         self._policy, self._slots = policy, policy.bounds.longest
         self._unmixer = policy.sounding.unmixer / request.unit_amplitude
-        self._noise = None
+        self._follows, self._noise = request.follow_pilots, None
         if request.added_noise:
             rng = generator(seed, Stream.ADDED_NOISE, request.frame)
             noise = complex_normal(rng, (self._slots, policy.link.antennas), request.added_noise)
             self._noise = running_least_squares(noise, policy.sounding.unmixer)
 
     def __call__(self, found: Acquisition) -> tuple[int, Report]:
-        estimates = running_least_squares(found.symbols[: self._slots], self._unmixer)
+        symbols = found.symbols
+        if self._follows:
+            symbols = follow_pilots(symbols, found.noise_variance)
+        estimates = running_least_squares(symbols[: self._slots], self._unmixer)
         return self._policy.decide(estimates if self._noise is None else estimates + self._noise)
 
 

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from dsp.waveform import SUBCARRIER
 from hil.errors import SettingError
 from hil.libiio import TIMEOUT_MS, connect, load_adi
 from hil.radios.radio import Radio, device_errors
+from hil.radios.tuning import tune
 from hil.safety.locks import hold_radio
 from hil.safety.rf_off import silence
 from hil.schema.bench import BenchConfig
@@ -14,9 +16,17 @@ from hil.schema.devices import PORTS
 
 
 def open_radios(
-    bench: BenchConfig, sender: str | None, hearer: str | None, stack: ExitStack
+    bench: BenchConfig,
+    sender: str | None,
+    hearer: str | None,
+    stack: ExitStack,
+    tone_at_carrier: bool = True,
 ) -> dict[str, Radio]:
-    """The radios at these addresses, by their role, until `stack` closes. They may be one radio."""
+    """The radios at these addresses, by their role, until `stack` closes. They may be one radio.
+
+    Without `tone_at_carrier` the oscillators are at the carrier, and the tone above it.
+    """
+    tone_hz = bench.carrier_hz + (0 if tone_at_carrier else SUBCARRIER * bench.sample_rate_hz)
     radios = {}
     if sender:
         radios["transmitter"] = stack.enter_context(
@@ -30,30 +40,37 @@ def open_radios(
         )
     for radio in dict.fromkeys(radios.values()):
         with device_errors(radio.uri):
-            radio.tune(bench, transmits=radio.uri == sender, receives=radio.uri == hearer)
+            tune(radio, bench, tone_hz, transmits=radio.uri == sender, receives=radio.uri == hearer)
     return radios
 
 
 @contextmanager
 def open_radio(uri: str, model: str, role: str) -> Iterator[Radio]:
     """Lock the radio at `uri`, and silence it before anything else: it boots transmitting."""
-    adi = load_adi()
     with ExitStack() as stack:
         stack.enter_context(hold_radio(uri, uri))
         with device_errors(uri):
-            context = connect(uri)
-            # The same radio can have several addresses.
-            if serial := context.attrs.get("hw_serial"):
-                stack.enter_context(hold_radio(serial, uri))
-            ports = _transmit_ports(context, uri, model, role)
-            silence(context)
-            del context  # a USB radio takes one context at a time
-            driver = {1: adi.Pluto, 2: adi.ad9361, 4: adi.FMComms5}[ports]
-            radio = Radio(uri, driver(uri=uri), ports)
-            radio.sdr.ctx.set_timeout(TIMEOUT_MS)
-        stack.callback(radio.sdr.close)
-        stack.callback(radio.free_buffers)
+            radio = _connect(uri, _take_over(uri, model, role, stack))
+        stack.callback(radio.close)
         yield radio
+
+
+def _take_over(uri: str, model: str, role: str, stack: ExitStack) -> int:
+    """Returns the number of ports. Its context ends here, since a USB radio takes one at a time."""
+    context = connect(uri)
+    # The same radio can have several addresses.
+    if serial := context.attrs.get("hw_serial"):
+        stack.enter_context(hold_radio(serial, uri))
+    ports = _transmit_ports(context, uri, model, role)
+    silence(context)
+    return ports
+
+
+def _connect(uri: str, ports: int) -> Radio:
+    adi = load_adi()
+    sdr = {1: adi.Pluto, 2: adi.ad9361, 4: adi.FMComms5}[ports](uri=uri)
+    sdr.ctx.set_timeout(TIMEOUT_MS)
+    return Radio(uri, sdr, ports)
 
 
 def _transmit_ports(context: Any, uri: str, model: str, role: str) -> int:

@@ -1,14 +1,13 @@
-"""One open AD936x board, with every setting checked against its own range and read back."""
+"""One open AD936x board, and its parts."""
 
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
-from hil.errors import DeviceError, InputError, RunError, SettingError, reason
-from hil.schema.bench import BenchConfig
-
-_LOWEST_RATE_HZ = 521e3
-"""With the FIR filter that pyadi-iio loads. The device advertises its floor without one."""
+from hil.errors import DeviceError, InputError, RunError, reason
+from hil.radios.attributes import Attributes
 
 
 @contextmanager
@@ -16,108 +15,111 @@ def device_errors(uri: str) -> Iterator[None]:
     """Whatever the libraries raise becomes a DeviceError. pyadi-iio raises bare Exceptions."""
     try:
         yield
-    except (InputError, RunError):
-        raise
-    except Exception as error:
+    except BaseException as error:
+        _release_frames(error)
+        if isinstance(error, InputError | RunError) or not isinstance(error, Exception):
+            raise
         cause = error.__context__ if str(error) == "No device found" else None
         raise DeviceError(f"{uri}: {reason(cause or error)}") from None
 
 
+def _release_frames(error: BaseException | None) -> None:
+    """A traceback keeps its frames' variables, and with them a context or a buffer open."""
+    while error:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
+
+
+@dataclass(frozen=True)
+class Side:
+    """A chip's receiver or its transmitter.
+
+    `ports` hold the gains and the settings that the ports share. `streams` are the I and Q
+    channels of the converter core in the FPGA.
+    """
+
+    ports: list[Attributes]
+    oscillator: Attributes
+    streams: list[Attributes]
+
+
+@dataclass(frozen=True)
+class Chip:
+    """`tones` are the I and Q generators of each transmit port."""
+
+    attributes: Attributes
+    debug: Attributes
+    fir: Attributes
+    receiver: Side
+    transmitter: Side
+    tones: list[tuple[Attributes, Attributes]]
+
+
 class Radio:
-    """`sdr` is the pyadi-iio object. `settings` collects what was read back."""
+    """`sdr` is the pyadi-iio object, and the only thing that holds the libiio context.
+
+    `settings` collects what was read back. `transmit_offset` and `receive_offset` say how far the
+    WPT tone is above each oscillator, in cycles per sample, once the radio is tuned.
+    """
 
     def __init__(self, uri: str, sdr: Any, ports: int) -> None:
         self.uri, self.sdr, self.ports = uri, sdr, ports
-        self.chips = [d for d in sdr.ctx.devices if (d.name or "").startswith("ad9361-phy")]
-        self.chips.sort(key=lambda device: device.name)
+        self._parts: list[Attributes] = []
+        receive_core = "cf-ad9361-A" if ports > 2 else "cf-ad9361-lpc"
+        self.chips = [self._chip("ad9361-phy", receive_core, "cf-ad9361-dds-core-lpc")]
+        if ports > 2:
+            self.chips.append(self._chip("ad9361-phy-B", "cf-ad9361-B", "cf-ad9361-dds-core-B"))
         attributes = sdr.ctx.attrs
         self.identity = {"uri": uri} | {
             name: attributes[name]
             for name in ("hw_model", "hw_serial", "fw_version")
             if name in attributes
         }
-        self.settings: dict[str, float | str] = {}
-
-    def channels(self, identity: str, output: bool) -> list[Any]:
-        """The channel of this id on each chip."""
-        return [chip.find_channel(identity, output) for chip in self.chips]
-
-    def set(self, channel: Any, name: str, value: float, key: str, tolerance: float = 0.0) -> None:
-        """Write a number, and read it back. `key` is the configuration key that it came from."""
-        self._check_range(value, *allowed_range(channel, name), key)
-        channel.attrs[name].value = str(int(value))
-        self._confirm(read_number(channel, name), value, tolerance, key)
-
-    def set_word(self, holder: Any, name: str, word: str) -> None:
-        holder.attrs[name].value = word
-        if (found := holder.attrs[name].value) != word:
-            raise DeviceError(f"{self.uri}: {name} reads {found!r} after {word!r} was written")
-        self.settings[name] = found
-
-    def check(self, bench: BenchConfig, transmits: bool, receives: bool) -> None:
-        """Refuse a rate or a carrier that this radio does not have. Nothing is written."""
-        highest = allowed_range(self.channels("voltage0", False)[0], "sampling_frequency")[1]
-        self._check_range(bench.sample_rate_hz, _LOWEST_RATE_HZ, highest, "bench.sample_rate_hz")
-        for used, oscillator in ((receives, "altvoltage0"), (transmits, "altvoltage1")):
-            if used:
-                allowed = allowed_range(self.channels(oscillator, True)[0], "frequency")
-                self._check_range(bench.carrier_hz, *allowed, "bench.carrier_hz")
-
-    def tune(self, bench: BenchConfig, transmits: bool, receives: bool) -> None:
-        """Set the rate, the bandwidths and the oscillators. The transmitter is off meanwhile."""
-        self.check(bench, transmits, receives)
-        # The calibration that a retune starts can send a burst, whatever the attenuator says.
-        calibrates = transmits and bench.transmitter.calibrate_quadrature
-        for chip in self.chips:
-            self.set_word(chip, "calib_mode", "auto" if calibrates else "manual_tx_quad")
-        rate, inputs = bench.sample_rate_hz, self.channels("voltage0", False)
-        self.sdr.sample_rate = int(rate)
-        for channel in inputs:
-            self._confirm(
-                read_number(channel, "sampling_frequency"), rate, 4, "bench.sample_rate_hz"
-            )
-
-        for used, output, oscillator in ((receives, False, 0), (transmits, True, 1)):
-            for channel in self.channels("voltage0", output) if used else []:
-                # The filters clamp in silence, and anything from the sample rate up will do.
-                width = min(rate, allowed_range(channel, "rf_bandwidth")[1])
-                channel.attrs["rf_bandwidth"].value = str(int(width))
-                side = "tx" if output else "rx"
-                self.settings[f"{side}_bandwidth_hz"] = read_number(channel, "rf_bandwidth")
-            for channel in self.channels(f"altvoltage{oscillator}", True) if used else []:
-                self.set(channel, "frequency", bench.carrier_hz, "bench.carrier_hz", 10)
-        if len(self.chips) > 1:
-            self._align_chips()
+        self.settings: dict[str, float | str | list[str]] = {}
+        self.transmit_offset = self.receive_offset = 0.0
 
     def free_buffers(self) -> None:
-        """pyadi-iio can crash if the garbage collector gets to an open buffer first."""
         self.sdr.tx_destroy_buffer()
         self.sdr.rx_destroy_buffer()
 
-    def _align_chips(self) -> None:
-        """Align the sample clocks, which pyadi-iio skips. The RF phase is left to training."""
-        for chip in self.chips:
-            self.set_word(chip, "ensm_mode", "alert")
-        for step in range(6):
-            for chip in reversed(self.chips):
-                chip.attrs["multichip_sync"].value = str(step)
-        for chip in self.chips:
-            self.set_word(chip, "ensm_mode", "fdd")
+    def close(self) -> None:
+        """Let go of the context, so that the radio can be opened again at once.
 
-    def _check_range(self, value: float, low: float, high: float, key: str) -> None:
-        if not low <= value <= high:
-            raise SettingError(key, f"is {value:g}, but {self.uri} allows {low:g} to {high:g}")
+        The buffers go first: pyadi-iio can crash if they outlive it. Its own `close` would keep
+        the devices, and they the context.
+        """
+        self.free_buffers()
+        for part in self._parts:
+            part.forget()
+        vars(self.sdr).clear()
 
-    def _confirm(self, found: float, wanted: float, tolerance: float, key: str) -> None:
-        if abs(found - wanted) > tolerance:
-            raise DeviceError(f"{key}: {self.uri} reads {found:.10g} after {wanted:.10g} was set")
-        self.settings[key.rpartition(".")[2]] = found
+    def _chip(self, name: str, receive_core: str, transmit_core: str) -> Chip:
+        chip, adc, dac = map(self.sdr.ctx.find_device, (name, receive_core, transmit_core))
+        ports = range(min(self.ports, 2))
 
+        def channel(device: Any, identity: str, output: bool) -> Attributes:
+            found = device.find_channel(identity, output)
+            return self._part(found.attrs if found else {})
 
-def read_number(channel: Any, name: str) -> float:
-    return float(channel.attrs[name].value.split()[0])
+        def side(core: Any, output: bool) -> Side:
+            return Side(
+                [channel(chip, f"voltage{port}", output) for port in ports],
+                channel(chip, f"altvoltage{output:d}", True),
+                [channel(core, f"voltage{n}", output) for n in range(2 * len(ports))],
+            )
 
+        return Chip(
+            self._part(chip.attrs),
+            self._part(chip.debug_attrs),
+            channel(chip, "out", False),
+            side(adc, False),
+            side(dac, True),
+            [
+                (channel(dac, f"TX{n + 1}_I_F1", True), channel(dac, f"TX{n + 1}_Q_F1", True))
+                for n in ports
+            ],
+        )
 
-def allowed_range(channel: Any, name: str) -> tuple[float, float]:
-    low, _, high = channel.attrs[f"{name}_available"].value.strip("[] ").split()
-    return float(low), float(high)
+    def _part(self, attributes: dict[str, Any]) -> Attributes:
+        self._parts.append(Attributes(self.uri, attributes))
+        return self._parts[-1]

@@ -3,16 +3,17 @@
 import numpy as np
 
 from dsp.arrays import Complex
+from dsp.waveform import SUBCARRIER, shifted
 from hil.errors import DeviceError
 from hil.libiio import TIMEOUT_MS
-from hil.radios.radio import Radio, allowed_range, device_errors
+from hil.radios.radio import Radio, device_errors
+from hil.radios.tuning import check_range
 from hil.schema.bench import BenchConfig
 
 _ADC_FULL_SCALE = 2**11
 _SPARE_S = 0.004
 """A kept buffer also serves captures that are this much shorter. A frame has two lengths: the
 training capture and the power reading, which would otherwise take a new buffer each."""
-_GAIN_KEY = "bench.receiver.gain_db"
 
 
 class IioReceiver:
@@ -27,21 +28,22 @@ class IioReceiver:
         self._keeps_buffer = bench.receiver.buffering == "one_block"
         self._spare = round(_SPARE_S * bench.sample_rate_hz) if self._keeps_buffer else 0
         self._gain_db: int | None = None
+        self._port = radio.chips[0].receiver.ports[0]
         with device_errors(radio.uri):
-            self._port = radio.channels("voltage0", False)[0]
-            radio.set_word(self._port, "gain_control_mode", "manual")
-            self._gains = allowed_range(self._port, "hardwaregain")  # depends on the band
+            self._port.set("gain_control_mode", "manual")
+            radio.settings["gain_control_mode"] = "manual"
+            self._gains = self._port.limits("hardwaregain")  # depends on the band
             self._sdr.rx_enabled_channels = [0]
             self._sdr._rxadc.set_kernel_buffers_count(1 if self._keeps_buffer else 4)
-            if bench.receiver.gain_db != "auto":
-                radio.set(self._port, "hardwaregain", bench.receiver.gain_db, _GAIN_KEY)
+        if bench.receiver.gain_db != "auto":
+            check_range(radio, "bench.receiver.gain_db", bench.receiver.gain_db, self._gains)
 
     def set_gain(self, gain_db: int) -> int:
         gain_db = int(np.clip(gain_db, *self._gains))
         if gain_db != self._gain_db:
             with device_errors(self._radio.uri):
-                self._radio.set(self._port, "hardwaregain", gain_db, _GAIN_KEY)
-            self._gain_db = gain_db
+                self._port.set("hardwaregain", gain_db)
+            self._gain_db = self._radio.settings["gain_db"] = gain_db
         return gain_db
 
     def capture(self, count: int) -> Complex:
@@ -59,4 +61,4 @@ class IioReceiver:
                     sdr.rx_destroy_buffer()
         if len(samples) != (asked := sdr.rx_buffer_size):
             raise DeviceError(f"{self._radio.uri}: gave {len(samples)} of {asked} samples")
-        return samples[:count] / _ADC_FULL_SCALE
+        return shifted(samples[:count] / _ADC_FULL_SCALE, SUBCARRIER - self._radio.receive_offset)

@@ -9,10 +9,10 @@ import numpy as np
 
 from dsp.arrays import Complex, power_of
 from dsp.units import from_db
-from dsp.waveform import SUBCARRIER, tone
+from dsp.waveform import SUBCARRIER, shifted, tone
 from hil import interrupts
 from hil.errors import DeviceError, RunError, SettingError
-from hil.radios.radio import Radio, allowed_range, device_errors, read_number
+from hil.radios.radio import Radio, device_errors
 from hil.safety import budget
 from hil.safety.rf_off import LOWEST_GAIN_DB, silence
 from hil.safety.watchdog import Watchdog
@@ -41,25 +41,15 @@ class IioTransmitter:
     ) -> None:
         self._radio, self._bench, self._peak_power = radio, bench, peak_power
         self._watchdog, self._sdr = watchdog, radio.sdr
-        self._attenuators = [
-            channel
-            for chip in radio.chips
-            for port in range(min(radio.ports, 2))
-            if (channel := chip.find_channel(f"voltage{port}", True))
-        ]
-        self._oscillators = radio.channels("altvoltage1", True)
-        converters = [d for d in radio.sdr.ctx.devices if "-dds-core-" in (d.name or "")]
-        self._tones = [
-            [converter.find_channel(f"TX{port + 1}_{part}_F1", True) for part in "IQ"]
-            for converter in sorted(converters, key=lambda device: device.name.endswith("-B"))
-            for port in range(min(radio.ports, 2))
-        ]
+        self._attenuators = [port for chip in radio.chips for port in chip.transmitter.ports]
+        self._oscillators = [chip.transmitter.oscillator for chip in radio.chips]
+        self._tones = [pair for chip in radio.chips for pair in chip.tones]
         self._gain_db, self._sounding_tones, self._checked = LOWEST_GAIN_DB, 0, -math.inf
 
     def power_up(self) -> None:
         radio, bench = self._radio, self._bench
         needed = budget.gain_for(bench, self._peak_power)
-        if needed > (highest := allowed_range(self._attenuators[0], "hardwaregain")[1]):
+        if needed > (highest := self._attenuators[0].limits("hardwaregain")[1]):
             raise SettingError(
                 "bench.transmitter.gain_db",
                 f"{radio.uri} allows {highest:g} dB of gain, and {needed:g} is needed",
@@ -72,20 +62,24 @@ class IioTransmitter:
         # undoes them, and the generators' scales are zero anyway.
         self._sdr.disable_dds = lambda: None
         if bench.transmitter.steering == "dds":
+            tone_hz = abs(radio.transmit_offset) * bench.sample_rate_hz
             for channel in (channel for pair in self._tones for channel in pair):
-                channel.attrs["frequency"].value = str(int(SUBCARRIER * bench.sample_rate_hz))
-                channel.attrs["raw"].value = "1"
-            radio.settings["dds_frequency_hz"] = read_number(self._tones[0][0], "frequency")
+                channel.write("frequency", int(tone_hz))
+                channel.write("raw", 1)
+            radio.settings["dds_frequency_hz"] = self._tones[0][0].number("frequency")
         for oscillator in self._oscillators:
-            radio.set_word(oscillator, "powerdown", "0")
+            oscillator.set("powerdown", 0)
 
     def transmit(self, waveform: Complex) -> None:
         with device_errors(self._radio.uri):
             scale = self._prepare(waveform)
             if scale:
-                repeats = math.ceil(_SHORTEST_BUFFER / waveform.shape[1])
-                samples = np.zeros((self._radio.ports, repeats * waveform.shape[1]), np.complex64)
-                samples[: len(waveform)] = np.tile(waveform, repeats)
+                shift, period = self._radio.transmit_offset - SUBCARRIER, waveform.shape[1]
+                # The buffer repeats, so it must hold whole cycles of the shift too.
+                length = math.lcm(period, shift.as_integer_ratio()[1])
+                length *= math.ceil(_SHORTEST_BUFFER / length)
+                samples = np.zeros((self._radio.ports, length), np.complex64)
+                samples[: len(waveform)] = shifted(np.tile(waveform, length // period), shift)
                 samples = np.rint(samples * (scale * _DAC_FULL_SCALE / _DAC_STEP)) * _DAC_STEP
                 self._watchdog.keep_alive(4 * samples.size / _SLOWEST_UPLOAD_BYTES_PER_S)
                 self._sdr.tx(samples[0] if len(samples) == 1 else list(samples))
@@ -100,9 +94,11 @@ class IioTransmitter:
             self._sounding_tones = len(weights) if scale else 0
             for weight, pair in zip(weights[: self._sounding_tones], self._tones, strict=False):
                 for channel, lead_deg in zip(pair, (90, 0), strict=True):
-                    degrees = (np.angle(weight, deg=True) + lead_deg) % 360
-                    channel.attrs["phase"].value = str(round(degrees * 1000))
-                    channel.attrs["scale"].value = f"{abs(weight) * scale:.6f}"
+                    degrees = np.angle(weight, deg=True) + lead_deg
+                    # The generators make sines, and sin(-x + φ) is sin(x + 180° - φ).
+                    degrees = degrees if self._radio.transmit_offset > 0 else 180 - degrees
+                    channel.write("phase", round(degrees % 360 * 1000))
+                    channel.write("scale", f"{abs(weight) * scale:.6f}")
 
     def mute(self) -> None:
         self._watchdog.keep_alive()
@@ -110,7 +106,7 @@ class IioTransmitter:
         with device_errors(self._radio.uri):
             for pair in self._tones[: self._sounding_tones]:
                 for channel in pair:
-                    channel.attrs["scale"].value = "0"
+                    channel.write("scale", 0)
             self._sounding_tones = 0
 
     def _prepare(self, waveform: Complex) -> float:
@@ -127,7 +123,7 @@ class IioTransmitter:
         gain_db = max(budget.gain_for(self._bench, strongest), LOWEST_GAIN_DB)
         if not gain_db <= self._gain_db <= gain_db + _SPARE_GAIN_DB:
             for channel in self._attenuators:
-                channel.attrs["hardwaregain"].value = str(gain_db)
+                channel.write("hardwaregain", gain_db)
             self._gain_db = gain_db
         unit_db = self._bench.transmitter.gain_db - budget.BACKOFF_DB
         return math.sqrt(from_db(unit_db - self._gain_db))
@@ -136,8 +132,8 @@ class IioTransmitter:
         """Read back what should not have changed, unless that was done within `every_s`."""
         if time.monotonic() - self._checked >= every_s and not self._watchdog.tripped:
             self._checked = time.monotonic()
-            gains = {read_number(channel, "hardwaregain") for channel in self._attenuators}
-            off = any(read_number(channel, "powerdown") for channel in self._oscillators)
+            gains = {channel.number("hardwaregain") for channel in self._attenuators}
+            off = any(channel.number("powerdown") for channel in self._oscillators)
             if (off or gains != {self._gain_db}) and not self._watchdog.tripped:
                 # Not a DeviceError: connecting again would undo someone's `wpt-hil off`.
                 raise RunError(f"{self._radio.uri}: was turned off or changed from outside")
@@ -168,10 +164,11 @@ def transmitting(
         is_off = False
         try:
             watchdog.keep_alive()
-            silence(radio.sdr.ctx, radio.free_buffers)
+            with device_errors(radio.uri):
+                silence(radio.sdr.ctx, radio.free_buffers)
             is_off = True
         except DeviceError:
-            pass  # the control socket may be dead; the watchdog opens a new one
+            radio.close()  # its connection may be dead, and the watchdog needs one of its own
         finally:
             is_off = watchdog.close(is_off)
         if not is_off:

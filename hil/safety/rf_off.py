@@ -1,6 +1,7 @@
 """Turning a radio's RF off. It needs libiio alone, so that the watchdog starts quickly."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from hil.errors import DeviceError, reason
@@ -15,19 +16,19 @@ def silence(context: Any, free_buffers: Callable[[], None] = lambda: None) -> No
     A closed buffer falls back to the tone generators, and zero samples still leak the oscillator,
     so all four are needed. Every step is tried even if an earlier one failed.
     """
-    outputs = [
-        channel
-        for device in context.devices
-        if "ad9361" in (device.name or "")
-        for channel in device.channels
-        if channel.output
-    ]
+    devices = [device for device in context.devices if "ad9361" in (device.name or "")]
+    outputs = [channel for device in devices for channel in device.channels if channel.output]
     gains = [c for c in outputs if "hardwaregain" in c.attrs and c.id in ("voltage0", "voltage1")]
     tones = [c for c in outputs if c.id.startswith("altvoltage") and "scale" in c.attrs]
     oscillators = [c for c in outputs if c.id == "altvoltage1" and "powerdown" in c.attrs]
     if not gains:
         raise DeviceError("it has no AD936x transmitter")
 
+    for device in devices:
+        # A sleeping chip refuses every setting, and would wake as it was. In `alert` it is silent.
+        with suppress(KeyError, OSError):
+            if device.attrs["ensm_mode"].value == "sleep":
+                device.attrs["ensm_mode"].value = "alert"
     problems = _force(gains, "hardwaregain", LOWEST_GAIN_DB) + _force(tones, "scale", 0)
     free_buffers()
     problems += _force(oscillators, "powerdown", 1)
@@ -50,8 +51,9 @@ def _force(channels: list[Any], name: str, value: float) -> list[str]:
 def turn_off(uri: str) -> None:
     """Silence the radio at `uri` over a connection of its own."""
     try:
-        silence(connect(uri))
+        return silence(connect(uri))
     except DeviceError as error:
-        raise DeviceError(
-            f"RF MAY STILL BE ON at {uri}: {error}. Switch off the amplifier, then the radio"
-        ) from None
+        problem = str(error)  # not chained: its traceback would keep a USB radio open
+    raise DeviceError(
+        f"RF MAY STILL BE ON at {uri}: {problem}. Switch off the amplifier, then the radio"
+    )
