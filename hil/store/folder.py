@@ -19,6 +19,7 @@ from hil.errors import InputError, reason
 from hil.plans.document import plan_document
 from hil.plans.plan import Plan
 from hil.store import layout
+from hil.store.migration import migrate
 from hil.store.writer import RunWriter, set_entries
 from hil.wording import timestamp
 
@@ -67,6 +68,11 @@ def reopen_run(folder: Path) -> Iterator[RunWriter]:
             raise InputError(f"{folder}: is still running in another process") from None
         except OSError as error:
             raise InputError(f"{folder}: cannot be written: {reason(error)}") from None
+        try:
+            with closing(sqlite3.connect(folder / layout.DATABASE, timeout=30)) as database:
+                migrate(database)
+        except sqlite3.Error as error:
+            raise InputError(f"{folder}: cannot be written: {error}") from None
         yield stack.enter_context(_open_writer(folder))
 
 
@@ -123,7 +129,8 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
     (folder / layout.CONFIG).write_text(text, encoding="utf-8")
 
     with closing(sqlite3.connect(draft)) as database:
-        database.executescript(layout.TABLES)
+        database.executescript(layout.FIRST_TABLES)
+        migrate(database)
         with database:
             config = experiment.config
             start = {"name": config.name, "seed": config.seed, "status": "running"}

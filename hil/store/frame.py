@@ -12,7 +12,7 @@ class FrameRecord:
     """One row of the `frames` table. None is a value that the frame does not have.
 
     `energy`, `radiated` and `dc_power_w` are in protocol time. `dc_energy_j` and the times are on
-    the bench's clock.
+    the bench's clock. A new column is one more field here, with None as its default.
     """
 
     point: int
@@ -41,5 +41,7 @@ class FrameRecord:
     training_s: float = 0.0
     steer_s: float = 0.0
     wpt_s: float = 0.0
+    overrun_s: float | None = None
+    meter_drift_w: float | None = None
     estimate: Complex | None = None
     weights: Complex | None = None

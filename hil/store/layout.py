@@ -9,7 +9,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from hil.errors import InputError
 from hil.store.frame import FrameRecord
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = 0x57505448  # "WPTH"
 
 DATABASE = "run.sqlite"
@@ -18,13 +18,14 @@ INPUTS = "inputs"
 CAPTURES = "captures"
 LOCK = "run.lock"
 
-FRAME_COLUMNS = [column.name for column in fields(FrameRecord)]
 VECTOR_COLUMNS = ("estimate", "weights")
+FRAME_COLUMNS = [column.name for column in fields(FrameRecord) if column.name not in VECTOR_COLUMNS]
+FRAME_COLUMNS += VECTOR_COLUMNS
 VECTOR_TYPE = "<c16"
 QUANTITIES = ("energy", "slots", "radiated", "dc_power_w")
 """The fields of `Totals` that have moments, in their order."""
 
-TABLES = f"""
+FIRST_TABLES = f"""
 CREATE TABLE run (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE points (
     point INTEGER PRIMARY KEY, config TEXT NOT NULL, plan TEXT NOT NULL
@@ -55,8 +56,9 @@ CREATE TABLE captures (
     PRIMARY KEY (point, frame)
 ) WITHOUT ROWID;
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 """
+"""Format 1. A new run starts from it and is migrated, so that it is laid out as a resumed one."""
 
 
 def check_format(database: sqlite3.Connection, folder: Path) -> None:

@@ -15,6 +15,7 @@ from dsp.statistics import Moments
 from hil.errors import InputError
 from hil.store import layout
 from hil.store.frame import OK
+from hil.store.migration import view_as_present
 
 
 @dataclass(frozen=True)
@@ -156,9 +157,10 @@ def read_run(folder: Path) -> Iterator[RunReader]:
     address = f"{sqlite_uri(path.absolute())}?{'immutable=1' if frozen else 'mode=rw'}"
     try:
         with closing(sqlite3.connect(address, timeout=30, uri=True)) as database:
-            database.execute("PRAGMA query_only = ON")
             database.execute("BEGIN")
             layout.check_format(database, folder)
+            view_as_present(database)
+            database.execute("PRAGMA query_only = ON")
             yield RunReader(folder, database, has_writer or layout.has_writer(folder))
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path}: cannot be read: {error}") from None

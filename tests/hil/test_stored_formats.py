@@ -2,11 +2,14 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 import hil
+from hil.store.migration import migrate
 from tests.support import EMULATOR, ROOT, planned
 
 STORED = ROOT / "tests" / "stored"
@@ -33,6 +36,44 @@ def test_a_run_of_format_1_resumes(folder):
     after = hil.resume(folder).frames(1)["energy"]
     assert len(after) == 5
     np.testing.assert_array_equal(after[:3], before)
+
+
+def described(folder):
+    """The format, the columns of `frames`, and its rows, without any code of ours."""
+    with closing(sqlite3.connect(folder / "run.sqlite")) as database:
+        return (
+            database.execute("PRAGMA user_version").fetchone()[0],
+            [row[1:4] for row in database.execute("PRAGMA table_info(frames)")],
+            database.execute("SELECT * FROM frames").fetchall(),
+        )
+
+
+def test_reading_format_1_changes_nothing_and_invents_nothing(folder, tmp_path):
+    before, run = (folder / "run.sqlite").read_bytes(), hil.open_run(folder)
+    assert np.isnan(run.frames(1)["overrun_s"]).all()
+    assert run.summary()["points"][1]["overrun_frames"] is None
+    hil.export(folder, tmp_path / "points.csv")
+    assert (folder / "run.sqlite").read_bytes() == before
+
+
+def test_resuming_migrates_to_the_layout_of_a_new_run(folder, run):
+    _, old_columns, old_rows = described(folder)
+    overruns = hil.resume(folder).frames(1)["overrun_s"]
+    np.testing.assert_array_equal(overruns, [np.nan] * 3 + [0, 0])
+    version, new_columns, rows = described(folder)
+    assert (version, new_columns) == described(run({"frames": 1}).path)[:2]
+    assert version == 2
+    assert [row[: len(old_columns)] for row in rows[:3]] == old_rows
+
+
+def test_a_migration_that_fails_leaves_the_run_as_it_was(folder):
+    before = described(folder)
+    with closing(sqlite3.connect(folder / "run.sqlite")) as database:
+        refused = sqlite3.SQLITE_PRAGMA, "user_version"  # the last step
+        database.set_authorizer(lambda *asked: sqlite3.SQLITE_DENY * (asked[:2] == refused))
+        with pytest.raises(sqlite3.DatabaseError):
+            migrate(database)
+    assert described(folder) == before
 
 
 def test_a_calibration_of_format_1_sets_the_plan():
