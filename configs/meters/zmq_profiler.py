@@ -1,13 +1,20 @@
-"""A meter of your own: a power profiler that streams its samples over ZeroMQ.
+"""A meter of your own: the DRAMCO Energy Profiler, through the ZeroMQ publisher of its makers.
 
-The profiler is taken to publish one JSON message for each sample, as {"volts": 1.2, "amps": 3e-5}.
-In the bench file:
+Once a second, that publishes its latest sample as JSON, with its host's time in milliseconds:
+
+    {"timestamp": 1735689600123, "buffer_voltage_mv": 1200, "resistance": 48000, "pwr_nw": 30000}
+
+A sample can be old when it arrives, so samples are chosen by that time. Keep the two hosts' clocks
+together, with NTP or PTP, to well within `settle_s`. One without a timestamp counts as taken when
+it arrives. Make a WPT window longer than a second, or some frames have no reading. In the bench:
 
     meter:
       model: custom
       file: meters/zmq_profiler.py
       class: ZmqProfiler
       options: {address: "tcp://127.0.0.1:5556"}
+
+For a profiler on this host's serial port, use `model: energy_profiler` instead.
 """
 
 import time
@@ -16,26 +23,39 @@ import zmq
 
 from hil import Reading
 
+CLOCK_TOLERANCE_S = 0.05
+
+
+def watts_of(sample: dict[str, float]) -> float:
+    """Change this for another publisher. It also takes {"volts": 1.2, "amps": 3e-5}."""
+    return sample["pwr_nw"] * 1e-9 if "pwr_nw" in sample else sample["volts"] * sample["amps"]
+
 
 class ZmqProfiler:
     def __init__(self, address: str) -> None:
-        self._socket = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.subscribe("")
-        self._socket.connect(address)
+        self._address = address
 
     def measure(self, window_s: float) -> Reading:
-        """The mean DC power over the next `window_s` seconds."""
-        began = time.monotonic()
-        while self._socket.poll(0):  # these were taken before the beam came on
-            self._socket.recv()
-        watts = []
-        while (left_s := began + window_s - time.monotonic()) > 0:
-            if self._socket.poll(max(int(1000 * left_s), 1)):
-                sample = self._socket.recv_json()
-                watts.append(sample["volts"] * sample["amps"])
+        """The mean DC power of the samples that are taken in the next `window_s` seconds."""
+        began, end = time.time(), time.monotonic() + window_s
+        watts, problem = [], "the profiler sent no sample"
+        # A socket that stayed open would collect a backlog between windows, at both of its ends.
+        with zmq.Context.instance().socket(zmq.SUB) as socket:
+            socket.linger = 0
+            socket.subscribe("")
+            socket.connect(self._address)
+            while (left_s := end - time.monotonic()) > 0:
+                if not socket.poll(max(int(1000 * left_s), 1)):
+                    continue
+                sample, now = socket.recv_json(), time.time()
+                taken = sample["timestamp"] / 1000 if "timestamp" in sample else now
+                if taken > now + CLOCK_TOLERANCE_S:
+                    return Reading.missing("the profiler's clock is ahead of this host's")
+                if taken >= began:
+                    watts.append(watts_of(sample))
+                else:
+                    problem = "the profiler's samples were all taken before the window"
         if not watts:
-            return Reading.missing("the profiler sent no sample")
-        return Reading(sum(watts) / len(watts), time.monotonic() - began, samples=len(watts))
-
-    def close(self) -> None:
-        self._socket.close(linger=0)
+            return Reading.missing(problem)
+        drift_w = watts[-1] - watts[0] if len(watts) > 1 else None
+        return Reading(sum(watts) / len(watts), window_s, samples=len(watts), drift_w=drift_w)
