@@ -25,7 +25,7 @@ class Rectifier:
         capacitance_f: float | None = None,
     ) -> None:
         self.curve, self.coupling = curve, coupling
-        self._load_ohm, self._time_constant_s = load_ohm, time_constant_s
+        self.load_ohm, self._time_constant_s = load_ohm, time_constant_s
         self._capacitance_f = capacitance_f
         self._lock, self._time = threading.Lock(), time.perf_counter()
         self._volts = self._volt_seconds = self.dc_power_w = self.energy_j = 0.0
@@ -56,6 +56,6 @@ class Rectifier:
             self._volts = math.sqrt(2 * self.energy_j / self._capacitance_f)
             self._volt_seconds += (before + self._volts) / 2 * step
         else:
-            settled = math.sqrt(self.dc_power_w * self._load_ohm)
+            settled = math.sqrt(self.dc_power_w * self.load_ohm)
             self._volts = settled + (before - settled) * math.exp(-step / self._time_constant_s)
             self._volt_seconds += settled * step + (before - self._volts) * self._time_constant_s

@@ -1,64 +1,164 @@
-"""A SCPI multimeter across the emulated harvester's output."""
+"""What the emulated SCPI instruments share: the parser, the error queue and the line."""
 
+import queue
 import re
+import threading
 import time
 from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from io import BufferedIOBase
 
 from sim_backend.iiod.description import IDENTITY
-from sim_backend.rectifier import Rectifier
 
-_OVERLOAD = 9.9e37
-_OVERRANGE = 1.2
-_NUMBER = r"(\d{1,9}(?:\.\d*)?(?:E[+-]?\d{1,2})?)"
-_ACCEPTED = r'\*RST|\*CLS|TRIG:SOUR IMM|(SAMP|TRIG):COUN 1|INIT:CONT OFF|SENS:FUNC "VOLT:DC"'
+OVERLOAD, NOT_A_NUMBER = 9.9e37, 9.91e37
+
+Commands = dict[str, Callable[[str], str | None]]
+"""By header, written as in a manual. Each takes its parameters, and may give a reply."""
 
 
-class EmulatedMultimeter:
-    """With `with_fields`, a reading comes with its unit, time and number, as a Keithley's can.
+class Refusal(Exception):
+    """An entry for the error queue."""
 
-    It ignores the next `stalls` requests for a reading.
+    def __init__(self, code: int, text: str) -> None:
+        super().__init__(f'{code:+d},"{text}"')
+
+
+def spelling(notation: str) -> re.Pattern[str]:
+    """A word has a long form and a short one, in capitals. What is in brackets can be left out."""
+    pattern = notation.replace("*", r"\*").replace("?", r"\?")
+    pattern = pattern.replace("[", "(?:").replace("]", ")?")
+    return re.compile(re.sub(r"([A-Z]+)([a-z]+)", r"\1(?:\2)?", pattern), re.IGNORECASE)
+
+
+def choice(text: str, *words: str) -> str:
+    for word in words:
+        if spelling(word).fullmatch(text.strip().strip("\"'")):
+            return word
+    raise Refusal(-224, "Illegal parameter value")
+
+
+def switch(text: str) -> bool:
+    return choice(text, "ON", "OFF", "1", "0") in ("ON", "1")
+
+
+def number(text: str, least: float, most: float, default: float) -> float:
+    with suppress(Refusal):
+        named = {"MINimum": least, "MAXimum": most, "DEFault": default}
+        return named[choice(text, *named)]
+    try:
+        value = float(text)
+    except ValueError:
+        raise Refusal(-104, "Data type error") from None
+    if not least <= value <= most:
+        raise Refusal(-222, "Data out of range")
+    return value
+
+
+def step_up(value: float, steps: Sequence[float]) -> float:
+    """The first of `steps` that holds `value`."""
+    return next((step for step in steps if step >= value * (1 - 1e-9)), steps[-1])
+
+
+class Instrument:
+    """It ignores the next `stalls` requests for a reading, and answers the next `late_s` late.
+
+    `errors` is its queue, which `*RST` leaves alone. With a `baud` rate it is on RS-232.
     """
 
-    def __init__(self, rectifier: Rectifier, line_hz: float, with_fields: bool) -> None:
-        self._rectifier, self._line_hz, self._with_fields = rectifier, line_hz, with_fields
-        self._range_v, self._cycles = 10.0, 1.0
-        self._errors: deque[str] = deque(maxlen=20)
-        self._started, self._readings = time.perf_counter(), 0
-        self.stalls = 0
+    ending = "\n"
+    """Of a reply on RS-232."""
+    command_ends = b"\r\n"
+    """Any of these ends a command on RS-232."""
+    obeys_break = True
+    """Whether Ctrl-C on RS-232 drops what is pending."""
+    no_error = '0,"No error"'
+
+    def __init__(self, model: str, commands: Commands, baud: int | None) -> None:
+        self.errors: deque[str] = deque(maxlen=20)
+        self.stalls, self.late_s, self.baud = 0, 0.0, baud
+        common: Commands = {
+            "*IDN?": lambda _: f"{IDENTITY},{model},0,1",
+            "*RST": lambda _: self.reset(),
+            "*CLS": lambda _: self.errors.clear(),
+            "*OPC?": lambda _: "1",
+            "*WAI": lambda _: None,
+            ":SYSTem:ERRor[:NEXT]?": self._next_error,
+        }
+        self._commands = [(spelling(header), act) for header, act in (common | commands).items()]
+        self._busy, self._broken = threading.Lock(), threading.Event()
+        self.reset()
+
+    def reset(self) -> None:
+        raise NotImplementedError
 
     def serve(self, source: BufferedIOBase, sink: BufferedIOBase) -> None:
-        while line := source.readline(1024):
-            for command in line.decode("ascii", "replace").upper().split(";"):
-                if reply := self._execute(command.strip().lstrip(":")):
-                    sink.write(f"{reply}\n".encode())
+        """Input is taken while a reading is made, so that a break can cut it short."""
+        waiting: queue.SimpleQueue[tuple[bytes, threading.Event] | None] = queue.SimpleQueue()
+        threading.Thread(target=self._work, args=(waiting, sink), daemon=True).start()
+        line, broken = bytearray(), threading.Event()
+        try:
+            while received := source.read1(1024):
+                for byte in received:
+                    if byte == 3 and self.baud and self.obeys_break:
+                        broken.set()
+                        line, broken = bytearray(), threading.Event()
+                    elif byte in (self.command_ends if self.baud else b"\n"):
+                        waiting.put((bytes(line), broken))
+                        line.clear()
+                    elif len(line) < 1024:
+                        line.append(byte)
+        finally:
+            waiting.put(None)
 
-    def _execute(self, command: str) -> str | None:
-        if command == "*IDN?":
-            return f"{IDENTITY},multimeter,0,1"
-        if command == "SYST:ERR?":
-            return self._errors.popleft() if self._errors else '+0,"No error"'
-        if command in ("READ?", "MEAS:VOLT:DC?"):
-            return self._read()
-        if found := re.fullmatch(
-            rf"(?:CONF:VOLT:DC|(?:SENS:)?VOLT(?::DC)?:RANG) {_NUMBER}", command
-        ):
-            self._range_v = float(found[1])
-        elif found := re.fullmatch(rf"(?:SENS:)?VOLT(?::DC)?:NPLC {_NUMBER}", command):
-            self._cycles = min(float(found[1]), 100)
-        elif command == "*CLS":
-            self._errors.clear()
-        elif command not in ("", "CONF:VOLT:DC") and not re.fullmatch(_ACCEPTED, command):
-            self._errors.append('-113,"Undefined header"')
-        return None
+    def is_stalled(self) -> bool:
+        """Called as a reading is asked for."""
+        late_s, self.late_s = self.late_s, 0.0
+        self._broken.wait(late_s)
+        stalled, self.stalls = self.stalls > 0, max(self.stalls - 1, 0)
+        return stalled
 
-    def _read(self) -> str | None:
-        if self.stalls:
-            self.stalls -= 1
-            return None
-        volts = self._rectifier.mean_voltage(self._cycles / self._line_hz)
-        reading = f"{_OVERLOAD if volts > _OVERRANGE * self._range_v else volts:+.8E}"
-        self._readings += 1
-        if not self._with_fields:
-            return reading
-        return f"{reading}VDC,{time.perf_counter() - self._started:+.3f}SECS,+{self._readings}RDNG#"
+    def execute(self, message: str) -> str | None:
+        """A command after a semicolon starts where the last one's header branched."""
+        replies, branch = [], ""
+        for command in filter(None, map(str.strip, message.split(";"))):
+            header, parameters = [*command.split(maxsplit=1), ""][:2]
+            if not header.startswith("*"):
+                header = header if header.startswith(":") else f"{branch}:{header}"
+                branch = header.rpartition(":")[0]
+            try:
+                act = next((act for form, act in self._commands if form.fullmatch(header)), None)
+                if act is None:
+                    raise Refusal(-113, "Undefined header")
+                if (reply := act(parameters)) is not None:
+                    replies.append(reply)
+            except Refusal as refusal:
+                self.errors.append(str(refusal))
+                break
+        return ";".join(replies) or None
+
+    def _next_error(self, _: str) -> str:
+        return self.errors.popleft() if self.errors else self.no_error
+
+    def _work(
+        self,
+        waiting: queue.SimpleQueue[tuple[bytes, threading.Event] | None],
+        sink: BufferedIOBase,
+    ) -> None:
+        while entry := waiting.get():
+            line, broken = entry
+            if broken.is_set():
+                continue
+            self._carry(len(line) + 1)
+            with self._busy:
+                self._broken = broken
+                reply = self.execute(line.decode("ascii", "replace"))
+            if reply and not broken.is_set():
+                reply += self.ending if self.baud else "\n"
+                self._carry(len(reply))
+                with suppress(OSError, ValueError):  # the client has gone
+                    sink.write(reply.encode())
+
+    def _carry(self, characters: int) -> None:
+        if self.baud:
+            time.sleep(10 * characters / self.baud)

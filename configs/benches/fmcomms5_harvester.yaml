@@ -22,12 +22,12 @@ limits:
   max_receiver_input_dbm: 0
 
 meter:
-  model: scpi               # or capacitor, with capacitance_f
+  model: scpi               # or capacitor, smu, energy_profiler
   address: TCPIP::192.168.1.20::5025::SOCKET
   profile: keysight_344xx   # keithley_2000 | keithley_dmm6500
   load_ohm: 10e3
   range_v: 10
   nplc: 1
-  settle_s: 0.05            # five of the harvester's time constants
+  settle_s: 0.05            # `wpt-hil doctor` measures what your harvester needs
 
 # calibration: calibration.json   # from `wpt-hil calibrate`

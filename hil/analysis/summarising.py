@@ -3,7 +3,7 @@
 from typing import Any
 
 from dsp.units import to_db
-from hil.analysis import averaging, comparing
+from hil.analysis import averaging, comparing, troubles
 from hil.schema.bench import RADIO_BACKENDS
 from hil.store.reader import RunReader, StoredPoint
 
@@ -13,6 +13,10 @@ _FRAME_TALLIES = {
     "slots": "avg(slots)",
     "clipped": "count(CASE WHEN clipped THEN 1 END)",
     "missing": "count(*) - count(dc_power_w)",
+    "overruns": f"sum({troubles.HAS_OVERRUN})",
+    "overrun_s": "max(overrun_s)",
+    "drift_w": "avg(abs(meter_drift_w))",
+    "drifting_w": "avg(CASE WHEN meter_drift_w IS NOT NULL THEN abs(meter_power_w) END)",
     "joules": "sum(dc_energy_j)",
     "window_s": "sum(CASE WHEN dc_energy_j IS NOT NULL THEN wpt_s END)",
     "sources": "group_concat(DISTINCT dc_source)",
@@ -76,6 +80,9 @@ def _point(reader: RunReader, point: StoredPoint, averages: comparing.Averages) 
         "failures": failures,
         "clipped_frames": tally.get("clipped", 0),
         "missing_readings": tally.get("missing", 0),
+        "overrun_frames": tally.get("overruns"),
+        "longest_overrun_s": tally.get("overrun_s"),
+        "meter_drift": troubles.drift(tally.get("drift_w"), tally.get("drifting_w")),
         "energy": averaging.as_json(energy, correlated),
         "predicted_energy": plan["predicted_energy"],
         "gain_db": to_db(gain) if gain > 0 else None,

@@ -29,6 +29,9 @@ _POINT_COLUMNS: dict[str, type] = {
     "dc_power_ci95_high_w": float,
     "dc_source": str,
     "interval_method": str,
+    "overrun_frames": int,
+    "longest_overrun_s": float,
+    "meter_drift": float,
 }
 _WITH_UNIT = {"power": "power_p0"}
 

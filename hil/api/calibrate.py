@@ -18,7 +18,6 @@ from hil.feedback.connect import open_link
 from hil.feedback.proxy import coefficients
 from hil.files import replacing
 from hil.inputs.calibration import FORMAT_VERSION, Calibration
-from hil.meters.scpi import reading_time_s
 from hil.plans.plan import Plan
 from hil.safety.budget import unit_output_dbm
 from hil.wording import timestamp
@@ -99,7 +98,8 @@ def _sweep(rig: Rig, plan: Plan, full_scale_dbm: float) -> list[tuple[float, flo
     top_w = strongest.tone * dbm_to_watts(full_scale_dbm)
     config, meter = plan.config.bench.meter, rig.meter(plan)
     rows: list[tuple[float, float, str]] = []
-    window_s = config.settle_s + 0.02 + _SWEEP_READINGS * reading_time_s(config)
+    assert rig.instrument is not None
+    window_s = config.settle_s + 0.02 + _SWEEP_READINGS * rig.instrument.reading_s
     # Lower steps are scaled from the top by the attenuator, since the receiver is noisier there.
     for share in np.logspace(-_SWEEP_SPAN_DB / 10, 0, _SWEEP_SPAN_DB + 1).tolist():
         rig.transmitter.beam(weights * math.sqrt(share * rig.peak_power))

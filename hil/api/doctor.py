@@ -14,6 +14,7 @@ from dsp.arrays import power_of
 from dsp.sync import LARGEST_OFFSET
 from dsp.units import to_db
 from dsp.waveform import CLOCK_TOLERANCE_PPM
+from hil.benches.metering import judge_settling
 from hil.benches.preparing import prepare
 from hil.benches.rig import Rig, open_rig
 from hil.config.load import Overrides, Source, load_first
@@ -69,6 +70,8 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
                 checks += _signal(rig, plan) if rig.levels else []
                 stage = "frames"
                 checks += _frames(rig, plan, advised)
+                stage = "settling"
+                checks += _settling(rig, plan, advised)
                 checks += [_Check("bench", "warning", text) for text in rig.warnings]
     except (InputError, RunError, FrameFailure) as error:
         checks.append(_Check(stage, "failed", str(error)))
@@ -87,6 +90,10 @@ def _devices(rig: Rig, plan: Plan) -> Iterator[_Check]:
     meter = rig.description["meter"]
     idle = meter["idle_reading"]
     finding = idle["problem"] or f"{idle['dc_power_w']:.3g} W with RF off"
+    if "reading_s" in meter:
+        finding += f", {meter['reading_s'] * 1e3:.3g} ms a reading"
+    if "nplc" in meter:
+        finding += f" at NPLC {meter['nplc']:g}"
     advice = "Check the meter's range and wiring"
     yield _judge("meter", not idle["problem"], f"{meter['identity']}: {finding}", advice, True)
 
@@ -178,3 +185,16 @@ def _frames(rig: Rig, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]
         f"steering {steer_s * 1e3:.1f} ms",
         f"Set bench.slot_s: {slot_s:g} and link.feedback_slots: {feedback_slots}",
     )
+
+
+def _settling(rig: Rig, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]:
+    """A capacitor has no level to settle to."""
+    if rig.instrument is None or plan.config.bench.meter.model == "capacitor":
+        return
+    weights = np.eye(plan.config.link.antennas, dtype=complex)[0]
+    if rig.levels:
+        weights = beam.matched(coefficients(rig.surveyor.sound())[None])[0]
+    weights = weights * math.sqrt(min(rig.peak_power, 1))
+    found = judge_settling(plan, rig.instrument, rig.transmitter, weights)
+    advised |= {key: max(value, advised.get(key, 0)) for key, value in found.settings.items()}
+    yield _judge("settling", not found.advice, found.finding, found.advice)

@@ -6,6 +6,7 @@ from io import BufferedIOBase
 from typing import Any
 
 from dsp.units import dbm_to_watts, from_db
+from hil.benches.emulated_meter import serve_meter
 from hil.benches.simulated import channel_source, impairments
 from hil.errors import InputError, reason
 from hil.loop.faults import faults_of
@@ -18,7 +19,6 @@ from sim_backend.iiod.protocol import Connection
 from sim_backend.iiod.radio import TX_FULL_SCALE_DBM, Delays, EmulatedRadio
 from sim_backend.medium import Medium
 from sim_backend.rectifier import Rectifier
-from sim_backend.scpi import EmulatedMultimeter
 from sim_backend.server import HOST, LocalServer
 
 _DEAD_FOR_S = 0.5
@@ -26,11 +26,11 @@ _DEFAULT_LOAD_OHM = 10e3
 
 
 def is_emulated(model: str) -> bool:
-    return model.startswith(IDENTITY)
+    return IDENTITY in model
 
 
 class Emulator:
-    """A transmitter, a receiver and a multimeter, joined by cables of equal gain.
+    """A transmitter, a receiver and a meter, joined by cables of equal gain.
 
     `transmitter_uri`, `receiver_uri` and `meter_address` are where they listen. `radiated_w` is
     the power that leaves the transmitter now.
@@ -72,11 +72,11 @@ class Emulator:
             model = "pluto" if config.receiver.model == "auto" else config.receiver.model
             self._receiver = EmulatedRadio(model, medium, delays, transmits=False)
             self._servers.append(listen(partial(_serve, self._receiver), 1))
-        with_fields = config.meter.profile == "keithley_2000"
-        self._meter = EmulatedMultimeter(self._rectifier, config.meter.line_hz, with_fields)
+        self._meter, self.meter_address = serve_meter(
+            config, self._rectifier, partial(listen, offset=2), stack
+        )
         self.transmitter_uri = f"ip:{HOST}:{self._servers[0].port}"
         self.receiver_uri = f"ip:{HOST}:{self._servers[-1].port}"
-        self.meter_address = f"TCPIP::{HOST}::{listen(self._meter.serve, 2).port}::SOCKET"
 
     @property
     def radiated_w(self) -> float:
@@ -94,7 +94,7 @@ class Emulator:
         bench |= {"slot_s": config.slot_s, "symbol_samples": config.symbol_samples}
         bench.setdefault("transmitter", {})["uri"] = self.transmitter_uri
         bench.setdefault("receiver", {})["uri"] = self.receiver_uri
-        if config.meter.model in ("scpi", "capacitor"):
+        if config.meter.has_address:
             bench["meter"]["address"] = self.meter_address
         return bench
 

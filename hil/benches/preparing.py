@@ -1,16 +1,14 @@
 """Plans that the bench can carry out safely."""
 
-import math
 from dataclasses import replace
 
 from dsp.harvester import TableHarvester
 from dsp.units import to_db, watts_to_dbm
+from hil.benches.metering import check_keys
 from hil.config.load import Experiment, Point
 from hil.errors import InputError
 from hil.inputs.calibration import calibrated_settings
 from hil.inputs.user_class import UserClass
-from hil.meters.radio import PROBE_SAMPLES
-from hil.meters.scpi import reading_time_s
 from hil.plans.plan import Plan
 from hil.plans.planning import make_plan
 from hil.safety.budget import check_limits
@@ -69,27 +67,13 @@ def _check_radios(plan: Plan) -> None:
 
 
 def _check_meter(plan: Plan) -> None:
-    point, bench, link = plan.point, plan.config.bench, plan.policy.link
-    meter = bench.meter
+    point, meter = plan.point, plan.config.bench.meter
     if meter.model == "custom":
         try:
             UserClass.read(meter)
         except InputError as error:
             raise point.error("bench.meter.file", str(error)) from None
-    if meter.model not in ("scpi", "capacitor"):
-        return
-    readings = 2 if meter.model == "capacitor" else 1
-    probe_s = PROBE_SAMPLES / bench.sample_rate_hz * bench.has_receiver
-    needed_s = max(meter.settle_s, probe_s) + readings * reading_time_s(meter)
-    slots = link.wpt_symbols(plan.layout.slots if plan.layout else 0) // link.antennas
-    if needed_s > slots * bench.slot_s * (1 + 1e-9):
-        digit = 10.0 ** (math.floor(math.log10(needed_s / slots)) - 1)
-        raise point.error(
-            "bench.slot_s",
-            f"the meter needs {needed_s * 1e3:.3g} ms to settle and read, but the shortest WPT "
-            f"window is {slots * bench.slot_s * 1e3:.3g} ms. Set bench.slot_s to "
-            f"{math.ceil(needed_s / slots / digit) * digit:.2g} or more, or lower bench.meter.nplc",
-        )
+    check_keys(plan)
 
 
 def _radio_notes(point: Point) -> list[str]:

@@ -1,7 +1,6 @@
 """Radios and a meter, opened and surveyed: the `iio` backend, and the `emulator` backend too."""
 
 import math
-import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
@@ -14,6 +13,7 @@ from dsp.units import to_db
 from hil import interrupts
 from hil.benches.emulated import DrivenEmulator, is_emulated
 from hil.benches.fading import EmulatedFading
+from hil.benches.metering import check_timing
 from hil.benches.survey import Levels, Surveyor
 from hil.devices import Meter, Receiver
 from hil.feedback.connect import Link, exchange_over
@@ -22,10 +22,10 @@ from hil.feedback.proxy import ReceiverProxy, coefficients
 from hil.inputs.calibration import calibrated_settings
 from hil.loop.bench import Bench
 from hil.loop.receiving import ReceiverEnd
-from hil.meters.custom import CustomMeter
+from hil.meters.instrument import IDLE_WINDOW_S, Instrument
 from hil.meters.model import ModelMeter
+from hil.meters.opening import open_instrument
 from hil.meters.radio import InstrumentMeter, radio_probe
-from hil.meters.scpi import ScpiMeter
 from hil.plans.plan import Plan
 from hil.radios.opening import open_radios
 from hil.radios.radio import Radio, device_errors
@@ -34,7 +34,6 @@ from hil.radios.transmitter import transmitting
 from hil.safety import budget
 from hil.safety.announced import AnnouncedReceiver, WallClock
 
-_IDLE_WINDOW_S = 0.1
 _DRIFT_DB = 1.0
 
 
@@ -42,6 +41,7 @@ class Rig:
     """The equipment that the `plans` share, open until `stack` closes. They are by point.
 
     `description` and `warnings` are for the run's record. `levels` is None without a receiver.
+    A rig that is opened `again`, in the midst of a run, is not refused for a meter that is slow.
     """
 
     def __init__(
@@ -50,6 +50,7 @@ class Rig:
         link: Link,
         emulator: DrivenEmulator | None,
         stack: ExitStack,
+        again: bool = False,
     ) -> None:
         self._plan = plan = next(iter(plans.values()))
         self._emulator, self._config = emulator, plan.config.bench
@@ -64,13 +65,13 @@ class Rig:
         self._note_emulation()
         local = self.radios.get("receiver")
         radio = IioReceiver(local, config) if local else None
-        self._instrument = self._open_instrument(stack)
+        self.instrument = self._open_instrument([] if again else plans.values(), stack)
         self.transmitter, watchdog = stack.enter_context(
             transmitting(self.radios["transmitter"], config, antennas, self.peak_power)
         )
         self.keep_alive = watchdog.keep_alive
-        if isinstance(self._instrument, ScpiMeter):
-            self._instrument.keep_alive = self.keep_alive
+        if self.instrument:
+            self.instrument.keep_alive = self.keep_alive
         self._radio = radio and AnnouncedReceiver(radio, self.keep_alive, config.sample_rate_hz)
         self.end = ReceiverEnd(plans, self._radio_for)
         self.receiver = ReceiverProxy(exchange_over(link, self.end.respond, self.keep_alive))
@@ -102,11 +103,11 @@ class Rig:
     def meter(self, plan: Plan) -> Meter:
         config = self._config
         probe = radio_probe(self.receiver, plan.unit_power_w, config.sample_rate_hz)
-        if self._instrument is None:
+        if self.instrument is None:
             return ModelMeter(probe, plan.harvester)
         settle_s = config.meter.settle_s
         return InstrumentMeter(
-            self._instrument, probe if config.has_receiver else None, settle_s, self.keep_alive
+            self.instrument, probe if config.has_receiver else None, settle_s, self.keep_alive
         )
 
     def check(self, plans: Iterable[Plan]) -> None:
@@ -147,19 +148,19 @@ class Rig:
                 if self._emulator is None:
                     self.warnings.append(f"{radio.uri} is the emulator, not a radio")
 
-    def _open_instrument(self, stack: ExitStack) -> ScpiMeter | CustomMeter | None:
-        """Also takes the idle reading, since the transmitter's oscillator is still off."""
+    def _open_instrument(self, plans: Iterable[Plan], stack: ExitStack) -> Instrument | None:
+        """While the transmitter's oscillator is still off. It must be fast enough for `plans`."""
         config, where = self._config.meter, self._emulator
         if config.model == "receiver":
             return None
         address = where.meter_address if where else str(config.address)
-        meter = CustomMeter(config) if config.model == "custom" else ScpiMeter(config, address)
-        stack.callback(meter.close)
-        if isinstance(meter, ScpiMeter) and is_emulated(meter.identity):
-            meter.source = "emulated"
-        time.sleep(config.settle_s)
-        idle = meter.measure(_IDLE_WINDOW_S)
-        self.description["meter"] = {"identity": meter.identity, "idle_reading": asdict(idle)}
+        meter = stack.enter_context(open_instrument(config, address))
+        if is_emulated(meter.identity):
+            meter.source = meter.facts["idle_reading"]["source"] = "emulated"
+        for plan in plans:
+            check_timing(plan, meter)
+        self.description["meter"] = meter.facts
+        self.warnings += meter.warnings
         return meter
 
     def _radio_for(self, request: Request) -> Receiver:
@@ -187,8 +188,8 @@ class Rig:
             "noise_floor_dbfs": max(to_db(levels.sample_noise), -300),
             "noise_variance": levels.noise_variance(config.symbol_samples),
         }
-        if self._instrument is None:
-            idle = self.meter(plan).measure(_IDLE_WINDOW_S)
+        if self.instrument is None:
+            idle = self.meter(plan).measure(IDLE_WINDOW_S)
             self.description["meter"] = {"identity": "the receiver", "idle_reading": asdict(idle)}
 
     def _check_noise(self, plan: Plan, own: float) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from hil.benches.emulated import DrivenEmulator
 from hil.benches.rig import Rig
 from hil.benches.simulated import Loopback, symbol_simulator
+from hil.campaign.watching import MeterWatch
 from hil.errors import DeviceError
 from hil.feedback.connect import Link, exchange_over
 from hil.feedback.remote import RemoteLink
@@ -41,6 +42,7 @@ class Lab:
         self._rig_key: object = None
         self._unchecked = plans
         self._warned: set[str] = set()
+        self._watches = {plan.point.index: MeterWatch(plan.config.frames) for plan in plans}
 
     def steps(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
         """The steps from `position` until the point has `stop` frames."""
@@ -65,6 +67,9 @@ class Lab:
         for frame in range(position.frames, stop):
             end.last_capture = None
             record = controller.run_frame(bench, frame)
+            if plan.config.bench.has_radios and plan.config.bench.meter.model != "receiver":
+                for kind, warning in self._watches[record.point].warnings(record).items():
+                    self._warn(warning, kind)
             state = {"agent": controller.agent.state(), "clock_ns": bench.clock.now_ns()}
             capture: Capture | None = end.last_capture if plan.config.bench.capture_iq else None
             yield Step(record.point, record, Position(frame + 1, state), capture)
@@ -98,20 +103,24 @@ class Lab:
         rig = self._rig or self._open_rig(plan)
         bench = rig.bench(plan)
         for warning in rig.warnings:
-            if warning not in self._warned:  # said at once, and not only in the morning
-                _LOG.warning("Warning: %s", warning)
-                self._record("warnings", warning)
-                self._warned.add(warning)
+            self._warn(warning, warning)
         rig.warnings.clear()
         return bench, rig.end
 
+    def _warn(self, warning: str, kind: str) -> None:
+        if kind not in self._warned:  # said at once, and not only in the morning
+            _LOG.warning("Warning: %s", warning)
+            self._record("warnings", warning)
+            self._warned.add(kind)
+
     def _open_rig(self, plan: Plan) -> Rig:
+        again = self._rig_key == _rig_key(plan)
         self._rig_key = key = _rig_key(plan)
         if plan.config.bench.backend == "emulator" and self._emulator is None:
             self._emulator = DrivenEmulator(plan, self._emulator_stack, 0)
         sharing = {p.point.index: p for p in (plan, *self._plans) if _rig_key(p) == key}
         with plan.point.locating_errors(), ExitStack() as stack:
-            rig = Rig(sharing, self._link, self._emulator, stack)
+            rig = Rig(sharing, self._link, self._emulator, stack, again)
             rig.check(self._unchecked)
             self._rig, self._rig_stack, self._unchecked = rig, stack.pop_all(), []
         self._record("benches", rig.description)

@@ -11,6 +11,8 @@ from hil.plans.plan import Plan
 from hil.store import layout
 from hil.store.reader import StoredPoint
 
+_MAY_CHANGE = (".uri", ".address", ".serial", ".feedback", "max_failed_in_a_row", "_attempts")
+
 
 def stored_plans(folder: Path, stored: Sequence[StoredPoint]) -> list[Plan]:
     """The plans of a run, from its own configuration, which must not have been edited."""
@@ -32,7 +34,7 @@ def _first_change(before: dict[str, object], after: dict[str, object], at: str =
     """The first key that differs. Addresses and patience may change, as after a repair."""
     for name, old in before.items():
         new, key = after.get(name), at + name
-        if key.endswith((".uri", ".address", ".feedback", "max_failed_in_a_row", "_attempts")):
+        if key.endswith(_MAY_CHANGE):
             continue
         if isinstance(old, dict) and isinstance(new, dict):
             if changed := _first_change(old, new, f"{key}."):

@@ -80,7 +80,10 @@ def emulate(
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:
-    """Serve emulated radios and a meter on 127.0.0.1, until Ctrl-C."""
+    """Serve emulated radios and a meter on 127.0.0.1, until Ctrl-C.
+
+    A serial meter is served on a pseudo-terminal.
+    """
     import yaml
 
     from hil.files import replacing

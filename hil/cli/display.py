@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Table
 
+from hil.analysis.troubles import window_troubles
 from hil.errors import RunError
 from hil.wording import (
     MISSING,
@@ -155,7 +156,7 @@ def _troubles(point: dict[str, Any]) -> list[str]:
         found.append(f"{point['missing_readings']} bad meter readings are left out of the means")
     if point["clipped_frames"]:
         found.append(f"The receiver clipped in {point['clipped_frames']} frames")
-    return found
+    return found + window_troubles(point)
 
 
 def _show_points(

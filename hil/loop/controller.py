@@ -104,7 +104,8 @@ class Controller:
         except DeviceError as error:
             reading, self.lost_device = Reading.missing(str(error)), True
         bench.clock.sleep_until(end_ns)
-        record.wpt_s = (bench.clock.now_ns() - began) / 1e9
+        ended = bench.clock.now_ns()
+        record.wpt_s, record.overrun_s = (ended - began) / 1e9, max(ended - end_ns, 0) / 1e9
 
         link, rf, dc = self._plan.policy.link, reading.rf_power_w, reading.dc_power_w
         symbols = link.wpt_symbols(slots)
@@ -112,6 +113,7 @@ class Controller:
         record.dc_source = None if dc is None else reading.source
         record.meter_window_s, record.meter_samples = reading.window_s, reading.samples
         record.meter_overload, record.meter_problem = reading.overload, reading.problem
+        record.meter_drift_w = reading.drift_w
         record.energy = None if rf is None else symbols * rf / self._plan.unit_power_w
         record.dc_power_w = None if dc is None else dc * symbols / link.symbols
         record.dc_energy_j = None if dc is None else dc * record.wpt_s

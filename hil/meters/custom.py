@@ -1,27 +1,50 @@
 """A user's own meter: a class in a Python file that the bench names."""
 
 import math
+import time
 from dataclasses import replace
 from pathlib import Path
 
 from hil.devices import Reading
 from hil.errors import DeviceError, InputError
 from hil.inputs.user_class import UserClass
-from hil.schema.devices import MeterConfig
+from hil.meters.instrument import IDLE_WINDOW_S, Instrument
+from hil.schema.meter import MeterConfig
+
+_SHORTEST_WINDOW_S = 0.02
+_SLOW_WINDOW_S = 1.25
+"""Long enough for an instrument that sends a sample each second."""
 
 
-class CustomMeter:
+class CustomMeter(Instrument):
     """Whatever the user's class does wrong becomes a missing reading with its reason."""
 
     def __init__(self, config: MeterConfig) -> None:
         user = UserClass.read(config)
-        self.identity, self._blame = f"{user.name} in {Path(user.path).name}", user.blame
+        super().__init__(f"{user.name} in {Path(user.path).name}", _SHORTEST_WINDOW_S)
+        self._blame = user.blame
         try:
             self._meter = user.create("measure")
         except OSError as error:
             raise DeviceError(self._blame(error)) from None
         except Exception as error:
             raise InputError(self._blame(error)) from None
+
+    def rehearse(self) -> Reading:
+        if (idle := self.measure(IDLE_WINDOW_S)).dc_power_w is None:
+            self.reading_s = _SLOW_WINDOW_S
+            return self.measure(_SLOW_WINDOW_S)
+        return idle
+
+    def sample(self) -> Reading:
+        """A class may answer at once, or have nothing to give for so short a window."""
+        began = time.perf_counter()
+        self.keep_alive(self.reading_s)
+        reading = self.measure(self.reading_s)
+        time.sleep(max(began + self.reading_s - time.perf_counter(), 0))
+        if reading.dc_power_w is None and not reading.overload:
+            self.reading_s = min(4 * self.reading_s, _SLOW_WINDOW_S)
+        return reading
 
     def measure(self, window_s: float) -> Reading:
         try:
@@ -31,8 +54,12 @@ class CustomMeter:
                     f"measure returned a {type(reading).__name__}, not a Reading"
                 )
             power = None if reading.dc_power_w is None else float(reading.dc_power_w)
+            drift_w = math.nan if reading.drift_w is None else float(reading.drift_w)
             reading = replace(
-                reading, window_s=float(reading.window_s), samples=int(reading.samples)
+                reading,
+                window_s=float(reading.window_s),
+                samples=int(reading.samples),
+                drift_w=drift_w if math.isfinite(drift_w) else None,
             )
         except OSError as error:
             raise DeviceError(self._blame(error)) from None

@@ -1,146 +1,168 @@
-"""A SCPI multimeter through PyVISA: across a known load, or across a storage capacitor."""
+"""A SCPI multimeter: across a known load, or across a storage capacitor."""
 
 import math
 import re
 import time
-from collections.abc import Callable
-from contextlib import suppress
-from statistics import fmean
-from typing import Any, Literal
+from statistics import median
 
 from hil.devices import Reading
-from hil.errors import DeviceError, InputError, SettingError, reason
-from hil.schema.devices import MeterConfig
+from hil.errors import DeviceError, SettingError
+from hil.meters.instrument import IDLE_WINDOW_S, Instrument
+from hil.meters.profiles import PROFILES, reading_time_s
+from hil.meters.session import PATIENCE_S, Session
+from hil.schema.meter import MeterConfig
 
-_PROFILES = {
-    "keysight_344xx": (
-        "*RST",
-        "*CLS",
-        "CONF:VOLT:DC {range_v}",
-        "VOLT:DC:NPLC {nplc}",
-        "TRIG:SOUR IMM",
-    ),
-    "keithley_2000": (
-        "*RST",
-        "*CLS",
-        ":CONF:VOLT:DC",
-        ":SENS:VOLT:DC:RANG {range_v}",
-        ":SENS:VOLT:DC:NPLC {nplc}",
-        ":INIT:CONT OFF",
-    ),
-    "keithley_dmm6500": (
-        "*RST",
-        "*CLS",
-        ':SENS:FUNC "VOLT:DC"',
-        ":SENS:VOLT:RANG {range_v}",
-        ":SENS:VOLT:NPLC {nplc}",
-    ),
-}
 _NUMBER = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*[A-Za-z]*\s*")
 _OVERLOAD = 9e37
 """SCPI's infinity is 9.9e37, and its not-a-number 9.91e37."""
-_OPEN_TIMEOUT_MS = 3000
+_LONGEST_QUEUE = 100
+_TIMED_READINGS, _TIMING_S = 5, 1.0
 
 
-def reading_time_s(config: MeterConfig) -> float:
-    """What one reading takes: its integration, the same again for auto-zero, and the transfer."""
-    return 2 * config.nplc / config.line_hz + 0.003
-
-
-class _BadReading(Exception):
+class BadReading(Exception):
     def __init__(self, problem: str, overload: bool = False) -> None:
         self.reading = Reading.missing(problem, overload)
 
 
-class ScpiMeter:
+class ScpiMeter(Instrument):
     """A load's power is the mean of V²/R. A capacitor's is the rise in ½CV² over the time taken."""
 
+    _overload_cure = "raise bench.meter.range_v"
+
     def __init__(self, config: MeterConfig, address: str) -> None:
-        self._config, self._address = config, address
-        self.keep_alive: Callable[[float], None] = lambda seconds: None
-        self.source: Literal["meter", "emulated"] = "meter"
+        self._config, self._profile = config, PROFILES[config.profile]
+        self._setup = (
+            self._profile.setup if config.setup_commands is None else config.setup_commands
+        )
+        is_stated = config.read_command != MeterConfig.model_fields["read_command"].default
+        self._read_command = config.read_command if is_stated else self._profile.read
+        self._session = session = Session(config, address)
+        super().__init__(session.identity, reading_time_s(config))
+        self.warnings += session.warnings
+        if session.line:
+            self.facts["serial"] = vars(session.line)
         try:
-            import pyvisa
-            import pyvisa_py  # noqa: F401
-        except ImportError:
-            raise InputError(
-                'a SCPI meter needs PyVISA and pyvisa-py: pip install ".[meters]" in a checkout'
-            ) from None
-        self._session: Any = None
-        try:
-            self._session = pyvisa.ResourceManager("@py").open_resource(
-                address,
-                open_timeout=_OPEN_TIMEOUT_MS,
-                timeout=_OPEN_TIMEOUT_MS,
-                read_termination="\n",
-                write_termination="\n",
-            )
-            self.identity = str(self._session.query("*IDN?")).strip()
             self._set_up()
-        except Exception as error:  # pyvisa-py raises bare Exceptions too
+        except BaseException as error:
             self.close()
-            if isinstance(error, InputError):
-                raise
-            raise DeviceError(f"the meter at {address} does not answer: {reason(error)}") from None
+            if isinstance(error, DeviceError):
+                hint = ". A 2450 or DMM6500 must have SCPI as its command set" * (
+                    config.profile in ("keithley_2450", "keithley_dmm6500")
+                )
+                raise DeviceError(f"the meter at {address} was not set up: {error}{hint}") from None
+            raise
+
+    def rehearse(self) -> Reading:
+        taken: list[float] = []
+        while len(taken) < _TIMED_READINGS and sum(taken) < _TIMING_S:
+            asked = time.perf_counter()
+            self._ask(PATIENCE_S + self._config.timeout_s + 2 * self.reading_s)
+            taken.append(time.perf_counter() - asked)
+        self.reading_s, self.fastest_s = median(taken), min(taken)
+        if "nplc" in self.facts:
+            self._read_back_nplc()  # a MEAS? command puts it back to its default
+        if (nplc := self.facts.get("nplc", 0)) > 2 * self._config.nplc:
+            self.warnings.append(
+                f"The meter integrates for {nplc:g} cycles, where bench.meter.nplc asks for "
+                f"{self._config.nplc:g}. A reading takes {self.reading_s * 1e3:.3g} ms"
+            )
+        return self.measure(IDLE_WINDOW_S)
 
     def measure(self, window_s: float) -> Reading:
-        config, began = self._config, time.perf_counter()
-        last_start = began + window_s - reading_time_s(config)
+        began = time.perf_counter()
+        watts: list[float] = []
         try:
-            if config.model == "capacitor":
-                return self._rise(last_start)
-            volts = [self._read()[1]]
-            while time.perf_counter() < last_start:
-                volts.append(self._read()[1])
-        except _BadReading as bad:
+            if self._config.model == "capacitor":
+                return self._rise(began + window_s)
+            while not watts or time.perf_counter() + self.reading_s < began + window_s:
+                watts.append(self._watts(self._read()[1]))
+        except BadReading as bad:
             return bad.reading
-        power_w = fmean(v * v for v in volts) / (config.load_ohm or math.nan)
-        return Reading(power_w, time.perf_counter() - began, len(volts), source=self.source)
+        return self._mean_of(watts, time.perf_counter() - began)
 
     def close(self) -> None:
-        if self._session is not None:
-            with suppress(Exception):
-                self._session.close()
+        self._session.close()
 
     def _set_up(self) -> None:
-        config = self._config
-        commands = config.setup_commands
-        for command in _PROFILES[config.profile] if commands is None else commands:
-            for key in ("range_v", "nplc"):
-                command = command.replace(f"{{{key}}}", f"{getattr(config, key):g}")
+        # An error from before this run would be blamed on its first command. *RST leaves those.
+        self._session.write("*CLS")
+        for _ in range(_LONGEST_QUEUE):
+            if self._next_error() is None:
+                break
+        for command in self._setup:
+            for key in ("range_v", "nplc", "source_v", "current_limit_a"):
+                command = command.replace(f"{{{key}}}", f"{getattr(self._config, key) or 0:g}")
+            self._demand(command)
+        for command, otherwise in self._profile.wishes:
             self._session.write(command)
-            if not re.match(r"\s*[+-]?0\b", error := self._session.query("SYST:ERR?")):
-                raise SettingError(
-                    "bench.meter",
-                    f"{self.identity} refused {command!r}: {error.strip()}. "
-                    "Check bench.meter.profile, or give setup_commands",
-                )
-        self._session.timeout = 1000 * (config.timeout_s + reading_time_s(config))
+            if self._next_error():
+                self.warnings.append(f"The meter refused {command!r}, so {otherwise}")
+        self._read_back_nplc()
 
-    def _rise(self, last_start: float) -> Reading:
-        began, before = self._read()
-        pause_s = max(last_start - time.perf_counter(), 0)
+    def _demand(self, command: str) -> None:
+        if re.match(r"\s*\S+\?", command):
+            self._session.query(command)
+        else:
+            self._session.write(command)
+        if error := self._next_error():
+            raise SettingError(
+                "bench.meter",
+                f"{self.identity} refused {command!r}: {error}. "
+                "Check that value and bench.meter.profile, or give setup_commands",
+            )
+
+    def _next_error(self) -> str | None:
+        entry = self._session.query("SYST:ERR?")
+        return None if re.match(r"[+-]?0+\b", entry) else entry
+
+    def _read_back_nplc(self) -> None:
+        """A meter with fixed steps takes the next one up, and reports no error."""
+        setting = re.search(r"(?im)^(\S*NPLC\w*) +\S+$", "\n".join(self._setup))
+        if not setting:
+            return
+        try:
+            reply = self._session.query(f"{setting[1]}?", self._config.timeout_s + 0.5)
+        except DeviceError:  # it has no such query, and the timing of its readings must do
+            self._session.resynchronise()
+            self._session.write("*CLS")
+            return
+        if (number := _NUMBER.fullmatch(reply)) and 0 < (nplc := float(number[1])) < _OVERLOAD:
+            self.facts["nplc"] = nplc
+            if self.fastest_s is None:
+                self.reading_s = reading_time_s(self._config.model_copy(update={"nplc": nplc}))
+
+    def _rise(self, end: float) -> Reading:
+        began, reply = self._read()
+        before = self._field(reply, 0)
+        pause_s = max(end - self.reading_s - time.perf_counter(), 0)
         self.keep_alive(pause_s)
         time.sleep(pause_s)
-        ended, after = self._read()
+        ended, reply = self._read()
+        after = self._field(reply, 0)
         energy_j = (self._config.capacitance_f or math.nan) / 2 * (after**2 - before**2)
         return Reading(energy_j / (ended - began), ended - began, 2, source=self.source)
 
-    def _read(self) -> tuple[float, float]:
-        """The middle of a reading in time, and its volts."""
-        config, asked = self._config, time.perf_counter()
-        self.keep_alive(config.timeout_s + reading_time_s(config))
+    def _watts(self, reply: str) -> float:
+        return self._field(reply, 0) ** 2 / (self._config.load_ohm or math.nan)
+
+    def _read(self) -> tuple[float, str]:
+        """The middle of a reading in time, and the reply."""
+        asked = time.perf_counter()
+        reply = self._ask(self._config.timeout_s + self.reading_s)
+        return (asked + time.perf_counter()) / 2, reply
+
+    def _ask(self, patience_s: float) -> str:
+        self.keep_alive(patience_s)
         try:
-            reply = str(self._session.query(config.read_command))
-        except Exception as error:
-            # The reply may still come, and must not pass for the next: only a new session is safe.
-            raise DeviceError(f"the meter gave no reading: {reason(error)}") from None
-        fields = re.split(r"[,;]", reply)
-        field = fields[config.reply_field] if config.reply_field < len(fields) else ""
-        if not (number := _NUMBER.fullmatch(field)):
-            raise _BadReading(
-                f"the reply {reply[:60]!r} has no number in field {config.reply_field}"
-            )
-        if abs(volts := float(number[1])) >= _OVERLOAD:
-            raise _BadReading("overload: raise bench.meter.range_v", overload=True)
-        return (asked + time.perf_counter()) / 2, volts
+            return self._session.query(self._read_command, patience_s)
+        except DeviceError as error:
+            # The run mutes the beam and opens the meter anew, which passes over a late reply.
+            raise DeviceError(f"the meter gave no reading: {error}") from None
+
+    def _field(self, reply: str, after_first: int) -> float:
+        fields, index = re.split(r"[,;]", reply), self._config.reply_field + after_first
+        if not (number := _NUMBER.fullmatch(fields[index] if index < len(fields) else "")):
+            raise BadReading(f"the reply {reply[:60]!r} has no number in field {index}")
+        if abs(value := float(number[1])) >= _OVERLOAD:
+            raise BadReading(f"overload: {self._overload_cure}", overload=True)
+        return value

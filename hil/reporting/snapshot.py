@@ -11,6 +11,7 @@ from dsp.statistics import Moments
 from hil.analysis import averaging
 from hil.analysis.comparing import conditions
 from hil.analysis.summarising import summarise
+from hil.analysis.troubles import window_troubles
 from hil.store.frame import OK
 from hil.store.reader import RunReader, StoredPoint
 from hil.wording import describe
@@ -66,6 +67,17 @@ class Snapshot:
 
     def total(self, field: str) -> int:
         return sum(result.summary[field] for result in self.results)
+
+    @property
+    def window_troubles(self) -> list[str]:
+        """Overruns and unsettled readings, for some of the points that have them."""
+        found = [
+            f"{text} ({result.label})" if result.label else text
+            for result in self.results
+            for text in window_troubles(result.summary)
+        ]
+        more = [f"{len(found) - _CAUSES:,} more such notes are in the summary"]
+        return found[:_CAUSES] + more * (len(found) > _CAUSES)
 
     @property
     def stores_frames(self) -> bool:

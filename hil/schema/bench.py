@@ -5,9 +5,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hil.schema.devices import LimitsConfig, MeterConfig, ReceiverConfig, TransmitterConfig
+from hil.schema.devices import LimitsConfig, ReceiverConfig, TransmitterConfig
 from hil.schema.feedback import FeedbackConfig
 from hil.schema.fields import Choice, KeyProblem, Number, Section, Whole
+from hil.schema.meter import MeterConfig
 from hil.schema.simulation import EmulatorConfig, FaultsConfig, ImpairmentsConfig
 
 Backend = Literal["symbol", "loopback", "emulator", "iio"]
@@ -91,8 +92,8 @@ class BenchConfig(Section):
             )
         if missing := self.limits.unstated(self.meter.model != "receiver"):
             raise KeyProblem("limits", f"a real bench must state {', '.join(missing)}")
-        if self.meter.model in ("scpi", "capacitor") and self.meter.address is None:
-            raise KeyProblem("meter.address", "is needed, such as TCPIP::192.168.1.9::5025::SOCKET")
+        if self.meter.has_address and self.meter.address is None:
+            raise KeyProblem("meter.address", f"is needed, such as {self.meter.example_address}")
         if not self.has_receiver and (self.meter.model == "receiver" or self.emulate.fading):
             raise KeyProblem("receiver.uri", "is needed to measure power or to emulate fading")
         if self.faults != FaultsConfig():

@@ -1,7 +1,7 @@
-"""The keys under `bench` that describe radios, their limits, and the meter."""
+"""The keys under `bench` that describe radios and their limits."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BeforeValidator,
@@ -13,11 +13,8 @@ from pydantic import (
 
 from hil.schema.fields import (
     Choice,
-    ClassSection,
-    KeyProblem,
     Number,
     Section,
-    Text,
     Whole,
     word_or,
 )
@@ -41,12 +38,6 @@ def explicit_uri(value: Any) -> Any:
     pattern = r"ip:(\w[\w.-]*|\[[\w:%]+\])(:\d{1,5})?|usb:\d+\.\d+(\.\d+)?|local:"
     if value is not None and not re.fullmatch(pattern, str(value), re.ASCII):
         raise ValueError("must be an explicit address, such as ip:192.168.2.1 or usb:1.4.5")
-    return value
-
-
-def _explicit_resource(value: Any) -> Any:
-    if value is not None and not re.fullmatch(r"(TCPIP|USB|GPIB|ASRL)[^?*]*::[^?*]+", str(value)):
-        raise ValueError("must be a VISA address, such as TCPIP::192.168.1.9::5025::SOCKET")
     return value
 
 
@@ -96,37 +87,3 @@ class LimitsConfig(Section):
         """From a transmit port to the receiver or the harvester. The emulator's pad is 20 dB."""
         stated = (self.harvester_path_loss_db if to_harvester else None, self.path_loss_db, 20.0)
         return (self.amplifier_gain_db or 0.0) - next(loss for loss in stated if loss is not None)
-
-
-class MeterConfig(ClassSection):
-    model: Choice[Literal["receiver", "scpi", "capacitor", "custom"]] = "receiver"
-    address: Annotated[str | None, BeforeValidator(_explicit_resource)] = None
-    profile: Choice[Literal["keysight_344xx", "keithley_2000", "keithley_dmm6500"]] = (
-        "keysight_344xx"
-    )
-    setup_commands: tuple[Text, ...] | None = None
-    read_command: Text = "READ?"
-    reply_field: Whole = Field(0, ge=0, le=100)
-    load_ohm: Number | None = Field(None, ge=1e-3, le=1e12)
-    capacitance_f: Number | None = Field(None, ge=1e-12, le=1e4)
-    range_v: Number = Field(10.0, ge=1e-3, le=1000)
-    nplc: Number = Field(0.2, ge=1e-4, le=100)
-    line_hz: Number = Field(50.0, ge=40, le=400)
-    settle_s: Number = Field(0.01, ge=0, le=600)
-    timeout_s: Number = Field(0.5, ge=0.01, le=60)
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        needs: dict[str, dict[str, object]] = {
-            "scpi": {"load_ohm": self.load_ohm},
-            "capacitor": {"capacitance_f": self.capacitance_f},
-            "custom": {"file": self.file, "class": self.class_name},
-        }
-        for key, value in needs.get(self.model, {}).items():
-            if value is None:
-                raise KeyProblem(key, f"is needed for the {self.model} meter")
-        if self.model == "receiver" and (self.address or self.file):
-            raise KeyProblem("model", "must be scpi, capacitor or custom to use that meter")
-        if not all(map(str.isascii, (*(self.setup_commands or ()), self.read_command))):
-            raise KeyProblem("setup_commands", "SCPI commands must be ASCII")
-        return self

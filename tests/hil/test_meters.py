@@ -12,8 +12,8 @@ import zmq
 import hil
 from hil.inputs.harvester_table import read_harvester_table
 from hil.meters.scpi import ScpiMeter
-from hil.schema.devices import MeterConfig
 from hil.schema.experiment import HarvesterConfig
+from hil.schema.meter import MeterConfig
 from hil.store.reader import read_run
 from sim_backend.server import LocalServer
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, cli, planned, point_of, write_config
@@ -33,14 +33,17 @@ BEAM_W = 0.5 * (3e-4 - 1e-5)
         SCPI,
         SCPI | {"profile": "keithley_2000"},
         SCPI | {"profile": "keithley_dmm6500"},
-        SCPI | {"setup_commands": ["VOLT:DC:NPLC {nplc}"], "read_command": "MEAS:VOLT:DC?"},
+        SCPI | {"setup_commands": ["sense:voltage:nplcycles {nplc}"], "read_command": ":read?"},
+        {"model": "smu", "profile": "keithley_2450", "source_v": 1.2},
+        {"model": "energy_profiler"},
         {"model": "capacitor", "capacitance_f": 1e-3, "nplc": 0.1},
         {"model": "receiver"},
     ],
 )
 def test_metered_energy_is_the_simulators_truth(tmp_path, meter):
     settings = BENCH | {"bench.meter": meter, "bench.slot_s": 0.008, "training.length": 0}
-    settings |= {"link.antennas": 1, "link.received_power_dbm": -5}
+    settings |= {"link.antennas": 1, "link.received_power_dbm": -5, "frames": 3}
+    settings |= {"bench.emulator.profiler_rate_hz": 100}
     with hil.emulate({}, settings) as emulator:
         stored = []
 
@@ -60,10 +63,12 @@ def test_metered_energy_is_the_simulators_truth(tmp_path, meter):
 
 
 def scripted_meter(replies):
+    answers = {b"*IDN?\n": b"Scripted,1,0,0\n"}
+
     def serve(source, sink):
         for line in source:
             if b"?" in line:
-                sink.write(next(replies) if b"READ" in line else b"0\n")
+                sink.write(next(replies) if b"READ" in line else answers.get(line, b"0\n"))
 
     return closing(LocalServer(serve, 0))
 
@@ -92,7 +97,7 @@ def test_replies_with_fields_overloads_and_nonsense():
 
 def test_an_overload_is_stored_as_missing_and_left_out_of_the_mean(run):
     sweep = {"beamformer": "random_phases", "training.length": 0, "frames": 12}
-    finished = run(BENCH | sweep | {"bench.meter": SCPI | {"range_v": 0.4}})
+    finished = run(BENCH | sweep | {"bench.meter": SCPI | {"range_v": 1, "load_ohm": 31_250}})
     frames, point = finished.frames(), point_of(finished)
     missing = np.isnan(frames["dc_power_w"])
     assert 0 < missing.sum() == point["missing_readings"] < 12

@@ -1,0 +1,38 @@
+"""Noticing during a run that a meter holds the beam on, or reads before the harvester settles."""
+
+from hil.analysis import troubles
+from hil.store.frame import FrameRecord
+from hil.wording import quantity
+
+_FRAMES = 3
+"""So many frames tell a habit from an accident."""
+_LONG_OVERRUN_S = 0.15
+"""One overrun of this length is worth a warning."""
+
+
+class MeterWatch:
+    """Hears the frames of one point, of which there will be `frames`."""
+
+    def __init__(self, frames: int) -> None:
+        self._enough = min(_FRAMES, frames)
+        self._late_in_a_row = self._read = 0
+        self._drift_w = self._power_w = 0.0
+
+    def warnings(self, record: FrameRecord) -> dict[str, str]:
+        """By their kind, so that each kind need be said only once."""
+        found, late_s = {}, record.overrun_s or 0.0
+        is_late = troubles.has_overrun(late_s, record.wpt_s)
+        self._late_in_a_row = (self._late_in_a_row + 1) * is_late
+        if is_late and (self._late_in_a_row >= _FRAMES or late_s > _LONG_OVERRUN_S):
+            found["overrun"] = (
+                f"The meter overran its window: the beam stayed on {quantity(late_s, 's')} too "
+                f"long in frame {record.frame}. If that goes on, raise bench.slot_s"
+            )
+        if record.meter_drift_w is not None and record.meter_power_w is not None:
+            self._read += 1
+            self._drift_w += abs(record.meter_drift_w)
+            self._power_w += abs(record.meter_power_w)
+            share = troubles.drift(self._drift_w / self._read, self._power_w / self._read) or 0
+            if self._read >= self._enough and share > troubles.MOST_DRIFT:
+                found["drift"] = troubles.describe_drift()
+        return found

@@ -1,0 +1,141 @@
+"""The DRAMCO Energy Profiler: a load that sends its own samples over a serial port, unasked."""
+
+import re
+import struct
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import reduce
+from operator import xor
+from typing import NamedTuple
+
+from hil.devices import Reading
+from hil.errors import DeviceError, InputError, reason
+from hil.meters.instrument import Instrument
+from hil.meters.profiles import Line
+from hil.schema.meter import MeterConfig
+
+_LINE = Line(baud=115_200)
+_START = b"\x02\x11"
+"""STX, and the count of the bytes that follow."""
+_PACKET = struct.Struct(">2xIIIIx")
+"""The last byte makes the XOR of them all zero."""
+_FULL_SCALE_PW = 2**32 - 1
+_FIRST_PACKET_S = 2.5
+_TIMED_PACKETS, _TIMING_S = 3, 0.15
+_POLL_S = 0.002
+_NO_PACKET = (
+    "it sent no valid packet. Check bench.meter.serial.baud, and that its firmware sends four "
+    "values with a checksum"
+)
+
+
+class _Sample(NamedTuple):
+    millivolts: int
+    ohms: int
+    picowatts: int
+    potentiometer: int
+
+
+class EnergyProfiler(Instrument):
+    """Its packets carry no time, so those that came before a window are thrown away."""
+
+    sends_unasked = True
+
+    def __init__(self, config: MeterConfig, address: str) -> None:
+        try:
+            import serial
+        except ImportError:
+            raise InputError(
+                'the Energy Profiler needs pyserial: pip install ".[meters]" in a checkout'
+            ) from None
+        super().__init__("DRAMCO Energy Profiler", _FIRST_PACKET_S)
+        self._config, line = config, _LINE.changed_by(config.serial)
+        self._name = address.removeprefix("ASRL").rpartition("::")[0]
+        if sys.platform == "win32" and self._name.isdigit():
+            self._name = f"COM{self._name}"
+        self._pending, self._between = bytearray(), bytearray()
+        with self._errors():
+            self._port = serial.serial_for_url(
+                self._name,
+                line.baud,
+                bytesize=line.data_bits,
+                parity=line.parity[0].upper(),
+                stopbits=line.stop_bits,
+                xonxoff=line.handshake == "xon_xoff",
+                rtscts=line.handshake == "rts_cts",
+                dsrdtr=line.handshake == "dtr_dsr",
+                timeout=0,
+                exclusive=True,  # a second reader would take half of the bytes
+            )
+        self.facts["serial"] = vars(line)
+
+    def rehearse(self) -> Reading:
+        self._forget()
+        self._collect(0)
+        began, samples = time.perf_counter(), list[_Sample]()
+        while len(samples) < _TIMED_PACKETS - 1 or time.perf_counter() < began + _TIMING_S:
+            samples += self._collect(0)
+        window_s = time.perf_counter() - began
+        self.reading_s = self.fastest_s = window_s / len(samples)
+        self.facts |= {"load_ohm": samples[-1].ohms, "potentiometer": samples[-1].potentiometer}
+        if said := re.findall(rb"([ -~]{8,60})\r?\n", self._between):
+            self.identity += f" ({said[-1].decode()})"
+        return self._reading(samples, window_s)
+
+    def measure(self, window_s: float) -> Reading:
+        began = time.perf_counter()
+        self._forget()
+        samples = self._collect(window_s)
+        return self._reading(samples, time.perf_counter() - began)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._port.close()
+
+    def _reading(self, samples: list[_Sample], window_s: float) -> Reading:
+        if any(sample.picowatts == _FULL_SCALE_PW for sample in samples):
+            return Reading.missing("overload: the profiler reads up to 4.29 mW", overload=True)
+        return self._mean_of([sample.picowatts * 1e-12 for sample in samples], window_s)
+
+    def _forget(self) -> None:
+        with self._errors():
+            self._port.reset_input_buffer()
+        self._pending.clear()
+
+    def _collect(self, window_s: float) -> list[_Sample]:
+        """The samples of the next `window_s` seconds, or else the first one after them."""
+        samples: list[_Sample] = []
+        began = heard = time.perf_counter()
+        while True:
+            self.keep_alive(_POLL_S)
+            with self._errors():
+                self._pending += self._port.read(4096)
+            now = time.perf_counter()
+            if new := list(self._unpack()):
+                samples, heard = samples + new, now
+            elif now > heard + self._config.timeout_s + self.reading_s:
+                raise DeviceError(f"the Energy Profiler at {self._name}: {_NO_PACKET}")
+            if samples and now + _POLL_S >= began + window_s:
+                return samples
+            time.sleep(_POLL_S)
+
+    def _unpack(self) -> Iterator[_Sample]:
+        """The start bytes also occur within packets and text, so the checksum decides."""
+        pending = self._pending
+        while len(pending) >= _PACKET.size:
+            packet = pending[: _PACKET.size]
+            if packet.startswith(_START) and reduce(xor, packet) == 0:
+                del pending[: _PACKET.size]
+                yield _Sample(*_PACKET.unpack(packet))
+            else:
+                self._between.append(pending.pop(0))
+        del self._between[:-256]
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # termios has an error of its own
+            raise DeviceError(f"the Energy Profiler at {self._name}: {reason(error)}") from None

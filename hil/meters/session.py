@@ -1,0 +1,169 @@
+"""A conversation with a SCPI instrument through PyVISA, in which no reply answers another query."""
+
+import re
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from hil.errors import DeviceError, InputError, reason
+from hil.meters.profiles import PROFILES, Line
+from hil.schema.meter import MeterConfig, SerialConfig
+
+PATIENCE_S = 3.0
+_QUIET_S = 0.1
+_LONGEST_REPLY = 200
+"""Characters."""
+_TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "lfcr": "\n\r"}
+_HANDSHAKES = {"none": 0, "xon_xoff": 1, "rts_cts": 2, "dtr_dsr": 4}
+_PARITIES = {"none": 0, "odd": 1, "even": 2}
+_NAME = re.compile(r"[A-Za-z][ -~]{3,}")
+"""An identity, as opposed to a reading, an error, a Keithley's `DCL`, or noise on the line."""
+
+
+def load_pyvisa() -> Any:
+    try:
+        import pyvisa
+        import pyvisa_py  # noqa: F401
+    except ImportError:
+        raise InputError(
+            'a SCPI meter needs PyVISA and pyvisa-py: pip install ".[meters]" in a checkout'
+        ) from None
+    return pyvisa
+
+
+class Session:
+    """`line` has the settings in force on a serial port. Every failure is a DeviceError."""
+
+    def __init__(self, config: MeterConfig, address: str) -> None:
+        self._pyvisa, self._profile = load_pyvisa(), PROFILES[config.profile]
+        self._visa: Any = None
+        self.identity, self.warnings = "", list[str]()
+        self.line: Line | None = None
+        wanted, hint = self._profile.line.changed_by(config.serial), ""
+        try:
+            self._visa = self._pyvisa.ResourceManager("@py").open_resource(
+                address,
+                open_timeout=round(1000 * PATIENCE_S),
+                timeout=1000 * PATIENCE_S,
+                read_termination="\n",
+                write_termination="\n",
+            )
+            if address.startswith("ASRL"):
+                hint = f". Check the cable, and bench.meter.serial against the meter: {wanted}"
+                self._join(wanted, may_fall_back=config.serial == SerialConfig())
+            else:
+                self.identity = self.query("*IDN?")
+                if not _NAME.fullmatch(self.identity):  # a serial server passes on a late reply
+                    with suppress(Exception):
+                        self.identity = self._read(3 * _QUIET_S)
+        except BaseException as error:  # pyvisa-py raises bare Exceptions too
+            self.close()
+            if not isinstance(error, Exception):
+                raise
+            raise DeviceError(
+                f"the meter at {address} does not answer: {reason(error).rstrip('.')}{hint}"
+            ) from None
+
+    def write(self, command: str) -> None:
+        try:
+            self._visa.write(command)
+        except Exception as error:
+            raise DeviceError(reason(error)) from None
+
+    def query(self, command: str, patience_s: float = PATIENCE_S) -> str:
+        """After a failure the reply may still come, so call `resynchronise` or close."""
+        try:
+            if self.line:
+                self._discard_input()
+            self._visa.write(command)
+            return self._read(patience_s)
+        except Exception as error:
+            raise DeviceError(reason(error)) from None
+
+    def interrupt(self) -> None:
+        """On a serial line, cancel what is pending, and end any command that was half sent."""
+        if self.line:
+            self.write("\x03" * self._profile.breaks)
+            time.sleep(_QUIET_S / 2)
+
+    def resynchronise(self) -> None:
+        """Pass over replies that are still on their way. They all come before the identity."""
+        deadline, reply = time.monotonic() + PATIENCE_S, self.query("*IDN?", PATIENCE_S)
+        try:
+            while not (reply == self.identity if self.identity else _NAME.fullmatch(reply)):
+                reply = self._read(deadline - time.monotonic())
+        except Exception as error:
+            raise DeviceError(reason(error)) from None
+        # An earlier attempt may have asked too, and the tail of a reading can look like a name.
+        with suppress(Exception):
+            while self.line:
+                further = self._read(min(_QUIET_S, deadline - time.monotonic()))
+                reply = further if _NAME.fullmatch(further) else reply
+        self.identity = self.identity or reply
+
+    def close(self) -> None:
+        if self._visa is not None:
+            with suppress(Exception):
+                self._visa.close()
+
+    def _join(self, wanted: Line, may_fall_back: bool) -> None:
+        """A serial line outlives its sessions, so it may hold what an earlier one asked for."""
+        try:
+            self._greet(wanted)
+        except DeviceError:
+            # A bench file without these keys may be written for a meter that is set as VISA's are.
+            if not may_fall_back or wanted == Line():
+                raise
+            self._greet(Line())
+            self.warnings.append(
+                f"The meter answers at {Line()}, and not at its factory's {wanted}. "
+                "State that under bench.meter.serial"
+            )
+
+    def _greet(self, line: Line) -> None:
+        visa = self._visa
+        visa.baud_rate, visa.stop_bits = line.baud, 10 * line.stop_bits
+        visa.flow_control = _HANDSHAKES[line.handshake]
+        visa.write_termination = _TERMINATORS[line.terminator]
+        if not self._offer("data_bits", line.data_bits, 8):
+            line = replace(line, data_bits=8)
+        if not self._offer("parity", _PARITIES[line.parity], _PARITIES["none"]):
+            line = replace(line, parity="none")
+        self.line = line
+        self.interrupt()
+        self.resynchronise()
+        if self._profile.remote:
+            self.write(self._profile.remote)
+
+    def _offer(self, name: str, value: int, plain: int) -> bool:
+        """A pseudo-terminal, as to a serial server, has no framing. It may say so only later."""
+        try:
+            for _ in range(2):
+                setattr(self._visa, name, value)
+        except Exception:
+            setattr(self._visa, name, plain)
+            return False
+        return True
+
+    def _discard_input(self) -> None:
+        self._visa.flush(self._pyvisa.constants.BufferOperation.discard_read_buffer)
+
+    def _read(self, patience_s: float) -> str:
+        if patience_s <= 0:
+            raise TimeoutError("it sends something else than was asked for")
+        self._visa.timeout = max(1000 * patience_s, 1)
+        if not self.line:
+            return str(self._visa.read_raw().decode("ascii", "replace").strip())
+        # A meter's menu sets how its replies end, and any ending will do.
+        reply, deadline = (
+            b"",
+            time.monotonic() + patience_s + _LONGEST_REPLY * self.line.character_s,
+        )
+        while True:
+            byte = self._visa.read_bytes(1)
+            if byte in b"\r\n" and reply.strip():
+                return reply.decode("ascii", "replace").strip()
+            if time.monotonic() > deadline:
+                raise TimeoutError("its reply has no end")
+            reply += byte

@@ -1,0 +1,97 @@
+"""The DRAMCO Energy Profiler on a serial port, and the example that reads its ZeroMQ publisher."""
+
+import runpy
+import threading
+import time
+from contextlib import contextmanager
+
+import pytest
+import zmq
+
+from hil.errors import DeviceError
+from hil.meters import profiler
+from sim_backend.profiler import EmulatedProfiler
+from tests.hil.instruments import harvester, needs_terminals, opened, served
+from tests.support import ROOT
+
+# Laid out by hand from the firmware: 529 mV, 10 kΩ, 27 984 100 pW, step 455, and the XOR.
+# The millivolts end in the two bytes with which a packet starts.
+PACKET = bytes.fromhex("0211 00000211 00002710 01ab00e4 000001c7 bf")
+
+
+def repeating(data):
+    def serve(source, sink):
+        while True:
+            for start in range(0, len(data), 7):
+                sink.write(data[start : start + 7])
+            time.sleep(0.005)
+
+    return serve
+
+
+@needs_terminals
+def test_packets_are_found_among_text_and_damaged_ones():
+    damaged = PACKET[:10] + b"\x7f" + PACKET[11:]
+    stream = PACKET[3:] + b"CMD = 0x02\n" + damaged + PACKET
+    with served(repeating(stream), 115200) as at, opened(at, model="energy_profiler") as driver:
+        assert driver.measure(0.05).dc_power_w == pytest.approx(0.529**2 / 1e4)
+        assert (driver.facts["load_ohm"], driver.facts["potentiometer"]) == (10_000, 455)
+
+
+@needs_terminals
+def test_only_samples_of_the_window_count():
+    rectifier = harvester(1e-4)
+    with served(EmulatedProfiler(rectifier, 200).serve, 115200) as address:
+        port = address.removeprefix("ASRL").removesuffix("::INSTR")
+        with opened(address, model="energy_profiler") as driver:
+            time.sleep(0.1)
+            rectifier.illuminate(4e-4)
+            time.sleep(0.1)
+            assert driver.measure(0.05).dc_power_w == pytest.approx(4e-4, rel=2e-3)
+            rectifier.illuminate(5e-3)
+            assert driver.measure(0.1).overload
+            with pytest.raises(DeviceError, match=port), opened(address, model="energy_profiler"):
+                pass
+
+
+@needs_terminals
+def test_a_profiler_at_another_speed_is_named(monkeypatch):
+    monkeypatch.setattr(profiler, "_FIRST_PACKET_S", 0)
+    with (
+        served(repeating(PACKET), 460800) as address,
+        pytest.raises(DeviceError, match=r"no valid packet. Check bench.meter.serial.baud"),
+        opened(address, model="energy_profiler", timeout_s=0.1),
+    ):
+        pass
+
+
+@contextmanager
+def example_reading(nanowatts_by_age_s):
+    """The example, on a publisher that sends what `main_last.py` of the makers does."""
+    stop = threading.Event()
+    with zmq.Context() as context, context.socket(zmq.PUB) as socket:
+        port = socket.bind_to_random_port("tcp://127.0.0.1")
+
+        def publish():
+            while not stop.wait(0.005):
+                for age_s, nanowatts in nanowatts_by_age_s.items():
+                    sample = {"timestamp": round(1000 * (time.time() - age_s)), "pwr_nw": nanowatts}
+                    socket.send_json(sample | {"buffer_voltage_mv": 1000, "resistance": 10_000})
+
+        publisher = threading.Thread(target=publish)
+        publisher.start()
+        try:
+            example = runpy.run_path(str(ROOT / "configs/meters/zmq_profiler.py"))["ZmqProfiler"]
+            yield example(f"tcp://127.0.0.1:{port}").measure(0.3)
+        finally:
+            stop.set()
+            publisher.join()
+
+
+def test_the_zeromq_example_chooses_samples_by_their_time():
+    with example_reading({3: 900_000, 0: 20_000}) as reading:
+        assert reading.dc_power_w == pytest.approx(2e-5)
+    with example_reading({3: 900_000}) as reading:
+        assert "before the window" in reading.problem
+    with example_reading({-3: 900_000}) as reading:
+        assert "clock is ahead" in reading.problem

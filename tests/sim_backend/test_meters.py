@@ -1,0 +1,54 @@
+"""The emulated meters against their manuals, with no driver of ours."""
+
+import pytest
+
+from sim_backend.multimeter import EmulatedMultimeter
+from sim_backend.source_meter import EmulatedSourceMeter
+from tests.hil.instruments import harvester
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "VOLT:NPLC 2",
+        ":SENSe:VOLTage:DC:NPLCycles 2",
+        "sens1:volt:dc:rang 1;nplc 2",
+        "VOLT:NPLC DEF",
+    ],
+)
+def test_a_34461a_takes_any_spelling_and_rounds_its_nplc_up(command):
+    meter = EmulatedMultimeter("34461A", harvester(), 50)
+    assert meter.execute(f"VOLT:NPLC MIN;:{command.lstrip(':')}") is None
+    assert meter.execute("VOLT:DC:NPLC?;:SYST:ERR?") == '+1.00000000E+01;+0,"No error"'
+
+
+def test_errors_outlast_a_reset():
+    meter = EmulatedMultimeter("MODEL 2000", harvester(), 50)
+    for command in ("VOLTA:NPLC 1", "VOLT:NPLC 11", "VOLT:NPLC 1", "*RST"):
+        meter.execute(command)
+    assert [meter.execute("SYST:ERR?")[:4] for _ in range(3)] == ["-113", "-222", '0,"N']
+
+
+def test_a_34401a_on_rs232_reads_only_in_remote():
+    meter = EmulatedMultimeter("34401A", harvester(), 50, 9600)
+    assert meter.execute("VOLT:NPLC 0.02;:READ?") is None
+    assert meter.execute("SYST:ERR?").startswith("+550")
+    assert float(meter.execute("SYST:REM;:READ?")) == pytest.approx(1, rel=1e-3)
+
+
+def test_a_2400_gives_five_elements_and_none_with_its_output_off():
+    meter = EmulatedSourceMeter("MODEL 2400", harvester(), 50)
+    assert meter.execute(":SOUR:VOLT 2;:CURR:NPLC 0.01;:READ?") is None
+    assert meter.execute("SYST:ERR?").startswith("+803")
+    volts, amps, ohms, _, _ = map(float, meter.execute(":OUTPut:STATe ON;:READ?").split(","))
+    assert (volts, amps, ohms) == pytest.approx((2, -5e-5, 9.91e37), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "command"),
+    [("MODEL 2400", ":SOUR:VOLT:ILIM 0.01"), ("MODEL 2450", ":SENS:CURR:PROT 0.01")],
+)
+def test_each_source_meter_lacks_the_others_limit(model, command):
+    meter = EmulatedSourceMeter(model, harvester(), 50)
+    meter.execute(command)
+    assert meter.execute("SYST:ERR?").startswith("-113")
