@@ -74,17 +74,27 @@ def test_a_meter_at_another_speed(monkeypatch):
 
 
 @needs_terminals
-@pytest.mark.parametrize("obeys_break", [True, False])
-def test_a_late_reply_on_a_serial_line_costs_one_reading(libiio, tmp_path, obeys_break):
+def test_a_break_cancels_a_reading_that_hangs():
+    meter = EmulatedMultimeter("34401A", harvester(), 50, 57600)
+    with served(meter.serve, 57600) as address:
+        with opened(address, serial={"baud": 57600}, timeout_s=0.3) as driver:
+            meter.late_s = 600
+            with pytest.raises(DeviceError, match="no reading"):
+                driver.measure(0)
+        with opened(address, serial={"baud": 57600}) as driver:
+            assert driver.measure(0).dc_power_w == pytest.approx(1e-4)
+
+
+@needs_terminals
+def test_a_late_reply_on_a_serial_line_costs_one_reading(libiio, tmp_path):
     keys = {"model": "scpi", "load_ohm": 1e4, "timeout_s": 0.3, "serial": {"baud": 57600}}
     settings = EMULATOR | QUIET_CABLES | {"bench.meter": keys, "bench.slot_s": 0.003, "frames": 3}
     with hil.emulate({}, settings) as emulator:
         meter = emulator._meter
-        meter.obeys_break = obeys_break
+        meter.obeys_break = False
 
         def delay_once(done, total):
-            # With a break that works, only the break can end so long a wait.
-            meter.late_s = (60 if obeys_break else 1.2) * (done == 1)
+            meter.late_s = 1.2 * (done == 1)
 
         run = hil.run({}, tmp_path, settings | {"bench": emulator.bench}, progress=delay_once)
     frames = run.frames()

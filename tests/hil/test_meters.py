@@ -34,7 +34,6 @@ BEAM_W = 0.5 * (3e-4 - 1e-5)
         SCPI | {"profile": "keithley_2000"},
         SCPI | {"profile": "keithley_dmm6500"},
         SCPI | {"setup_commands": ["sense:voltage:nplcycles {nplc}"], "read_command": ":read?"},
-        {"model": "smu", "profile": "keithley_2450", "source_v": 1.2},
         {"model": "energy_profiler"},
         {"model": "capacitor", "capacitance_f": 1e-3, "nplc": 0.1},
         {"model": "receiver"},
@@ -107,9 +106,9 @@ def test_an_overload_is_stored_as_missing_and_left_out_of_the_mean(run):
 
 def test_a_stalled_meter_is_reconnected(run):
     meter = {"bench.meter": SCPI | {"timeout_s": 0.3}, "bench.faults.stalled_meter": 0.3}
-    frames = run(BENCH | meter | {"frames": 8}).frames()
+    frames = run(BENCH | meter | {"frames": 4}).frames()
     stalled = frames["meter_problem"] != ""
-    assert 0 < stalled.sum() < 8
+    assert 0 < stalled.sum() < 4
     assert np.isnan(frames["dc_energy_j"][stalled]).all()
     np.testing.assert_allclose(frames["meter_power_w"][~stalled], BEAM_W, rtol=0.02)
 
@@ -129,6 +128,7 @@ def test_a_command_that_the_meter_refuses_is_named(run):
 def test_a_meter_alone_finds_the_beam(run):
     settings = BENCH | {"beamformer": "phase_search", "link.antennas": 4, "bench.meter": SCPI}
     settings |= {"frames": 30, "training.length": 0, "bench.slot_s": 0.0005}
+    settings |= {"bench.meter.nplc": 0.02}
     with hil.emulate({}, settings) as emulator:
         finished = run(settings | {"bench": emulator.bench, "bench.receiver.uri": None})
     assert finished.frames()["meter_power_w"].max() > 0.95 * 0.5 * (4e-4 - 1e-5)

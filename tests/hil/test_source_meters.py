@@ -77,6 +77,8 @@ def test_the_output_is_off_for_a_reconnection_and_after_an_error(libiio, tmp_pat
         with pytest.raises(hil.RunError, match="the disk is full"):
             hil.run({}, tmp_path, settings | {"bench": emulator.bench}, progress=disturb)
         assert not meter.output_on
+    frames = hil.open_run(tmp_path).frames()
+    assert frames["meter_power_w"][2] == pytest.approx(frames["rf_power_w"][2], rel=0.03)
     steps = [message for message in heard if message in (":OUTP ON", ":OUTP?")]
     assert steps == [":OUTP ON", ":OUTP?"] * 2  # each time it was read back as off
 
