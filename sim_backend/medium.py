@@ -13,6 +13,7 @@ import numpy as np
 from dsp.arrays import Complex, power_of
 from dsp.streams import Stream, generator
 from dsp.units import dbm_to_watts
+from dsp.waveform import SUBCARRIER
 from sim_backend.impairments import FrontEnd, Impairments
 from sim_backend.rectifier import Rectifier
 
@@ -110,7 +111,9 @@ class Medium:
             if end > begin and front_end:
                 period = filters(signal.field, front_end.carrier_offset) / math.sqrt(full_scale_w)
                 samples[begin:end] = front_end.downconvert(period, end - begin, rng)
-        noise = (_THERMAL_W_PER_HZ * rate + self.extra_noise_w) / full_scale_w
+        # The noise is left white, with the density that the filters give it where the tone lies.
+        passed = float(power_of(filters(np.ones(1, np.complex64), SUBCARRIER))[0])
+        noise = (_THERMAL_W_PER_HZ * rate + self.extra_noise_w) * passed / full_scale_w
         return FrontEnd(self._impairments, tuning.carrier_hz, rate).digitise(samples, noise, rng)
 
     def _front_end(

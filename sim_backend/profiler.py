@@ -6,7 +6,7 @@ On a timer it sends its latest sample, whether or not anyone listens.
 import time
 from io import BufferedIOBase
 
-from sim_backend.iiod.description import IDENTITY
+from sim_backend.iiod.boards import IDENTITY
 from sim_backend.rectifier import Rectifier
 
 BAUD = 115_200

@@ -15,6 +15,7 @@ from dsp.sync import LARGEST_OFFSET
 from dsp.units import to_db
 from dsp.waveform import CLOCK_TOLERANCE_PPM
 from hil.benches.metering import judge_settling
+from hil.benches.path_loss import PathLoss
 from hil.benches.preparing import prepare
 from hil.benches.rig import Rig, open_rig
 from hil.config.load import Overrides, Source, load_first
@@ -67,6 +68,11 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
             with open_link([plan]) as link, open_rig(plan, link) as rig:
                 checks += _devices(rig, plan)
                 stage = "signal"
+                if loss := rig.levels and PathLoss.of(rig.levels, plan.config.bench):
+                    good = not loss.advice
+                    checks.append(_judge("path loss", good, loss.finding, loss.advice, fatal=True))
+                    if not good:  # no beam is sent down a path that is not as stated
+                        return _document(checks, advised)
                 checks += _signal(rig, plan) if rig.levels else []
                 stage = "frames"
                 checks += _frames(rig, plan, advised)
@@ -75,6 +81,10 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
                 checks += [_Check("bench", "warning", text) for text in rig.warnings]
     except (InputError, RunError, FrameFailure) as error:
         checks.append(_Check(stage, "failed", str(error)))
+    return _document(checks, advised)
+
+
+def _document(checks: list[_Check], advised: dict[str, float]) -> dict[str, Any]:
     return {
         "ok": all(check.status != "failed" for check in checks),
         "checks": [asdict(check) for check in checks],

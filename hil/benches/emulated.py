@@ -14,7 +14,7 @@ from hil.plans.plan import Plan
 from hil.safety.budget import BACKOFF_DB
 from hil.schema.devices import PORTS
 from sim_backend.channel import static_channel
-from sim_backend.iiod.description import IDENTITY
+from sim_backend.iiod.boards import IDENTITY
 from sim_backend.iiod.protocol import Connection
 from sim_backend.iiod.radio import TX_FULL_SCALE_DBM, Delays, EmulatedRadio
 from sim_backend.medium import Medium
@@ -72,6 +72,9 @@ class Emulator:
             model = "pluto" if config.receiver.model == "auto" else config.receiver.model
             self._receiver = EmulatedRadio(model, medium, delays, transmits=False)
             self._servers.append(listen(partial(_serve, self._receiver), 1))
+        if config.emulator.start == "dirty":
+            for radio in {self._transmitter, self._receiver}:
+                radio.leave_dirty()
         self._meter, self.meter_address = serve_meter(
             config, self._rectifier, partial(listen, offset=2), stack
         )

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from dsp.units import to_db
+from dsp.waveform import SUBCARRIER
 from hil import interrupts
 from hil.benches.emulated import DrivenEmulator, is_emulated
 from hil.benches.fading import EmulatedFading
 from hil.benches.metering import check_timing
+from hil.benches.path_loss import PathLoss
 from hil.benches.survey import Levels, Surveyor
 from hil.devices import Meter, Receiver
 from hil.feedback.connect import Link, exchange_over
@@ -31,6 +33,7 @@ from hil.radios.opening import open_radios
 from hil.radios.radio import Radio, device_errors
 from hil.radios.receiver import IioReceiver
 from hil.radios.transmitter import transmitting
+from hil.radios.tuning import check_tuning
 from hil.safety import budget
 from hil.safety.announced import AnnouncedReceiver, WallClock
 
@@ -61,6 +64,13 @@ class Rig:
         if emulator:
             emulator.prepare(plan)
 
+        self.tone_at_carrier = "tone_at_carrier" in link.features
+        if not self.tone_at_carrier:
+            self.warnings.append(
+                "The receiver cannot tune under the carrier, so the WPT tone is "
+                f"{SUBCARRIER * config.sample_rate_hz / 1e3:g} kHz above bench.carrier_hz, and so "
+                "is the training band. Upgrade wpt-hil on the receiver's host"
+            )
         self.radios = self._open_radios(stack)
         self._note_emulation()
         local = self.radios.get("receiver")
@@ -75,6 +85,7 @@ class Rig:
         self._radio = radio and AnnouncedReceiver(radio, self.keep_alive, config.sample_rate_hz)
         self.end = ReceiverEnd(plans, self._radio_for)
         self.receiver = ReceiverProxy(exchange_over(link, self.end.respond, self.keep_alive))
+        self.receiver.tone_at_carrier, self.receiver.follow_pilots = self.tone_at_carrier, True
         self.surveyor = Surveyor(self.transmitter, self.receiver, plan.point.index, antennas)
         self.levels: Levels | None = None
         self._fading: EmulatedFading | None = None
@@ -121,7 +132,7 @@ class Rig:
                 if (stated.uri, stated.model) == (ours.uri, ours.model):
                     self.keep_alive(0)
                     with plan.point.locating_errors(), device_errors(radio.uri):
-                        radio.check(bench, role == "transmitter", role == "receiver")
+                        check_tuning(radio, bench, role == "transmitter", role == "receiver")
 
     @property
     def calibrated_settings(self) -> dict[str, Any]:
@@ -136,10 +147,10 @@ class Rig:
 
     def _open_radios(self, stack: ExitStack) -> dict[str, Radio]:
         config, emulator = self._config, self._emulator
+        sender, hearer = config.transmitter.uri, None if config.is_remote else config.receiver.uri
         if emulator:
-            return open_radios(config, emulator.transmitter_uri, emulator.receiver_uri, stack)
-        local_receiver = None if config.is_remote else config.receiver.uri
-        return open_radios(config, str(config.transmitter.uri), local_receiver, stack)
+            sender, hearer = emulator.transmitter_uri, emulator.receiver_uri
+        return open_radios(config, sender, hearer, stack, self.tone_at_carrier)
 
     def _note_emulation(self) -> None:
         for radio in dict.fromkeys(self.radios.values()):
@@ -170,7 +181,9 @@ class Rig:
     def _survey(self) -> None:
         config, plan = self._config, self._plan
         self.levels = levels = self.surveyor.levels(config, self.peak_power)
-        unit_power = levels.unit_power
+        unit_power, loss = levels.unit_power, PathLoss.of(levels, config)
+        if loss.advice:
+            self.warnings.append(f"The path loss is {loss.finding}. {loss.advice}")
         if calibration := plan.point.calibration:
             self.description["calibration"] = calibration.model_dump()
             self.warnings += calibration.mismatches(self.calibrated_settings)

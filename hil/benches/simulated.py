@@ -37,7 +37,8 @@ def symbol_simulator(plan: Plan) -> SymbolSimulator:
 def impairments(bench: BenchConfig) -> Impairments:
     stated = bench.impairments.model_dump(exclude={"preset"})
     values: dict[str, Any] = {key: None if v == "random" else v for key, v in stated.items()}
-    return Impairments(**values | {"sample_clock_offset_ppm": bench.impairments.clock_offset_ppm})
+    values["sample_clock_offset_ppm"] = bench.impairments.clock_offset_ppm
+    return Impairments(**values)
 
 
 class Loopback:

@@ -77,10 +77,15 @@ class Lab:
             if isinstance(link, RemoteLink) and not link.is_connected:
                 self._close_rig()  # RF is off while we wait
                 link.await_receiver()
-            elif not (controller.lost_device or end.lost_device):
+            elif not (controller.lost_device or end.lost_device or self._has_new_receiver()):
                 continue
             if plan.config.bench.has_radios:
                 bench, end = self._reopen(plan)
+
+    def _has_new_receiver(self) -> bool:
+        """Whether a receiver of another release took over, which needs the tone elsewhere."""
+        at_carrier = "tone_at_carrier" in self._link.features
+        return self._rig is not None and self._rig.tone_at_carrier != at_carrier
 
     def _reopen(self, plan: Plan) -> tuple[Bench, ReceiverEnd]:
         """Connect again, set and read back every setting, and survey the bench anew."""

@@ -75,7 +75,19 @@ def show_plan(plan: dict[str, Any]) -> None:
     )
     if len(points) == 1:
         _show_rules(points[0])
+    _show_bands(points)
     _show_notes(points)
+
+
+def _show_bands(points: Sequence[dict[str, Any]]) -> None:
+    bands: dict[float, list[float]] = {}
+    for band in filter(None, (point["band"] for point in points)):
+        bands.setdefault(band["tone_hz"], []).extend((band["low_hz"], band["high_hz"]))
+    for tone_hz, edges in bands.items():
+        say(
+            f"The WPT tone is at {tone_hz / 1e6:.9g} MHz. Training occupies {min(edges) / 1e6:.3f} "
+            f"to {max(edges) / 1e6:.3f} MHz (99 % of its power, before the radio's filters)."
+        )
 
 
 def _show_rules(point: dict[str, Any]) -> None:

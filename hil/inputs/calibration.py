@@ -13,6 +13,7 @@ from hil.inputs.text import decode, read_bytes
 from hil.schema.bench import BenchConfig
 
 FORMAT_VERSION = 1
+_FILTER_KEY = "transmit filter gain_db"
 
 _Decibels = Annotated[float, Field(ge=-300, le=300)]
 
@@ -60,8 +61,23 @@ class Calibration(BaseModel):
         louder_db = bench.transmitter.gain_db - self.transmitter_gain_db
         return from_db(self.unit_power_dbfs + louder_db + receiver_gain_db - self.receiver_gain_db)
 
+    @property
+    def understated_db(self) -> float:
+        """How much more a radio sends now than when this was measured, at the same settings.
+
+        Version 0.1 drove radios through a filter that took 6 dB, up to 20 MS/s.
+        """
+        made = self.settings
+        is_filtered = made.get("bench.backend") == "iio" and _FILTER_KEY not in made
+        rate = made.get("bench.sample_rate_hz")
+        return 6.02 if is_filtered and isinstance(rate, int | float) and rate <= 20e6 else 0.0
+
     def mismatches(self, settings: dict[str, Any]) -> list[str]:
-        return [
+        outdated = (
+            f"The calibration of {self.date[:10]} was made by a release that sent 6 dB less at "
+            "this sample rate, so its levels are 6 dB too low. Calibrate again"
+        )
+        return [outdated] * bool(self.understated_db) + [
             f"The calibration of {self.date[:10]} was made with {key} {self.settings[key]}, "
             f"and this run has {value}"
             for key, value in settings.items()
@@ -72,6 +88,7 @@ class Calibration(BaseModel):
 def calibrated_settings(bench: BenchConfig, antennas: int) -> dict[str, Any]:
     """The settings on which a calibration depends."""
     return {
+        _FILTER_KEY: 0,
         "link.antennas": antennas,
         "bench.backend": bench.backend,
         "bench.carrier_hz": bench.carrier_hz,

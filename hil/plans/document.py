@@ -9,6 +9,7 @@ from dsp import fixed_length
 from dsp.allocation import CurveRule, PowerRule
 from dsp.beam import Beam
 from dsp.units import to_db
+from dsp.waveform import occupied_band, survey_layout
 from hil.plans.plan import Plan
 
 _CURVE_POINTS = 121
@@ -46,6 +47,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         ),
         "best_antennas": {"antennas": antennas, "slots": slots, "energy": energy},
         "waveform": vars(plan.layout) if plan.layout else None,
+        "band": _band(plan),
         "harvester_curve": _harvester_curve(plan),
         "channel_stream": _channel_stream(plan),
         "notes": plan.notes,
@@ -56,6 +58,21 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         document["thresholds"] = levels + unreached
         document["abandon_below"] = policy.bounds.abandon_below.tolist() + unreached
     return document
+
+
+def _band(plan: Plan) -> dict[str, float] | None:
+    """On radios: the tone, and the band with 99 % of the power of training and of the survey."""
+    bench = plan.config.bench
+    if not bench.has_radios:
+        return None
+    layouts = [plan.layout] if plan.layout else []
+    layouts += [survey_layout(plan.config.link.antennas)] * bench.has_receiver
+    edges = [0.0, *(edge for layout in layouts for edge in occupied_band(layout))]
+    return {
+        "tone_hz": bench.carrier_hz,
+        "low_hz": bench.carrier_hz + min(edges) * bench.sample_rate_hz,
+        "high_hz": bench.carrier_hz + max(edges) * bench.sample_rate_hz,
+    }
 
 
 def _power_curve(plan: Plan) -> dict[str, list[float]] | None:

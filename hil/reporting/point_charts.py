@@ -27,8 +27,9 @@ def course(snapshot: Snapshot) -> Iterator[Chart]:
         counts = np.array([batch.count for batch in detail.energy if batch.count])
         totals = np.array([batch.total for batch in detail.energy if batch.count])
         ends = np.cumsum(counts)
-        parts.plot(ends - counts / 2, totals / counts, "o-", ms=3, **look | {"lw": 0.8})
-        running.plot(ends, np.cumsum(totals) / ends, **look | {"lw": 1.4})
+        del look["lw"]
+        parts.plot(ends - counts / 2, totals / counts, "o-", ms=3, lw=0.8, **look)
+        running.plot(ends, np.cumsum(totals) / ends, lw=1.4, **look)
         for axes in (parts, running):
             axes.axhline(detail.point.plan["predicted_energy"], color=look["color"], ls="--", lw=1)
     quantity = f"{ENERGY} ({origins.energy_kind(snapshot.details)})"

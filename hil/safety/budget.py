@@ -60,6 +60,6 @@ def check_limits(point: Point, peak: float) -> None:
         refuse("max_receiver_input_dbm", f"{cause} could give the receiver", level, limit, "dBm")
     level = sent_dbm + limits.path_gain_db(to_harvester=True)
     if point.calibration and point.calibration.received_power_dbm is not None:
-        level = max(level, link.received_power_dbm + beam_db)
+        level = max(level, link.received_power_dbm + point.calibration.understated_db + beam_db)
     what, highest = f"{cause} could give the harvester", limits.max_harvester_input_dbm
     refuse("max_harvester_input_dbm", what, level, highest, "dBm")

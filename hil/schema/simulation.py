@@ -72,6 +72,7 @@ class FaultsConfig(Section):
 
 
 class EmulatorConfig(Section):
+    start: Choice[Literal["booted", "dirty"]] = "booted"
     rearm_s: Number = Field(0.005, ge=0, le=0.4)
     usb_bytes_per_s: Number = Field(20e6, ge=1e6)
     harvester_time_constant_s: Number = Field(0.001, ge=1e-9, le=100)

@@ -4,12 +4,15 @@ The database says which samples belong to which frame. The SigMF metadata is wri
 whenever the run ends or is replayed.
 """
 
+import json
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from dsp.waveform import SUBCARRIER
 from hil.errors import InputError, reason
 from hil.feedback.messages import Train
 from hil.files import replacing
@@ -58,7 +61,7 @@ def read(reader: RunReader, point: StoredPoint) -> Iterator[Capture]:
 def describe(reader: RunReader) -> None:
     """Write the SigMF metadata of every point that has captures."""
     for point in reader.points:
-        if spans := [row[:3] for row in _rows(reader, point)]:
+        if spans := list(_rows(reader, point)):
             from sigmf import SigMFFile
 
             bench = point.config["bench"]
@@ -72,16 +75,21 @@ def describe(reader: RunReader) -> None:
                 }
             ).ordered_metadata()
             recording["captures"] = [
-                {"core:sample_start": start, "core:frequency": bench["carrier_hz"]}
-                for _, start, _ in spans
+                {"core:sample_start": start, "core:frequency": _centre_hz(bench, request)}
+                for _, start, _, request in spans
             ]
             recording["annotations"] = [
                 {"core:sample_start": start, "core:sample_count": count, "core:label": f"frame {n}"}
-                for n, start, count in spans
+                for n, start, count, _ in spans
             ]
             path = _data_path(reader.folder, point.index).with_suffix(".sigmf-meta")
             with replacing(path) as draft:
                 draft.write_text(SigMFFile(recording).dumps(), encoding="utf-8")
+
+
+def _centre_hz(bench: dict[str, Any], request: str) -> float:
+    is_under = json.loads(request).get("tone_at_carrier", False)
+    return float(bench["carrier_hz"] - is_under * SUBCARRIER * bench["sample_rate_hz"])
 
 
 def _rows(reader: RunReader, point: StoredPoint) -> sqlite3.Cursor:

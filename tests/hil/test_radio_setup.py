@@ -1,6 +1,7 @@
 """What a radio sends once it is opened and tuned, as the emulator's own output shows it."""
 
 import gc
+import json
 import weakref
 from contextlib import ExitStack, contextmanager
 
@@ -12,7 +13,7 @@ from hil.config.load import load_first
 from hil.errors import DeviceError
 from hil.radios.opening import open_radios
 from hil.radios.transmitter import transmitting
-from tests.support import EMULATOR, QUIET_CABLES, planned, point_of
+from tests.support import EMULATOR, QUIET_CABLES, ROOT, SYMBOL, assert_mean, planned, point_of
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
@@ -185,3 +186,36 @@ def test_doctor_holds_the_path_loss_against_the_limits(stated, status, words):
     (check,) = (check for check in result["checks"] if check["name"] == "path loss")
     assert (check["status"], result["ok"]) == (status, status == "ok")
     assert words in check["finding"] + check["advice"]
+
+
+def test_a_first_run_on_dirty_radios_with_a_measured_trace_and_rectifier(run, data):
+    link = {"channel.file": data / "atheros_2437MHz_3ant.npy", "training.length": 6, "frames": 40}
+    link["harvester.file"] = data / "SMS7630005LF_915_measured_t1000.csv"
+    bench = {"bench.emulator.start": "dirty", "bench.slot_s": 1e-3, "bench.symbol_samples": 32}
+    bench["bench.emulate"] = {"fading": True, "noise": True}
+    bench["bench.meter"] = {"model": "scpi", "load_ohm": 1e4, "nplc": 0.02}
+    with hil.emulate({}, EMULATOR | link | bench) as emulator:
+        assert hil.doctor({}, link | {"bench": emulator.bench})["ok"]
+        for radio in (emulator._transmitter, emulator._receiver):
+            radio.leave_dirty()
+        measured = run(link | {"bench": emulator.bench}).frames()
+    # The same 40 channels, with 20 draws of the noise each.
+    simulated = [point_of(run(link | SYMBOL | {"seed": seed})) for seed in range(20)]
+    for name in ("energy", "dc_power_w"):
+        assert_mean(measured[name], np.mean([point[name]["mean"] for point in simulated]))
+
+
+def test_a_calibration_that_was_made_through_the_lossy_filter_is_pointed_out(tmp_path):
+    old = json.loads((ROOT / "tests/stored/calibration-1.json").read_text("utf-8"))
+    settings = EMULATOR | {"bench.calibration": tmp_path / "old.json"}
+    # Three antennas in phase make -15.2 dBm of its -20 dBm, and 6 dB more now.
+    settings["bench.limits"] = {"path_loss_db": 60, "max_harvester_input_dbm": -12}
+    (tmp_path / "old.json").write_text(json.dumps(old))
+    assert "6 dB" not in " ".join(planned(settings)["notes"])
+    old["settings"]["bench.backend"] = "iio"
+    (tmp_path / "old.json").write_text(json.dumps(old))
+    with pytest.raises(hil.InputError, match=r"harvester -9\.\d+ dBm"):
+        planned(settings)
+    assert "6 dB too low" in " ".join(
+        planned(settings | {"bench.limits.max_harvester_input_dbm": 0})["notes"]
+    )

@@ -17,6 +17,7 @@ from dsp.arrays import power_of
 from hil.config.load import load_first
 from hil.radios.opening import open_radio
 from hil.radios.transmitter import transmitting
+from hil.radios.tuning import tune
 from hil.schema.devices import PORTS
 from tests.support import EMULATOR, QUIET_CABLES, SYMBOL, assert_mean, free_port, planned, point_of
 
@@ -150,12 +151,15 @@ def test_any_power_comes_out_exactly_and_fills_the_dac():
     with hil.emulate(overrides=EMULATOR | {"link.antennas": 2}) as emulator:
         config = load_first({"bench": emulator.bench}).config.bench
         with open_radio(emulator.transmitter_uri, "auto", "transmitter") as radio:
-            radio.tune(config, transmits=True, receives=False)
+            tune(radio, config, config.carrier_hz, transmits=True, receives=False)
             with transmitting(radio, config, 2, peak_power=8) as (transmitter, _):
                 for power in (1e-4, 0.37, 1, 8):
                     transmitter.beam(np.sqrt(power) * np.array([0.6, 0.8j]))
                     # 7 dBm at full scale, 30 dB of attenuation and 3 dB of back-off
-                    assert emulator.radiated_w == pytest.approx(power * 10**-5.6, rel=0.003)
+                    emission = emulator._medium._emission
+                    tone_w = power_of(emission - emission.mean(axis=1, keepdims=True)).sum(axis=0)
+                    filter_loss = 1 / (1 + (0.5 / 5) ** 2)  # of the single pole
+                    assert tone_w.mean() == pytest.approx(power * 10**-5.6 * filter_loss, rel=0.003)
                     (buffer,) = emulator._transmitter._buffers.values()
                     assert -3.3 < 10 * np.log10(power_of(buffer.waveform).max()) < -2.99
                 with pytest.raises(hil.RunError, match="refused to send"):

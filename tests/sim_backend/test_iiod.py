@@ -57,7 +57,7 @@ def test_a_closed_buffer_falls_back_to_the_tones_and_then_the_oscillator_leaks(r
     leakage = emulator.radiated_w
     assert leakage == pytest.approx(4 * 10 ** ((7 - 30) / 10) * (10**-6 + 10**-7.2), rel=1e-3)
     sender.tx_destroy_buffer()
-    assert emulator.radiated_w > 1e4 * leakage
+    assert emulator.radiated_w > 1e4 * leakage / 4  # through the FIR that pyadi-iio loads
     sender.dds_scales = [0] * 16
     assert emulator.radiated_w == pytest.approx(leakage)
 

@@ -1,3 +1,0 @@
-from sim_backend.iiod.boards import IDENTITY
-
-__all__ = ["IDENTITY"]

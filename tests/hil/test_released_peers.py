@@ -1,0 +1,62 @@
+"""Either end of the first release works with the other end of this one.
+
+`stored/protocol-1.json` holds what that release sent. It must never be made again.
+"""
+
+import json
+
+import numpy as np
+import pytest
+
+import hil
+from hil.benches.simulated import Loopback
+from hil.config.load import load
+from hil.feedback import handshake, messages
+from hil.feedback.proxy import coefficients
+from hil.loop.receiving import ReceiverEnd
+from hil.plans.planning import make_plan
+from tests.hil.test_feedback import receiver_thread
+from tests.hil.test_radio_setup import strongest_line
+from tests.support import EMULATOR, QUIET_CABLES, ROOT, free_address
+
+SENT = json.loads((ROOT / "tests/stored/protocol-1.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("hello", SENT["hellos"], ids=range(len(SENT["hellos"])))
+def test_its_hello_passes_the_handshake(hello):
+    ours = handshake.settings_of([make_plan(p) for p in load({}, hello["settings"]).points])
+    theirs = messages.decode(hello["wire"].encode()).settings
+    assert handshake.differences(ours, theirs) == handshake.differences(theirs, ours) == ""
+
+
+@pytest.mark.parametrize("frame", SENT["frames"], ids=range(3))
+def test_its_requests_get_the_replies_that_it_gave(frame):
+    plan = make_plan(load({}).points[0])
+    request, then = (messages.decode(frame[part].encode()) for part in ("request", "reply"))
+    (wire,) = ReceiverEnd({0: plan}, Loopback(plan).mirrored_radio).respond(request)
+    now = messages.decode(wire)
+    assert (now.numbers, now.slots) == (then.numbers, then.slots)
+    np.testing.assert_allclose(coefficients(now), coefficients(then), atol=1e-3)
+
+
+@pytest.mark.parametrize(("features", "offset_hz"), [([], 625e3), (messages.FEATURES, 0)])
+def test_the_tone_moves_only_for_a_receiver_that_cannot_tune_under_it(
+    libiio, tmp_path, monkeypatch, features, offset_hz
+):
+    monkeypatch.setattr("hil.api.receiver.FEATURES", features)
+    with hil.emulate({}, EMULATOR) as emulator:
+        tones, emit = [], emulator._medium.emit
+
+        def note(emission, tuning):
+            emit(emission, tuning)
+            if emission.shape[1] == 1024:
+                tones.append(strongest_line(emulator))
+
+        monkeypatch.setattr(emulator._medium, "emit", note)
+        settings = QUIET_CABLES | {"bench": emulator.bench, "frames": 2}
+        settings["bench.feedback.address"] = free_address()
+        with receiver_thread(settings):
+            finished = hil.run({}, tmp_path, settings)
+    assert tones[-1][0] == pytest.approx(915e6 + offset_hz, abs=10)
+    np.testing.assert_allclose(finished.frames()["energy"], 3 * 41 * 3, rtol=0.02)
+    assert ("625 kHz above" in " ".join(finished.summary()["warnings"])) == bool(offset_hz)
