@@ -1,24 +1,22 @@
 """From a file and its overrides to the checked points of an experiment."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
 from dsp.arrays import Complex
-from hil import limits
 from hil.config.sweep import Setting, grid
+from hil.config.traces import Traces, with_trace
 from hil.config.tree import Node, Place
 from hil.config.validation import file_keys, resolve_path, schema_keys, validate
 from hil.config.yaml_source import parse_yaml, read_yaml
 from hil.errors import InputError, SettingError
 from hil.inputs.calibration import Calibration, read_calibration
-from hil.inputs.trace import read_trace
 from hil.schema.bench import Backend
-from hil.schema.experiment import ChannelConfig, Config, LinkConfig
+from hil.schema.experiment import Config
 from hil.wording import describe
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -32,7 +30,10 @@ _TOP = {*Config.model_fields, "sweep"}
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One experiment of a sweep. `parameters` are the swept keys, with their values here."""
+    """One experiment of a sweep. `parameters` are the swept keys, with their values here.
+
+    `notes` say what was read from the configuration and its trace.
+    """
 
     index: int
     parameters: dict[str, Any]
@@ -40,6 +41,7 @@ class Point:
     tree: Node
     trace: Complex | None
     calibration: Calibration | None
+    notes: tuple[str, ...] = ()
 
     @property
     def seed(self) -> int:
@@ -76,10 +78,10 @@ class Experiment:
 
 
 def load(source: Source, overrides: Overrides = ()) -> Experiment:
-    tree = read_tree(source, overrides)
-    base, traces = tree.with_child("sweep", None), cache(_read_trace)
+    tree, notes = _read(source, overrides)
+    base, traces = tree.with_child("sweep", None), Traces()
     points = grid(tree.find("sweep"))
-    return Experiment([_point(*entry, base, traces) for entry in enumerate(points)], tree)
+    return Experiment([_point(*entry, base, traces, notes) for entry in enumerate(points)], tree)
 
 
 def load_first(source: Source, overrides: Overrides = (), *, calibrated: bool = True) -> Point:
@@ -88,16 +90,23 @@ def load_first(source: Source, overrides: Overrides = (), *, calibrated: bool = 
     if not calibrated:
         tree = tree.assign("bench.calibration", Node(None, tree.place))
     settings = next(grid(tree.find("sweep")))
-    return _point(0, settings, tree.with_child("sweep", None), _read_trace)
+    return _point(0, settings, tree.with_child("sweep", None), Traces())
 
 
 def read_tree(source: Source, overrides: Overrides = ()) -> Node:
     """The configuration, not yet checked. A bench file alone stands for the default experiment."""
+    return _read(source, overrides)[0]
+
+
+def _read(source: Source, overrides: Overrides) -> tuple[Node, tuple[str, ...]]:
+    """The tree, and a note if the source states nothing, as a file that was never saved."""
     if isinstance(source, Mapping):
         tree = Node.of(source, Place("config", Path()))
+        empty = None if source or overrides else "The configuration"
     else:
         path = Path(source)
         tree = read_yaml(path)
+        empty = None if tree.value else path.name
         if tree.children.keys() & {"backend", "transmitter"} and not tree.children.keys() & _TOP:
             tree = Node({"bench": tree}, tree.place)
         if tree.value is None or (isinstance(tree.value, dict) and "name" not in tree.value):
@@ -108,7 +117,8 @@ def read_tree(source: Source, overrides: Overrides = ()) -> Node:
         tree = _assign(tree.with_child("bench", None), "bench", bench)
     for key, node in _parse_overrides(overrides):
         tree = _override(tree, key, node)
-    return tree
+    others = "that is not overridden " * bool(overrides)
+    return tree, (f"{empty} is empty, so every key {others}has its default",) if empty else ()
 
 
 def value_at(config: Config, key: str) -> Any:
@@ -123,14 +133,15 @@ def _point(
     index: int,
     settings: tuple[Setting, ...],
     tree: Node,
-    traces: Callable[[ChannelConfig], Complex],
+    traces: Traces,
+    notes: tuple[str, ...] = (),
 ) -> Point:
     for setting in settings:
         for key, node in setting.assignments.items():
             tree = _assign(tree, key, node)
     written = {setting.axis: setting.label for setting in settings}
     try:
-        tree, trace = _with_trace(tree, traces)
+        tree, trace = with_trace(tree, traces)
         tree, config, calibration = _with_calibration(tree, validate(Config, tree))
     except InputError as error:
         raise InputError(f"{error}{_at(written)}") from None
@@ -139,37 +150,9 @@ def _point(
         # A swept file or section keeps the form that the user gave it.
         if not isinstance(value := value_at(config, key), dict):
             parameters[key] = value
-    return Point(index, parameters, config, tree, trace, calibration)
-
-
-def _with_trace(
-    tree: Node, traces: Callable[[ChannelConfig], Complex]
-) -> tuple[Node, Complex | None]:
-    """Read the trace, if there is one. It gives the number of antennas unless that is stated."""
-    section = tree.find("channel")
-    if section is None or not section.find("file"):
-        return tree, None
-    channel = validate(ChannelConfig, section, "channel.")
-    if channel.model != "trace":
-        return tree, None
-    place = tree.locate("channel.file")
-    try:
-        trace = traces(channel)
-    except InputError as error:
-        raise place.error(f"channel.file: {error}") from None
-    frames, antennas = trace.shape
-    shape = f"{channel.file} has {frames} frames of {antennas} antennas"
-    cure = "Is it transposed?" if antennas > frames else "channel.columns can pick some."
-    if antennas > limits.ANTENNAS:
-        raise place.error(f"channel.file: {shape}, and the limit is {limits.ANTENNAS}. {cure}")
-    link = tree.find("link") or Node(None, place)
-    wanted = validate(LinkConfig, link, "link.").antennas
-    if not link.find("antennas"):
-        return tree.assign("link.antennas", Node(antennas, place)), trace
-    if wanted != antennas:
-        problem = f"link.antennas: is {wanted}, but {shape}. {cure if antennas > wanted else ''}"
-        raise link.locate("antennas").error(problem.strip())
-    return tree, trace
+    if trace is None:
+        return Point(index, parameters, config, tree, None, calibration, notes)
+    return Point(index, parameters, config, tree, trace.values, calibration, (*notes, *trace.notes))
 
 
 def _with_calibration(tree: Node, config: Config) -> tuple[Node, Config, Calibration | None]:
@@ -185,10 +168,6 @@ def _with_calibration(tree: Node, config: Config) -> tuple[Node, Config, Calibra
     for key, value in calibration.link_values(bench).items():
         tree = tree.assign(f"link.{key}", Node(value, place))
     return tree, validate(Config, tree), calibration
-
-
-def _read_trace(channel: ChannelConfig) -> Complex:
-    return read_trace(Path(channel.file or ""), channel.variable, channel.columns)
 
 
 def _assign(tree: Node, key: str, node: Node) -> Node:

@@ -12,6 +12,9 @@ from hil.schema.experiment import Config
 _INPUT_KEYS = [key for key in file_keys(Config) if key != "bench.feedback.keys"]
 """The files that a run keeps a copy of. Secret keys stay where they are."""
 
+_WHOLE = ("options", "where", "index")
+"""Mappings whose keys are the user's own, and may differ between points."""
+
 Relocate = Callable[[Path], str]
 """Gives the path under which to write an input file."""
 
@@ -42,7 +45,7 @@ def _shared(values: list[dict[str, Any]], written: Any) -> dict[str, Any]:
         column = [value[key] for value in values]
         if all(value == first for value in column):
             shared[key] = first
-        elif key != "options" and all(isinstance(value, dict) for value in column):
+        elif key not in _WHOLE and all(isinstance(value, dict) for value in column):
             shared[key] = _shared(column, written.get(key))
         elif key in written:
             shared[key] = written[key]

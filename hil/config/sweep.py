@@ -16,6 +16,8 @@ from hil.config.validation import schema_keys, unknown_key, validate
 from hil.schema.experiment import Config
 from hil.schema.fields import Choice, KeyProblem, Number, Section, Whole
 
+_SELECTORS = ("harvester.where", "channel.where", "channel.index")
+
 
 class Range(Section):
     """From `start` to `stop`, both included."""
@@ -88,9 +90,14 @@ def grid(sweep: Node | None) -> Iterator[tuple[Setting, ...]]:
     return itertools.product(*axes)
 
 
+def _is_key(key: str) -> bool:
+    """A key of the schema, or one column or axis of a file, as in `harvester.where.load`."""
+    return key in schema_keys(Config) or key.rpartition(".")[0] in _SELECTORS
+
+
 def _axis(key: str, node: Node) -> list[Setting]:
     keys = schema_keys(Config)
-    if key not in keys:
+    if not _is_key(key):
         if close := difflib.get_close_matches(key.lower()[:80], ["variants", "repeats"], 1):
             raise node.place.error(f"sweep: unknown key {key!r}. Did you mean {close[0]!r}?")
         raise node.place.error(f"sweep: {unknown_key(Config, key)}")
@@ -116,7 +123,7 @@ def _variants(node: Node, swept: set[str]) -> list[Setting]:
         if not isinstance(variant.value, dict | None):
             raise variant.place.error(f"sweep.variants: {shape}")
         for key, value in variant.children.items():
-            if key not in schema_keys(Config):
+            if not _is_key(key):
                 raise value.place.error(f"variant {name!r}: {unknown_key(Config, key)}")
         assigned = Node({}, variant.place)
         for key, value in variant.children.items():

@@ -83,6 +83,8 @@ class Node:
             return self.with_child(head, old.assign(rest, node))
         if old.children and isinstance(node.value, dict):
             for name, child in node.value.items():
-                old = old.assign(name, child)
+                # Under `where`, a dot is part of a column's name.
+                is_name = head == "where"
+                old = old.with_child(name, child) if is_name else old.assign(name, child)
             return self.with_child(head, old)
         return self.with_child(head, node)

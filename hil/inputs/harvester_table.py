@@ -1,189 +1,153 @@
 """A harvester's measured curve, from a table of RF input against DC output or efficiency."""
 
-import math
 from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from dsp.arrays import Real
 from dsp.harvester import TableHarvester
-from dsp.units import dbm_to_watts
-from hil import limits
+from dsp.units import watts_to_dbm
 from hil.errors import InputError
-from hil.inputs.table import Row, Table, is_header, read_table, words
-from hil.inputs.text import read_bytes
-from hil.schema.experiment import HarvesterConfig
+from hil.inputs.curves import series
+from hil.inputs.curves.bands import frequency_column, take_band
+from hil.inputs.curves.columns import Columns, find_columns
+from hil.inputs.curves.powers import Powers, clipped_rows, read_powers
+from hil.inputs.curves.units import mark_of
+from hil.inputs.tables.selecting import find_column, matching, take_where
+from hil.inputs.tables.sheets import read_sheets
+from hil.inputs.tables.table import Table, read_table
+from hil.inputs.wording import listing, printable
+from hil.schema.files import HarvesterConfig
+from hil.wording import quantity
 
-_WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9, "pw": 1e-12}
-_POWER_UNITS = {"dbm", *_WATTS}
-_SHARES = {"%": 0.01, "percent": 0.01, "pct": 0.01, "fraction": 1.0, "ratio": 1.0}
-_MEGAHERTZ = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
-
-_INPUT = {"level", "in", "input", "rf", "pin", "prf", "incident", "received"}
-_OUTPUT = {"out", "output", "dc", "pout", "pdc", "harvested"}
-_POWER = {"p", "pwr", "power"}
-_EFFICIENCY = {"efficiency", "eff", "pce", "eta", "η"}
-_FREQUENCY = {"frequency", "freq", "f"}
-
-_CLIPPED = 2**32 - 1
-"""What a 32-bit counter shows when the power is beyond its range."""
-
-
-@dataclass(frozen=True)
-class _Column:
-    index: int
-    unit: str | None
+_ROWS_FOR_A_GLITCH = 20
+"""One row may be impossible, or one in so many. More mean that a unit is wrong."""
+_LEAST_EFFICIENCY = 1e-3
 
 
 def read_harvester_table(
     path: Path, config: HarvesterConfig, frequency_mhz: float
 ) -> tuple[TableHarvester, list[str]]:
-    """The curve at the table's nearest frequency, and what the user should know about it."""
-    content = read_bytes(path, limits.TABLE_BYTES)
-    table = read_table(content, path, lambda names: all(_candidates(names, config)))
-    if table is None:
-        raise InputError(f"{path}: {_missing_columns(content, path, config)}")
-    source, result = _columns(table, config)
-    frequency = _frequency_column(table)
-    mark = table.decimal_mark(column.index for column in (source, result, frequency) if column)
-    rows, notes = _nearest_frequency(table, frequency, frequency_mhz, mark)
+    """The curve at the table's nearest frequency, and notes. The first says what was read."""
+    columns = find_columns(read_sheets(path), config, frequency_mhz)
+    with np.errstate(all="ignore"):
+        curve, notes = _read(read_table(columns.header), columns, config, frequency_mhz)
+    return curve, [f"{printable(path.name)}: {note}" for note in notes]
 
-    levels = [table.number(row, source.index, mark) for row in rows]
-    values = [table.number(row, result.index, mark) for row in rows]
-    unit = result.unit or _efficiency_unit(table, values)
-    curve: defaultdict[float, list[float]] = defaultdict(list)
-    for row, level, value in zip(rows, levels, values, strict=True):
-        input_w = _watts(level, str(source.unit))
-        output_w = input_w * value * _SHARES[unit] if unit in _SHARES else _watts(value, unit)
-        if not 0 <= input_w < math.inf:
-            raise table.error(row, f"an RF input of {level:g} {source.unit} is impossible")
-        if value == _CLIPPED or input_w == 0:
-            continue
-        if output_w > input_w * (1 + 1e-9):
-            raise table.error(
-                row, f"{output_w:.3g} W out is more than {input_w:.3g} W in. Check the units"
-            )
-        curve[input_w].append(max(output_w, 0.0))
-    if len(curve) < 2:
-        raise InputError(f"{path}: a curve needs at least two input levels, found {len(curve)}")
 
-    if clipped := [row.line for row, value in zip(rows, values, strict=True) if value == _CLIPPED]:
-        notes.append(
-            f"left out {len(clipped)} row(s) clipped at the meter's limit, from line {clipped[0]}"
-        )
-    if unit != "dbm" and (negative := sum(value < 0 for value in values)):
+def _read(
+    table: Table, columns: Columns, config: HarvesterConfig, wanted_mhz: float
+) -> tuple[TableHarvester, list[str]]:
+    header, notes = table.header, columns.notes + table.notes()
+    where = dict(config.where or {})
+    block = None if find_column(header.names, series.BLOCK) else where.pop(series.BLOCK, None)
+    used, band = {columns.source, columns.result}, columns.band_mhz
+    frequency = frequency_column(header, used)
+    mark = mark_of(table, sorted(used) + ([] if frequency is None else [frequency]))
+
+    table, chosen = take_where(table, where, "harvester.where")
+    if frequency is not None:
+        table, band, more = take_band(table, frequency, mark, wanted_mhz, config)
+        notes += more
+    clipped = clipped_rows(table, mark)
+    notes += _left_out(table, clipped, "clipped at the meter's limit")
+    table = table.take(~clipped)
+    if len(table.lines) < 2:
+        raise _too_short(table, len(table.lines))
+
+    powers = read_powers(table, columns, mark, config)
+    blocks, titles = series.blocks(table, powers.input_w)
+    wanted = np.ones(len(blocks), bool) if block is None else _in_block(table, blocks, block)
+    keep = _usable(table, columns, powers, wanted, notes)
+    table, input_w, output_w = table.take(keep), powers.input_w[keep], powers.output_w[keep]
+    if (levels := len(np.unique(input_w))) < 2:
+        raise _too_short(table, levels)
+    if negative := np.count_nonzero(output_w < 0):
         notes.append(f"read {negative} negative output(s) as zero")
-    if repeated := sum(len(outputs) > 1 for outputs in curve.values()):
-        notes.append(f"averaged the rows of {repeated} input level(s) that appear more than once")
-    inputs = sorted(curve)
-    outputs = [fmean(curve[level]) for level in inputs]
-    return TableHarvester(np.array(inputs), np.array(outputs)), [f"{path.name}: {n}" for n in notes]
+    output_w = np.maximum(output_w, 0.0)
+
+    series.check_one_curve(table, input_w, output_w, used | chosen, config.where or {})
+    if block is None and not any(isinstance(value, list) for value in where.values()):
+        series.check_one_block(table, input_w, output_w, blocks[keep], titles, where)
+    curve = _averaged(input_w, output_w, notes)
+
+    place = [f"on sheet {header.sheet.name!r}"] * bool(header.sheet.name)
+    place += [f"with {key} = {value}" for key, value in (config.where or {}).items()]
+    place += [f"at {band:g} MHz, the nearest to {wanted_mhz:g} MHz"] if band else []
+    rows = " ".join([f"{len(input_w):,} rows", *map(printable, place)])
+    return curve, [f"read {rows}: {powers.origin}. {_extent(curve)}", *powers.notes, *notes]
 
 
-def _candidates(names: list[str], config: HarvesterConfig) -> tuple[list[int], list[int]]:
-    """The columns that could be the RF input, and those that could be the output."""
-    split = [set(words(name)) for name in names]
-
-    def named(wanted: str) -> list[int]:
-        return [index for index, name in enumerate(names) if words(name) == words(wanted)]
-
-    def having(role: set[str], units: set[str], unless: set[str]) -> list[int]:
-        return [
-            index
-            for index, found in enumerate(split)
-            if found & role and (found & units or not units) and not found & unless
-        ]
-
-    if config.input_column:
-        sources = named(config.input_column)
-    else:
-        units = set() if config.input_unit else _POWER_UNITS
-        sources = having(_INPUT, units, _OUTPUT | _EFFICIENCY) or having({"dbm"}, set(), _OUTPUT)
-    if config.output_column:
-        return sources, named(config.output_column)
-    units = set() if config.output_unit else _POWER_UNITS
-    powers = having(_OUTPUT, units, _EFFICIENCY) or having(_POWER, units, _INPUT | _EFFICIENCY)
-    powers = [] if config.output_unit in _SHARES else [i for i in powers if i not in sources]
-    return sources, powers or having(_EFFICIENCY, set(), set())
+def _in_block(table: Table, blocks: NDArray[np.int64], wanted: Any) -> NDArray[np.bool_]:
+    try:
+        cells = (blocks + 1).astype(table.cells.dtype)
+        return matching(cells, wanted, "harvester.where", series.BLOCK)
+    except InputError as error:
+        raise table.header.error(str(error)) from None
 
 
-def _columns(table: Table, config: HarvesterConfig) -> tuple[_Column, _Column]:
-    names, columns = table.first.cells, []
-    stated: dict[str, str | None] = {"input": config.input_unit, "output": config.output_unit}
-    for side, found in zip(stated, _candidates(names, config), strict=True):
-        if len(found) > 1:
-            choices = " and ".join(repr(names[index]) for index in found)
-            raise table.error(
-                table.first, f"{choices} could each be the {side}. Set harvester.{side}_column"
-            )
-        name = words(names[found[0]])
-        known = _POWER_UNITS | (set(_SHARES) if side == "output" else set())
-        unit = stated[side] or next((word for word in reversed(name) if word in known), None)
-        if unit is None and not (side == "output" and _EFFICIENCY.intersection(name)):
-            raise table.error(
-                table.first, f"column {names[found[0]]!r} has no unit. Set harvester.{side}_unit"
-            )
-        columns.append(_Column(found[0], unit))
-    return columns[0], columns[1]
-
-
-def _missing_columns(content: bytes, path: Path, config: HarvesterConfig) -> str:
-    table = read_table(content, path, lambda names: len(names) > 1 and is_header(names))
-    if table is None:
-        return "found no header row. Name the columns, for example level_dbm,dc_power_uw"
-    side = "output" if _candidates(table.first.cells, config)[0] else "input"
-    wanted = config.output_column if side == "output" else config.input_column
-    names = ", ".join(table.first.cells)[:300]
-    if wanted:
-        return (
-            f"has no column {wanted!r} (harvester.{side}_column). Line {table.first.line}: {names}"
+def _usable(
+    table: Table, columns: Columns, powers: Powers, wanted: NDArray[np.bool_], notes: list[str]
+) -> NDArray[np.bool_]:
+    """The `wanted` rows without gaps and glitches."""
+    input_w, output_w = powers.input_w, powers.output_w
+    gaps = np.isnan(input_w) | np.isnan(output_w)
+    # Of curves side by side, the shorter ends in empty cells.
+    is_begun = (table.cells[:, [columns.source, columns.result]] != "").any(axis=1)
+    notes += _left_out(table, wanted & gaps & is_begun, "with a missing value")
+    rows: NDArray[np.bool_] = wanted & ~gaps & (input_w != 0)
+    possible = (input_w > 0) & np.isfinite(input_w + output_w)
+    impossible = rows & ~(possible & (output_w <= input_w * (1 + 1e-9)))
+    if (count := impossible.sum()) > max(1, rows.sum() // _ROWS_FOR_A_GLITCH):
+        at = int(impossible.argmax())
+        problem = (
+            f"{output_w[at]:.3g} W out is more than {input_w[at]:.3g} W in"
+            if possible[at]
+            else f"{input_w[at]:.3g} W in and {output_w[at]:.3g} W out is impossible"
         )
-    return (
-        f"found no {side} column with a known name and unit on line {table.first.line} ({names}). "
-        f"Use names like level_dbm and dc_power_uw, or set harvester.{side}_column and "
-        f"harvester.{side}_unit"
+        raise table.error(
+            at,
+            f"{problem}, and {count} of {rows.sum()} rows are like it. It was read as "
+            f"{powers.origin}. Correct the units with harvester.input_unit and "
+            "harvester.output_unit, or delete those rows",
+        )
+    notes += _left_out(table, impossible, "with an impossible power, such as more out than in")
+    return rows & ~impossible
+
+
+def _left_out(table: Table, rows: NDArray[np.bool_], why: str) -> list[str]:
+    lines = table.lines[rows]
+    return [f"left out {len(lines)} row(s) {why}, on line {listing(lines)}"] if len(lines) else []
+
+
+def _too_short(table: Table, levels: int) -> InputError:
+    return table.header.error(
+        f"a curve needs at least two input levels, found {levels}. Add rows at other levels"
     )
 
 
-def _frequency_column(table: Table) -> _Column | None:
-    for index, name in enumerate(table.first.cells):
-        found = words(name)
-        unit = next((word for word in found if word in _MEGAHERTZ), None)
-        if found and (found[0] in _FREQUENCY or found == [unit]):
-            return _Column(index, unit)
-    return None
-
-
-def _nearest_frequency(
-    table: Table, column: _Column | None, wanted_mhz: float, mark: str
-) -> tuple[list[Row], list[str]]:
-    if column is None or not table.rest:
-        return table.rest, []
-    found = [table.number(row, column.index, mark) for row in table.rest]
-    if column.unit is None:
-        if len(set(found)) == 1:
-            return table.rest, []
-        name = table.first.cells[column.index]
-        raise table.error(table.first, f"column {name!r} has no unit. Name it like frequency_mhz")
-    scale = _MEGAHERTZ[column.unit]
-    nearest = min(sorted(set(found)), key=lambda value: abs(value * scale - wanted_mhz))
-    rows = [row for row, value in zip(table.rest, found, strict=True) if value == nearest]
-    return rows, [f"using the curve at {nearest * scale:g} MHz, the nearest to {wanted_mhz:g} MHz"]
-
-
-def _efficiency_unit(table: Table, values: list[float]) -> str:
-    if values and max(values) <= 1:
-        raise table.error(
-            table.first,
-            "the efficiency could be in percent or a fraction. "
-            "Set harvester.output_unit to percent or fraction",
+def _averaged(input_w: Real, output_w: Real, notes: list[str]) -> TableHarvester:
+    outputs: defaultdict[float, list[float]] = defaultdict(list)
+    for level, output in zip(input_w.tolist(), output_w.tolist(), strict=True):
+        outputs[level].append(output)
+    if repeated := sum(len(values) > 1 for values in outputs.values()):
+        notes.append(
+            f"averaged the rows of {repeated} input level(s) that appear more than once, "
+            f"and scatter by {100 * series.scatter(input_w, output_w):.0f} %"
         )
-    return "percent"
+    inputs = sorted(outputs)
+    curve = TableHarvester(np.array(inputs), np.array([fmean(outputs[at]) for at in inputs]))
+    if (curve.output_w / curve.input_w).max() < _LEAST_EFFICIENCY:
+        notes.append("the efficiency is under 0.1 % everywhere. Check the units")
+    return curve
 
 
-def _watts(value: float, unit: str) -> float:
-    if unit == "dbm":
-        return dbm_to_watts(value) if value < 300 else math.inf
-    return value * _WATTS[unit]
+def _extent(curve: TableHarvester) -> str:
+    low, high = (round(watts_to_dbm(float(curve.input_w[end])), 2) + 0 for end in (0, -1))
+    least, most = (quantity(float(pick(curve.output_w)), "W") for pick in (np.min, np.max))
+    best = 100 * (curve.output_w / curve.input_w).max()
+    return f"From {low:g} to {high:g} dBm in, {least} to {most} out, at best {best:.3g} % efficient"

@@ -1,6 +1,9 @@
 """Opening a user's file, and decoding it."""
 
 import codecs
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from hil.errors import InputError, reason
@@ -13,18 +16,41 @@ _MARKS = [
 ]
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    """The content of a regular file of at most `limit` bytes."""
+def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
+    """The content of a regular file of at most `limit` bytes, or its first `count` bytes."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'not a regular file'}")
         if (size := path.stat().st_size) > limit:
             raise InputError(f"{path}: has {size:,} bytes, and the limit is {limit:,}")
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            return stream.read(count)
     except InputError:
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {reason(error)}") from None
+
+
+def needs_extra(path: Path, package: str) -> InputError:
+    return InputError(
+        f"{path}: reading it needs {package}, which is in the extra `formats`. "
+        "Install it with: pip install 'wpt-hil[formats]'"
+    )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Give a library's complaint about a damaged file as our own error."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # each library has several, and documents few
+        raise InputError(
+            f"{path}: is damaged or not a {path.suffix} file: {str(error)[:200]}. "
+            "Copy or export it again"
+        ) from None
 
 
 def decode(content: bytes, path: Path, fallback: str | None = None) -> str:

@@ -1,13 +1,11 @@
-"""A measured channel trace [frames, antennas], from .npy, .npz, .mat or CSV."""
+"""A measured channel trace [frames, antennas], from a file of arrays or a table."""
 
-import io
 import math
-import re
-import warnings
-import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,191 +13,164 @@ from numpy.typing import NDArray
 from dsp.arrays import Complex, power_of
 from hil import limits
 from hil.errors import InputError
-from hil.inputs.table import Row, Table, is_header, read_table, words
-from hil.inputs.text import read_bytes
+from hil.inputs.tables.sheets import WORKBOOKS
+from hil.inputs.text import read_bytes, reading
+from hil.inputs.traces import hdf5, netcdf, touchstone
+from hil.inputs.traces.arrays import Stored, choose
+from hil.inputs.traces.axes import Matrix, find_label, to_matrix
+from hil.inputs.traces.matlab import matlab_arrays
+from hil.inputs.traces.numpy_files import npy_arrays, npz_arrays
+from hil.inputs.traces.text import text_array
+from hil.inputs.wording import listing, printable, setting, words
+from hil.schema.files import ChannelConfig
 
-_REAL = {"re", "real", "i"}
-_IMAGINARY = {"im", "imag", "imaginary", "q"}
+_TABLES = (".csv", ".tsv", ".txt", ".dat", *WORKBOOKS)
+_ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4", ".cdf")
 
 
-def read_trace(path: Path, variable: str | None, columns: tuple[int, ...] | None) -> Complex:
-    """The trace, scaled by one factor to unit mean power per antenna."""
-    reader = _READERS.get(path.suffix.lower())
-    if reader is None:
-        raise InputError(f"{path}: a trace must be one of {', '.join(_READERS)}")
-    content = read_bytes(path, limits.TABLE_BYTES if reader is _read_csv else limits.TRACE_BYTES)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            raw = reader(content, path, variable)
-    except InputError:
-        raise
-    except Exception as error:  # NumPy, SciPy and zlib each have several for a damaged file
-        raise InputError(f"{path}: is damaged or not a {path.suffix} file: {error}") from None
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """`values` have unit mean power per antenna. The first note says what was read.
 
-    if raw.dtype.kind not in "iufc":
-        raise InputError(f"{path}: holds {raw.dtype} values, and a trace needs complex numbers")
-    if raw.ndim not in (1, 2) or raw.size == 0:
-        raise InputError(f"{path}: has the shape {raw.shape}, and a trace is [frames, antennas]")
-    raw = raw.reshape(len(raw), -1)
-    if columns is not None:
-        if max(columns) >= raw.shape[1]:
-            raise InputError(
-                f"{path}: has columns 0 to {raw.shape[1] - 1}, "
-                f"but channel.columns asks for {max(columns)}"
+    `if_transposed` is the advice for a trace that may be [antennas, frames], or else empty.
+    """
+
+    values: Complex
+    notes: list[str]
+    if_transposed: str
+
+
+def read_trace(path: Path, config: ChannelConfig, antennas: int | None = None) -> Trace:
+    """`antennas` is the number that the configuration states, which settles what a row is."""
+    with reading(path), _opened(path, config) as (array, rest):
+        matrix, name = to_matrix(path, array, rest, antennas), array.name
+    del array  # it holds the file's content
+    with np.errstate(all="ignore"):
+        advice = ""
+        if matrix.transposing:
+            advice = f"If it is transposed, set {setting(matrix.transposing)}"
+        frames, found = matrix.values.shape
+        matrix = _picked(path, matrix, config.columns)
+        values, gaps = _without_gaps(path, matrix, config.columns)
+        notes = [_extent(values, name, matrix.labels), *matrix.notes, *gaps]
+        if advice and found > frames:
+            notes.append(f"has more antennas ({found:,}) than frames ({frames:,}). {advice}")
+        if config.values is None and _looks_like_decibels(values, name):
+            notes.append(
+                "its values look like decibels (dB), but were taken as amplitudes. "
+                "If they are levels, set channel.values to db"
             )
-        raw = raw[:, list(columns)]
-    if not (finite := np.isfinite(raw)).all():
-        frame, antenna = np.unravel_index(finite.argmin(), raw.shape)
+        if silent := len(values) - np.count_nonzero(values.any(axis=1)):
+            notes.append(f"{silent:,} frame(s) are all zero, and were kept")
+        scaled = _scaled(path, values)
+    return Trace(scaled, [f"{printable(path.name)}: {note}" for note in notes], advice)
+
+
+@contextmanager
+def _opened(path: Path, config: ChannelConfig) -> Iterator[tuple[Stored, ChannelConfig]]:
+    suffix = path.suffix.lower()
+    if suffix in _TABLES:
+        yield text_array(path, config)
+        return
+    if suffix not in _ARRAYS and not touchstone.SUFFIX.fullmatch(suffix):
         raise InputError(
-            f"{path}: frame {frame}, antenna {antenna} (counted from 0) is {raw[frame, antenna]}"
+            f"{path}: a trace must be one of {', '.join(_ARRAYS + _TABLES)}, or Touchstone such "
+            "as .s2p. Save it as one of them"
         )
-    trace = raw.astype(complex, order="C")
+    if config.where:
+        raise InputError(
+            f"{path}: is no table. Use channel.index to pick along an axis, and "
+            "set channel.where to null"
+        )
+    # HDF5 may start after a block of the writer's own, which for MATLAB has 512 bytes.
+    start = read_bytes(path, limits.HDF5_BYTES, 520)
+    is_matlab = start.startswith(b"MATLAB 7.3")
+    if suffix == ".npy":
+        yield choose(path, npy_arrays(path), None), config
+    elif suffix == ".npz":
+        yield choose(path, npz_arrays(path), config.variable), config
+    elif suffix not in _ARRAYS:
+        yield touchstone.touchstone_array(path, config), config
+    elif start.startswith(netcdf.SIGNATURE):
+        yield choose(path, netcdf.netcdf_arrays(path), config.variable), config
+    elif suffix == ".mat" and not is_matlab and not start.startswith(hdf5.SIGNATURE):
+        yield choose(path, matlab_arrays(path, config.variable), config.variable), config
+    else:
+        with hdf5.hdf5_arrays(path, is_matlab) as arrays:
+            yield choose(path, arrays, config.variable), config
+
+
+def _picked(path: Path, matrix: Matrix, columns: Sequence[int | str] | None) -> Matrix:
+    if columns is None:
+        return matrix
+    count, labels, found = matrix.values.shape[1], matrix.labels, []
+    for wanted in columns:
+        if (at := find_label(wanted, count, labels)) is None:
+            named = f" ({listing(labels)})" if labels else ""
+            raise InputError(
+                f"{path}: has columns 0 to {count - 1}{named}, but channel.columns asks for "
+                f"{wanted!r}. Use some of those"
+            )
+        found.append(at)
+    names = [labels[at] if labels else f"column {at}" for at in found]
+    return replace(matrix, values=matrix.values[:, found], labels=names)
+
+
+def _without_gaps(
+    path: Path, matrix: Matrix, columns: Sequence[int | str] | None
+) -> tuple[NDArray[Any], list[str]]:
+    finite = np.isfinite(matrix.values)
+    whole = finite.all(axis=1)
+    if whole.all():
+        return matrix.values, []
+    if not finite.any():
+        raise InputError(f"{path}: every value is missing (NaN). Choose another part, or file")
+    counts = finite.sum(axis=0)
+    best = np.flatnonzero(finite[finite[:, counts.argmax()]].mean(axis=0) > 0.9)
+    if not finite[:, best].all(axis=1).any():
+        best = counts.argmax(keepdims=True)
+    fuller = [columns[at] if columns else int(at) for at in best[: limits.WAVEFORM_ANTENNAS]]
+    cure = f"To use the antennas with the fewest gaps, set {setting({'channel.columns': fuller})}"
+    if not whole.any():
+        frame, antenna = np.unravel_index(finite.argmin(), finite.shape)
+        raise InputError(
+            f"{path}: every frame has a gap, the first at frame {frame}, antenna {antenna} "
+            f"(counted from 0). {cure}"
+        )
+    gaps = np.flatnonzero(~whole)
+    note = f"left out {len(gaps):,} of {len(whole):,} frames for gaps: {listing(gaps)} (from 0)"
+    is_costly = 2 * finite[:, best].all(axis=1).sum() > 3 * whole.sum()
+    return matrix.values[whole], [f"{note}. {cure}" if is_costly else note]
+
+
+def _extent(values: NDArray[Any], name: str, labels: Sequence[str]) -> str:
+    frames, antennas = values.shape
+    return (
+        f"read {frames:,} frame{'s' * (frames > 1)} of {antennas:,} antenna{'s' * (antennas > 1)}"
+        + (f" ({listing(labels)})" if labels else "")
+        + (f" from {printable(name)!r}" if name else "")
+    )
+
+
+def _looks_like_decibels(values: NDArray[Any], name: str) -> bool:
+    """Amplitudes do not lean far to the negative side, nor keep to the tens, as levels do."""
+    if values.imag.any():
+        return False
+    levels = values.real[:10_000].astype(float)
+    low, middle, high = np.quantile(levels, [0.05, 0.5, 0.95])
+    is_level = -300 < middle < -0.5 and low < -3 and low < -1.5 * high
+    is_named = bool({"db", "dbm", "rssi", "snr"}.intersection(words(name)))
+    return bool(is_level or is_named or (10 <= low < high <= 150 and high < 3 * low))
+
+
+def _scaled(path: Path, values: NDArray[Any]) -> Complex:
+    trace = values.astype(complex, order="C")
     largest = float(np.abs(trace).max())
     if not 1e-300 < largest < 1e300:
-        raise InputError(f"{path}: has no usable power: its largest value is {largest:g}")
+        raise InputError(
+            f"{path}: has no usable power: its largest value is {largest:g}. "
+            "Choose another part, or file"
+        )
     trace /= largest
     trace /= math.sqrt(power_of(trace).mean())
     return trace.astype(np.complex64)
-
-
-def _check_size(path: Path, shape: tuple[int, ...]) -> None:
-    if math.prod(shape) > limits.TRACE_COEFFICIENTS:
-        raise InputError(
-            f"{path}: has the shape {shape}, and the limit is {limits.TRACE_COEFFICIENTS:,} values"
-        )
-
-
-def _npy_shape(stream: IO[bytes]) -> tuple[int, ...]:
-    old = np.lib.format.read_magic(stream) == (1, 0)
-    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read(stream)
-    return shape if dtype.kind in "iufc" else ()
-
-
-def _read_npy(content: bytes, path: Path, variable: str | None) -> NDArray[Any]:
-    if not (shape := _npy_shape(io.BytesIO(content))):
-        raise InputError(f"{path}: does not hold an array of numbers")
-    _check_size(path, shape)
-    return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-
-
-def _read_npz(content: bytes, path: Path, variable: str | None) -> NDArray[Any]:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = (name for name in archive.namelist()[:1000] if name.endswith(".npy"))
-        shapes = {name[:-4]: _npy_shape(archive.open(name)) for name in members}
-        with archive.open(f"{_choose(path, shapes, variable)}.npy") as stream:
-            return np.lib.format.read_array(stream, allow_pickle=False)
-
-
-def _read_mat(content: bytes, path: Path, variable: str | None) -> NDArray[Any]:
-    from scipy.io import loadmat, whosmat
-
-    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(
-            f"{path}: is a MATLAB 7.3 (HDF5) file, which cannot be read. "
-            "Save it again with save('trace.mat', 'H', '-v7')"
-        )
-    stream: Any = io.BytesIO(content)
-    shapes = {
-        name: tuple(shape) if re.fullmatch(r"double|single|u?int\d+", kind) else ()
-        for name, shape, kind in whosmat(stream)
-    }
-    name = _choose(path, shapes, variable)
-    return np.asarray(loadmat(stream, variable_names=[name])[name])
-
-
-def _choose(path: Path, shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
-    """The array that `variable` names, or else the only matrix."""
-    arrays = [name for name, shape in shapes.items() if shape and math.prod(shape) > 1]
-    matrices = [name for name in arrays if len(shapes[name]) == 2 and min(shapes[name]) > 1]
-    choices = [name for name in arrays if name == variable] if variable else matrices or arrays
-    if len(choices) != 1:
-        found = ", ".join(f"{name} {shapes[name]}" for name in arrays)[:300] or "none"
-        problem = f"has no array {variable!r}" if variable else "does not hold exactly one matrix"
-        raise InputError(f"{path}: {problem}. Set channel.variable. Its arrays of numbers: {found}")
-    _check_size(path, shapes[choices[0]])
-    return choices[0]
-
-
-def _read_csv(content: bytes, path: Path, variable: str | None) -> NDArray[Any]:
-    table = read_table(content, path, lambda cells: bool(_pairs(cells)))
-    if table is not None:
-        pairs = _pairs(table.first.cells)
-        mark = table.decimal_mark(column for pair in pairs for column in pair)
-        return np.array(
-            [
-                [complex(*(table.number(row, part, mark) for part in pair)) for pair in pairs]
-                for row in table.rest
-            ]
-        )
-    table = read_table(content, path, lambda cells: any(map(_is_complex, cells)))
-    if table is None:
-        raise InputError(
-            f"{path}: found no complex values. Write them like 0.3-1.2j, "
-            "or as pairs of columns named like h0_re,h0_im"
-        )
-    if table.skipped and not is_header(table.skipped[-1].cells):
-        raise table.error(table.skipped[-1], "has no imaginary parts. Write 1+0j for 1")
-    rows = [table.first, *table.rest]
-    columns = range(len(table.first.cells))
-    if real := [c for c in columns if not any(_is_complex(row.cell(c)) for row in rows)]:
-        raise table.error(
-            table.first,
-            f"column {real[0] + 1} has no imaginary parts. If it is not an antenna, remove it. "
-            "Otherwise write 1+0j for 1",
-        )
-    return np.array([[_complex_cell(table, row, column) for column in columns] for row in rows])
-
-
-def _pairs(names: list[str]) -> list[tuple[int, int]]:
-    """The real and imaginary column of each antenna, if the header has them all."""
-    if not is_header(names):
-        return []
-    split = [words(name) for name in names]
-
-    def parts(marks: set[str]) -> dict[tuple[str, ...], int]:
-        return {
-            tuple(word for word in found if word not in marks): index
-            for index, found in enumerate(split)
-            if marks.intersection(found)
-        }
-
-    real, imaginary = parts(_REAL), parts(_IMAGINARY)
-    marked = sum(bool((_REAL | _IMAGINARY).intersection(found)) for found in split)
-    if real.keys() != imaginary.keys() or marked != 2 * len(real):
-        return []
-    # Antennas that differ in nothing but their number go by it, wherever their columns stand.
-    numbered = len({tuple(word for word in name if not word.isdigit()) for name in real}) == 1
-    order = sorted(real, key=lambda name: [int(w[:9]) for w in name if w.isdigit() and numbered])
-    return [(real[antenna], imaginary[antenna]) for antenna in order]
-
-
-def _parse_complex(text: str) -> complex:
-    plain = re.sub(r"\s", "", text).lower().replace("−", "-").replace(",", ".")
-    return complex(re.sub(r"i(?=\)?$)", "j", plain).replace("+-", "-"))
-
-
-def _is_complex(text: str) -> bool:
-    try:
-        _parse_complex(text)
-    except ValueError:
-        return False
-    return bool(re.search(r"\d\s*[ij]\)?$", text.lower()))
-
-
-def _complex_cell(table: Table, row: Row, column: int) -> complex:
-    try:
-        return _parse_complex(row.cell(column))
-    except ValueError:
-        problem = f"column {column + 1}: {row.cell(column)[:40]!r} is not a complex number"
-        raise table.error(row, problem) from None
-
-
-_READERS: dict[str, Callable[[bytes, Path, str | None], NDArray[Any]]] = {
-    ".npy": _read_npy,
-    ".npz": _read_npz,
-    ".mat": _read_mat,
-    ".csv": _read_csv,
-    ".tsv": _read_csv,
-    ".txt": _read_csv,
-}

@@ -10,15 +10,19 @@ from hil.config.load import Point, value_at
 from hil.schema.bench import RADIO_BACKENDS
 from hil.schema.experiment import Config
 
+_TRACE_KEYS = "file variable columns frame_axis antenna_axis index where values receiver_port"
+_TABLE_KEYS = (
+    "file sheet where frequency_mhz input_column input_unit output_column output_unit load_ohm"
+)
 _USED_BY = {
     "channel.correlation": ("channel.model", ("rayleigh", "rician")),
     "channel.k_factor": ("channel.model", ("rician",)),
     "channel.angle_deg": ("channel.model", ("rician",)),
-    "channel.file": ("channel.model", ("trace",)),
+    **{f"channel.{key}": ("channel.model", ("trace",)) for key in _TRACE_KEYS.split()},
     "harvester.efficiency": ("harvester.model", ("linear", "threshold")),
     "harvester.sensitivity_dbm": ("harvester.model", ("threshold",)),
     "harvester.max_output_w": ("harvester.model", ("logistic",)),
-    "harvester.file": ("harvester.model", ("table",)),
+    **{f"harvester.{key}": ("harvester.model", ("table",)) for key in _TABLE_KEYS.split()},
     "training.forgetting": ("training.prior", ("learned",)),
     "power.tracking": ("power.scheme", ("lpa", "cpa", "lcpa", "joint")),
     "bench.impairments": ("bench.backend", ("loopback", "emulator")),

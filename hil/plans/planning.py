@@ -56,7 +56,7 @@ def make_plan(point: Point) -> Plan:
     repriced = design.budget if tracks and actual is not assumed else None
     prediction = predict(design.policy, actual, harvester, unit_power_w, repriced)
     approximate = training.length == "dynamic" and steering.uses_estimate and not assumed.is_exact
-    notes += checks.notes(point, design.policy, approximate)
+    notes += [*point.notes, *checks.notes(point, design.policy, approximate)]
     return Plan(
         point=point,
         design=design,

@@ -1,6 +1,5 @@
 """The keys of an experiment, and the combinations of them that have a meaning."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
@@ -19,11 +18,10 @@ from hil.schema.fields import (
     Whole,
     word_or,
 )
+from hil.schema.files import ChannelConfig, HarvesterConfig
 
 _SLOT_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
 _length = word_or(("dynamic", "optimal"), _SLOT_COUNT.validate_python, "a number of slots")
-
-PowerUnit = Literal["dbm", "w", "mw", "uw", "nw", "pw"]
 
 
 class LinkConfig(Section):
@@ -41,34 +39,6 @@ class LinkConfig(Section):
     def _leaves_time(self) -> Self:
         if self.feedback_slots >= self.slots:
             raise KeyProblem("feedback_slots", f"must be less than link.slots ({self.slots})")
-        return self
-
-
-def _model_from_file(value: Any, model: str) -> Any:
-    """A section that names a file, and no model, means the model that reads one."""
-    return {"model": model} | value if isinstance(value, dict) and value.get("file") else value
-
-
-class ChannelConfig(Section):
-    model: Choice[Literal["rayleigh", "rician", "trace", "static"]] = "rayleigh"
-    correlation: Number = Field(0.0, ge=-1, le=1)
-    k_factor: Number = Field(3.0, ge=0, le=1e9)
-    angle_deg: Number = Field(0.0, ge=-90, le=90)
-    file: Path | None = None
-    variable: Text | None = None
-    columns: tuple[Annotated[Whole, Field(ge=0)], ...] | None = Field(
-        None, min_length=1, max_length=limits.ANTENNAS
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_model(cls, value: Any) -> Any:
-        return _model_from_file(value, "trace")
-
-    @model_validator(mode="after")
-    def _has_file(self) -> Self:
-        if self.model == "trace" and self.file is None:
-            raise KeyProblem("model", "a trace needs channel.file")
         return self
 
 
@@ -91,33 +61,6 @@ class PowerConfig(Section):
     scheme: Choice[Scheme] = "constant"
     peak: Number = Field(8.0, ge=1, le=1000)
     tracking: Annotated[Choice[Literal["auto", "on", "off"]], BeforeValidator(_switch)] = "auto"
-
-
-class HarvesterConfig(Section):
-    model: Choice[Literal["linear", "table", "threshold", "logistic"]] = "linear"
-    efficiency: Number = Field(1.0, gt=0, le=1)
-    file: Path | None = None
-    frequency_mhz: Number | None = Field(None, gt=0)
-    input_column: Text | None = None
-    input_unit: Choice[PowerUnit] | None = None
-    output_column: Text | None = None
-    output_unit: Choice[Literal[PowerUnit, "percent", "fraction"]] | None = None
-    sensitivity_dbm: Number = -20.0
-    saturation_dbm: Number = 10.0
-    max_output_w: Number | None = Field(None, gt=0)
-    steepness_per_w: Number | None = Field(None, gt=0)
-    midpoint_w: Number | None = Field(None, ge=0)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_model(cls, value: Any) -> Any:
-        return _model_from_file(value, "table")
-
-    @model_validator(mode="after")
-    def _has_file(self) -> Self:
-        if self.model == "table" and self.file is None:
-            raise KeyProblem("model", "a table needs harvester.file")
-        return self
 
 
 class CampaignConfig(Section):

@@ -7,7 +7,7 @@ from scipy.io import savemat
 import hil
 from hil.inputs.harvester_table import read_harvester_table
 from hil.inputs.trace import read_trace
-from hil.schema.experiment import HarvesterConfig
+from hil.schema.files import ChannelConfig, HarvesterConfig
 
 CLEAN = "level_dbm,dc_power_uw\n-20,1.5\n-10,40.25\n0,500\n"
 
@@ -40,7 +40,7 @@ def test_one_curve_in_many_forms(tmp_path, content, keys):
     curve, notes = table(tmp_path, content, **keys)
     np.testing.assert_allclose(curve.input_w, [1e-5, 1e-4, 1e-3])
     np.testing.assert_allclose(curve.output_w, [1.5e-6, 40.25e-6, 500e-6])
-    assert notes == []
+    assert len(notes) == 1
 
 
 def test_the_quirks_of_real_tables_are_handled_and_reported(tmp_path):
@@ -56,14 +56,14 @@ def test_the_quirks_of_real_tables_are_handled_and_reported(tmp_path):
     [
         ("", "no header row"),
         ("-20,1\n-10,2\n", "no header row"),
-        ("level_dbm,volts\n-20,1\n", "harvester.output_column"),
+        ("level_dbm,reading\n-20,1\n", "harvester.output_column"),
         (CLEAN.replace("40.25", "n/a"), r":3: column 'dc_power_uw': 'n/a' is not a number"),
         (CLEAN.replace("-10", "#N/A"), ":3: .*'#N/A' is not a number"),
         (CLEAN.replace("40.25", "40,25"), ":3: has 3 cells"),
         (CLEAN.replace("_uw", "_mw"), ":2: .* more than"),
         ("level_dbm;dc_power_pw\n-20;1.500\n-10;40.250\n", ":2: .* thousands separator"),
         ("level_dbm;dc_power_pw\n-20;1.5\n-10;40,25\n", ":3: .* decimal comma"),
-        ("level_dbm,efficiency\n-20,0.1\n-10,0.4\n", "percent or fraction"),
+        ("level_dbm,efficiency\n-20,0.1\n-10,0.4\n", "percent or a fraction"),
         ("level_dbm,dc_uw,out_mw\n-20,1,1\n", "could each be the output"),
         ("level_dbm,dc_uw\n-20,1\n", "at least two"),
         (b"PK\x03\x04", "workbook"),
@@ -112,7 +112,9 @@ WRITERS = {
 def test_one_trace_in_many_forms(tmp_path, name):
     WRITERS[name](tmp_path / name)
     expected = TRACE / np.sqrt(np.mean(np.abs(TRACE) ** 2))
-    np.testing.assert_allclose(read_trace(tmp_path / name, None, None), expected, rtol=1e-6)
+    np.testing.assert_allclose(
+        read_trace(tmp_path / name, ChannelConfig()).values, expected, rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -120,16 +122,16 @@ def test_one_trace_in_many_forms(tmp_path, name):
     [
         ("a.npy", lambda path: np.save(path, TRACE * [1, np.nan]), "frame 0, antenna 1"),
         ("a.npy", lambda path: np.save(path, 0 * TRACE), "no usable power"),
-        ("a.npy", lambda path: np.save(path, np.ones((2, 2, 2))), r"\[frames, antennas\]"),
+        ("a.npy", lambda path: np.save(path, np.ones((2, 2, 3))), r"\[frames, antennas\]"),
         ("a.npy", lambda path: np.save(path, np.array([{}])), "array of numbers"),
         ("a.npy", lambda path: np.save(path, np.ones((2, 500))), "transposed"),
         ("a.npy", lambda path: np.save(path, np.ones((9, 4))), "channel.columns"),
         ("a.npy", lambda path: path.write_bytes(b"\x93NUMPY"), "damaged"),
         ("a.npz", lambda path: np.savez(path, a=TRACE, b=TRACE), "channel.variable"),
-        ("a.mat", lambda path: path.write_bytes(b"MATLAB 7.3 MAT-file"), "'-v7'"),
+        ("a.mat", lambda path: path.write_bytes(b"MATLAB 7.3 MAT-file"), "damaged"),
         ("a.csv", lambda path: path.write_text("1,2\n3,4\n"), "no complex values"),
-        ("a.csv", lambda path: path.write_text("0,1j,2j\n1,1j,2j\n"), "column 1 has no imaginary"),
-        ("a.h5", lambda path: path.write_text(""), "must be one of"),
+        ("a.csv", lambda path: path.write_text("5,1j,2j\n1,1j,2j\n"), "column 0 has no imaginary"),
+        ("a.json", lambda path: path.write_text(""), "must be one of"),
     ],
 )
 def test_a_faulty_trace_is_refused_with_the_cause(tmp_path, name, save, words):
@@ -140,7 +142,7 @@ def test_a_faulty_trace_is_refused_with_the_cause(tmp_path, name, save, words):
 
 def test_a_trace_can_be_picked_by_variable_and_column(tmp_path):
     np.savez(tmp_path / "a.npz", a=np.ones((3, 2)), b=TRACE)
-    picked = read_trace(tmp_path / "a.npz", "b", (1,))
+    picked = read_trace(tmp_path / "a.npz", ChannelConfig(variable="b", columns=(1,))).values
     np.testing.assert_allclose(np.angle(picked), np.angle(TRACE[:, 1:]), rtol=1e-6)
 
 
@@ -177,7 +179,7 @@ def test_any_trace_has_unit_power_or_gives_our_own_error(tmp_path, name, data):
     WRITERS[name](path)
     path.write_bytes(data.draw(damaged(path.read_bytes())))
     try:
-        trace = read_trace(path, None, None)
+        trace = read_trace(path, ChannelConfig()).values
     except hil.InputError:
         return
     assert np.mean(np.abs(trace) ** 2) == pytest.approx(1, rel=1e-5)

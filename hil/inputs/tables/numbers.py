@@ -1,0 +1,87 @@
+"""Numbers as a table writes them: with either decimal mark, in groups, or with a unit."""
+
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from dsp.arrays import Real
+from hil.inputs.tables.table import Cells, Table
+
+_SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<=[+-])\s+")
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+") for mark in ".,"}
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_]{1,7}|%)")
+
+
+def decimal_mark(table: Table, columns: Iterable[Cells]) -> str:
+    """The point or the comma, from the numbers in `columns`. It never guesses at 1,234."""
+    proof: dict[str, tuple[int, str]] = {}
+    doubt: dict[str, tuple[int, str]] = {}
+    for cells in columns:
+        point, comma = (np.strings.rfind(cells, mark) for mark in ".,")
+        for mark, is_last in ((".", point > comma), (",", comma > point)):
+            for row in np.flatnonzero(is_last):
+                if mark in proof:
+                    break
+                if (text := cells[row])[-1].isdigit():
+                    found = doubt if _GROUPED[mark].fullmatch(text.replace("−", "-")) else proof
+                    found[mark] = min(found.get(mark, (int(row), text)), (int(row), text))
+    if len(proof) == 2:
+        (at, text), (other, pointed) = proof[","], proof["."]
+        raise table.error(
+            at,
+            f"{text!r} has a decimal comma, but {pointed!r} on line {table.lines[other]} a point. "
+            "Write all numbers in one way",
+        )
+    if proof:
+        return next(iter(proof))
+    if "," in doubt or (doubt and table.header.delimiter == ";"):
+        at, text = doubt.get(",") or doubt["."]
+        raise table.error(
+            at,
+            f"{text!r} may have a decimal mark or a thousands separator. "
+            "Save the file with commas between columns and with decimal points",
+        )
+    return "."
+
+
+def numbers(cells: Cells, mark: str) -> Real:
+    """The value of each cell, and NaN where it has none."""
+    if mark == "." and (values := _plain(cells)) is not None:
+        return values
+    return np.array([number(text, mark) for text in cells.tolist()], float)
+
+
+def number(text: str, mark: str) -> float:
+    whole, _, fraction = _SPACES.sub("", text.replace("−", "-")).partition(mark)
+    grouping = "," if mark == "." else "."
+    if grouping in whole and _GROUPED[grouping].fullmatch(whole):
+        whole = whole.replace(grouping, "")
+    try:
+        return float(f"{whole}.{fraction}" if fraction else whole)
+    except ValueError:
+        return math.nan
+
+
+def without_units(cells: Cells) -> tuple[Cells, Cells | None]:
+    """Cells such as '-18 dBm' as their numbers and their units, if any has one."""
+    if _plain(cells) is not None:
+        return cells, None
+    split = [split_unit(text) for text in cells.tolist()]
+    if not any(unit for _, unit in split):
+        return cells, None
+    both = np.array(split, cells.dtype)
+    return both[:, 0], both[:, 1]
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    found = _WITH_UNIT.fullmatch(text) if len(text) < 60 else None
+    return (found[1], found[2]) if found else (text, "")
+
+
+def _plain(cells: Cells) -> Real | None:
+    try:
+        return np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        return None
