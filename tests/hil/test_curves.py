@@ -81,6 +81,7 @@ FORMS = {
     "repeats in blocks": (f"{HEAD}\n" + rows("{dbm},{pc}", 0.9) + f"{HEAD}\n" + rows("{dbm},{pc}", 1.1), {}),
     "averaged on request": (f"{HEAD},unit\n" + rows("{dbm},{pc},a", 0.5) + rows("{dbm},{pc},b", 1.5), {"where": {"unit": ["a", "b"]}}),
     "a load that follows the input": (f"{HEAD},load_ohm\n-20,16,1000\n-10,40,2200\n0,49,1000\n", {}),
+    "a measured frequency": (f"{HEAD},carrier_mhz\n" + rows("{dbm},{pc},915.0{n}"), {}),
     "overload": (f"{HEAD},vout_v\n" + rows("{dbm},{pc},{v}") + "5,20,9.9E37\n", {}),
     "clipped and scaled": (f"{HEAD},dc_uw\n" + rows("{dbm},{pc},{uw}") + "9,54,4294.967295\n", {}),
     "a glitch among fractions": (f"{HEAD}\n" + rows("{dbm},{pc}", 0.01) + "5,310\n", {"output_unit": "fraction"}),
@@ -172,3 +173,22 @@ def test_two_curves_are_never_averaged_whatever_the_name_and_order(
     text = "\n".join([head, *(lines[at] for at in order)])
     with pytest.raises(hil.InputError, match=f"several curves, one for each '{name}'"):
         read(config(tmp_path, text, {}))
+
+
+@pytest.mark.parametrize("lowest_dbm", [-25, -13, -8])
+def test_the_readings_beside_a_public_curve_do_not_split_it(tmp_path, data, lowest_dbm):
+    """Its voltage and its load take the same values again and again along one sweep."""
+    head, *lines = (data / "SMS7630005LF_915_measured_t1000.csv").read_text().split()
+    table = np.array([line.split(",") for line in lines], float)
+    kept = [line for line, row in zip(lines, table, strict=True) if row[1] >= lowest_dbm]
+    for mhz in np.unique(table[:, 0]):
+        expected = table[(table[:, 0] == mhz) & (table[:, 1] >= lowest_dbm), 5] * 1e-12
+        for copies in (1, 2):
+            text = "\n".join([head, *kept * copies])
+            curve, _ = read(config(tmp_path, text, {"frequency_mhz": mhz}))
+            np.testing.assert_allclose(curve.output_w, expected)
+
+
+def test_a_first_row_that_counts_is_data_under_a_header(tmp_path):
+    curve, _ = read(config(tmp_path, f"{HEAD}\n0,1\n10,40\n", {}))
+    np.testing.assert_allclose(curve.output_w, [1e-5, 4e-3])

@@ -144,6 +144,7 @@ FORMS = {
     "long, complex.csv": (long("t,hostname,h", "0.{t},{host},{h}"), {}, H),
     "long, no frame.csv": (long("time,tx,I,Q", "{n},{a}," + PARTS), {}, H),
     "long, with a gap.csv": (long("n,rx,re,im", "{t},{a}," + PARTS, more="5,0,1,1"), {}, H),
+    "no antenna.csv": (text("t,tx_power,re,im\n0,5,1,2\n1,5,2,2\n2,6,1,1\n3,6,1,3"), {}, np.array([1 + 2j, 2 + 2j, 1 + 1j, 1 + 3j])),
     "empty cells.csv": (lambda path: (wide(PAIRS, "", PARTS)(path), path.write_text(path.read_text() + "\n1,1,,,1,1\n1,1,1")), {}, H),
     "book.xlsx": (workbook, {}, H),
     "units.npy": (npy(H[None, :, None]), {}, H),

@@ -61,7 +61,10 @@ def take_band(
             f"{header.label(column)} is empty. Write the frequency in every row",
         )
     band, more = nearest_band(header, np.unique(found[~blank]).tolist(), wanted_mhz, config)
-    return table.take(np.isclose(found, band, rtol=1e-12, atol=0)), band, notes + more
+    rows = np.isclose(found, band, rtol=1e-12, atol=0)
+    if len(np.unique(found)) > len(found) / 2:  # measured, so that it differs from row to row
+        rows = np.isclose(found, band, rtol=1e-4, atol=0)
+    return table.take(rows), band, notes + more
 
 
 def nearest_band(

@@ -17,9 +17,10 @@ MEGAHERTZ = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
 _INPUT = {"level", "in", "input", "rf", "pin", "prf", "incident", "received", "pav", "pavs"}
 _OUTPUT = {"out", "output", "dc", "pout", "pdc", "harvested"}
 _AT_LOAD = {"load", "pload", "rectified", "rect", "prect", "harvest"}
+_AT_LOAD |= {"extracted", "converted", "stored"}
 _POWER = {"p", "pwr", "power"}
 _FILLER = {"measured", "meas", "simulated", "sim", "mean", "avg", "average", "at", "l", "o"}
-_FILLER |= {"rectifier", "harvester", "buffer", *MEGAHERTZ, *POWERS}
+_FILLER |= {"rectifier", "harvester", "rectenna", "buffer", "max", "mpp", *MEGAHERTZ, *POWERS}
 _EFFICIENCY = {"efficiency", "eff", "pce", "eta", "η"}
 _FREQUENCY = {"frequency", "freq", "carrier", "fc", "band"}
 _VOLTAGE = {"v", "u", "voltage", "volt", "volts", "vout", "vdc", "vo", "vl", "vload", "vrect"}
@@ -28,7 +29,8 @@ _LOAD = {"load", "r", "rl", "rload", "resistance", "resistor"}
 _OTHER = {"reflected", "reflection", "refl", "pref", "prefl", "reverse", "return", "loss", "lost"}
 _OTHER |= {"harmonic", "harmonics", "leakage", "noise", "dissipated", "backscattered"}
 _OTHER |= {"consumed", "consumption", "quiescent", "supply", "bias", "ripple"}
-_OTHER |= {"std", "stdev", "stddev", "sd", "sigma", "error", "err", "uncertainty"}
+_SPREAD = {"std", "stdev", "stddev", "sd", "sigma", "error", "err", "uncertainty"}
+_OTHER |= _SPREAD
 _SOURCE = {"generator", "gen", "source", "tx", "transmit", "transmitted", "amplifier", "pa"}
 _NOT_RECTIFIER = {"antenna", "radiation", "matching", "mismatch", "pa", "amplifier"}
 
@@ -80,7 +82,7 @@ def is_bare_power(name: str) -> bool:
 
 def is_efficiency(name: str) -> bool:
     found = set(words(name))
-    return bool(found & _EFFICIENCY) and not found & (_OTHER | _NOT_RECTIFIER)
+    return bool(found & _EFFICIENCY) and not found & (_SPREAD | _NOT_RECTIFIER)
 
 
 def is_voltage(name: str) -> bool:

@@ -27,6 +27,9 @@ _REPEAT |= {"time", "timestamp", "date", "day", "note", "notes", "comment", "rem
 _DRIFTING = {"temp", "temperature", "humidity", "voltage", *names.VOLTS, *names.AMPERES}
 _GROSS, _CLEAR, _DRIFT = 2.0, 1.3, 1.05
 """Ratios: that no repeat explains, that a coarse sweep does not, and of a reading's drift."""
+_MOST_SCATTER = 0.15
+_MOST_SETTINGS = 8
+"""A column with more values, all close together, holds readings."""
 _MOST_COMPARED = 50
 
 
@@ -47,14 +50,23 @@ class _Groups:
         return [order[ends[at] - counts[at] : ends[at]] for at in largest if counts[at]]
 
     def are_sweeps(self) -> bool:
-        """Most rows are in a group with several inputs, and some groups overlap."""
+        """Most rows are in groups with several inputs, which overlap or which others contradict."""
         low, high = np.full((2, self.codes.max() + 1), [[np.inf], [-np.inf]])
         np.minimum.at(low, self.codes, self.input_w)
         np.maximum.at(high, self.codes, self.input_w)
-        order = np.lexsort((high, low))
-        overlap = low[order][1:] < np.maximum.accumulate(high[order])[:-1]
-        is_at_end = (low == high).any() and self.share_inputs()
-        return bool((high > low)[self.codes].mean() >= 0.7 and (overlap.any() or is_at_end))
+        if (swept := high > low)[self.codes].mean() < 0.7:
+            return False
+        order = np.argsort(low[swept])
+        overlap = low[swept][order][1:] < np.maximum.accumulate(high[swept][order])[:-1]
+        return bool(overlap.any()) or (self.share_inputs() and self.disagreement() > _CLEAR)
+
+    def zigzag(self) -> bool:
+        """Whether the efficiency jumps up and down along the input, as of curves mixed together."""
+        order = np.argsort(self.input_w, kind="stable")
+        efficiency = (self.output_w / self.input_w)[order]
+        steps = np.diff(np.log(efficiency + 0.02 * efficiency.max() + 1e-300))
+        jumps = np.sign(steps) * (np.abs(steps) > np.log(_CLEAR))
+        return int(np.count_nonzero(jumps[1:] * jumps[:-1] < 0)) >= max(2, len(steps) / 5)
 
     def share_inputs(self) -> bool:
         order = np.argsort(self.input_w, kind="stable")
@@ -145,17 +157,19 @@ def _tells_apart(name: str, values: list[str], groups: _Groups) -> bool:
     said = set(words(name))
     if not groups.are_sweeps():
         # A load that was measured has another value in each row.
-        return names.is_load(name) and scatter(groups.input_w, groups.output_w) > _CLEAR - 1
+        return names.is_load(name) and scatter(groups.input_w, groups.output_w) > _MOST_SCATTER
     if said & _REPEAT and not names.is_load(name) and not names.is_frequency(name):
         return groups.disagreement() > _GROSS
     readings = np.abs([number(text.replace(",", "."), ".") for text in values])
-    is_reading = said & _DRIFTING or (readings % 1 > 0).any()
-    if is_reading and readings.max() < _DRIFT * readings.min() and not names.is_frequency(name):
-        return groups.disagreement() > _CLEAR
+    counts = np.bincount(groups.codes)
+    low, high = np.quantile(readings[groups.codes][counts[groups.codes] > 1], [0.2, 0.8])
+    is_reading = said & _DRIFTING or (readings % 1 > 0).any() or len(values) > _MOST_SETTINGS
+    if is_reading and high < _DRIFT * low and not names.is_frequency(name):
+        return scatter(groups.input_w, groups.output_w) > _MOST_SCATTER or groups.zigzag()
     if groups.share_inputs() or groups.are_blocks():
         return True
-    is_label = np.isnan(readings).all() and all(values) and np.bincount(groups.codes).min() > 2
-    return bool(is_label) or groups.disagreement() > _CLEAR
+    is_label = (np.isnan(readings).all() and all(values)) or names.is_load(name)
+    return bool(is_label and counts.min() > 2) or groups.zigzag()
 
 
 def scatter(input_w: Real, output_w: Real) -> float:

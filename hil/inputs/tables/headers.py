@@ -109,7 +109,7 @@ def _headers(sheet: Sheet, delimiter: str, top: list[Row]) -> Iterator[Header]:
         pattern = [] if COMMENT.match(cells[0]) else list(map(is_number, cells))
         is_gap = all(map(GAP.fullmatch, cells)) and "nan" in "".join(cells).lower()
         following = top[at + 1][1] if at + 1 < len(top) else []
-        if not (any(pattern) or is_gap) or (not has_begun and _is_names(cells, following)):
+        if not (any(pattern) or is_gap) or (not has_begun and _is_names(cells, above, following)):
             above.append(row)
             before = before if COMMENT.match(cells[0]) else []
             continue
@@ -129,11 +129,11 @@ def _headers(sheet: Sheet, delimiter: str, top: list[Row]) -> Iterator[Header]:
         above, before = [] if is_data else [row], pattern
 
 
-def _is_names(cells: list[str], following: list[str]) -> bool:
+def _is_names(cells: list[str], above: list[Row], following: list[str]) -> bool:
     """Numbers that name columns: pandas's 0,1,2, or a digitiser's titles over X,Y,X,Y."""
     counted = cells if cells[0] else cells[1:]
     if len(cells) > 1 and counted == [str(number) for number in range(len(counted))]:
-        return True
+        return not any(len(names) >= len(cells) for _, names in above)
     return "" in cells and _has_twins(following) and not any(map(is_number, following))
 
 

@@ -20,6 +20,9 @@ ROWS = "rows"
 
 _PLACE = {"x", "y", "z", "lat", "lon", "latitude", "longitude"}
 _RECEIVING = {"rx", "ch", "channel"}
+_NAMING = {"id", "idx", "index", "no", "nr", "num", "number", "name", "label", "transmit", "array"}
+_RUNS = {"run", "trial", "repeat", "experiment", "session", "day"}
+"""Runs follow one another, so all their rows are frames."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,12 @@ class _Key:
         return len(self.values) * len(other.values) <= 1.3 * len(self.codes) and self.identifies(
             other
         )
+
+
+def names_antennas(name: str) -> bool:
+    """Such as tx or antenna_id, and not tx_power."""
+    known = ANTENNA_WORDS | _NAMING | _RECEIVING
+    return says(name, ANTENNA_WORDS) and all(says(word, known) for word in words(name))
 
 
 def is_index(table: Table, column: int, strictly: bool) -> bool:
@@ -108,11 +117,11 @@ def _antenna_key(table: Table, keys: list[_Key], config: ChannelConfig) -> _Key 
         return stated if keys else None
     frame = _stated(table, keys, config.frame_axis, "channel.frame_axis")
     keys = [key for key in keys if key is not frame]
-    named = [key for key in keys if says(key.name, ANTENNA_WORDS) and not says(key.name, _PLACE)]
+    named = [key for key in keys if names_antennas(key.name)]
     # Of an antenna's name, number and position, any one will do.
     if named and all((key.codes == named[0].codes).all() for key in named):
         return named[0]
-    repeating = [key for key in keys if key.repeats and not says(key.name, _PLACE)][:20]
+    repeating = [key for key in keys if key.repeats and not says(key.name, _PLACE | _RUNS)][:20]
     frames = [frame] if frame else [key for key in repeating if _counts_frames(key)]
     spanned = [key for key in repeating if any(key.spans(other) for other in frames or repeating)]
     if len(spanned) == 1 and (frame or says(spanned[0].name, _RECEIVING)):
@@ -145,7 +154,9 @@ def _check_wide(table: Table, keys: list[_Key], labels: list[str], config: Chann
     """With a column for each antenna, no other column may divide the frames further."""
     frames = [key for key in keys if key.repeats and _counts_frames(key)][:5]
     for key in keys[:20]:
-        is_antenna = key.repeats and says(key.name, {"antenna", "ant"})
+        is_antenna = key.repeats and names_antennas(key.name)
+        if says(key.name, _RUNS):
+            continue
         if key not in frames and (is_antenna or any(key.spans(frame) for frame in frames)):
             cure = {
                 **(config.where or {}),

@@ -18,8 +18,8 @@ from hil.inputs.tables.selecting import pick_sheet, take_where
 from hil.inputs.tables.sheets import SPACES, read_sheets
 from hil.inputs.tables.table import Cells, Table, read_table
 from hil.inputs.traces.arrays import IMAGINARY, REAL, Stored, complex_from
-from hil.inputs.traces.axes import ANTENNA_WORDS, says
-from hil.inputs.traces.long import arrange, is_count, is_index
+from hil.inputs.traces.axes import says
+from hil.inputs.traces.long import arrange, is_count, is_index, names_antennas
 from hil.inputs.wording import listing, words
 from hil.schema.files import ChannelConfig
 
@@ -123,8 +123,9 @@ def _parts(header: Header, marks: set[str], unless: set[str]) -> dict[tuple[str,
 
 def _lone_parts(header: Header) -> list[int]:
     """A column named i or q alone is an index, or something else."""
-    real, imaginary = _parts(header, REAL, set()), _parts(header, IMAGINARY, set())
+    real, imaginary = _parts(header, REAL, IMAGINARY), _parts(header, IMAGINARY, REAL)
     lone = [at for stem, at in (real | imaginary).items() if stem not in real.keys() & imaginary]
+    lone = [at for at in lone if not says(header.names[at], {"time"})]
     return [at for at in lone if words(header.names[at]) not in (("i",), ("q",))]
 
 
@@ -220,7 +221,7 @@ def _real_columns(
         for at in columns
         if (at in header.numbers or GAP.fullmatch(table.cells[0, at] or "?"))
         and not is_index(table, at, strictly=True)
-        and not (says(header.names[at], ANTENNA_WORDS) and is_count(table, at))
+        and not (names_antennas(header.names[at]) and is_count(table, at))
         and header.names[at] not in (config.frame_axis, config.antenna_axis)
     ]
     if not found:
