@@ -3,6 +3,7 @@
 Each case writes its files into a folder, and returns the configuration's path.
 """
 
+import zipfile
 from functools import partial
 
 import numpy as np
@@ -57,6 +58,18 @@ def csv(content):
     return partial(trace, "h.csv", lambda path: path.write_text(content()))
 
 
+def swollen_workbook(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", " " * (limits.WORKBOOK_BYTES + 1))
+
+
+def hollow_hdf5(path):
+    import h5py
+
+    with h5py.File(path, "w") as file:
+        file.create_dataset("h", (10**12 // 4, 4), complex, chunks=True)
+
+
 def sweep(values):
     return partial(keys, SYMBOL | {"sweep.link.noise_variance": values})
 
@@ -86,6 +99,9 @@ CASES = {
     "table cells": partial(table, lambda: "1,1\n" * (limits.TABLE_BYTES // 4 - 10)),
     "largest table, last cell bad": partial(table, lambda: "-10.5,1.5\n" * ROWS + "-9.5,x\n"),
     "largest CSV trace, last cell bad": csv(lambda: "1+1j,1-1j\n" * ROWS + "1j,x\n"),
+    "cells apart by spaces": csv(lambda: "1j 1j 1j 1j\n" * (limits.TABLE_CELLS // 4 + 1)),
+    "a workbook that unpacks past its limit": partial(trace, "h.xlsx", swollen_workbook),
+    "an HDF5 array of 10¹² values": partial(trace, "h.h5", hollow_hdf5),
     "trace bytes": npy(limits.TRACE_BYTES // 16 + 4),
     "largest .npy, last value NaN": npy(LARGEST_NPY, np.nan),
     "largest .npy, all zero": npy(LARGEST_NPY, 0, 0),

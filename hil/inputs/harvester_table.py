@@ -57,7 +57,7 @@ def _read(
     notes += _left_out(table, clipped, "clipped at the meter's limit")
     table = table.take(~clipped)
     if len(table.lines) < 2:
-        raise _too_short(table, len(table.lines))
+        raise _too_short(table, len(table.lines), notes)
 
     powers = read_powers(table, columns, mark, config)
     blocks, titles = series.blocks(table, powers.input_w)
@@ -65,7 +65,7 @@ def _read(
     keep = _usable(table, columns, powers, wanted, notes)
     table, input_w, output_w = table.take(keep), powers.input_w[keep], powers.output_w[keep]
     if (levels := len(np.unique(input_w))) < 2:
-        raise _too_short(table, levels)
+        raise _too_short(table, levels, notes)
     if negative := np.count_nonzero(output_w < 0):
         notes.append(f"read {negative} negative output(s) as zero")
     output_w = np.maximum(output_w, 0.0)
@@ -124,9 +124,10 @@ def _left_out(table: Table, rows: NDArray[np.bool_], why: str) -> list[str]:
     return [f"left out {len(lines)} row(s) {why}, on line {listing(lines)}"] if len(lines) else []
 
 
-def _too_short(table: Table, levels: int) -> InputError:
+def _too_short(table: Table, levels: int, notes: list[str]) -> InputError:
+    why = "".join(f", and {note}" for note in notes if note.startswith("left out"))
     return table.header.error(
-        f"a curve needs at least two input levels, found {levels}. Add rows at other levels"
+        f"a curve needs at least two input levels. Found {levels}{why}. Add rows at other levels"
     )
 
 

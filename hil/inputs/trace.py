@@ -84,7 +84,7 @@ def _opened(path: Path, config: ChannelConfig) -> Iterator[tuple[Stored, Channel
         )
     # HDF5 may start after a block of the writer's own, which for MATLAB has 512 bytes.
     start = read_bytes(path, limits.HDF5_BYTES, 520)
-    is_matlab = start.startswith(b"MATLAB 7.3")
+    is_matlab = start.startswith(b"MATLAB") and start.endswith(hdf5.SIGNATURE)
     if suffix == ".npy":
         yield choose(path, npy_arrays(path), None), config
     elif suffix == ".npz":

@@ -50,6 +50,7 @@ FORMS = {
     "digitised with commas": (rows("{dbm},0; {pc},0"), UNITS),
     "spaces and commas": (rows("{dbm},0 {pc},0"), UNITS),
     "a title and no header": ("Rectifier 2 at 915\n" + PLAIN, UNITS),
+    "a gap and no header": (", 4.5\n" + PLAIN, UNITS),
     "labels and no header": (rows("a,{dbm},{pc}"), UNITS | {"input_column": 1, "output_column": 2}),
     "pandas": (",0,1\n" + rows("{n},{dbm},{pc}"), UNITS | {"input_column": 0, "output_column": 1}),
     "numbers as names": ("Pin,868,915\n" + rows("{dbm},3,{pc}"), UNITS | {"output_column": 915}),

@@ -63,14 +63,17 @@ def hdf5(**values):
 
 
 def matlab_73(path):
-    """Axes in reverse, a compound for complex numbers, a group for a struct, and a header."""
+    """Axes in reverse, a compound for complex numbers, a group for a struct, and a header.
+
+    Early releases of MATLAB wrote 7.0 there.
+    """
     with h5py.File(path, "w", userblock_size=512) as file:
         file["meas/H"] = np.rec.fromarrays([H.real.T, H.imag.T], names="real,imag")
         file["meas/H"].attrs["MATLAB_class"] = np.bytes_("double")
         file["meas/site"] = np.full((4, 2), 65, np.uint16)
         file["meas/site"].attrs["MATLAB_class"] = np.bytes_("char")
     with path.open("r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+        stream.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\x00\x02IM")
 
 
 def techtile(path):

@@ -108,8 +108,10 @@ def _by_position(header: Header, config: HarvesterConfig) -> tuple[list[int], li
         left = [column - 1 for column in results if column - 1 in x]
         right = [column + 1 for column in sources if column + 1 in y]
         return sources or left or x, results or right or y
-    filled = [column for column, cell in enumerate(header.first[1]) if cell]
-    if len(filled) != 2 or filled != header.numbers or any(map(is_number, header.names)):
+    cells = header.first[1]
+    filled = [0, 1] if len(cells) == 2 else [column for column, cell in enumerate(cells) if cell]
+    is_data = all(column in header.numbers or not cells[column] for column in filled)
+    if len(filled) != 2 or not is_data or any(map(is_number, header.names)):
         return [], []
     if sources == filled[1:] or results == filled[:1]:
         filled.reverse()

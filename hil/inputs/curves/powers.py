@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dsp.arrays import Real
 from hil.inputs.curves import names
 from hil.inputs.curves.columns import OUTPUT_UNITS, Columns, unit_of
-from hil.inputs.curves.units import Quantity, mark_of, read_quantity, spelled
+from hil.inputs.curves.units import mark_of, read_quantity, spelled
 from hil.inputs.tables.numbers import numbers, without_units
 from hil.inputs.tables.selecting import column_key
 from hil.inputs.tables.table import Table
@@ -63,7 +63,7 @@ def read_powers(table: Table, columns: Columns, mark: str, config: HarvesterConf
         f"{header.label(columns.result)} in {result.spelled}"
     )
     if unit in names.VOLTS:
-        output_w, load = _across_load(table, output_w, config)
+        output_w, load = _across_load(table, columns.result, output_w, config)
         origin += load
     elif not config.output_column and names.is_bare_power(header.names[columns.result]):
         _check_against_efficiency(table, columns, mark, output_w / input_w)
@@ -110,7 +110,9 @@ def _efficiency_unit(table: Table, values: Real, notes: list[str]) -> str:
     return "percent"
 
 
-def _across_load(table: Table, volts: Real, config: HarvesterConfig) -> tuple[Real, str]:
+def _across_load(
+    table: Table, result: int, volts: Real, config: HarvesterConfig
+) -> tuple[Real, str]:
     """V²/R, or else V·I, and the words for it."""
     header = table.header
     if config.load_ohm:
@@ -124,7 +126,7 @@ def _across_load(table: Table, volts: Real, config: HarvesterConfig) -> tuple[Re
         if len(found) == 1:
             column, unit = found[0]
             unit = names.unit_in(header.names[column], units) or ("ohm" if unit == "k" else unit)
-            other: Quantity = read_quantity(table, column, mark_of(table, [column]), unit, units)
+            other = read_quantity(table, column, mark_of(table, [result, column]), unit, units)
             values, described = other.converted(), f"{header.label(column)} in {other.spelled}"
             if units is names.OHMS:
                 return np.where(values <= 0, math.inf, volts**2 / values), f" across {described}"

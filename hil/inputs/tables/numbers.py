@@ -41,7 +41,7 @@ def decimal_mark(table: Table, columns: Iterable[Cells]) -> str:
         raise table.error(
             at,
             f"{text!r} may have a decimal mark or a thousands separator. "
-            "Save the file with commas between columns and with decimal points",
+            "Save the file with commas between columns, decimal points and no such separators",
         )
     return "."
 
@@ -82,6 +82,6 @@ def split_unit(text: str) -> tuple[str, str]:
 
 def _plain(cells: Cells) -> Real | None:
     try:
-        return np.fromiter(map(float, cells), float, len(cells))
+        return cells.astype(float)
     except ValueError:
         return None

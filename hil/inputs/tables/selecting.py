@@ -52,7 +52,8 @@ def find_column(names: Sequence[str], wanted: str) -> list[int]:
 def column_key(names: Sequence[str], column: int) -> str:
     """What a user can write for a column. A dot would split a key, so it is left out."""
     name = " ".join(names[column].replace(".", " ").split())
-    return name if len(name) < 40 and find_column(names, name) == [column] else str(column)
+    is_handy = len(name) < 40 and name.isprintable()
+    return name if is_handy and find_column(names, name) == [column] else str(column)
 
 
 def columns_of(header: Header) -> str:

@@ -51,7 +51,8 @@ class Table:
 
 def read_table(header: Header) -> Table:
     sheet, width = header.sheet, len(header.names)
-    if sheet.lines * width > 2 * limits.TABLE_CELLS:
+    # Spaces cannot be counted as delimiters are. Elsewhere, short rows are filled up.
+    if header.delimiter == SPACES or sheet.lines * width > 2 * limits.TABLE_CELLS:
         check_cells(sheet.path, sheet.lines * width)
     cells = np.empty((sheet.lines, width), np.dtypes.StringDType())
     lines = np.empty(sheet.lines, np.int64)

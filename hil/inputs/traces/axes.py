@@ -97,7 +97,12 @@ def _name(array: Stored, axis: int) -> str:
 
 
 def _described(array: Stored) -> str:
-    return listing(f"{_name(array, axis)} of length {n}" for axis, n in enumerate(array.shape))
+    texts = []
+    for axis, length in enumerate(array.shape):
+        labels = array.labels(axis)
+        span = f" ({labels[0]} to {labels[-1]})" if labels else ""
+        texts.append(f"{_name(array, axis)} of length {length}{span}")
+    return listing(texts)
 
 
 def _axis(path: Path, array: Stored, wanted: int | str, key: str) -> int:

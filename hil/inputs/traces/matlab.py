@@ -33,7 +33,8 @@ def matlab_arrays(path: Path, variable: str | None) -> Iterator[Stored]:
     # The listing does not say what is complex or inside a struct, so all that fits is read.
     room, wanted = limits.TRACE_BYTES, []
     for name, shape, kind in sorted(listed, key=lambda v: (v[0] != root, sizes.get(v[0], 0))):
-        if not re.fullmatch(r"double|single|u?int\d+|struct|cell", kind):
+        # SciPy lists the workspace of function handles too, under a name that starts with __.
+        if name.startswith("__") or not re.fullmatch(r"double|single|u?int\d+|struct|cell", kind):
             continue
         if (size := sizes.get(name, 0)) <= room:
             room -= size

@@ -61,8 +61,8 @@ def text_array(path: Path, config: ChannelConfig) -> tuple[Stored, ChannelConfig
         if any(re.fullmatch(r"s ?(\d)\1", label) for label in labels) and len(labels) > 1:
             notes.append("a reflection is among its antennas. channel.columns can leave it out")
     else:
-        cells = _cell_values(table, config, chosen)
-        used, columns = list(cells), list(cells.values())
+        found = _cell_values(table, config, chosen)
+        used, columns = list(found), list(found.values())
         labels = [" ".join(header.names[at].split()) for at in used]
     values = np.stack(columns, axis=1)
     others = [at for at in range(len(header.names)) if at not in {*used, *chosen}]
@@ -94,9 +94,9 @@ def _header(path: Path, headers: list[Header], config: ChannelConfig) -> Header:
 
 def _no_complex_values(path: Path) -> InputError:
     return InputError(
-        f"{path}: found no complex values in its first row. Write them like 0.3-1.2j or 1+0j, or as "
-        "pairs of columns named like h0_re,h0_im. If its columns are real and imaginary parts in "
-        "turn, set channel.values to pairs. The other choices are halves, real and db"
+        f"{path}: found no complex values in its first row. Write them like 0.3-1.2j or 1+0j, "
+        "or as pairs of columns named like h0_re,h0_im. If its columns are real and imaginary "
+        "parts in turn, set channel.values to pairs. Or to halves, real or db"
     )
 
 
