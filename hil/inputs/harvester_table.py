@@ -49,6 +49,8 @@ def _read(
     frequency = frequency_column(header, used)
     mark = mark_of(table, sorted(used) + ([] if frequency is None else [frequency]))
 
+    table, filled = series.with_labels_filled(table, used)
+    notes += filled
     table, chosen = take_where(table, where, "harvester.where")
     if frequency is not None:
         table, band, more = take_band(table, frequency, mark, wanted_mhz, config)
@@ -62,24 +64,35 @@ def _read(
     powers = read_powers(table, columns, mark, config)
     blocks, titles = series.blocks(table, powers.input_w)
     wanted = np.ones(len(blocks), bool) if block is None else _in_block(table, blocks, block)
-    keep = _usable(table, columns, powers, wanted, notes)
-    table, input_w, output_w = table.take(keep), powers.input_w[keep], powers.output_w[keep]
+    rows = _complete(table, columns, powers, wanted, notes)
+    impossible = rows & ~_are_possible(powers)
+    is_glitch = impossible.sum() <= max(1, rows.sum() // _ROWS_FOR_A_GLITCH)
+
+    # Several curves come first: the rows that look impossible may be those of another.
+    keep = rows & ~impossible
+    mixed = keep if is_glitch else rows & (powers.input_w > 0) & (powers.input_w < np.inf)
+    mixed = mixed & np.isfinite(powers.output_w)
+    if mixed.any():
+        data = table.take(mixed), powers.input_w[mixed], np.maximum(powers.output_w[mixed], 0)
+        series.check_one_curve(*data, used | chosen, config.where or {})
+        if block is None and not any(isinstance(value, list) for value in where.values()):
+            series.check_one_block(*data, blocks[mixed], titles, where)
+    if not is_glitch:
+        raise _wrong_units(table, powers, impossible, int(rows.sum()))
+    notes += _left_out(table, impossible, "with an impossible power, such as more out than in")
+
+    input_w, output_w = powers.input_w[keep], powers.output_w[keep]
     if (levels := len(np.unique(input_w))) < 2:
         raise _too_short(table, levels, notes)
     if negative := np.count_nonzero(output_w < 0):
         notes.append(f"read {negative} negative output(s) as zero")
-    output_w = np.maximum(output_w, 0.0)
-
-    series.check_one_curve(table, input_w, output_w, used | chosen, config.where or {})
-    if block is None and not any(isinstance(value, list) for value in where.values()):
-        series.check_one_block(table, input_w, output_w, blocks[keep], titles, where)
-    curve = _averaged(input_w, output_w, notes)
+    curve = _averaged(input_w, np.maximum(output_w, 0.0), notes)
 
     place = [f"on sheet {header.sheet.name!r}"] * bool(header.sheet.name)
     place += [f"with {key} = {value}" for key, value in (config.where or {}).items()]
     place += [f"at {band:g} MHz, the nearest to {wanted_mhz:g} MHz"] if band else []
-    rows = " ".join([f"{len(input_w):,} rows", *map(printable, place)])
-    return curve, [f"read {rows}: {powers.origin}. {_extent(curve)}", *powers.notes, *notes]
+    taken = " ".join([f"{len(input_w):,} rows", *map(printable, place)])
+    return curve, [f"read {taken}: {powers.origin}. {_extent(curve)}", *powers.notes, *notes]
 
 
 def _in_block(table: Table, blocks: NDArray[np.int64], wanted: Any) -> NDArray[np.bool_]:
@@ -90,33 +103,45 @@ def _in_block(table: Table, blocks: NDArray[np.int64], wanted: Any) -> NDArray[n
         raise table.header.error(str(error)) from None
 
 
-def _usable(
+def _complete(
     table: Table, columns: Columns, powers: Powers, wanted: NDArray[np.bool_], notes: list[str]
 ) -> NDArray[np.bool_]:
-    """The `wanted` rows without gaps and glitches."""
+    """The `wanted` rows that have an input and an output."""
     input_w, output_w = powers.input_w, powers.output_w
     gaps = np.isnan(input_w) | np.isnan(output_w)
     # Of curves side by side, the shorter ends in empty cells.
     is_begun = (table.cells[:, [columns.source, columns.result]] != "").any(axis=1)
     notes += _left_out(table, wanted & gaps & is_begun, "with a missing value")
     rows: NDArray[np.bool_] = wanted & ~gaps & (input_w != 0)
-    possible = (input_w > 0) & np.isfinite(input_w + output_w)
-    impossible = rows & ~(possible & (output_w <= input_w * (1 + 1e-9)))
-    if (count := impossible.sum()) > max(1, rows.sum() // _ROWS_FOR_A_GLITCH):
-        at = int(impossible.argmax())
-        problem = (
-            f"{output_w[at]:.3g} W out is more than {input_w[at]:.3g} W in"
-            if possible[at]
-            else f"{input_w[at]:.3g} W in and {output_w[at]:.3g} W out is impossible"
-        )
-        raise table.error(
-            at,
-            f"{problem}, and {count} of {rows.sum()} rows are like it. It was read as "
-            f"{powers.origin}. Correct the units with harvester.input_unit and "
-            "harvester.output_unit, or delete those rows",
-        )
-    notes += _left_out(table, impossible, "with an impossible power, such as more out than in")
-    return rows & ~impossible
+    return rows
+
+
+def _are_possible(powers: Powers) -> NDArray[np.bool_]:
+    """Noise and digitising give slightly negative outputs. Many large ones are something else."""
+    input_w, output_w = powers.input_w, powers.output_w
+    possible: NDArray[np.bool_] = (input_w > 0) & np.isfinite(input_w + output_w)
+    possible &= output_w <= input_w * (1 + 1e-9)
+    negative = output_w < -0.02 * input_w
+    largest = output_w[possible].max(initial=0)
+    if negative.mean() > 0.35 and output_w[negative].min() < -0.05 * largest:
+        possible &= ~negative
+    return possible
+
+
+def _wrong_units(table: Table, powers: Powers, rows: NDArray[np.bool_], total: int) -> InputError:
+    at = int(rows.argmax())
+    input_w, output_w = powers.input_w[at], powers.output_w[at]
+    problem = (
+        f"{output_w:.3g} W out is more than {input_w:.3g} W in"
+        if output_w > input_w > 0
+        else f"{input_w:.3g} W in and {output_w:.3g} W out is impossible"
+    )
+    return table.error(
+        at,
+        f"{problem}, and {rows.sum()} of {total} rows are like it. It was read as {powers.origin}. "
+        "If that is wrong, correct it with harvester.input_unit and output_unit, or input_column "
+        "and output_column. Otherwise delete those rows",
+    )
 
 
 def _left_out(table: Table, rows: NDArray[np.bool_], why: str) -> list[str]:

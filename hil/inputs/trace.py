@@ -133,9 +133,10 @@ def _without_gaps(
     cure = f"To use the antennas with the fewest gaps, set {setting({'channel.columns': fuller})}"
     if not whole.any():
         frame, antenna = np.unravel_index(finite.argmin(), finite.shape)
+        label = f", {printable(matrix.labels[antenna])!r}" if matrix.labels else ""
         raise InputError(
             f"{path}: every frame has a gap, the first at frame {frame}, antenna {antenna} "
-            f"(counted from 0). {cure}"
+            f"(counted from 0){label}. {cure}"
         )
     gaps = np.flatnonzero(~whole)
     note = f"left out {len(gaps):,} of {len(whole):,} frames for gaps: {listing(gaps)} (from 0)"

@@ -73,6 +73,9 @@ FORMS = {
     "reflected first": ("Reflected RF power (dBm),Pin (dBm),Pout (uW),Pout std (uW)\n" + rows("-40,{dbm},{uw},0.1"), {}),
     "bands in names": ("Pin (dBm),Eff 868 MHz (%),Eff 915 MHz (%)\n" + rows("{dbm},3,{pc}") + "5,3,\n", {}),
     "bands side by side": ("868mhz,,915mhz,\nX,Y,X,Y\n" + rows("-3{n},3,{dbm},{pc}") + "5,3,,\n", UNITS),
+    "bands as names": ("Pin (dBm),868 MHz,915 MHz\n" + rows("{dbm},3,{pc}"), {"output_unit": "%"}),
+    "merged cells": (f"f_mhz,{HEAD}\n868,-20,1\n,-10,2\n915" + rows(",{dbm},{pc}") + "---\n", {}),
+    "a load without a unit": ("pin_dbm,vout_v,resistance\n" + rows("{dbm},{v},1000"), {}),
     "carrier": (two("Carrier (GHz)", 0.915, 2.45), {}),
     "band in cells": (two("Band", "915 MHz", "2.45 GHz", 0.3), {}),
     "frequency without a unit": (two("freq", 915e6, 868e6), {}),
@@ -97,6 +100,10 @@ def test_one_curve_as_programs_and_people_write_it(tmp_path, name):
 STEPS = "Step Information: R=1K  (Run: 1/2)\n{}Step Information: R=2K  (Run: 2/2)\n{}"
 DOUBTS = {
     "devices": (two("Gerät", "a 1", "b 2"), {}, "'Gerät': a 1, b 2"),
+    "labelled once": (f"id,{HEAD}\na" + rows(",{dbm},{pc}") + "b" + rows(",{dbm},{pc}", 0.95), {}, "'id': a, b"),
+    "in a remark": (two("note", "diode", "other diode"), {}, "'note'"),
+    "close voltages": (f"{HEAD},Vout (V)\n" + rows("{dbm},{pc},3.2") + rows("{dbm},{pc},3.3", 0.95), {}, "3.2, 3.3"),
+    "one impossible curve": ("pin_dbm,vout_v,load_ohm\n" + rows("{dbm},{v},1000") + rows("{dbm},{v},10"), {}, "1000, 10"),
     "shifted": (two("x", 7, 8, 0.3), {}, "'x': 7, 8"),
     "a dotted name": (two("Temp. (°C)", 25, 85), {}, "25, 85"),
     "numbered bands": (two("band", 1, 2), {}, "'band': 1, 2"),
@@ -134,11 +141,12 @@ def test_a_doubt_is_refused_and_the_advice_gives_the_curve(tmp_path, name):
         ("Pin (dBm),Reflected power (dBm)\n" + rows("{dbm},-40"), {}, "no column is the output"),
         ("Pin,Reflected\n" + PLAIN, UNITS, "no column is the output"),
         ("pin_dbm,dc_mw\n" + rows("{dbm},{uw}"), {}, "3 of 3 rows"),
+        (rows("{pc},{dbm}"), UNITS, "impossible"),
         ("pin_mw,dc_uw\n" + rows("{dbm},{uw}"), {}, "impossible"),
         ("pin_dbm,dc_uw\n-20,1.6\n-10,40 V\n0,490\n", {}, ":3: .*'40 V' is not a number in µW"),
         ("pin_dbm dc_uw t\n-20 1.6 25\n-10 25\n", {}, ":3: has 2 cells"),
         (two("f_mhz", 915e6, 868e6), {}, "Correct the unit"),
-        (f"f_mhz,{HEAD}\n915,-20,16\n,-10,40\n", {}, ":3: 'f_mhz' is empty"),
+        (f"f_mhz,{HEAD}\n915,-20,16\n915,0,49\n,-10,40\n", {}, ":4: 'f_mhz' is empty"),
     ],
 )
 def test_a_table_that_no_key_can_mend_is_refused(tmp_path, text, keys, words):

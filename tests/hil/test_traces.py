@@ -120,6 +120,13 @@ def touchstone_2(path):
     path.write_text("\n".join(["# MHz S DB R 50", *lines]))
 
 
+def touchstone_version_2(path):
+    """Version 2 may put S12 before S21."""
+    head = "[Version] 2.0\n# Hz S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n"
+    rows = "".join(f"{t + 1} 0 0 9 9 {h.real} {h.imag} 0 0\n" for t, h in enumerate(H[:, 0]))
+    path.write_text(f"{head}[Number of Frequencies] 5\n[Network Data]\n{rows}[End]\n")
+
+
 def workbook(path):
     book = Workbook()
     book.active.append(["frame", *(f"h{a}_{part}" for a in range(3) for part in ("re", "im"))])
@@ -165,6 +172,7 @@ FORMS = {
     "classic.nc": (classic_netcdf, {}, H),
     "sweep.s2p": (touchstone_2, {}, H[:, 0]),
     "one frequency.S4P": (touchstone_4, {"receiver_port": 1, "index": {"frequency": "920 MHz"}}, H[2:3]),
+    "sweep.ts": (touchstone_version_2, {}, H[:, 0]),
     "one path.s4p": (touchstone_4, {"variable": "S13"}, H[:, 1]),
     "levels.npy": (npy(20 * np.log10(abs(H))), {"values": "db"}, abs(H)),
     "halves.txt": (lambda path: np.savetxt(path, np.hstack([H.real, H.imag])), {"values": "halves"}, H),
@@ -193,6 +201,11 @@ DOUBTS = {
     "parts last.npy": (npy(np.stack([H.real, H.imag], -1)), "channel.values", H),
     "transposed.npy": (npy(np.tile(H, (8, 1)).T), "transposed", np.tile(H, (8, 1))),
     "dead antenna.npy": (npy(H * [1, np.nan, 1]), "every frame has a gap", H[:, [0, 2]]),
+    "dead antenna.txt": (
+        lambda path: np.savetxt(path, H * [1, np.nan, 1]),
+        "every frame has a gap",
+        H[:, [0, 2]],
+    ),
     "techtile.nc": (techtile, "csi .* complex", H),
     "sweep.s4p": (touchstone_4, "receiver", H),
     "real pairs.txt": (lambda path: np.savetxt(path, H.view(float)), "channel.values", H),
@@ -250,6 +263,11 @@ def test_levels_look_like_decibels_and_amplitudes_do_not(tmp_path, level):
         np.save(tmp_path / "a.npy", values)
         notes = read({"channel": {"file": tmp_path / "a.npy"}})[1]
         assert ("dB" in notes) == (values is levels)
+
+
+def test_frames_that_repeat_without_an_antenna_column_are_pointed_out(tmp_path):
+    long("frame,re,im", "{t}," + PARTS)(tmp_path / "a.csv")
+    assert "'frame' repeats" in read({"channel": {"file": tmp_path / "a.csv"}})[1]
 
 
 def test_only_the_chosen_part_of_a_large_hdf5_file_counts(tmp_path):

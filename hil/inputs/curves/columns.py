@@ -35,9 +35,8 @@ def find_columns(sheets: list[Sheet], config: HarvesterConfig, wanted_mhz: float
             sources, results = find(header, config)
             if sources and results and _can_start(header, sources, config):
                 return _one_each(header, sources, results, config, wanted_mhz)
-    for header in headers:
-        if len(header.numbers) > 1 and header.covers_data:
-            raise _not_found(header, config)
+    if tables := [header for header in headers if len(header.numbers) > 1 and header.covers_data]:
+        raise _not_found(max(tables, key=lambda header: len(header.numbers)), config)
     raise InputError(
         f"{sheet.path}: found no header row with numbers under it. "
         "Write the input and the output in two columns, named for example level_dbm,dc_power_uw"
@@ -89,6 +88,7 @@ def _by_name(header: Header, config: HarvesterConfig) -> tuple[list[int], list[i
     options = powers + shares + volts
     if unit:
         options = shares if unit in names.SHARES else volts if unit in names.VOLTS else powers
+    options.append([column for column, name in enumerate(header.names) if names.is_band(name)])
     others = ([column for column in option if column not in sources] for option in options)
     return sources, next(filter(None, others), [])
 

@@ -80,6 +80,12 @@ def is_bare_power(name: str) -> bool:
     return bool(found & _POWER) and found <= _POWER | _FILLER
 
 
+def is_band(name: str) -> bool:
+    """Nothing but a frequency, as over each of several curves that share their input."""
+    found = {word for word in words(name) if not word.isdigit()}
+    return frequency_in(name) is not None and found <= {*MEGAHERTZ, *SHARES, *POWERS}
+
+
 def is_efficiency(name: str) -> bool:
     found = set(words(name))
     return bool(found & _EFFICIENCY) and not found & (_SPREAD | _NOT_RECTIFIER)
@@ -118,4 +124,4 @@ def is_result(name: str) -> bool:
     """Something measured along with the curve, which cannot tell one curve from another."""
     found = set(words(name))
     is_power = (is_dc_power(name) and found & POWERS) or is_bare_power(name)
-    return bool(is_power or found & _EFFICIENCY or found & _OTHER - {"bias", "supply"})
+    return bool(is_power or found & _EFFICIENCY or found & _SPREAD)

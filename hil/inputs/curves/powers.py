@@ -118,14 +118,11 @@ def _across_load(
     if config.load_ohm:
         return volts**2 / config.load_ohm, f" across {config.load_ohm:g} ohm"
     for says, units in ((names.is_load, names.OHMS), (names.is_current, names.AMPERES)):
-        found = [
-            (column, unit)
-            for column, name in enumerate(header.names)
-            if says(name) and (unit := unit_of(header, column, units))
-        ]
-        if len(found) == 1:
-            column, unit = found[0]
-            unit = names.unit_in(header.names[column], units) or ("ohm" if unit == "k" else unit)
+        found = [column for column, name in enumerate(header.names) if says(name)]
+        if len(found) == 1 and (units is names.OHMS or unit_of(header, found[0], units)):
+            # Were a load without a unit not in ohms, the powers would be impossible.
+            column, plain = found[0], next(iter(units))
+            unit = names.unit_in(header.names[column], units) or plain
             other = read_quantity(table, column, mark_of(table, [result, column]), unit, units)
             values, described = other.converted(), f"{header.label(column)} in {other.spelled}"
             if units is names.OHMS:
@@ -134,7 +131,7 @@ def _across_load(
     unclear = [header.label(at) for at, name in enumerate(header.names) if names.is_load(name)]
     raise header.error(
         "the output is a voltage, which gives a power only with its load"
-        + (f", and {listing(unclear)} is not one column with a unit" if unclear else "")
+        + (f", and {listing(unclear)} could each be that" if unclear else "")
         + ". Name a column like load_ohm, or state the load: for example, "
         "set harvester.load_ohm to 10000"
     )

@@ -5,7 +5,7 @@ columns do not: a reading that drifts, the count of a repeat, or a load that fol
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,11 @@ BLOCK = "block"
 
 _REPEAT = {"run", "repeat", "repetition", "rep", "trial", "pass", "iteration", "iter", "sweep"}
 _REPEAT |= {"measurement", "reading", "take", "attempt", "replicate", "cycle", "direction"}
-_REPEAT |= {"time", "timestamp", "date", "day", "note", "notes", "comment", "remark", "status"}
-_DRIFTING = {"temp", "temperature", "humidity", "voltage", *names.VOLTS, *names.AMPERES}
-_GROSS, _CLEAR, _DRIFT = 2.0, 1.3, 1.05
+_REPEAT |= {"time", "timestamp", "date", "day"}
+_REMARK = {"note", "notes", "comment", "comments", "remark", "remarks", "status"}
+_AMBIENT = {"temp", "temperature", "humidity"}
+_DRIFTING = {"voltage", *_AMBIENT, *names.VOLTS, *names.AMPERES}
+_GROSS, _CLEAR, _DRIFT = 1.5, 1.25, 1.05
 """Ratios: that no repeat explains, that a coarse sweep does not, and of a reading's drift."""
 _MOST_SCATTER = 0.15
 _MOST_SETTINGS = 8
@@ -89,6 +91,22 @@ class _Groups:
         return float(np.exp(worst))
 
 
+def with_labels_filled(table: Table, used: Collection[int]) -> tuple[Table, list[str]]:
+    """In a spreadsheet, a label or a merged cell often stands in a curve's first row alone."""
+    cells, filled = table.cells, list[str]()
+    for column, name in enumerate(table.header.names):
+        if column in used or names.is_result(name) or not _REMARK.isdisjoint(words(name)):
+            continue
+        is_written = cells[:, column] != ""
+        runs = np.diff(np.flatnonzero(np.append(is_written, True)))
+        if is_written[:1].any() and runs.min() > 1:
+            cells = cells if filled else cells.copy()
+            cells[:, column] = np.repeat(cells[is_written, column], runs)
+            filled.append(table.header.label(column))
+    note = f"took each value of {listing(filled)} to hold for the empty cells under it"
+    return replace(table, cells=cells), [note] * bool(filled)
+
+
 def check_one_curve(
     table: Table, input_w: Real, output_w: Real, used: Collection[int], where: Mapping[str, Any]
 ) -> None:
@@ -140,7 +158,8 @@ def check_one_block(
     has_setting = "step" in said or (
         any(map(str.isdigit, said)) and not said & _REPEAT and len(set(titles)) > 1
     )
-    if groups.disagreement() > (_DRIFT if has_setting else _GROSS) or "step" in said:
+    most = _DRIFT if has_setting else _GROSS if groups.share_inputs() else _CLEAR
+    if groups.disagreement() > most or "step" in said:
         starts = table.lines[np.searchsorted(codes, found)]
         listed = listing(
             f"{block + 1} from line {line} {titles[block] if titles else ''}".strip()
@@ -160,11 +179,16 @@ def _tells_apart(name: str, values: list[str], groups: _Groups) -> bool:
         return names.is_load(name) and scatter(groups.input_w, groups.output_w) > _MOST_SCATTER
     if said & _REPEAT and not names.is_load(name) and not names.is_frequency(name):
         return groups.disagreement() > _GROSS
+    if said & _REMARK or (names.is_other(name) and not names.is_frequency(name)):
+        if groups.share_inputs() or groups.are_blocks():
+            return groups.disagreement() > _CLEAR or bool(said & {"bias", "supply"})
+        return groups.zigzag()
     readings = np.abs([number(text.replace(",", "."), ".") for text in values])
     counts = np.bincount(groups.codes)
     low, high = np.quantile(readings[groups.codes][counts[groups.codes] > 1], [0.2, 0.8])
     is_reading = said & _DRIFTING or (readings % 1 > 0).any() or len(values) > _MOST_SETTINGS
-    if is_reading and high < _DRIFT * low and not names.is_frequency(name):
+    is_set = groups.are_blocks() and len(values) <= _MOST_SETTINGS and not said & _AMBIENT
+    if is_reading and high < _DRIFT * low and not is_set and not names.is_frequency(name):
         return scatter(groups.input_w, groups.output_w) > _MOST_SCATTER or groups.zigzag()
     if groups.share_inputs() or groups.are_blocks():
         return True

@@ -111,6 +111,8 @@ def _tidy(row: Row, header: Header, remarks: list[Row]) -> bool:
 
 def _is_title(cells: list[str], header: Header) -> bool:
     """A line of text, such as END or a simulator's 'Step Information: R=1K'."""
+    if all(re.fullmatch(r"[-=_*]{3,}|", cell) for cell in cells):
+        return True
     if len(header.names) == 1:
         return bool(_END.fullmatch(cells[0]))
     if header.delimiter == SPACES:

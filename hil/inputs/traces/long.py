@@ -77,7 +77,7 @@ def arrange(
     table: Table, values: NDArray[Any], labels: list[str], others: list[int], config: ChannelConfig
 ) -> tuple[Stored, ChannelConfig]:
     """`values` [rows, columns] as [frames, antennas], and the keys that are left to apply."""
-    header = table.header
+    header, notes = table.header, []
     if config.frame_axis == ROWS:
         config = config.model_copy(update={"frame_axis": 0})
     elif header.rows and others:
@@ -91,11 +91,18 @@ def arrange(
         elif antenna := _antenna_key(table, keys, config):
             array = _pivoted(table, values[:, 0], antenna, keys, config)
             return array, config.model_copy(update={"frame_axis": None, "antenna_axis": None})
-    left = [header.label(at) for at in others if table.cells[:, at].any()]
+        notes = [
+            f"took each row as a frame, though {header.label(key.column)} repeats. If those rows "
+            "are antennas, add a column named antenna"
+            for key in keys
+            if _counts_frames(key) and 2 * len(key.values) <= len(key.codes)
+        ]
+    left = [header.label(at) for at in others if header.names[at] or table.cells[0, at]]
+    notes = notes[:1] + [f"left out {listing(left)}, as no antenna"] * bool(left)
     array = replace(
         Stored.of("", values),
         labels=[[], labels if all(labels) else []].__getitem__,
-        notes=(f"left out {listing(left)}, as no antenna",) * bool(left),
+        notes=tuple(notes),
     )
     return array, config
 

@@ -201,6 +201,9 @@ def _cell_values(table: Table, config: ChannelConfig, chosen: set[int]) -> dict[
         raise _no_complex_values(header.sheet.path)
     if not antennas:
         return _real_columns(table, config, columns)
+    # An antenna that was dead throughout is still one, or those after it would move up.
+    dead = [at for at in columns if "nan" in table.cells[0, at].lower() and at not in antennas]
+    antennas = sorted(antennas + [at for at in dead if all(map(GAP.fullmatch, table.cells[:, at]))])
     for at in sorted(set(header.numbers).intersection(columns).difference(antennas)):
         is_alike = _is_named_alike(header, at, set(antennas))
         if (is_alike or not header.names[at]) and not is_index(table, at, strictly=is_alike):

@@ -20,7 +20,7 @@ SUFFIX = re.compile(r"\.(s[1-9]\d?p|ts)")
 def touchstone_array(path: Path, config: ChannelConfig) -> Stored:
     sweep = _parsed(path)
     matrices, ports = sweep.s, sweep.s.shape[1]
-    if "S" not in set(sweep.port_modes):
+    if set(sweep.port_modes) != {"S"}:
         raise InputError(f"{path}: holds mixed-mode parameters. Export single-ended ones")
     receiver, senders = _ports(path, ports, config)
     names = [f"S{receiver}{',' * (ports > 9)}{sender}" for sender in senders]
