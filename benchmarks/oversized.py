@@ -103,7 +103,7 @@ CASES = {
     "a workbook that unpacks past its limit": partial(trace, "h.xlsx", swollen_workbook),
     "an HDF5 array of 10¹² values": partial(trace, "h.h5", hollow_hdf5),
     "trace bytes": npy(limits.TRACE_BYTES // 16 + 4),
-    "largest .npy, last value NaN": npy(LARGEST_NPY, np.nan),
+    "largest .npy, all NaN but the last value": npy(LARGEST_NPY, 1, np.nan),
     "largest .npy, all zero": npy(LARGEST_NPY, 0, 0),
     "trace coefficients": npy(MOST + 4),
     "a .npz that unpacks to 512 MiB": npz(8 * MOST),

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from dsp.arrays import Real
 from hil.inputs.tables.table import Cells, Table
 
+_BLOCK = 2048
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<=[+-])\s+")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+") for mark in ".,"}
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_]{1,7}|%)")
@@ -48,9 +49,16 @@ def decimal_mark(table: Table, columns: Iterable[Cells]) -> str:
 
 def numbers(cells: Cells, mark: str) -> Real:
     """The value of each cell, and NaN where it has none."""
-    if mark == "." and (values := _plain(cells)) is not None:
-        return values
-    return np.array([number(text, mark) for text in cells.tolist()], float)
+    values = np.empty(len(cells))
+    for rows in in_blocks(cells):
+        plain = _plain(cells[rows]) if mark == "." else None
+        values[rows] = [number(text, mark) for text in cells[rows]] if plain is None else plain
+    return values
+
+
+def in_blocks(cells: Cells) -> Iterator[slice]:
+    """So that one odd cell does not send a whole column the slow way."""
+    return (slice(start, start + _BLOCK) for start in range(0, len(cells), _BLOCK))
 
 
 def number(text: str, mark: str) -> float:
@@ -66,13 +74,14 @@ def number(text: str, mark: str) -> float:
 
 def without_units(cells: Cells) -> tuple[Cells, Cells | None]:
     """Cells such as '-18 dBm' as their numbers and their units, if any has one."""
-    if _plain(cells) is not None:
-        return cells, None
-    split = [split_unit(text) for text in cells.tolist()]
-    if not any(unit for _, unit in split):
-        return cells, None
-    both = np.array(split, cells.dtype)
-    return both[:, 0], both[:, 1]
+    bare, units = cells, None
+    for rows in in_blocks(cells):
+        split = [] if _plain(cells[rows]) is not None else list(map(split_unit, cells[rows]))
+        if any(unit for _, unit in split):
+            if units is None:
+                bare, units = cells.copy(), np.zeros_like(cells)
+            bare[rows], units[rows] = zip(*split, strict=True)
+    return bare, units
 
 
 def split_unit(text: str) -> tuple[str, str]:
@@ -82,6 +91,6 @@ def split_unit(text: str) -> tuple[str, str]:
 
 def _plain(cells: Cells) -> Real | None:
     try:
-        return cells.astype(float)
+        return np.array(list(map(float, cells.tolist())))  # faster than astype
     except ValueError:
         return None

@@ -29,7 +29,9 @@ class Table:
     lines: NDArray[np.int64]
     remarks: list[Row]
 
-    def take(self, rows: NDArray[Any]) -> "Table":
+    def take(self, rows: NDArray[np.bool_]) -> "Table":
+        if rows.all():
+            return self
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
     def error(self, row: int, problem: str) -> InputError:

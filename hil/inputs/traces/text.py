@@ -255,10 +255,7 @@ def _has_complex(cells: Cells) -> bool:
 
 def _complex_values(table: Table, column: int) -> Complex:
     cells = table.cells[:, column]
-    try:
-        return np.fromiter(map(complex, cells), complex, len(cells))
-    except ValueError:
-        values = np.empty(len(cells), complex)
+    values = np.empty(len(cells), complex)
     for row, text in enumerate(cells):
         try:
             values[row] = _parse_complex(text)
@@ -270,6 +267,8 @@ def _complex_values(table: Table, column: int) -> Complex:
 
 
 def _parse_complex(text: str) -> complex:
+    if text.endswith(("j", "j)")) and "," not in text and SPACES not in text and "+-" not in text:
+        return complex(text.replace("−", "-"))
     plain = text.lower().replace("−", "-").replace(",", ".").strip("() ")
     if SPACES in plain:
         plain = re.sub(r"\s*([+-])\s*|\s+(?=[ij]$)", r"\1", plain)
