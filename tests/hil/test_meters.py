@@ -12,7 +12,7 @@ import zmq
 import hil
 from hil.inputs.harvester_table import read_harvester_table
 from hil.meters.scpi import ScpiMeter
-from hil.schema.experiment import HarvesterConfig
+from hil.schema.files import HarvesterConfig
 from hil.schema.meter import MeterConfig
 from hil.store.reader import read_run
 from sim_backend.server import LocalServer
