@@ -1,11 +1,17 @@
 """Sums from which means and standard errors follow, however the frames were split up."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.arrays import Real
+
+BATCHES = 32
+"""How many batches of successive values `batch_means` should be given."""
+_FEWEST_BATCHES = 8
+_TOLERATED_CORRELATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -62,3 +68,71 @@ class Totals:
             self.dc_power_w + other.dc_power_w,
             self.idle + other.idle,
         )
+
+
+@dataclass(frozen=True)
+class SampleMean:
+    """The `mean` of `count` values, and its `stderr`, which has `degrees` of freedom.
+
+    What too few values cannot give is None.
+    """
+
+    count: int = 0
+    mean: float | None = None
+    stderr: float | None = None
+    degrees: float = 0
+
+    @property
+    def half_width(self) -> float | None:
+        """Of Student's 95 % interval."""
+        if self.stderr is None:
+            return None
+        from scipy.special import stdtrit  # slow to import, and opening a run has no need of it
+
+        return self.stderr * float(stdtrit(self.degrees, 0.975))
+
+    @property
+    def interval(self) -> list[float] | None:
+        if self.mean is None or (half := self.half_width) is None:
+            return None
+        return [self.mean - half, self.mean + half]
+
+
+def independent(moments: Moments) -> SampleMean:
+    return SampleMean(moments.count, moments.mean, moments.stderr, max(moments.count - 1, 0))
+
+
+def batch_means(batches: Sequence[Moments]) -> SampleMean:
+    """The mean of a correlated series, from its successive `batches`, which may differ in size.
+
+    Batches much longer than the correlation have independent means. With B of them, of n_b values
+    and total t_b, the variance of the mean is B/(B-1) · Σ(t_b - n_b·mean)² / n². While neighbours
+    still resemble each other they are merged in pairs, down to 8.
+    """
+    batches = [batch for batch in batches if batch.count]
+    whole = sum(batches, Moments())
+    if whole.mean is None or len(batches) < 2:
+        return SampleMean(whole.count, whole.mean)
+    residuals: Real = np.array([batch.total - batch.count * whole.mean for batch in batches])
+    while len(residuals) >= 2 * _FEWEST_BATCHES and _neighbours_agree(residuals):
+        residuals = np.add.reduceat(residuals, np.arange(0, len(residuals) - 1, 2))
+    size = len(residuals)
+    stderr = math.sqrt(float(residuals @ residuals) * size / (size - 1)) / whole.count
+    return SampleMean(whole.count, whole.mean, stderr, size - 1)
+
+
+def _neighbours_agree(residuals: Real) -> bool:
+    return bool(residuals[1:] @ residuals[:-1] > _TOLERATED_CORRELATION * (residuals @ residuals))
+
+
+def unpaired_difference(first: SampleMean, second: SampleMean) -> SampleMean:
+    """`first` minus `second`, which are independent, with Welch's degrees of freedom."""
+    if first.mean is None or second.mean is None:
+        return SampleMean()
+    count, mean = min(first.count, second.count), first.mean - second.mean
+    if first.stderr is None or second.stderr is None:
+        return SampleMean(count, mean)
+    stderr = math.hypot(first.stderr, second.stderr)
+    share = (first.stderr / stderr) ** 2 if stderr else 0.5
+    degrees = 1 / (share**2 / first.degrees + (1 - share) ** 2 / second.degrees)
+    return SampleMean(count, mean, stderr, degrees)

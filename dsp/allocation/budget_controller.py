@@ -15,7 +15,7 @@ _REACH = 20.0
 
 
 @dataclass(frozen=True)
-class Account:
+class BudgetController:
     """After `frames` frames, `debt` frames' budgets too many have been radiated.
 
     A proportional-integral controller turns the debt into a price. `drift` is its integral part.
@@ -35,10 +35,10 @@ class Account:
         """The least and the most that the next frame should radiate, in budgets."""
         return 1 - self.debt - self._slack, 1 - self.debt + self._slack
 
-    def after(self, radiated: float) -> "Account":
+    def after(self, radiated: float) -> "BudgetController":
         """The account after a frame that radiated so many budgets."""
         drift = min(max(self.drift + self._pressure / self._span, -_REACH), _REACH)
-        return Account(self.frames + 1, self.debt + radiated - 1, drift)
+        return BudgetController(self.frames + 1, self.debt + radiated - 1, drift)
 
     @property
     def _span(self) -> float:

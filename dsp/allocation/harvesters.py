@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from dsp.arrays import Real, power_of
+from dsp.arrays import Real
 
 
 class Harvester(Protocol):
@@ -76,19 +76,3 @@ class LogisticHarvester:
             self.midpoint_w + scale * np.linspace(1e-6, 50, 4000),
         )
         return float(np.max(self.dc_power(inputs) / inputs))
-
-
-def expected_dc_power(harvester: Harvester, signal_w: Real, variance_w: Real) -> Real:
-    """The mean DC power [batch] when the input is |√signal + √variance·g|², with g ~ CN(0, 1).
-
-    g takes 64 equally likely values on a sunflower spiral. They come in opposite pairs and have
-    unit power, so a linear harvester's mean is exact.
-    """
-    rings = 32
-    outside = np.arange(rings, 0, -1) / rings
-    power_outside = np.append(outside * (1 - np.log(outside)), 0)
-    golden_angle = np.pi * (3 - np.sqrt(5))
-    spiral = np.sqrt(-rings * np.diff(power_outside)) * np.exp(1j * golden_angle * np.arange(rings))
-    field = np.sqrt(signal_w)[:, None] + np.sqrt(variance_w)[:, None] * np.append(spiral, -spiral)
-    mean: Real = harvester.dc_power(power_of(field)).mean(axis=1)
-    return mean

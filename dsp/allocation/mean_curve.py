@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from dsp.arrays import Index, Real
-from dsp.harvester import Harvester
+from dsp.allocation.harvesters import Harvester
+from dsp.arrays import Index, Real, power_of
 
 _STEP = math.log(10) / 100
 """The inputs are 0.1 dB apart."""
@@ -16,7 +16,23 @@ _BELOW, _ABOVE = 450, 130
 """How many steps an input can fade below its mean, and rise above it."""
 
 
-class Response:
+def expected_dc_power(harvester: Harvester, signal_w: Real, variance_w: Real) -> Real:
+    """The mean DC power [batch] when the input is |√signal + √variance·g|², with g ~ CN(0, 1).
+
+    g takes 64 equally likely values on a sunflower spiral. They come in opposite pairs and have
+    unit power, so a linear harvester's mean is exact.
+    """
+    rings = 32
+    outside = np.arange(rings, 0, -1) / rings
+    power_outside = np.append(outside * (1 - np.log(outside)), 0)
+    golden_angle = np.pi * (3 - np.sqrt(5))
+    spiral = np.sqrt(-rings * np.diff(power_outside)) * np.exp(1j * golden_angle * np.arange(rings))
+    field = np.sqrt(signal_w)[:, None] + np.sqrt(variance_w)[:, None] * np.append(spiral, -spiral)
+    mean: Real = harvester.dc_power(power_of(field)).mean(axis=1)
+    return mean
+
+
+class MeanCurve:
     """F(x, ρ) = E[f(x·|√(1 - ρ) + √ρ·g|²)] for g ~ CN(0, 1) and the harvester's curve f.
 
     x is the mean input, up to `highest`, and ρ is the share of it that is uncertain. Input and
@@ -79,7 +95,8 @@ def _fading(uncertain: float) -> Real:
     edges = np.exp(_STEP * (np.arange(-_BELOW, _ABOVE + 2) - 0.5))
     if uncertain == 0:
         return np.diff((edges > 1).astype(float))
-    return np.diff(special.chndtr(2 * edges / uncertain, 2, 2 * (1 - uncertain) / uncertain))
+    below: Real = special.chndtr(2 * edges / uncertain, 2, 2 * (1 - uncertain) / uncertain)
+    return np.diff(below)
 
 
 def _hull_steps(x: list[float], y: list[float]) -> tuple[list[int], list[float]]:

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from dsp.allocation.mean_curve import MeanCurve
 from dsp.arrays import Index, Real, filled
-from dsp.beam import Beam
-from dsp.choices import Scheme
-from dsp.link import Link
-from dsp.outcomes import Outcomes, share_above
-from dsp.response import Response
+from dsp.beamforming.beamformers import Beam
+from dsp.method_names import Scheme
+from dsp.stopping.stop_distribution import Outcomes, share_above
+from dsp.system_model import Link
 
 _MARGIN = 1e-4
 """Power rises from zero to its peak over this relative range around the cut-off. Frames that all
@@ -24,7 +24,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
-class PowerRule:
+class CutoffRule:
     """The WPT power of a frame, in units of P0, from that frame alone.
 
     A frame whose score is above `cutoff` gets `peak`, and one below gets nothing. The score is the
@@ -60,13 +60,13 @@ class PowerRule:
         return self.peak * self._share(training_slots, expected_gain, np.zeros(1))
 
     def mean_power(self, outcomes: Outcomes) -> Real:
-        return self.peak * self._share(outcomes.slots, outcomes.belief, outcomes.width)
+        return self.peak * self._share(outcomes.slots, outcomes.believed_gain, outcomes.width)
 
     def harvest(self, outcomes: Outcomes, power: Real) -> Real:
         """What the rule values, for each WPT symbol: here, the RF energy received."""
         return power * outcomes.gain
 
-    def cases(self, outcomes: Outcomes) -> tuple[Outcomes, Real]:
+    def split_by_power(self, outcomes: Outcomes) -> tuple[Outcomes, Real]:
         """`outcomes`, split so that each point has one power, and those powers."""
         power = self.mean_power(outcomes)
         if self.cutoff is None or self.length_scores is not None:
@@ -76,12 +76,12 @@ class PowerRule:
         on = np.where(wide, power / self.peak, 1)
         return outcomes.split(on, np.where(wide, self.peak, power), np.zeros_like(power))
 
-    def balanced(self, link: Link, outcomes: Outcomes, budget: float) -> Self:
+    def at_budget(self, link: Link, outcomes: Outcomes, budget: float) -> Self:
         """The rule at the price that makes the mean WPT energy `budget`, if any price does."""
         symbols = link.wpt_symbols(outcomes.slots)
         if self.peak * outcomes.mean(symbols) <= budget:
             return self.at_price(0)
-        low, high = 0.0, 2 * float(np.max(outcomes.belief + outcomes.width))
+        low, high = 0.0, 2 * float(np.max(outcomes.believed_gain + outcomes.width))
         for _ in range(60):
             middle = (low + high) / 2
             spent = outcomes.mean(symbols * self.at_price(middle).mean_power(outcomes))
@@ -107,14 +107,14 @@ class CurveRule:
     So a share `duty` of the frames, spread evenly by their numbers, pays a price just below.
     """
 
-    response: Response
+    curve: MeanCurve
     peak: float
     price: float = 0.0
     duty: float = 0.0
 
     @property
     def best_efficiency(self) -> float:
-        return self.response.best_efficiency
+        return self.curve.best_efficiency
 
     def at_price(self, price: float) -> Self:
         return replace(self, price=price, duty=0.0)
@@ -125,19 +125,19 @@ class CurveRule:
 
     def mean_power(self, outcomes: Outcomes) -> Real:
         """The power at the full price."""
-        return self._power(outcomes.belief, outcomes.doubt, self.price)
+        return self._power(outcomes.believed_gain, outcomes.believed_variance, self.price)
 
     def harvest(self, outcomes: Outcomes, power: Real) -> Real:
         """The DC energy of each WPT symbol, in the unit of the RF energy."""
         gain = np.maximum(outcomes.gain, 1e-30)
-        return self.response.output(power * gain, outcomes.variance / gain)
+        return self.curve.output(power * gain, outcomes.variance / gain)
 
-    def cases(self, outcomes: Outcomes) -> tuple[Outcomes, Real]:
+    def split_by_power(self, outcomes: Outcomes) -> tuple[Outcomes, Real]:
         power = self.mean_power(outcomes)
         cheap = self.at_price(self.price * (1 - _MARGIN)).mean_power(outcomes)
         return outcomes.split(self.duty * (cheap != power), cheap, power)
 
-    def balanced(self, link: Link, outcomes: Outcomes, budget: float) -> Self:
+    def at_budget(self, link: Link, outcomes: Outcomes, budget: float) -> Self:
         symbols = link.wpt_symbols(outcomes.slots)
 
         def spent(price: float) -> float:
@@ -146,7 +146,7 @@ class CurveRule:
         if spent(0) <= budget:
             return self.at_price(0)
         low, high = _CHEAPEST * self.best_efficiency, 2 * self.best_efficiency
-        high *= float(outcomes.belief.max())
+        high *= float(outcomes.believed_gain.max())
         while low < high * (1 - _MARGIN):
             middle = math.sqrt(low * high)
             low, high = (middle, high) if spent(middle) > budget else (low, middle)
@@ -158,15 +158,15 @@ class CurveRule:
         gain = np.maximum(expected_gain.astype(float), 1e-30)
         cost = np.maximum(price, _CHEAPEST * self.best_efficiency) / gain
         limit = self.peak * gain
-        best = self.response.best_input(limit, variance / gain, cost)
+        best = self.curve.best_input(limit, variance / gain, cost)
         power: Real = self.peak * np.minimum(best / limit, 1)
         return power
 
 
-Rule = PowerRule | CurveRule
+PowerRule = CutoffRule | CurveRule
 
 
-def surplus(rule: Rule, link: Link, outcomes: Outcomes, power: Real) -> Real:
+def surplus(rule: PowerRule, link: Link, outcomes: Outcomes, power: Real) -> Real:
     """What the WPT phase of each outcome harvests, less the price of what it radiates."""
     net = rule.harvest(outcomes, power) - rule.price * power
     gained: Real = net * link.wpt_symbols(outcomes.slots).astype(float)
@@ -175,19 +175,19 @@ def surplus(rule: Rule, link: Link, outcomes: Outcomes, power: Real) -> Real:
 
 def allocate(
     scheme: Scheme, link: Link, outcomes: Outcomes, peak: float, budget: float
-) -> PowerRule:
+) -> CutoffRule:
     """The rule that harvests most with power up to `peak` (P1) and mean WPT energy `budget` (P2).
 
     If even full power in every frame spends no more than the budget, that is the rule.
     """
-    rule = PowerRule(peak, length_scores=_length_scores(outcomes) if scheme == "lpa" else None)
-    return rule.balanced(link, outcomes, budget)
+    rule = CutoffRule(peak, length_scores=_length_scores(outcomes) if scheme == "lpa" else None)
+    return rule.at_budget(link, outcomes, budget)
 
 
 def _length_scores(outcomes: Outcomes) -> Real:
     """The mean expected gain for each length. One that never occurs takes its neighbours'."""
     chance = np.bincount(outcomes.slots, outcomes.probability)
-    gain = np.bincount(outcomes.slots, outcomes.probability * outcomes.belief)
+    gain = np.bincount(outcomes.slots, outcomes.probability * outcomes.believed_gain)
     seen = np.flatnonzero(chance)
     scores: Real = np.interp(np.arange(len(chance)), seen, gain[seen] / chance[seen])
     return scores

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Complex, Index, Real, beam_gain, power_of, squared_norm
-from dsp.estimation import Posterior
+from dsp.estimation.feedback import Estimate
+from dsp.estimation.posterior import Posterior, fill_unreported
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Beam:
         return self.signal + self.variance
 
 
-def appraise(weights: Complex, posterior: Posterior) -> Beam:
+def evaluate(weights: Complex, posterior: Posterior) -> Beam:
     """What `weights` will give on a channel that follows `posterior`."""
     if posterior.covariance.ndim == 2:
         scattered = weights @ posterior.covariance
@@ -100,3 +101,20 @@ def best_antenna(estimates: Complex) -> Complex:
 def random_phases(rng: np.random.Generator, count: int, antennas: int) -> Complex:
     """Equal power on every antenna, with independent uniform phases."""
     return matched(np.exp(2j * np.pi * rng.random((count, antennas))))
+
+
+def all_antenna_beam(estimate: Estimate, prior: Complex, noise: float) -> Beam:
+    """Lemma 2 on all antennas, reported or not, for a `report` of LS coefficients."""
+    full = fill_unreported(estimate, prior, noise)
+    variances, modes = np.linalg.eigh(prior)
+    variances = np.maximum(variances, 0)
+    lmmse = (modes * (variances / (variances + noise))) @ modes.conj().T
+    covariance = noise * lmmse + lmmse @ full.covariance @ lmmse
+    posterior = Posterior(full.mean @ lmmse.T, covariance)
+    return evaluate(optimal(posterior), posterior)
+
+
+def perfect_beam(channels: Complex) -> Beam:
+    """The beam of a transmitter that knows `channels` [batch, m] exactly."""
+    gain = squared_norm(channels)
+    return Beam(matched(channels, gain), gain, np.zeros_like(gain))

@@ -4,15 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsp import beam
 from dsp.arrays import Complex, Index, beam_gain, filled, squared_norm
-from dsp.beam import Beam
-from dsp.choices import UNTRAINED, Beamformer, Estimator, Preamble
-from dsp.estimation import Posterior, Report, Sounding, partial_posterior, strongest
-from dsp.link import GaussianChannel, Link
-from dsp.preamble import orthogonal_pilots, water_filling_pilots
+from dsp.beamforming import beamformers
+from dsp.beamforming.beamformers import Beam
+from dsp.estimation.estimators import PilotBlock
+from dsp.estimation.feedback import Estimate, strongest
+from dsp.estimation.posterior import Posterior, partial_posterior
+from dsp.method_names import UNTRAINED, Beamformer, Estimator, Preamble
+from dsp.system_model import GaussianChannel, Link
+from dsp.waveform.preamble import orthogonal_pilots, water_filling_pilots
 
-_FROM_ESTIMATE = {"equal_gain": beam.equal_gain, "best_antenna": beam.best_antenna}
+_FROM_ESTIMATE = {"equal_gain": beamformers.equal_gain, "best_antenna": beamformers.best_antenna}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,7 @@ class Steering:
     estimator: Estimator = "ls"
     preamble: Preamble = "orthogonal"
     beamformer: Beamformer = "optimal"
-    _soundings: dict[int, Sounding] = field(default_factory=dict, init=False, repr=False)
+    _pilot_blocks: dict[int, PilotBlock] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def uses_estimate(self) -> bool:
@@ -45,17 +47,17 @@ class Steering:
         """Whether the pilots differ from the orthogonal ones, and so depend on their length."""
         return self.preamble == "water_filling" and not self.prior.is_iid
 
-    def sounding(self, training_slots: int) -> Sounding:
-        if training_slots not in self._soundings:
+    def pilot_block(self, training_slots: int) -> PilotBlock:
+        if training_slots not in self._pilot_blocks:
             noise = self.link.noise_variance
             if self.fills_water:
                 pilots = water_filling_pilots(self.prior.second_moment, noise, training_slots)
             else:
                 pilots = orthogonal_pilots(self.link.antennas)
-            self._soundings[training_slots] = Sounding(pilots, noise, training_slots)
-        return self._soundings[training_slots]
+            self._pilot_blocks[training_slots] = PilotBlock(pilots, noise, training_slots)
+        return self._pilot_blocks[training_slots]
 
-    def report(self, least_squares: Complex, training_slots: int) -> Report:
+    def estimate(self, least_squares: Complex, training_slots: int) -> Estimate:
         """The receiver's part: what to feed back, given LS estimates [batch, m] after k slots."""
         estimates = least_squares
         if self.estimator == "lmmse" and self.prior.is_iid:
@@ -64,68 +66,68 @@ class Steering:
             estimates = least_squares @ self._lmmse_filter(training_slots).T
         return strongest(estimates, self.feedback_dimension)
 
-    def least_squares(self, report: Report, training_slots: int) -> Report:
+    def least_squares(self, estimate: Estimate, training_slots: int) -> Estimate:
         """`report` with LS coefficients. It needs R = I, where LMMSE only scales them."""
         if self.estimator == "ls":
-            return report
-        return Report(report.coefficients / self._shrinkage(training_slots), report.antennas)
+            return estimate
+        return Estimate(estimate.coefficients / self._shrinkage(training_slots), estimate.antennas)
 
-    def beam(self, report: Report, training_slots: int) -> Beam:
+    def beam(self, estimate: Estimate, training_slots: int) -> Beam:
         """The controller's part: the beam for a report. It uses the reported antennas alone."""
-        estimates, aim = report.coefficients, _FROM_ESTIMATE.get(self.beamformer)
+        coefficients, aim = estimate.coefficients, _FROM_ESTIMATE.get(self.beamformer)
         if self.prior.is_iid:
             # The posterior is a multiple of ĥ with white spread, so Lemma 2 gives the matched beam.
             if aim:
-                weights = aim(estimates)
-                aligned = beam_gain(estimates, weights)
+                weights = aim(coefficients)
+                aligned = beam_gain(coefficients, weights)
             else:
-                aligned = squared_norm(estimates)
-                weights = beam.matched(estimates, aligned)
+                aligned = squared_norm(coefficients)
+                weights = beamformers.matched(coefficients, aligned)
             scale = self._shrinkage(training_slots) if self.estimator == "ls" else 1.0
             signal = scale**2 * aligned
             variance = filled(signal, self.link.posterior_variance(training_slots))
         else:
-            posterior = self._posterior(report, training_slots)
+            posterior = self._posterior(estimate, training_slots)
             is_optimal = self.beamformer == "optimal"
-            weights = beam.optimal(posterior) if is_optimal else (aim or beam.matched)(estimates)
-            appraised = beam.appraise(weights, posterior)
-            signal, variance = appraised.signal, appraised.variance
-        return Beam(report.spread(weights, self.link.antennas), signal, variance)
+            weights = (
+                beamformers.optimal(posterior)
+                if is_optimal
+                else (aim or beamformers.matched)(coefficients)
+            )
+            evaluated = beamformers.evaluate(weights, posterior)
+            signal, variance = evaluated.signal, evaluated.variance
+        return Beam(estimate.spread(weights, self.link.antennas), signal, variance)
 
     def blind_beam(self, frames: Index, rng: np.random.Generator) -> Beam:
         """The beams of the frames numbered `frames` [batch], when there is no estimate."""
         count, antennas = len(frames), self.link.antennas
         prior = Posterior(np.zeros((count, antennas), complex), self.prior.second_moment)
         if self.beamformer in ("random_phases", "phase_search"):
-            weights = beam.random_phases(rng, count, antennas)
+            weights = beamformers.random_phases(rng, count, antennas)
         elif self.beamformer == "optimal" and not self.prior.is_iid:
-            weights = beam.optimal(prior)
+            weights = beamformers.optimal(prior)
         else:
             # Taking the antennas in turn gives a mean gain of 1 on any channel of unit mean power.
-            weights = beam.single_antenna(frames % antennas, antennas)
-        return beam.appraise(weights, prior)
+            weights = beamformers.single_antenna(frames % antennas, antennas)
+        return beamformers.evaluate(weights, prior)
 
     def _shrinkage(self, training_slots: int) -> float:
         return training_slots / (training_slots + self.link.slot_noise)
 
     def _lmmse_filter(self, training_slots: int) -> Complex:
-        return self.sounding(training_slots).lmmse_filter(self.prior.second_moment)
+        return self.pilot_block(training_slots).lmmse_filter(self.prior.second_moment)
 
-    def _posterior(self, report: Report, training_slots: int) -> Posterior:
-        sounding, prior = self.sounding(training_slots), self.prior.second_moment
+    def _posterior(self, estimate: Estimate, training_slots: int) -> Posterior:
+        block, prior = self.pilot_block(training_slots), self.prior.second_moment
         lmmse = self._lmmse_filter(training_slots)
-        if report.antennas is None:
-            mean = report.coefficients @ lmmse.T if self.estimator == "ls" else report.coefficients
-            return Posterior(mean, sounding.error_covariance(prior))
+        if estimate.antennas is None:
+            mean = (
+                estimate.coefficients @ lmmse.T if self.estimator == "ls" else estimate.coefficients
+            )
+            return Posterior(mean, block.error_covariance(prior))
         if self.estimator == "ls":
-            cross, reported = prior @ sounding.projector, sounding.estimate_covariance(prior)
+            cross, reported = prior @ block.projector, block.estimate_covariance(prior)
         else:
             # The LMMSE error is orthogonal to the estimate, so E[hĥᴴ] = E[ĥĥᴴ].
             cross = reported = lmmse @ prior
-        return partial_posterior(report.coefficients, report.antennas, prior, cross, reported)
-
-
-def perfect_beam(channels: Complex) -> Beam:
-    """The beam of a transmitter that knows `channels` [batch, m] exactly."""
-    gain = squared_norm(channels)
-    return Beam(beam.matched(channels, gain), gain, np.zeros_like(gain))
+        return partial_posterior(estimate.coefficients, estimate.antennas, prior, cross, reported)

@@ -5,40 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, power_of
-
-
-@dataclass(frozen=True, eq=False)
-class Report:
-    """What the receiver feeds back: `coefficients` [batch, q] on `antennas` [batch, q].
-
-    The antennas are in rising order. None stands for all of them.
-    """
-
-    coefficients: Complex
-    antennas: Index | None = None
-
-    def listed_antennas(self) -> list[int]:
-        """The antennas of the first frame."""
-        if self.antennas is None:
-            return list(range(self.coefficients.shape[1]))
-        return [int(antenna) for antenna in self.antennas[0]]
-
-    def spread(self, values: Complex, antenna_count: int, fill: complex = 0) -> Complex:
-        """Put `values` [batch, q] on their antennas in an array [batch, m]."""
-        if self.antennas is None:
-            return values
-        full = np.full((len(values), antenna_count), fill, values.dtype)
-        np.put_along_axis(full, self.antennas, values, axis=1)
-        return full
-
-
-def strongest(estimates: Complex, count: int) -> Report:
-    """The `count` (q) coefficients of largest magnitude in each of `estimates` [batch, m]."""
-    if count == estimates.shape[1]:
-        return Report(estimates)
-    antennas = np.sort(np.argpartition(power_of(estimates), -count, axis=1)[:, -count:], axis=1)
-    return Report(np.take_along_axis(estimates, antennas, axis=1), antennas)
+from dsp.arrays import Complex
 
 
 def running_mean(values: Complex) -> Complex:
@@ -61,7 +28,7 @@ def running_least_squares(symbols: Complex, unmixer: Complex) -> Complex:
 
 
 @dataclass(frozen=True, eq=False)
-class Sounding:
+class PilotBlock:
     """k slots of the pilots X, heard in noise of variance σ².
 
     The LS estimate is P·h + e. P projects on the directions that X excites: all of them, unless
@@ -104,26 +71,3 @@ class Sounding:
     def error_covariance(self, covariance: Complex) -> Complex:
         """Rₑ = R - W P R: the covariance of the channel given the estimate."""
         return covariance - self.lmmse_filter(covariance) @ covariance
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """h ~ CN(`mean` [batch, q], `covariance`), the covariance being [q, q] or [batch, q, q]."""
-
-    mean: Complex
-    covariance: Complex
-
-
-def partial_posterior(
-    coefficients: Complex, antennas: Index, prior: Complex, cross: Complex, reported: Complex
-) -> Posterior:
-    """The channel on `antennas`, given the estimate's `coefficients` there and nothing else.
-
-    `prior` is E[hhᴴ], `cross` is E[hĥᴴ] and `reported` is E[ĥĥᴴ], each [m, m].
-    """
-    block = (antennas[:, :, None], antennas[:, None, :])
-    # The estimate's covariance is singular where water-filling left directions out.
-    ridge = 1e-12 * np.trace(reported).real * np.eye(antennas.shape[1])
-    gain = cross[block] @ np.linalg.inv(reported[block] + ridge)
-    mean = np.einsum("bij,bj->bi", gain, coefficients)
-    return Posterior(mean, prior[block] - gain @ cross[block].conj().swapaxes(1, 2))

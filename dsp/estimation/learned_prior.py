@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dsp import beam
 from dsp.arrays import Complex, power_of
-from dsp.beam import Beam
-from dsp.estimation import Posterior, Report
+from dsp.estimation.posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False)
-class Memory:
+class RunningCovariance:
     """A weighted running mean of ĥĥᴴ with the noise taken out. The common phase cancels in it.
 
     `weight` is the sum of the weights, and `scatter` the sum of each weight times its sample's
@@ -24,7 +22,7 @@ class Memory:
     scatter: float
 
     @classmethod
-    def empty(cls, antennas: int) -> "Memory":
+    def empty(cls, antennas: int) -> "RunningCovariance":
         """R = I, with the weight of one clean estimate."""
         return cls(np.eye(antennas, dtype=complex), 1.0, 0.0)
 
@@ -42,12 +40,12 @@ class Memory:
         prior: Complex = (modes * (variances * level / variances.mean())) @ modes.conj().T
         return prior
 
-    def faded(self, forgetting: float) -> "Memory":
+    def faded(self, forgetting: float) -> "RunningCovariance":
         """One frame later. It never weighs so little that one estimate would replace it."""
         kept = 1 - forgetting if self.weight > 1 else 1.0
-        return Memory(self.mean, self.weight * kept, self.scatter * kept**2)
+        return RunningCovariance(self.mean, self.weight * kept, self.scatter * kept**2)
 
-    def after(self, estimate: Posterior, noise: float) -> "Memory":
+    def after(self, estimate: Posterior, noise: float) -> "RunningCovariance":
         """With one more LS `estimate`, whose error has the variance `noise` on each antenna."""
         seen, antennas = estimate.mean[0], len(self.mean)
         unseen = estimate.covariance.reshape(antennas, antennas)
@@ -56,51 +54,12 @@ class Memory:
         weight = 1 / (1 + noise) ** 2
         total = self.weight + weight
         scatter = self.scatter + weight**2 * float(power_of(surprise).sum())
-        return Memory(self.mean + weight / total * surprise, total, scatter)
+        return RunningCovariance(self.mean + weight / total * surprise, total, scatter)
 
     def state(self) -> dict[str, Any]:
         parts = np.ascontiguousarray(self.mean).view(float)
         return {"mean": parts.tolist(), "weight": self.weight, "scatter": self.scatter}
 
     @classmethod
-    def of(cls, state: dict[str, Any]) -> "Memory":
+    def of(cls, state: dict[str, Any]) -> "RunningCovariance":
         return cls(np.array(state["mean"], float).view(complex), state["weight"], state["scatter"])
-
-
-def complete(report: Report, prior: Complex, noise: float) -> Posterior:
-    """The LS estimate on all antennas, given a `report` of its strongest coefficients.
-
-    The others follow from their correlation with those, and from being weaker than all of them.
-    Leaving the second out would overrate every antenna that is seldom reported.
-    """
-    known, antennas = report.coefficients.astype(complex), len(prior)
-    if report.antennas is None:
-        return Posterior(known, np.zeros_like(prior))
-    covariance = prior + noise * np.eye(antennas)
-    rows = covariance[report.antennas]
-    block = np.take_along_axis(rows, report.antennas[:, None, :], axis=2)
-    gain = np.linalg.solve(block, rows).conj().swapaxes(1, 2)
-    mean = np.einsum("bij,bj->bi", gain, known)
-    spread = covariance - gain @ rows
-
-    # CN(0, v) cut off at |z|² = c keeps the share 1 - r/(eʳ - 1) of its variance, for r = c/v.
-    ceiling = power_of(known).min(axis=1, keepdims=True)
-    variance = np.maximum(np.einsum("bii->bi", spread).real, 1e-30)
-    ratio = np.clip(ceiling / variance, 1e-9, 50)
-    kept = 1 - ratio / np.expm1(ratio)
-    room = np.maximum(ceiling - kept * variance, 0)
-    mean *= np.minimum(kept, np.sqrt(room / np.maximum(power_of(mean), 1e-30)))
-    np.put_along_axis(mean, report.antennas, known, axis=1)
-    scale = np.sqrt(kept)
-    return Posterior(mean, spread * scale[:, :, None] * scale[:, None, :])
-
-
-def informed_beam(report: Report, prior: Complex, noise: float) -> Beam:
-    """Lemma 2 on all antennas, reported or not, for a `report` of LS coefficients."""
-    estimate = complete(report, prior, noise)
-    variances, modes = np.linalg.eigh(prior)
-    variances = np.maximum(variances, 0)
-    lmmse = (modes * (variances / (variances + noise))) @ modes.conj().T
-    covariance = noise * lmmse + lmmse @ estimate.covariance @ lmmse
-    posterior = Posterior(estimate.mean @ lmmse.T, covariance)
-    return beam.appraise(beam.optimal(posterior), posterior)

@@ -1,29 +1,33 @@
-"""The agent that all others build on."""
+"""The policy that all others build on."""
 
 from typing import Any
 
 from dsp.arrays import Real
-from dsp.beam import Beam
-from dsp.estimation import Report
-from dsp.policy import Policy, Trained
+from dsp.beamforming.beamformers import Beam
+from dsp.estimation.feedback import Estimate
+from dsp.policy.rules import Rules, TrainedFrames
 
 
-class Agent:
-    """Executes one policy, and learns nothing. The agents that adapt build on it."""
+class Policy:
+    """Executes one policy, and learns nothing. The policies that adapt build on it."""
 
     adapts = False
 
-    def __init__(self, policy: Policy) -> None:
-        self.policy = policy
-        self.longest_training = policy.bounds.longest
-        """The most slots that `policy` will ever ask for."""
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        self.longest_training = rules.stopping.longest
+        """The most slots that `rules` will ever ask for."""
 
-    def aim(self, trained: Trained) -> tuple[Beam, Real]:
-        """As `Policy.aim`. It changes nothing. An agent that adapts takes one frame at a time."""
-        return self.policy.aim(trained)
+    def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
+        """As `Rules.aim`. It changes nothing. A policy that adapts takes one frame at a time."""
+        return self.rules.aim(trained)
 
     def observe(
-        self, slots: int | None, report: Report | None, radiated: float, dc_power_w: float | None
+        self,
+        slots: int | None,
+        estimate: Estimate | None,
+        radiated: float,
+        dc_power_w: float | None,
     ) -> None:
         """Take in a frame. `slots` is None if it failed, and `dc_power_w` if no meter was read.
 
@@ -35,4 +39,4 @@ class Agent:
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Go on from a `state` of an agent of the same plan."""
+        """Go on from a `state` of a policy of the same plan."""

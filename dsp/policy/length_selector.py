@@ -5,13 +5,12 @@ import math
 import numpy as np
 from scipy import special
 
-from dsp.allocation import Rule, surplus
+from dsp.allocation.power_rules import PowerRule, surplus
 from dsp.arrays import Complex, complex_normal, matrix_root, squared_norm
-from dsp.beam import Beam
-from dsp.estimation import strongest
-from dsp.learning import informed_beam
-from dsp.link import Link
-from dsp.outcomes import Outcomes
+from dsp.beamforming.beamformers import Beam, all_antenna_beam
+from dsp.estimation.feedback import strongest
+from dsp.stopping.stop_distribution import Outcomes
+from dsp.system_model import Link
 
 _PROBE_SHARE = 0.03
 """The share of all slots that goes to probes."""
@@ -19,8 +18,8 @@ _FORGETTING, _PROBES_KEPT = 0.02, 10
 _SAMPLES = 256
 
 
-class Schedule:
-    """The lengths open to a learning agent, where `iid_slots` is the best one for R = I.
+class LengthSelector:
+    """The lengths open to a learning policy, where `iid_slots` is the best one for R = I.
 
     Without training nothing is learned, and a change would go unnoticed. So every `probe_period`
     frames, one trains for `probe_slots`: long enough to lift the estimate out of its noise.
@@ -46,22 +45,22 @@ class Schedule:
         """The share to forget in each frame: 2 %, or less where probes are far apart."""
         return min(_FORGETTING, 1 / (_PROBES_KEPT * self.probe_period))
 
-    def best_length(self, prior: Complex, rule: Rule) -> int:
+    def best_length(self, prior: Complex, rule: PowerRule) -> int:
         """The fixed length that gains most on CN(0, `prior`), at the price of `rule`."""
         strongest_mode = np.linalg.eigvalsh(prior)[-1:]
         blind = Beam(np.empty((1, 0), complex), np.zeros(1), strongest_mode)
         values = {0: self._value(0, blind, rule)}
         for slots in self._lengths:
             noise = self._link.slot_noise / slots
-            estimates = self._white @ matrix_root(prior + noise * np.eye(len(prior))).T
-            report = strongest(estimates, self._feedback_dimension)
-            values[slots] = self._value(slots, informed_beam(report, prior, noise), rule)
+            least_squares = self._white @ matrix_root(prior + noise * np.eye(len(prior))).T
+            estimate = strongest(least_squares, self._feedback_dimension)
+            values[slots] = self._value(slots, all_antenna_beam(estimate, prior, noise), rule)
             trained = list(values.values())[1:]
             if trained[-1] > 0 and len(trained) - np.argmax(trained) > 2:
                 break  # two steps past the top
         return max(values, key=values.__getitem__)
 
-    def _value(self, slots: int, beam: Beam, rule: Rule) -> float:
+    def _value(self, slots: int, beam: Beam, rule: PowerRule) -> float:
         outcomes = Outcomes.of_beams(slots, beam, beam, 1 / len(beam.signal))
         power = rule.mean_power(outcomes)
         return outcomes.mean(surplus(rule, self._link, outcomes, power)) - rule.price * slots

@@ -1,4 +1,4 @@
-"""The agent that has only a meter to go by."""
+"""The policy that has only a meter to go by."""
 
 import math
 from dataclasses import asdict
@@ -6,30 +6,34 @@ from typing import Any
 
 import numpy as np
 
-from dsp.agents.base import Agent
 from dsp.arrays import Real
-from dsp.beam import Beam
-from dsp.estimation import Report
-from dsp.phase_search import PhaseSearch
-from dsp.policy import Policy, Trained
+from dsp.beamforming.beamformers import Beam
+from dsp.beamforming.phase_search import PhaseSearch
+from dsp.estimation.feedback import Estimate
+from dsp.policy.base import Policy
+from dsp.policy.rules import Rules, TrainedFrames
 
 
-class SearchingAgent(Agent):
+class PhaseSearchPolicy(Policy):
     """Finds the beam by phase search."""
 
     adapts = True
 
-    def __init__(self, policy: Policy) -> None:
-        super().__init__(policy)
-        self._search = PhaseSearch((0.0,) * policy.link.antennas)
+    def __init__(self, rules: Rules) -> None:
+        super().__init__(rules)
+        self._search = PhaseSearch((0.0,) * rules.link.antennas)
 
-    def aim(self, trained: Trained) -> tuple[Beam, Real]:
+    def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
         count = len(trained.frames)
         weights = np.tile(self._search.weights(), (count, 1))
         return Beam(weights, np.zeros(count), np.ones(count)), np.ones(count)
 
     def observe(
-        self, slots: int | None, report: Report | None, radiated: float, dc_power_w: float | None
+        self,
+        slots: int | None,
+        estimate: Estimate | None,
+        radiated: float,
+        dc_power_w: float | None,
     ) -> None:
         # Without a reading, the same beam is tried again.
         if slots is not None and dc_power_w is not None and math.isfinite(dc_power_w):

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.allocation.harvesters import Harvester
+from dsp.allocation.mean_curve import expected_dc_power
 from dsp.arrays import Real
-from dsp.harvester import Harvester, expected_dc_power
-from dsp.policy import Policy
-from dsp.training_model import TrainingModel
+from dsp.policy.rules import Rules
+from dsp.stopping.training_model import TrainingModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,24 +27,24 @@ class Prediction:
 
 
 def predict(
-    policy: Policy,
+    rules: Rules,
     model: TrainingModel,
     harvester: Harvester,
     unit_power_w: float,
     tracked_budget: float | None = None,
 ) -> Prediction:
-    """What `policy` gives on the channel of `model`. A gain of 1 delivers `unit_power_w`.
+    """What `rules` gives on the channel of `model`. A gain of 1 delivers `unit_power_w`.
 
     With a `tracked_budget`, the power rule has the price that meets it on this channel.
     """
-    link, rule = policy.link, policy.power_rule
-    outcomes = model.outcomes(policy.bounds)
+    link, rule = rules.link, rules.power_rule
+    outcomes = model.outcomes(rules.stopping)
     if tracked_budget is not None:
-        rule = rule.balanced(link, outcomes, tracked_budget - outcomes.mean(outcomes.slots))
-    outcomes, power = rule.cases(outcomes)
+        rule = rule.at_budget(link, outcomes, tracked_budget - outcomes.mean(outcomes.slots))
+    outcomes, power = rule.split_by_power(outcomes)
     symbols = link.wpt_symbols(outcomes.slots)
-    if policy.bounds.is_fixed and np.all(power == rule.peak):
-        energy = rule.peak * model.fixed_energy(policy.bounds.longest)
+    if rules.stopping.is_fixed and np.all(power == rule.peak):
+        energy = rule.peak * model.fixed_energy(rules.stopping.longest)
     else:
         energy = outcomes.mean(symbols * power * outcomes.gain)
     level = power * unit_power_w

@@ -5,10 +5,10 @@ from typing import Protocol
 import numpy as np
 
 from dsp.arrays import Real
-from dsp.bounds import Bounds, fixed_thresholds
-from dsp.chain import EstimateChain
-from dsp.link import Link
-from dsp.outcomes import Outcomes
+from dsp.stopping.markov_chain import EstimateChain
+from dsp.stopping.stop_distribution import Outcomes
+from dsp.stopping.stopping_rule import StoppingRule, fixed_thresholds
+from dsp.system_model import Link
 
 
 class Stages(Protocol):
@@ -23,7 +23,7 @@ class Stages(Protocol):
         ...
 
 
-def bellman_bounds(chain: EstimateChain) -> Bounds:
+def bellman_rule(chain: EstimateChain) -> StoppingRule:
     """The optimal rule for an uncorrelated channel, full feedback and constant power.
 
     Stopping after k slots is worth m(N-k)·η, and going on is worth the mean of the next slot's
@@ -32,7 +32,7 @@ def bellman_bounds(chain: EstimateChain) -> Bounds:
     link = chain.link
     horizon = _horizon(link)
     if horizon == 0:
-        return Bounds.fixed(0)
+        return StoppingRule.fixed(0)
 
     def stop_value(slots: int) -> Real:
         return link.wpt_symbols(slots) * chain.outcomes(slots, chain.marginal).gain
@@ -45,7 +45,7 @@ def bellman_bounds(chain: EstimateChain) -> Bounds:
         value = np.maximum(stop, go_on)
     if link.symbols >= chain.marginal @ value:
         thresholds[0] = 0
-    return Bounds.of(thresholds)
+    return StoppingRule.of(thresholds)
 
 
 def single_threshold(nodes: Real, advantage: Real) -> float:

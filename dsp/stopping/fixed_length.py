@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from dsp.link import Link
+from dsp.system_model import Link
 
 _TIE = 1e-9
 """Energies closer than this, relatively, are equal. The shorter training then wins."""

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from dsp.arrays import Real
-from dsp.bounds import Bounds
-from dsp.link import Link
-from dsp.outcomes import Outcomes, share_above
+from dsp.stopping.stop_distribution import Outcomes, share_above
+from dsp.stopping.stopping_rule import StoppingRule
+from dsp.system_model import Link
 
 _BULK_NODES = 900
 _TAIL_NODES = 100
@@ -50,8 +50,8 @@ class EstimateChain:
         return Outcomes(
             slots=np.full(len(self.nodes), slots),
             probability=probability,
-            belief=known * self.nodes + unknown,
-            doubt=np.full(len(self.nodes), unknown),
+            believed_gain=known * self.nodes + unknown,
+            believed_variance=np.full(len(self.nodes), unknown),
             width=known * self.widths,
             signal=known * self.nodes,
             variance=np.full(len(self.nodes), unknown),
@@ -67,19 +67,19 @@ class EstimateChain:
         expected: Real = along @ (across @ values)
         return expected
 
-    def stop_distribution(self, bounds: Bounds) -> Outcomes:
+    def stop_distribution(self, stopping: StoppingRule) -> Outcomes:
         """How training ends under `bounds`."""
         parts, alive = [], self.marginal
-        for slots in range(bounds.shortest, bounds.longest):
-            level = bounds.thresholds[slots] / self.scale(slots)
+        for slots in range(stopping.shortest, stopping.longest):
+            level = stopping.thresholds[slots] / self.scale(slots)
             share = share_above(self.nodes, self.widths, level)
-            if floor := bounds.abandon_below[slots] / self.scale(slots):
+            if floor := stopping.abandon_below[slots] / self.scale(slots):
                 share += 1 - share_above(self.nodes, self.widths, floor)
             stopped = alive * np.minimum(share, 1)
             parts.append(self.outcomes(slots, stopped))
             along, across = self._step(slots)
             alive = across.T @ (along.T @ (alive - stopped))
-        return Outcomes.join([*parts, self.outcomes(bounds.longest, alive)])
+        return Outcomes.join([*parts, self.outcomes(stopping.longest, alive)])
 
     def _gamma_masses(self) -> Real:
         """Gamma(m, 1), with each cell's mass split between its two ends so that its mean holds."""

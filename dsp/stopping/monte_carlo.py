@@ -12,15 +12,15 @@ import numpy as np
 from scipy import special
 
 from dsp.arrays import Complex, Real, complex_normal, matrix_root, squared_norm
-from dsp.beam import Beam, appraise
-from dsp.bounds import Bounds, fixed_thresholds
-from dsp.estimation import Posterior
-from dsp.link import GaussianChannel
-from dsp.outcomes import Outcomes
-from dsp.steering import Steering, perfect_beam
+from dsp.beamforming.beamformers import Beam, evaluate, perfect_beam
+from dsp.beamforming.steering_rule import Steering
+from dsp.estimation.posterior import Posterior
+from dsp.stopping.stop_distribution import Outcomes
+from dsp.stopping.stopping_rule import StoppingRule, fixed_thresholds
+from dsp.system_model import GaussianChannel
 
 
-class SampledTraining:
+class MonteCarloTraining:
     """`steering` at work on `channel`. Instances with another `seed` are independent."""
 
     def __init__(self, steering: Steering, channel: GaussianChannel, seed: int = 0) -> None:
@@ -39,19 +39,19 @@ class SampledTraining:
         frames = np.arange(self._count)
         beam = self._steering.blind_beam(frames, np.random.default_rng(self._seed))
         mean = np.broadcast_to(channel.mean, beam.weights.shape)
-        truth = appraise(beam.weights, Posterior(mean, channel.covariance))
+        truth = evaluate(beam.weights, Posterior(mean, channel.covariance))
         return self._outcomes(training_slots, beam, truth)
 
-    def stop_distribution(self, bounds: Bounds, typical_slots: int) -> Outcomes:
+    def stop_distribution(self, stopping: StoppingRule, typical_slots: int) -> Outcomes:
         """How training ends under `bounds`. It is most exact near `typical_slots`."""
         parts, alive = [], np.ones(self._count, bool)
-        for slots, estimates in self._paths(bounds.longest, min(typical_slots, bounds.longest)):
-            stops = alive & bounds.stops(slots, squared_norm(estimates))
+        for slots, estimates in self._paths(stopping.longest, min(typical_slots, stopping.longest)):
+            stops = alive & stopping.stops(slots, squared_norm(estimates))
             parts.append(self._stop(slots, estimates[stops]))
             alive &= ~stops
         return Outcomes.join(parts)
 
-    def fit_bounds(self, typical_slots: int) -> Bounds:
+    def fit_stopping(self, typical_slots: int) -> StoppingRule:
         """A rule that trains for at least one slot, by backward induction on sampled frames.
 
         Each slot gets the threshold on ‖ĥ_LS‖² that harvests most, given the later ones. Zero and
@@ -69,14 +69,14 @@ class SampledTraining:
             norm, stop_value = history.pop()
             thresholds[slots] = _best_threshold(norm, stop_value - value)
             value = np.where(norm >= thresholds[slots], stop_value, value)
-        return Bounds.of(thresholds)
+        return StoppingRule.of(thresholds)
 
-    def stages(self, horizon: int, typical_slots: int) -> "SampledStages":
+    def stages(self, horizon: int, typical_slots: int) -> "MonteCarloStages":
         states = [
             (squared_norm(estimates), self._stop(slots, estimates))
             for slots, estimates in self._paths(horizon, typical_slots)
         ]
-        return SampledStages(states)
+        return MonteCarloStages(states)
 
     @cached_property
     def _white(self) -> Complex:
@@ -96,14 +96,14 @@ class SampledTraining:
         return points
 
     def _estimates(self, slots: int) -> Complex:
-        sounding, channel = self._steering.sounding(slots), self._channel
-        root = matrix_root(sounding.estimate_covariance(channel.covariance))
-        return sounding.projector @ channel.mean + self._white @ root.T
+        block, channel = self._steering.pilot_block(slots), self._channel
+        root = matrix_root(block.estimate_covariance(channel.covariance))
+        return block.projector @ channel.mean + self._white @ root.T
 
     def _truth(self, slots: int, estimates: Complex) -> Posterior:
-        sounding, channel = self._steering.sounding(slots), self._channel
-        mean = (estimates - channel.mean) @ sounding.lmmse_filter(channel.covariance).T
-        return Posterior(channel.mean + mean, sounding.error_covariance(channel.covariance))
+        block, channel = self._steering.pilot_block(slots), self._channel
+        mean = (estimates - channel.mean) @ block.lmmse_filter(channel.covariance).T
+        return Posterior(channel.mean + mean, block.error_covariance(channel.covariance))
 
     def _paths(self, horizon: int, anchor: int) -> Iterator[tuple[int, Complex]]:
         """The LS estimates after each slot. Those after slot `anchor` are the Sobol points."""
@@ -122,15 +122,15 @@ class SampledTraining:
             yield slots, total / slots
 
     def _stop(self, slots: int, estimates: Complex) -> Outcomes:
-        beam = self._steering.beam(self._steering.report(estimates, slots), slots)
-        return self._outcomes(slots, beam, appraise(beam.weights, self._truth(slots, estimates)))
+        beam = self._steering.beam(self._steering.estimate(estimates, slots), slots)
+        return self._outcomes(slots, beam, evaluate(beam.weights, self._truth(slots, estimates)))
 
-    def _outcomes(self, slots: int, belief: Beam, truth: Beam) -> Outcomes:
-        return Outcomes.of_beams(slots, belief, truth, 1 / self._count)
+    def _outcomes(self, slots: int, believed: Beam, truth: Beam) -> Outcomes:
+        return Outcomes.of_beams(slots, believed, truth, 1 / self._count)
 
 
 @dataclass(frozen=True, eq=False)
-class SampledStages:
+class MonteCarloStages:
     """Each state is a sampled frame, whose own future stands in for the mean over futures."""
 
     states: list[tuple[Real, Outcomes]]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from dsp.arrays import Index, Real
-from dsp.beam import Beam
+from dsp.beamforming.beamformers import Beam
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,16 +14,16 @@ class Outcomes:
     """Points that stand for all the ways in which training can end. Every array is [points].
 
     With its `probability`, training stops after `slots` slots, and the controller expects the gain
-    `belief` of its beam, of which the part `doubt` is variance. A point stands for beliefs spread
+    `believed` of its beam, of which the part `doubt` is variance. A point stands for believeds spread
     evenly over `width` around that value.
     In truth hᵀw is then Gaussian, with a mean of power `signal` and the `variance`. Truth and
-    belief differ where the controller's prior is not the channel's.
+    believed differ where the controller's prior is not the channel's.
     """
 
     slots: Index
     probability: Real
-    belief: Real
-    doubt: Real
+    believed_gain: Real
+    believed_variance: Real
     width: Real
     signal: Real
     variance: Real
@@ -44,14 +44,14 @@ class Outcomes:
         return Outcomes.join(parts), np.concatenate(values)
 
     @classmethod
-    def of_beams(cls, slots: int, belief: Beam, truth: Beam, probability: float) -> "Outcomes":
+    def of_beams(cls, slots: int, believed: Beam, truth: Beam, probability: float) -> "Outcomes":
         """Sampled frames, each with the same `probability`, that stop after k slots."""
         count = len(truth.signal)
         return cls(
             slots=np.full(count, slots),
             probability=np.full(count, probability),
-            belief=belief.expected_gain.astype(float),
-            doubt=belief.variance,
+            believed_gain=believed.expected_gain.astype(float),
+            believed_variance=believed.variance,
             width=np.zeros(count),
             signal=truth.signal,
             variance=truth.variance,

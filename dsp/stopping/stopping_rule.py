@@ -11,7 +11,7 @@ from dsp.arrays import Mask, Real
 
 
 @dataclass(frozen=True, eq=False)
-class Bounds:
+class StoppingRule:
     """Training goes on after k slots while `abandon_below`[k] ≤ ‖ĥ_LS‖² < `thresholds`[k].
 
     A threshold of infinity means never. The last threshold is zero, so training ends there.
@@ -21,14 +21,14 @@ class Bounds:
     abandon_below: Real
 
     @classmethod
-    def of(cls, thresholds: Real, abandon_below: Real | None = None) -> "Bounds":
+    def of(cls, thresholds: Real, abandon_below: Real | None = None) -> "StoppingRule":
         """The levels up to the first threshold of zero. By default no frame is abandoned."""
         count = int(np.argmax(thresholds == 0)) + 1
         floors = np.zeros(count) if abandon_below is None else abandon_below[:count]
         return cls(thresholds[:count], floors)
 
     @classmethod
-    def fixed(cls, training_slots: int) -> "Bounds":
+    def fixed(cls, training_slots: int) -> "StoppingRule":
         return cls.of(fixed_thresholds(training_slots))
 
     @cached_property
@@ -62,5 +62,5 @@ def fixed_thresholds(training_slots: int) -> Real:
 
 
 def read_thresholds(written: Iterable[float | None]) -> Real:
-    """The inverse of `Bounds.written_thresholds`."""
+    """The inverse of `StoppingRule.written_thresholds`."""
     return np.array([math.inf if level is None else float(level) for level in written])

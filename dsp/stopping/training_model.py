@@ -2,15 +2,15 @@
 
 from functools import cached_property
 
-from dsp import fixed_length
-from dsp.bounds import Bounds
-from dsp.chain import EstimateChain
-from dsp.choices import BLIND, Length
-from dsp.link import GaussianChannel
-from dsp.outcomes import Outcomes
-from dsp.sampled import SampledTraining
-from dsp.steering import Steering
-from dsp.stopping import Stages, bellman_bounds
+from dsp.beamforming.steering_rule import Steering
+from dsp.method_names import BLIND, Length
+from dsp.stopping import fixed_length
+from dsp.stopping.bellman import Stages, bellman_rule
+from dsp.stopping.markov_chain import EstimateChain
+from dsp.stopping.monte_carlo import MonteCarloTraining
+from dsp.stopping.stop_distribution import Outcomes
+from dsp.stopping.stopping_rule import StoppingRule
+from dsp.system_model import GaussianChannel
 
 
 class TrainingModel:
@@ -19,27 +19,29 @@ class TrainingModel:
     def __init__(self, steering: Steering, channel: GaussianChannel) -> None:
         self.steering, self.link, self._channel = steering, steering.link, channel
         self.is_exact = steering.is_textbook and channel.is_iid
-        self._sampled = SampledTraining(steering, channel)
+        self._monte_carlo = MonteCarloTraining(steering, channel)
         self._energies: dict[int, float] = {}
 
-    def outcomes(self, bounds: Bounds) -> Outcomes:
-        if self.is_exact and bounds.longest:
-            return self._chain.stop_distribution(bounds)
-        if bounds.is_fixed:
-            return self._sampled.fixed(bounds.longest)
-        return self._sampled.stop_distribution(bounds, self.best_trained_length)
+    def outcomes(self, stopping: StoppingRule) -> Outcomes:
+        if self.is_exact and stopping.longest:
+            return self._chain.stop_distribution(stopping)
+        if stopping.is_fixed:
+            return self._monte_carlo.fixed(stopping.longest)
+        return self._monte_carlo.stop_distribution(stopping, self.best_trained_length)
 
     def stages(self, horizon: int, typical_slots: int) -> Stages:
         """The states to fit a rule on. Sampled ones are not those on which `outcomes` judges it."""
         if self.is_exact:
             return self._chain
-        return SampledTraining(self.steering, self._channel, seed=1).stages(horizon, typical_slots)
+        return MonteCarloTraining(self.steering, self._channel, seed=1).stages(
+            horizon, typical_slots
+        )
 
-    def energy(self, bounds: Bounds) -> float:
+    def energy(self, stopping: StoppingRule) -> float:
         """The mean energy at constant power."""
-        if bounds.is_fixed:
-            return self.fixed_energy(bounds.longest)
-        return self._harvest(self.outcomes(bounds))
+        if stopping.is_fixed:
+            return self.fixed_energy(stopping.longest)
+        return self._harvest(self.outcomes(stopping))
 
     def fixed_energy(self, training_slots: int) -> float:
         """The mean energy at constant power with k slots in every frame."""
@@ -52,7 +54,7 @@ class TrainingModel:
         if self._beamed_antennas is not None:
             return fixed_length.fixed_energy(self.link, self._beamed_antennas, training_slots)
         if training_slots not in self._energies:
-            self._energies[training_slots] = self._harvest(self._sampled.fixed(training_slots))
+            self._energies[training_slots] = self._harvest(self._monte_carlo.fixed(training_slots))
         return self._energies[training_slots]
 
     @cached_property
@@ -63,17 +65,17 @@ class TrainingModel:
             return fixed_length.best_fixed_length(self.link, self._beamed_antennas)
         return fixed_length.search_fixed_length(self.link, self.fixed_energy)
 
-    def bounds(self, length: Length) -> Bounds:
+    def stopping(self, length: Length) -> StoppingRule:
         if isinstance(length, int):
-            return Bounds.fixed(length)
-        best_fixed = Bounds.fixed(self.best_fixed_length)
+            return StoppingRule.fixed(length)
+        best_fixed = StoppingRule.fixed(self.best_fixed_length)
         if length == "optimal" or not self.steering.uses_estimate or not self.link.longest_training:
             return best_fixed
         if self.is_exact:
-            return bellman_bounds(self._chain)
+            return bellman_rule(self._chain)
         # Fitted on one set of frames and judged on another, so that a lucky fit cannot win.
-        others = SampledTraining(self.steering, self._channel, seed=1)
-        fitted = others.fit_bounds(self.best_trained_length)
+        others = MonteCarloTraining(self.steering, self._channel, seed=1)
+        fitted = others.fit_stopping(self.best_trained_length)
         return fitted if self.energy(fitted) > self.energy(best_fixed) else best_fixed
 
     @cached_property

@@ -14,7 +14,7 @@ from scipy import fft, special
 
 from dsp.arrays import Complex, Index, Real, oscillator, power_of
 from dsp.units import to_db
-from dsp.waveform import CHIPS, SUBCARRIER, FrameCode, Layout
+from dsp.waveform.iq_signals import CHIPS, SUBCARRIER, FrameCode, Layout
 
 LARGEST_OFFSET = 0.2
 """The carrier offset that is searched on each side, in cycles per sample."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dsp.arrays import beam_gain, complex_normal, squared_norm
+from dsp.arrays import beam_gain, complex_normal, matrix_root, squared_norm
 from tests.support import assert_mean
 
 
@@ -33,3 +33,8 @@ def test_short_and_long_rows_are_summed_alike(antennas):
     np.testing.assert_allclose(squared_norm(first), np.linalg.norm(first, axis=1) ** 2, rtol=1e-5)
     gains = np.abs(np.diag(first @ second.T)) ** 2
     np.testing.assert_allclose(beam_gain(first, second), gains, rtol=1e-3)
+
+
+def test_a_singular_covariance_has_a_root():
+    root = matrix_root(np.ones((3, 3), complex))
+    np.testing.assert_allclose(root @ root.conj().T, 1)

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from dsp.intervals import BATCHES, batch_means, independent, unpaired_difference
-from dsp.statistics import Moments
+from dsp.statistics import BATCHES, Moments, batch_means, independent, unpaired_difference
 
 
 def test_an_independent_interval_is_scipys():

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dsp.harvester import LinearHarvester, TableHarvester, expected_dc_power
+from dsp.allocation.harvesters import LinearHarvester, TableHarvester
+from dsp.allocation.mean_curve import expected_dc_power
 
 TABLE = TableHarvester(np.array([1.0, 2.0, 4.0]), np.array([0.1, 1.0, 1.5]))
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from dsp.allocation import allocate
-from dsp.link import Link
-from tests.dsp.test_stopping import textbook
+from dsp.allocation.power_rules import allocate
+from dsp.system_model import Link
+from tests.dsp.support import textbook
 
 LINK = Link(4, 30, 0.5, 1)
 
@@ -16,7 +16,7 @@ def spent_and_harvested(rule, outcomes):
 
 def test_cpa_has_the_cut_off_of_the_gamma_quantile():
     model, k, s = textbook(LINK), 5, LINK.slot_noise
-    outcomes = model.outcomes(model.bounds(k))
+    outcomes = model.outcomes(model.stopping(k))
     rule = allocate("cpa", LINK, outcomes, 5, LINK.wpt_symbols(k))
     expected = (s + k * stats.gamma(4).isf(1 / 5)) / (k + s)
     assert rule.cutoff == pytest.approx(expected, rel=1e-4)
@@ -26,7 +26,7 @@ def test_cpa_has_the_cut_off_of_the_gamma_quantile():
 @pytest.mark.parametrize("scheme", ["lpa", "lcpa"])
 def test_the_rule_harvests_what_a_linear_program_does(scheme):
     model = textbook(LINK)
-    outcomes = model.outcomes(model.bounds("dynamic"))
+    outcomes = model.outcomes(model.stopping("dynamic"))
     cost = outcomes.probability * LINK.wpt_symbols(outcomes.slots)
     groups = outcomes.slots if scheme == "lpa" else np.arange(len(cost)) // 4
     reward, cost = np.bincount(groups, cost * outcomes.gain), np.bincount(groups, cost)
@@ -39,5 +39,5 @@ def test_the_rule_harvests_what_a_linear_program_does(scheme):
 
 def test_a_budget_beyond_the_peak_gives_the_peak():
     model = textbook(LINK)
-    rule = allocate("cpa", LINK, model.outcomes(model.bounds(20)), 2, 100)
+    rule = allocate("cpa", LINK, model.outcomes(model.stopping(20)), 2, 100)
     assert rule.power(20, np.array([0.0, 9.0])).tolist() == [2, 2]

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dsp import fixed_length
-from dsp.link import Link
+from dsp.stopping import fixed_length
+from dsp.system_model import Link
 
 # The appendix of Yang, Ho and Guan.
 PAPER_TABLE = [

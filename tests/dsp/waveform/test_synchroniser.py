@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from dsp.arrays import complex_normal, power_of
-from dsp.preamble import orthogonal_pilots
-from dsp.sync import Synchroniser
-from dsp.waveform import FrameCode, plan_layout, tone, training_waveform
+from dsp.waveform.iq_signals import FrameCode, plan_layout, tone, training_waveform
+from dsp.waveform.preamble import orthogonal_pilots
+from dsp.waveform.synchroniser import Synchroniser
 from tests.support import assert_mean
 
 LAYOUT = plan_layout(np.eye(3), 10, 4, 4.0)

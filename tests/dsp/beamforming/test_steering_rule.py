@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from dsp.arrays import beam_gain, complex_normal, matrix_root
+from dsp.beamforming.steering_rule import Steering
+from dsp.estimation.feedback import Estimate
+from dsp.system_model import GaussianChannel, Link
+from tests.support import assert_mean
+
+CHANNEL = GaussianChannel.rician(4, 0.5, 30, correlation=0.7)
+
+
+@pytest.mark.parametrize("preamble", ["orthogonal", "water_filling"])
+@pytest.mark.parametrize("prior", [CHANNEL, GaussianChannel.rayleigh(4)])
+def test_ls_and_lmmse_give_one_beam(prior, preamble):
+    estimates = complex_normal(np.random.default_rng(1), (50, 4))
+    beams = []
+    for estimator in ("ls", "lmmse"):
+        steering = Steering(Link(4, 42, 1.0), prior, 4, estimator, preamble)
+        heard = estimates @ steering.pilot_block(2).projector.T
+        beams.append(steering.beam(steering.estimate(heard, 2), 2))
+    np.testing.assert_allclose(beam_gain(beams[0].weights.conj(), beams[1].weights), 1, 1e-5)
+    np.testing.assert_allclose(beams[0].expected_gain, beams[1].expected_gain, 1e-5)
+
+
+@pytest.mark.parametrize("preamble", ["orthogonal", "water_filling"])
+@pytest.mark.parametrize("estimator", ["ls", "lmmse"])
+def test_the_gain_expected_from_two_antennas_is_the_gain_that_comes(estimator, preamble):
+    rng, count = np.random.default_rng(2), 40_000
+    steering = Steering(Link(4, 42, 1.0), CHANNEL, 4, estimator, preamble)
+    block = steering.pilot_block(3)
+    channels = complex_normal(rng, (count, 4)) @ matrix_root(CHANNEL.second_moment).T
+    noise = complex_normal(rng, (count, 4)) @ block.error_root.T
+    full = steering.estimate(channels @ block.projector.T + noise, 3).coefficients
+    chosen = steering.beam(Estimate(full[:, [1, 3]], np.tile([1, 3], (count, 1))), 3)
+    assert not chosen.weights[:, [0, 2]].any()
+    assert_mean(beam_gain(channels, chosen.weights) - chosen.expected_gain, 0)
