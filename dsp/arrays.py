@@ -20,20 +20,20 @@ _CACHED_DRAWS = 2**14
 
 
 def power_of(values: Complex) -> Real:
-    """|x|² of each element."""
+    """|x|² of each element, in the shape of `values`."""
     power: Real = np.square(values.real) + np.square(values.imag)
     return power
 
 
 def squared_norm(vectors: Complex) -> Real:
-    """‖x‖² along the last axis."""
+    """‖x‖² [...] of `vectors` [..., m]."""
     is_few = vectors.size <= _FEW_ROWS * vectors.shape[-1]
     norm: Real = np.vecdot(vectors, vectors).real if is_few else _row_sums(power_of(vectors))
     return norm
 
 
 def beam_gain(channels: Complex, weights: Complex) -> Real:
-    """|hᵀw|² along the last axis: the power received for each unit of power sent."""
+    """|hᵀw|² [...] of `channels` and `weights` [..., m]: the power received per unit sent."""
     return power_of(_row_sums(channels * weights))
 
 
@@ -45,7 +45,10 @@ def _row_sums(values: NDArray[Any]) -> Any:
 
 
 def filled(like: Real, value: float) -> Real:
-    """As `np.full_like`, which takes several times as long for a single frame."""
+    """An array shaped as `like` and full of `value`.
+
+    `np.full_like` does the same, but takes several times as long for a single frame.
+    """
     values = np.empty(like.shape, like.dtype)
     values.fill(value)
     return values
@@ -76,7 +79,10 @@ def complex_normal(
 
 
 def matrix_root(covariance: Complex) -> Complex:
-    """A matrix S with S Sᴴ = `covariance`, strongest direction first. It may be singular."""
+    """S [m, m] with S Sᴴ = `covariance` [m, m], which may be singular.
+
+    The columns are the eigenvectors times the roots of their eigenvalues, the strongest first.
+    """
     values, vectors = np.linalg.eigh(covariance)
     root: Complex = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
     return root

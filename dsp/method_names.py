@@ -1,4 +1,7 @@
-"""The names of the methods that a user can choose. Checking a name needs no SciPy."""
+"""The names of the methods that a user can choose.
+
+They are kept apart from the methods so that checking a name does not load SciPy.
+"""
 
 from typing import Literal
 

@@ -1,4 +1,7 @@
-"""Sums from which means and standard errors follow, however the frames were split up."""
+"""Means, standard errors and 95 % confidence intervals, for independent and correlated values.
+
+Results are kept as sums, which add up to the same however the frames were split into batches.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +19,7 @@ _TOLERATED_CORRELATION = 0.1
 
 @dataclass(frozen=True)
 class Moments:
-    """The `count` of some values, their `total`, and the total of their `squares`."""
+    """The `count` n of some values, their `total` Σx, and their `squares` Σx²."""
 
     count: int = 0
     total: float = 0.0
@@ -24,6 +27,7 @@ class Moments:
 
     @classmethod
     def of(cls, values: Real) -> "Moments":
+        """The sums of `values` [count], in double precision."""
         exact = values.astype(float, copy=False)
         return cls(len(exact), float(exact.sum()), float(np.einsum("i,i->", exact, exact)))
 
@@ -33,15 +37,20 @@ class Moments:
         )
 
     def scaled(self, factor: float) -> "Moments":
+        """The sums of the same values, each multiplied by `factor`."""
         return Moments(self.count, self.total * factor, self.squares * factor**2)
 
     @property
     def mean(self) -> float | None:
+        """Σx/n, or None if there are no values."""
         return self.total / self.count if self.count else None
 
     @property
     def stderr(self) -> float | None:
-        """The standard error of the mean, for independent values."""
+        """√((Σx² - (Σx)²/n) / (n(n - 1))): the mean's standard error, for independent values.
+
+        It is None for fewer than two values.
+        """
         if self.count < 2:
             return None
         spread = max(self.squares - self.total**2 / self.count, 0.0)
@@ -50,7 +59,12 @@ class Moments:
 
 @dataclass(frozen=True)
 class Totals:
-    """The results of some frames. A quantity's count leaves out the frames that lack it."""
+    """The summed results of some `frames`, of which `idle` got no WPT power.
+
+    `energy` (received) and `radiated` are in P0 times a symbol period, and `slots` is the training
+    length. `dc_power_w` is each frame's mean over all its T symbols. A quantity's count leaves out
+    the frames that lack it.
+    """
 
     frames: int = 0
     energy: Moments = Moments()
@@ -74,7 +88,7 @@ class Totals:
 class SampleMean:
     """The `mean` of `count` values, and its `stderr`, which has `degrees` of freedom.
 
-    What too few values cannot give is None.
+    The mean or the standard error is None if there are too few values to give it.
     """
 
     count: int = 0
@@ -84,7 +98,7 @@ class SampleMean:
 
     @property
     def half_width(self) -> float | None:
-        """Of Student's 95 % interval."""
+        """t·stderr, where t is the 97.5 % quantile of Student's distribution."""
         if self.stderr is None:
             return None
         from scipy.special import stdtrit  # slow to import, and opening a run has no need of it
@@ -93,12 +107,14 @@ class SampleMean:
 
     @property
     def interval(self) -> list[float] | None:
+        """The 95 % confidence interval, [mean - half_width, mean + half_width]."""
         if self.mean is None or (half := self.half_width) is None:
             return None
         return [self.mean - half, self.mean + half]
 
 
 def independent(moments: Moments) -> SampleMean:
+    """The mean of n independent values, with n - 1 degrees of freedom."""
     return SampleMean(moments.count, moments.mean, moments.stderr, max(moments.count - 1, 0))
 
 
@@ -106,27 +122,33 @@ def batch_means(batches: Sequence[Moments]) -> SampleMean:
     """The mean of a correlated series, from its successive `batches`, which may differ in size.
 
     Batches much longer than the correlation have independent means. With B of them, of n_b values
-    and total t_b, the variance of the mean is B/(B-1) · Σ(t_b - n_b·mean)² / n². While neighbours
-    still resemble each other they are merged in pairs, down to 8.
+    and total t_b, the variance of the mean is
+
+        B/(B - 1) · Σ(t_b - n_b·mean)² / n²
+
+    While neighbouring batches are still correlated, they are merged in pairs, down to 8.
     """
     batches = [batch for batch in batches if batch.count]
     whole = sum(batches, Moments())
     if whole.mean is None or len(batches) < 2:
         return SampleMean(whole.count, whole.mean)
     residuals: Real = np.array([batch.total - batch.count * whole.mean for batch in batches])
-    while len(residuals) >= 2 * _FEWEST_BATCHES and _neighbours_agree(residuals):
+    while len(residuals) >= 2 * _FEWEST_BATCHES and _are_correlated(residuals):
         residuals = np.add.reduceat(residuals, np.arange(0, len(residuals) - 1, 2))
     size = len(residuals)
     stderr = math.sqrt(float(residuals @ residuals) * size / (size - 1)) / whole.count
     return SampleMean(whole.count, whole.mean, stderr, size - 1)
 
 
-def _neighbours_agree(residuals: Real) -> bool:
+def _are_correlated(residuals: Real) -> bool:
     return bool(residuals[1:] @ residuals[:-1] > _TOLERATED_CORRELATION * (residuals @ residuals))
 
 
 def unpaired_difference(first: SampleMean, second: SampleMean) -> SampleMean:
-    """`first` minus `second`, which are independent, with Welch's degrees of freedom."""
+    """`first` minus `second`, which are independent, with Welch's degrees of freedom.
+
+    For standard errors a and b, that of the difference is √(a² + b²).
+    """
     if first.mean is None or second.mean is None:
         return SampleMean()
     count, mean = min(first.count, second.count), first.mean - second.mean

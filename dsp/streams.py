@@ -10,7 +10,10 @@ import numpy as np
 
 
 class Stream(IntEnum):
-    """The values enter the seeds: changing one changes every simulated result."""
+    """What the numbers are drawn for.
+
+    The values enter the seeds: changing one changes every simulated result.
+    """
 
     CHANNEL = 0
     RADIO = 1
@@ -23,5 +26,6 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
+    """The generator of `stream` at `place`, such as a frame's number, in the run of this `seed`."""
     key = np.random.SeedSequence(seed, spawn_key=(int(stream), *place))
     return np.random.Generator(np.random.SFC64(key))

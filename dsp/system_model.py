@@ -1,4 +1,4 @@
-"""The dimensions of a frame, and the statistics of the channel that it crosses."""
+"""The paper's system model (Section II): the radio link, and the statistics of its channel."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,10 +11,11 @@ from dsp.arrays import Complex, Index
 
 @dataclass(frozen=True)
 class Link:
-    """A frame of `slots` (N) slots, each of `antennas` (m) symbols.
+    """A radio link from `antennas` (m) antennas to one, in frames of `slots` (N) slots.
 
-    `noise_variance` (σ²) is per symbol, for a channel of unit variance. `feedback_slots` are lost
-    between training and WPT; a frame without training has no feedback, and loses none.
+    A slot is m symbols. `noise_variance` (σ²) is per symbol, relative to the mean power received
+    from one antenna at P0. `feedback_slots` are lost between training and WPT; a frame without
+    training has no feedback, and loses none.
     """
 
     antennas: int
@@ -24,7 +25,7 @@ class Link:
 
     @property
     def symbols(self) -> int:
-        """T = mN. Also the energy harvested with no beam."""
+        """T = mN: the symbols in a frame. It is also the mean energy received with no beam."""
         return self.antennas * self.slots
 
     @property
@@ -34,11 +35,14 @@ class Link:
 
     @property
     def longest_training(self) -> int:
-        """The most training slots that leave one slot for WPT."""
+        """N - feedback slots - 1: the most training slots that leave one slot for WPT."""
         return self.slots - self.feedback_slots - 1
 
     def horizon(self, typical_slots: int) -> int:
-        """How far to look for a dynamic rule, where the best fixed length is `typical_slots`."""
+        """The most slots that a search for a dynamic rule tries: 3k + 6, if the frame has room.
+
+        k is `typical_slots`, the best fixed length.
+        """
         return min(3 * typical_slots + 6, self.longest_training)
 
     @overload
@@ -46,25 +50,25 @@ class Link:
     @overload
     def wpt_symbols(self, training_slots: Index) -> Index: ...
     def wpt_symbols(self, training_slots: int | Index) -> int | Index:
-        """The symbol periods left for WPT after k training slots."""
+        """m(N - k - feedback slots): the symbols left for WPT after k slots. It is T for k = 0."""
         lost = training_slots + self.feedback_slots * (training_slots > 0)
         return self.antennas * (self.slots - lost)
 
     def posterior_variance(self, training_slots: int) -> float:
-        """s/(k+s): what is still unknown of each coefficient of an uncorrelated channel."""
+        """s/(k + s): the variance of each coefficient, given k slots and R = I (Lemma 4)."""
         return self.slot_noise / (training_slots + self.slot_noise)
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianChannel:
-    """h ~ CN(`mean` [m], `covariance` [m, m]), up to a common phase that nobody knows."""
+    """h ~ CN(`mean` [m], `covariance` [m, m]), times a common phase that neither end knows."""
 
     mean: Complex
     covariance: Complex
 
     @classmethod
     def rayleigh(cls, antennas: int, correlation: float = 0.0) -> "GaussianChannel":
-        """Zero mean, R[i, j] = correlation^|i-j|."""
+        """Rayleigh fading: zero mean, and R[i, j] = correlation^|i-j|."""
         index = np.arange(antennas)
         covariance = correlation ** np.abs(index[:, None] - index)
         return cls(np.zeros(antennas, complex), covariance.astype(complex))
@@ -73,9 +77,12 @@ class GaussianChannel:
     def rician(
         cls, antennas: int, k_factor: float, angle_deg: float, correlation: float = 0.0
     ) -> "GaussianChannel":
-        """A line of sight with `k_factor` times the power of the scatter.
+        """Rician fading: a line of sight with K = `k_factor` times the power of the scatter.
 
-        It leaves a half-wavelength linear array at `angle_deg` from broadside.
+        The line of sight leaves a half-wavelength linear array at θ = `angle_deg` from broadside:
+
+            mean[i] = √(K/(K + 1))·exp(jπ·i·sin θ)
+            covariance[i, j] = correlation^|i-j| / (K + 1)
         """
         direction = np.exp(1j * np.pi * np.arange(antennas) * np.sin(np.radians(angle_deg)))
         scatter = cls.rayleigh(antennas, correlation).covariance / (k_factor + 1)
@@ -83,10 +90,10 @@ class GaussianChannel:
 
     @cached_property
     def second_moment(self) -> Complex:
-        """R = E[hhᴴ], which the common phase does not touch."""
+        """R = E[hhᴴ] = covariance + mean·meanᴴ, [m, m]. The common phase cancels in it."""
         return self.covariance + np.outer(self.mean, self.mean.conj())
 
     @cached_property
     def is_iid(self) -> bool:
-        """Whether this is the paper's uncorrelated Rayleigh channel."""
+        """Whether this is the paper's uncorrelated Rayleigh channel, CN(0, I)."""
         return not self.mean.any() and np.array_equal(self.covariance, np.eye(len(self.mean)))

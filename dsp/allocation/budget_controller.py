@@ -1,4 +1,7 @@
-"""Holding the mean radiated energy at its budget, on a channel that the plan did not foresee."""
+"""Holding the mean radiated energy at its budget, on a channel that the plan did not foresee.
+
+Not in the paper. Energy is counted in budgets here: 1 is what a frame is to radiate on average.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,9 +19,10 @@ _REACH = 20.0
 
 @dataclass(frozen=True)
 class BudgetController:
-    """After `frames` frames, `debt` frames' budgets too many have been radiated.
+    """A proportional-integral controller that raises the price of energy when too much is spent.
 
-    A proportional-integral controller turns the debt into a price. `drift` is its integral part.
+    `debt` is Σ(radiated - 1) over the `frames` so far. The proportional part is debt/span, clipped
+    to ±1, where the span grows from 30 to 400 frames. `drift` is the integral part.
     """
 
     frames: int = 0
@@ -27,16 +31,19 @@ class BudgetController:
 
     @property
     def price_factor(self) -> float:
-        """The price now, over the planned one."""
+        """exp(drift + proportional part): the price now, divided by the planned price."""
         return math.exp(self.drift + self._pressure)
 
     @property
     def allowed(self) -> tuple[float, float]:
-        """The least and the most that the next frame should radiate, in budgets."""
+        """1 - debt ∓ slack: the least and the most that the next frame should radiate, in budgets.
+
+        The slack is 25 budgets, or 1.5 % of all so far if that is more.
+        """
         return 1 - self.debt - self._slack, 1 - self.debt + self._slack
 
     def after(self, radiated: float) -> "BudgetController":
-        """The account after a frame that radiated so many budgets."""
+        """The controller after one more frame, which `radiated` so many budgets."""
         drift = min(max(self.drift + self._pressure / self._span, -_REACH), _REACH)
         return BudgetController(self.frames + 1, self.debt + radiated - 1, drift)
 

@@ -1,4 +1,4 @@
-"""Harvester curves: DC power out for RF power in, both in watts."""
+"""Harvester curves: the DC power f(P) that comes out for the RF power P, both in watts."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,12 +10,16 @@ from dsp.arrays import Real
 
 
 class Harvester(Protocol):
-    def dc_power(self, rf_power_w: Real) -> Real: ...
+    """Any curve f(P)."""
+
+    def dc_power(self, rf_power_w: Real) -> Real:
+        """f(P) in watts, for each element of `rf_power_w`, of any shape."""
+        ...
 
 
 @dataclass(frozen=True)
 class LinearHarvester:
-    """The paper's model: a fixed share of the input."""
+    """f(P) = `efficiency`·P: the paper's model."""
 
     efficiency: float = 1.0
 
@@ -25,7 +29,7 @@ class LinearHarvester:
 
 @dataclass(frozen=True, eq=False)
 class TableHarvester:
-    """A measured curve, given at rising inputs.
+    """A measured curve: `output_w` [points] at the rising inputs `input_w` [points].
 
     It is linear in watts between points, runs through the origin below them, and is flat above.
     """
@@ -42,7 +46,10 @@ class TableHarvester:
 
 @dataclass(frozen=True)
 class ThresholdHarvester:
-    """Nothing up to `sensitivity_w`, then a share of the excess, and flat from `saturation_w`."""
+    """f(P) = `efficiency`·(P - `sensitivity_w`).
+
+    It is zero below the sensitivity, and flat from `saturation_w` on.
+    """
 
     efficiency: float
     sensitivity_w: float
@@ -56,7 +63,10 @@ class ThresholdHarvester:
 
 @dataclass(frozen=True)
 class LogisticHarvester:
-    """M·(1 - exp(-aP))/(1 + exp(-a(P - b))): a logistic curve, shifted to start at the origin."""
+    """f(P) = M·(1 - exp(-aP))/(1 + exp(-a(P - b))): a logistic curve, shifted so that f(0) = 0.
+
+    M is `max_output_w`, a is `steepness_per_w`, and b is `midpoint_w`.
+    """
 
     max_output_w: float
     steepness_per_w: float
@@ -69,7 +79,7 @@ class LogisticHarvester:
         return output
 
     def best_efficiency(self) -> float:
-        """The largest ratio of output to input. It lies near zero, or just past the midpoint."""
+        """The largest f(P)/P. It lies near zero or just past the midpoint, so both are searched."""
         scale = 1 / self.steepness_per_w
         inputs = np.append(
             np.geomspace(1e-6 * scale, self.midpoint_w + 50 * scale, 4000),

@@ -1,4 +1,8 @@
-"""Stopping and power chosen together, with one price λ on all the energy that is radiated."""
+"""Stopping and power chosen together, with one price λ on all radiated energy.
+
+The paper chooses when to stop as if power were constant, and allocates power afterwards. This rule
+goes beyond it. Training is priced too, or the rule would train for free through every bad frame.
+"""
 
 import math
 
@@ -13,11 +17,13 @@ from dsp.system_model import Link
 
 
 class PricedStopping:
-    """The stopping rule for any price, by backward induction over `stages`.
+    """The stopping rule for any price λ, by backward induction over `stages` up to `horizon` slots.
 
-    Stopping is worth the surplus of the best power, which may be zero, and a slot costs λ.
-    Training goes on between two levels of ‖ĥ_LS‖²: above them the frame is good enough, and below
-    them it is hopeless.
+        J_k = max(m(N - k)·(harvest - λp), E[J_(k+1) | ĥ_k] - λ)
+
+    The power p, which may be zero, and the harvest are those of `rule` at that price. A slot
+    radiates 1, and so costs λ. Training goes on between two levels of ‖ĥ‖²: above them the estimate
+    is good enough, and below them the channel is too weak to be worth more slots.
     """
 
     def __init__(self, link: Link, stages: Stages, horizon: int, rule: PowerRule) -> None:
@@ -26,10 +32,14 @@ class PricedStopping:
         self._solved: dict[float, tuple[StoppingRule, float]] = {}
 
     def at_price(self, price: float) -> StoppingRule:
+        """The stopping rule at λ = `price`. It trains for at least one slot."""
         return self._solve(price)[0]
 
     def bracket(self, budget: float) -> tuple[float, float]:
-        """Two close prices, between which the mean radiated energy passes `budget`."""
+        """Prices (low, high), 0.2 % apart, between which the radiated energy passes `budget`.
+
+        That is E[k + m(N - k)·p], with training. Both are zero if free energy stays within it.
+        """
         if self._solve(0)[1] <= budget:
             return 0, 0
         last = self._stages.at(self.horizon)[1]

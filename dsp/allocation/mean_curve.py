@@ -1,4 +1,8 @@
-"""A harvester's mean output when its input is uncertain, and the input that pays best."""
+"""A harvester's mean output when its input is uncertain, and the input that is worth its cost.
+
+Given an estimate, hᵀw is Gaussian, so the input power is Rician. `expected_dc_power` averages over
+it directly, for predictions. `MeanCurve` tabulates the average, for choosing a power in each frame.
+"""
 
 import math
 
@@ -17,10 +21,11 @@ _BELOW, _ABOVE = 450, 130
 
 
 def expected_dc_power(harvester: Harvester, signal_w: Real, variance_w: Real) -> Real:
-    """The mean DC power [batch] when the input is |√signal + √variance·g|², with g ~ CN(0, 1).
+    """E[f(|√signal + √variance·g|²)] in watts, for g ~ CN(0, 1) and the harvester's curve f.
 
-    g takes 64 equally likely values on a sunflower spiral. They come in opposite pairs and have
-    unit power, so a linear harvester's mean is exact.
+    `signal_w`, `variance_w` and the result are [batch]. g takes 64 equally likely values on a
+    sunflower spiral. They come in opposite pairs and have unit power, so a linear harvester's mean
+    is exact.
     """
     rings = 32
     outside = np.arange(rings, 0, -1) / rings
@@ -35,8 +40,9 @@ def expected_dc_power(harvester: Harvester, signal_w: Real, variance_w: Real) ->
 class MeanCurve:
     """F(x, ρ) = E[f(x·|√(1 - ρ) + √ρ·g|²)] for g ~ CN(0, 1) and the harvester's curve f.
 
-    x is the mean input, up to `highest`, and ρ is the share of it that is uncertain. Input and
+    x is the mean input, up to `highest`, and ρ is the share of it that is variance. Input and
     output are in units of `unit_power_w`. F is tabulated once, evenly in log x and in √ρ.
+    `best_efficiency` is the largest F/x.
     """
 
     def __init__(self, harvester: Harvester, unit_power_w: float, highest: float) -> None:
@@ -58,7 +64,7 @@ class MeanCurve:
             self._jumps.append(self._jumps[-1][self._jumps[-1]])
 
     def output(self, mean_input: Real, uncertain: Real) -> Real:
-        """F(x, ρ), for x and ρ [batch]."""
+        """F(x, ρ) [batch], for x = `mean_input` and ρ = `uncertain`, both [batch]."""
         return self._between(mean_input, *self._place(mean_input, uncertain))
 
     def best_input(self, limit: Real, uncertain: Real, cost: Real) -> Real:

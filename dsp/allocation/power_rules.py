@@ -1,4 +1,9 @@
-"""Power allocation: power goes where it harvests more than its price, until the budget is spent."""
+"""Power rules: the WPT power of each frame, under a peak P1 and a mean energy (Section VI).
+
+Every rule puts a price λ on radiated energy, and sends where power harvests more than it costs. The
+price is then set so that the budget is just spent. Power is in units of P0, and energy in P0 times
+a symbol period.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -25,11 +30,11 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 @dataclass(frozen=True, eq=False)
 class CutoffRule:
-    """The WPT power of a frame, in units of P0, from that frame alone.
+    """p = `peak` if a frame's score is above `cutoff`, and p = 0 if it is below.
 
-    A frame whose score is above `cutoff` gets `peak`, and one below gets nothing. The score is the
-    expected gain η of its beam (CPA, LCPA), or the mean η of frames of its length (LPA), which
-    `length_scores` then holds. Without a cut-off, every frame gets `peak`.
+    This is optimal for a linear harvester. For LCPA (Lemma 6) and CPA (Lemma 8) the score is the
+    expected gain η of the frame's beam. For LPA (Lemma 7) it is `length_scores`[k], the mean η of
+    all frames that train for k slots. Without a cut-off, every frame gets `peak`.
     """
 
     peak: float = 1.0
@@ -38,36 +43,38 @@ class CutoffRule:
 
     @property
     def price(self) -> float:
-        """λ: what a unit of radiated energy has to harvest. Zero if the budget is not scarce."""
+        """λ, which is the cut-off: the least gain worth sending for. Zero if there is none."""
         return self.cutoff or 0.0
 
     @property
     def best_efficiency(self) -> float:
-        """The most that `harvest` gives for each unit received."""
+        """The most that `harvest` gives for each unit received: 1, since it counts RF energy."""
         return 1.0
 
     def at_price(self, price: float) -> Self:
+        """The same rule with the cut-off λ = `price`. At zero, every frame gets the peak."""
         return replace(self, cutoff=price or None)
 
     def choose(self, training_slots: int, beam: Beam, frames: Index) -> Real:
-        """The power [batch] of the frames numbered `frames`, which trained for k slots."""
+        """The power p [batch] of the frames numbered `frames`, with `beam` after k slots."""
         if self.cutoff is None:
             return filled(beam.signal, self.peak)
         return self.power(training_slots, beam.expected_gain)
 
     def power(self, training_slots: int | Index, expected_gain: Real) -> Real:
-        """The power [batch] for beams of `expected_gain` [batch] after k slots."""
+        """The power p [batch] for beams of `expected_gain` η [batch] after k slots."""
         return self.peak * self._share(training_slots, expected_gain, np.zeros(1))
 
     def mean_power(self, outcomes: Outcomes) -> Real:
+        """The mean power [points] of the frames that each of `outcomes` stands for."""
         return self.peak * self._share(outcomes.slots, outcomes.believed_gain, outcomes.width)
 
     def harvest(self, outcomes: Outcomes, power: Real) -> Real:
-        """What the rule values, for each WPT symbol: here, the RF energy received."""
+        """p·E[|hᵀw|²], [points]: the RF energy received in one WPT symbol at `power` [points]."""
         return power * outcomes.gain
 
     def split_by_power(self, outcomes: Outcomes) -> tuple[Outcomes, Real]:
-        """`outcomes`, split so that each point has one power, and those powers."""
+        """`outcomes`, split so that each point has one power, and those powers [points]."""
         power = self.mean_power(outcomes)
         if self.cutoff is None or self.length_scores is not None:
             return outcomes, power
@@ -77,7 +84,10 @@ class CutoffRule:
         return outcomes.split(on, np.where(wide, self.peak, power), np.zeros_like(power))
 
     def at_budget(self, link: Link, outcomes: Outcomes, budget: float) -> Self:
-        """The rule at the price that makes the mean WPT energy `budget`, if any price does."""
+        """The rule at the price that makes E[m(N - k)·p] = `budget`, found by bisection.
+
+        The price is zero if the peak in every frame spends no more than that.
+        """
         symbols = link.wpt_symbols(outcomes.slots)
         if self.peak * outcomes.mean(symbols) <= budget:
             return self.at_price(0)
@@ -101,10 +111,12 @@ class CutoffRule:
 
 @dataclass(frozen=True, eq=False)
 class CurveRule:
-    """The power p ≤ `peak` that makes E[DC output | estimate] - `price`·p largest.
+    """The power p ≤ `peak` that makes E[DC output | ĥ] - `price`·p largest. Not in the paper.
 
-    That power can jump as the price moves, and without training it jumps in all frames at once.
-    So a share `duty` of the frames, spread evenly by their numbers, pays a price just below.
+    `curve` gives that mean for a harvester that is not linear, so p need not be all or nothing. It
+    can jump as the price moves, and without training it jumps in all frames at once. To meet a
+    budget within such a jump, a share `duty` of the frames, spread evenly by their numbers, pays a
+    price just below.
     """
 
     curve: MeanCurve
@@ -114,30 +126,41 @@ class CurveRule:
 
     @property
     def best_efficiency(self) -> float:
+        """The most DC energy that the harvester gives for each unit of RF energy."""
         return self.curve.best_efficiency
 
     def at_price(self, price: float) -> Self:
+        """The same rule, with every frame paying λ = `price`."""
         return replace(self, price=price, duty=0.0)
 
     def choose(self, training_slots: int, beam: Beam, frames: Index) -> Real:
+        """The power p [batch] of the frames numbered `frames` [batch], with `beam`."""
         discount = _MARGIN * (frames * _GOLDEN % 1 < self.duty)
         return self._power(beam.expected_gain, beam.variance, self.price * (1 - discount))
 
     def mean_power(self, outcomes: Outcomes) -> Real:
-        """The power at the full price."""
+        """The power [points] of each of `outcomes` at the full price, ignoring `duty`."""
         return self._power(outcomes.believed_gain, outcomes.believed_variance, self.price)
 
     def harvest(self, outcomes: Outcomes, power: Real) -> Real:
-        """The DC energy of each WPT symbol, in the unit of the RF energy."""
+        """E[f(p·|hᵀw|²)], [points]: the DC energy of one WPT symbol at `power` [points].
+
+        f is the harvester's curve, and the unit is that of the RF energy.
+        """
         gain = np.maximum(outcomes.gain, 1e-30)
         return self.curve.output(power * gain, outcomes.variance / gain)
 
     def split_by_power(self, outcomes: Outcomes) -> tuple[Outcomes, Real]:
+        """`outcomes`, split so that each point has one power, and those powers [points]."""
         power = self.mean_power(outcomes)
         cheap = self.at_price(self.price * (1 - _MARGIN)).mean_power(outcomes)
         return outcomes.split(self.duty * (cheap != power), cheap, power)
 
     def at_budget(self, link: Link, outcomes: Outcomes, budget: float) -> Self:
+        """The rule with the price and duty that make E[m(N - k)·p] = `budget`, by bisection.
+
+        The price is zero if the best power for every frame spends no more than that.
+        """
         symbols = link.wpt_symbols(outcomes.slots)
 
         def spent(price: float) -> float:
@@ -164,10 +187,11 @@ class CurveRule:
 
 
 PowerRule = CutoffRule | CurveRule
+"""Any power rule. Each has `peak`, `price`, and the methods that these two share."""
 
 
 def surplus(rule: PowerRule, link: Link, outcomes: Outcomes, power: Real) -> Real:
-    """What the WPT phase of each outcome harvests, less the price of what it radiates."""
+    """m(N - k)·(harvest - λp), [points]: what WPT at `power` [points] gains, less its cost."""
     net = rule.harvest(outcomes, power) - rule.price * power
     gained: Real = net * link.wpt_symbols(outcomes.slots).astype(float)
     return gained
@@ -176,9 +200,11 @@ def surplus(rule: PowerRule, link: Link, outcomes: Outcomes, power: Real) -> Rea
 def allocate(
     scheme: Scheme, link: Link, outcomes: Outcomes, peak: float, budget: float
 ) -> CutoffRule:
-    """The rule that harvests most with power up to `peak` (P1) and mean WPT energy `budget` (P2).
+    """Lemmas 6 to 8: the rule of `scheme` that harvests most on `outcomes`.
 
-    If even full power in every frame spends no more than the budget, that is the rule.
+    It makes E[m(N - k)·p·η] largest, with p ≤ `peak` (P1) and E[m(N - k)·p] ≤ `budget` (P2). CPA
+    and LCPA differ only in their outcomes, which are of a fixed and of a dynamic length. If the
+    peak in every frame spends no more than the budget, that is the rule.
     """
     rule = CutoffRule(peak, length_scores=_length_scores(outcomes) if scheme == "lpa" else None)
     return rule.at_budget(link, outcomes, budget)

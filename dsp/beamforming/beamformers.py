@@ -1,4 +1,8 @@
-"""Beams. Each function returns transmit weights w [batch, antennas] with ‖w‖ = 1."""
+"""Beamformers: the optimal one, and the baselines to compare it with.
+
+Each gives transmit weights w [batch, m] with ‖w‖ = 1, either bare or as a `Beam`, which adds their
+expected gain. Estimates ĥ and channels h are [batch, m].
+"""
 
 from dataclasses import dataclass
 
@@ -11,9 +15,10 @@ from dsp.estimation.posterior import Posterior, fill_unreported
 
 @dataclass(frozen=True, eq=False)
 class Beam:
-    """`weights` [batch, m], and what is known of the gain |hᵀw|² that they will have.
+    """`weights` w [batch, m], and what is known of the gain |hᵀw|² that they will have.
 
-    hᵀw is Gaussian, with a mean of power `signal` [batch] and the `variance` [batch].
+    Given the estimate, hᵀw is Gaussian. `signal` [batch] is the power of its mean, and `variance`
+    [batch] is its variance. A gain of 1 is the mean of one antenna alone.
     """
 
     weights: Complex
@@ -22,12 +27,12 @@ class Beam:
 
     @property
     def expected_gain(self) -> Real:
-        """η = E[|hᵀw|² | estimate]."""
+        """η = E[|hᵀw|² | ĥ] = signal + variance, [batch]. Section VI calls it the efficiency."""
         return self.signal + self.variance
 
 
 def evaluate(weights: Complex, posterior: Posterior) -> Beam:
-    """What `weights` will give on a channel that follows `posterior`."""
+    """The `Beam` of `weights` on a channel CN(μ, Σ): signal = |μᵀw|² and variance = wᵀΣw*."""
     if posterior.covariance.ndim == 2:
         scattered = weights @ posterior.covariance
     else:
@@ -37,9 +42,10 @@ def evaluate(weights: Complex, posterior: Posterior) -> Beam:
 
 
 def matched(estimates: Complex, power: Real | None = None) -> Complex:
-    """w = ĥ*/‖ĥ‖, where `power` is ‖ĥ‖² if the caller has it.
+    """w = ĥ*/‖ĥ‖, which is the optimal beam when R = I (Section III-C).
 
-    An estimate of zero, which points nowhere, gives the first antenna.
+    `power` [batch] is ‖ĥ‖², if the caller has it already. An estimate of zero has no direction, and
+    gives the first antenna.
     """
     norm = np.sqrt(squared_norm(estimates) if power is None else power)
     weights = estimates.conj()
@@ -52,7 +58,7 @@ def matched(estimates: Complex, power: Real | None = None) -> Complex:
 
 
 def optimal(posterior: Posterior) -> Complex:
-    """Lemma 2: the conjugate of the top eigenvector of E[hhᴴ | estimate] = Σ + μμᴴ."""
+    """Lemma 2: w is the conjugate of the top eigenvector of E[hhᴴ | ĥ] = Σ + μμᴴ."""
     mean, covariance = posterior.mean, posterior.covariance
     if covariance.ndim == 3:
         moment = covariance + mean[:, :, None] * mean[:, None, :].conj()
@@ -83,28 +89,32 @@ def _top_eigenvector(gaps: Real, update: Complex) -> Complex:
 
 
 def equal_gain(estimates: Complex) -> Complex:
-    """Equal power on every antenna, with the estimate's phases undone."""
+    """wᵢ = exp(-j·arg ĥᵢ)/√m: equal power on every antenna, with the estimate's phases undone."""
     return matched(np.exp(1j * np.angle(estimates)))
 
 
 def single_antenna(chosen: Index, antennas: int) -> Complex:
-    """All power on the antenna `chosen` [batch]."""
+    """wᵢ = 1 on the antenna `chosen` [batch], and 0 on the others."""
     weights: Complex = np.eye(antennas, dtype=np.complex64)[chosen]
     return weights
 
 
 def best_antenna(estimates: Complex) -> Complex:
-    """All power on the antenna whose estimate is largest."""
+    """wᵢ = 1 on the antenna with the largest |ĥᵢ|, and 0 on the others."""
     return single_antenna(power_of(estimates).argmax(axis=1), estimates.shape[1])
 
 
 def random_phases(rng: np.random.Generator, count: int, antennas: int) -> Complex:
-    """Equal power on every antenna, with independent uniform phases."""
+    """wᵢ = exp(jφᵢ)/√m for `count` frames, with independent uniform phases φᵢ."""
     return matched(np.exp(2j * np.pi * rng.random((count, antennas))))
 
 
 def all_antenna_beam(estimate: Estimate, prior: Complex, noise: float) -> Beam:
-    """Lemma 2 on all antennas, reported or not, for a `report` of LS coefficients."""
+    """Lemma 2 on all m antennas, reported or not, for an `estimate` of LS coefficients.
+
+    `prior` is R [m, m], and `noise` is s/k. With the full estimate CN(ĥ, U) from `fill_unreported`
+    and W = R(R + noise·I)⁻¹, the channel is CN(W·ĥ, noise·W + W U W).
+    """
     full = fill_unreported(estimate, prior, noise)
     variances, modes = np.linalg.eigh(prior)
     variances = np.maximum(variances, 0)
@@ -115,6 +125,6 @@ def all_antenna_beam(estimate: Estimate, prior: Complex, noise: float) -> Beam:
 
 
 def perfect_beam(channels: Complex) -> Beam:
-    """The beam of a transmitter that knows `channels` [batch, m] exactly."""
+    """w = h*/‖h‖, of gain ‖h‖²: the beam of a transmitter that knows the `channels` exactly."""
     gain = squared_norm(channels)
     return Beam(matched(channels, gain), gain, np.zeros_like(gain))

@@ -1,4 +1,4 @@
-"""A beam from meter readings alone: one antenna's phase is varied at a time."""
+"""A beam from meter readings alone, by varying one antenna's phase at a time. Not in the paper."""
 
 import cmath
 import math
@@ -19,11 +19,17 @@ _LOST = 0.5
 
 @dataclass(frozen=True)
 class PhaseSearch:
-    """Received power is a sinusoid in any one antenna's phase, so a few readings give its top.
+    """The state of the search: send `weights`, read the meter, and go on with `after`.
 
-    `step` counts the antennas visited. In the first round they are switched on one by one, each
-    aligned with those before it. The second round, with all on, corrects what the harvester's
-    curve distorted. That takes 8m - 4 readings. Later rounds only nudge, to follow a drift.
+    Received power is a + b·cos(φ - φ₀) in any one antenna's phase φ. Four readings r₀ to r₃, a
+    quarter turn apart, therefore put its top at arg(r₀ - r₂ + j(r₁ - r₃)) from the first.
+
+    In the first round the antennas are switched on one by one, each aligned with those before it.
+    The second round, with all on, corrects what the harvester's curve distorted. That takes 8m - 4
+    readings. Later rounds try only 20° each way, to follow a drift.
+
+    `phases` [m] are in radians, and `step` counts the antennas visited. `readings` are those taken
+    so far for the present antenna, and `best` is the highest at the centre of a later round.
     """
 
     phases: tuple[float, ...]
@@ -32,13 +38,14 @@ class PhaseSearch:
     best: float = 0.0
 
     def weights(self) -> Complex:
-        """The beam [m] whose reading is wanted next."""
+        """The weights w [m] to measure next: ‖w‖ = 1, with equal power on the antennas in use."""
         phases = np.array(self.phases)
         phases[self.step % len(phases)] += self._offsets[len(self.readings)]
         on = np.arange(len(phases)) <= self.step
         return np.asarray(on * np.exp(1j * phases) / math.sqrt(on.sum()), complex)
 
     def after(self, reading: float) -> "PhaseSearch":
+        """The search after the meter's `reading` of `weights`, in any linear unit of power."""
         readings, best = (*self.readings, reading), self.best
         if len(readings) < len(self._offsets):
             return replace(self, readings=readings)

@@ -19,7 +19,11 @@ _FROM_ESTIMATE = {"equal_gain": beamformers.equal_gain, "best_antenna": beamform
 
 @dataclass(frozen=True, eq=False)
 class Steering:
-    """How both ends turn training into a beam, if they take the channel to follow `prior`."""
+    """How the receiver turns pilots into an estimate, and the controller that into a beam.
+
+    Both take the channel to follow `prior`, which need not be the true one. `feedback_dimension` is
+    q.
+    """
 
     link: Link
     prior: GaussianChannel
@@ -31,6 +35,7 @@ class Steering:
 
     @property
     def uses_estimate(self) -> bool:
+        """Whether the beamformer has any use for training."""
         return self.beamformer not in UNTRAINED
 
     @property
@@ -48,6 +53,7 @@ class Steering:
         return self.preamble == "water_filling" and not self.prior.is_iid
 
     def pilot_block(self, training_slots: int) -> PilotBlock:
+        """The pilots for k ≥ 1 slots, with their estimators. Each length is computed once."""
         if training_slots not in self._pilot_blocks:
             noise = self.link.noise_variance
             if self.fills_water:
@@ -58,7 +64,11 @@ class Steering:
         return self._pilot_blocks[training_slots]
 
     def estimate(self, least_squares: Complex, training_slots: int) -> Estimate:
-        """The receiver's part: what to feed back, given LS estimates [batch, m] after k slots."""
+        """The receiver's part: what to feed back, given LS estimates ĥ [batch, m] after k slots.
+
+        That is the q strongest coefficients of ĥ, or of W·ĥ for LMMSE. When R = I, W is the factor
+        k/(k + s).
+        """
         estimates = least_squares
         if self.estimator == "lmmse" and self.prior.is_iid:
             estimates = least_squares * self._shrinkage(training_slots)
@@ -67,13 +77,19 @@ class Steering:
         return strongest(estimates, self.feedback_dimension)
 
     def least_squares(self, estimate: Estimate, training_slots: int) -> Estimate:
-        """`report` with LS coefficients. It needs R = I, where LMMSE only scales them."""
+        """`estimate` with LS coefficients. It needs R = I, where LMMSE scales them by k/(k + s)."""
         if self.estimator == "ls":
             return estimate
         return Estimate(estimate.coefficients / self._shrinkage(training_slots), estimate.antennas)
 
     def beam(self, estimate: Estimate, training_slots: int) -> Beam:
-        """The controller's part: the beam for a report. It uses the reported antennas alone."""
+        """The controller's part: the beams [batch, m] for an `estimate` after k slots.
+
+        As in the paper, antennas that were not reported get no power. For R = I and the LS estimate
+        ĥ, the optimal beam has
+
+            η = s/(k + s) + (k/(k + s))²·‖ĥ‖²
+        """
         coefficients, aim = estimate.coefficients, _FROM_ESTIMATE.get(self.beamformer)
         if self.prior.is_iid:
             # The posterior is a multiple of ĥ with white spread, so Lemma 2 gives the matched beam.
@@ -99,7 +115,11 @@ class Steering:
         return Beam(estimate.spread(weights, self.link.antennas), signal, variance)
 
     def blind_beam(self, frames: Index, rng: np.random.Generator) -> Beam:
-        """The beams of the frames numbered `frames` [batch], when there is no estimate."""
+        """The beams [batch, m] of the frames numbered `frames` [batch], which have no estimate.
+
+        The optimal beamformer takes the top eigenvector of R, unless R = I. `random_phases` and
+        `phase_search` get phases from `rng`. Otherwise the antennas take turns, frame by frame.
+        """
         count, antennas = len(frames), self.link.antennas
         prior = Posterior(np.zeros((count, antennas), complex), self.prior.second_moment)
         if self.beamformer in ("random_phases", "phase_search"):

@@ -1,1 +1,7 @@
-"""Estimation."""
+"""From pilot symbols to what is known of the channel (Section III of the paper).
+
+estimators      the LS estimate after each slot, and the LMMSE filter
+feedback        `Estimate`: the q strongest coefficients, which the receiver feeds back
+posterior       the distribution of the channel, given an estimate (Lemma 1)
+learned_prior   the channel's covariance, learned from the estimates of earlier frames
+"""

@@ -1,4 +1,4 @@
-"""Channel estimates from pilots, and what they say about the channel."""
+"""The least-squares (LS) and LMMSE channel estimators (Sections III-C and III-D)."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -9,7 +9,10 @@ from dsp.arrays import Complex
 
 
 def running_mean(values: Complex) -> Complex:
-    """The mean of the first k rows of `values` [..., slots, m], for each k."""
+    """(x₁ + ... + x_k)/k for each k, where x_k is row k of `values` [..., slots, m].
+
+    The result has the same shape.
+    """
     means: Complex = np.add.accumulate(values, axis=-2, dtype=complex) / _counts(values.shape[-2])
     return means
 
@@ -20,19 +23,21 @@ def _counts(slots: int) -> Complex:
 
 
 def running_least_squares(symbols: Complex, unmixer: Complex) -> Complex:
-    """The LS estimate after each slot, [..., slots, m], from `symbols` of the same shape.
+    """ĥ_k = X⁺·(y₁ + ... + y_k)/k: the LS estimate after each slot, [..., slots, m].
 
-    `unmixer` is the pseudo-inverse of the pilot matrix.
+    `symbols` [..., slots, m] are the received slots y. `unmixer` [m, m] is X⁺, the pseudo-inverse
+    of the pilot matrix.
     """
     return running_mean(symbols) @ unmixer.T
 
 
 @dataclass(frozen=True, eq=False)
 class PilotBlock:
-    """k slots of the pilots X, heard in noise of variance σ².
+    """k `slots` of the `pilots` X [m, m], received in noise of variance σ² per symbol.
 
-    The LS estimate is P·h + e. P projects on the directions that X excites: all of them, unless
-    water-filling left some out. The error e has covariance σ²/k·(XᴴX)⁺ and is independent of h.
+    The LS estimate is ĥ = P·h + e. P projects on the directions that X excites: all of them, unless
+    water-filling left some out. The error e is independent of h, and has the covariance
+    σ²/k·(XᴴX)⁺, which is s/k·I for orthogonal pilots. All matrices here are [m, m].
     """
 
     pilots: Complex
@@ -41,27 +46,31 @@ class PilotBlock:
 
     @cached_property
     def unmixer(self) -> Complex:
+        """X⁺, which turns the mean received slot into the LS estimate."""
         return np.linalg.pinv(self.pilots, rtol=1e-6)
 
     @cached_property
     def projector(self) -> Complex:
+        """P = X⁺X."""
         return self.unmixer @ self.pilots
 
     @cached_property
     def error_root(self) -> Complex:
-        """The matrix that turns unit white noise into e."""
+        """√(σ²/k)·X⁺, which turns unit white noise into the error e."""
         root: Complex = self.unmixer * np.sqrt(self.noise_variance / self.slots)
         return root
 
     def estimate_covariance(self, covariance: Complex) -> Complex:
-        """The covariance of the LS estimate of a channel with the given `covariance`."""
+        """P R P + σ²/k·(XᴴX)⁺: the covariance of ĥ, for a channel of the `covariance` R."""
         error = self.error_root @ self.error_root.conj().T
         return self.projector @ covariance @ self.projector + error
 
     def lmmse_filter(self, covariance: Complex) -> Complex:
-        """The matrix W that turns the LS estimate into the LMMSE estimate.
+        """W, which turns the LS estimate into the LMMSE estimate W·ĥ, for the `covariance` R.
 
-        W = R Xᴴ (X R Xᴴ + σ²/k·I)⁻¹ X, which holds for a singular R or X too.
+            W = R Xᴴ (X R Xᴴ + σ²/k·I)⁻¹ X
+
+        This form holds for a singular R or X too. W·ĥ is the posterior mean of Lemma 1.
         """
         pilots = self.pilots
         noise = self.noise_variance / self.slots * np.eye(len(pilots))
@@ -69,5 +78,9 @@ class PilotBlock:
         return covariance @ pilots.conj().T @ np.linalg.solve(heard, pilots)
 
     def error_covariance(self, covariance: Complex) -> Complex:
-        """Rₑ = R - W P R: the covariance of the channel given the estimate."""
+        """Rₑ = R - W P R: the covariance of the channel, given the estimate (Lemma 1).
+
+        It is the same for LS and LMMSE. The paper applies Lemma 1 to the LMMSE estimate once more,
+        but the lemma needs an error that is independent of h, which only LS has.
+        """
         return covariance - self.lmmse_filter(covariance) @ covariance

@@ -1,4 +1,4 @@
-"""A prior that is learned from the reports themselves, and the beams that follow from it."""
+"""The channel's second moment R, learned from the estimates of earlier frames. Not in the paper."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +11,11 @@ from dsp.estimation.posterior import Posterior
 
 @dataclass(frozen=True, eq=False)
 class RunningCovariance:
-    """A weighted running mean of ĥĥᴴ with the noise taken out. The common phase cancels in it.
+    """A weighted running `mean` [m, m] of ĥĥᴴ - s/k·I, which estimates R.
 
-    `weight` is the sum of the weights, and `scatter` the sum of each weight times its sample's
-    distance from the mean, squared. So scatter/weight² is the mean's squared error.
+    The common phase, which free-running radios lose between frames, cancels in ĥĥᴴ. `weight` is the
+    sum of the weights. `scatter` is Σ(weight·‖sample - mean‖)² over the samples, so scatter/weight²
+    is the squared error of the mean.
     """
 
     mean: Complex
@@ -23,13 +24,16 @@ class RunningCovariance:
 
     @classmethod
     def empty(cls, antennas: int) -> "RunningCovariance":
-        """R = I, with the weight of one clean estimate."""
+        """The start: R = I, with the weight of one estimate without noise."""
         return cls(np.eye(antennas, dtype=complex), 1.0, 0.0)
 
     def prior(self) -> Complex:
-        """R: the mean, drawn towards a multiple of I as far as its shape may be an accident.
+        """R [m, m]: the mean, shrunk towards a multiple of I as far as its shape may be noise.
 
-        That is linear shrinkage with the weight error²/‖shape‖². Negative variances become zero.
+            R = level·I + max(1 - error²/‖shape‖², 0)·shape
+
+        The level is the mean eigenvalue, and shape = mean - level·I. Negative eigenvalues become
+        zero, and the others are scaled to keep the level.
         """
         variances, modes = np.linalg.eigh(self.mean)
         level = max(float(variances.mean()), 1e-3)
@@ -41,12 +45,19 @@ class RunningCovariance:
         return prior
 
     def faded(self, forgetting: float) -> "RunningCovariance":
-        """One frame later. It never weighs so little that one estimate would replace it."""
+        """One frame later: all weights times 1 - `forgetting`.
+
+        Fading pauses once their sum is down to 1, so that one estimate never replaces the mean.
+        """
         kept = 1 - forgetting if self.weight > 1 else 1.0
         return RunningCovariance(self.mean, self.weight * kept, self.scatter * kept**2)
 
     def after(self, estimate: Posterior, noise: float) -> "RunningCovariance":
-        """With one more LS `estimate`, whose error has the variance `noise` on each antenna."""
+        """The mean with one more frame, which gets the weight 1/(1 + `noise`)².
+
+        `estimate` is that frame's LS estimate from `fill_unreported`, as a batch of one. `noise` is
+        s/k, the variance of its error on each antenna.
+        """
         seen, antennas = estimate.mean[0], len(self.mean)
         unseen = estimate.covariance.reshape(antennas, antennas)
         surprise = np.outer(seen, seen.conj()) + unseen - noise * np.eye(antennas) - self.mean
@@ -57,9 +68,11 @@ class RunningCovariance:
         return RunningCovariance(self.mean + weight / total * surprise, total, scatter)
 
     def state(self) -> dict[str, Any]:
+        """The fields as JSON values. The mean is [m, 2m]: real and imaginary parts in turn."""
         parts = np.ascontiguousarray(self.mean).view(float)
         return {"mean": parts.tolist(), "weight": self.weight, "scatter": self.scatter}
 
     @classmethod
     def of(cls, state: dict[str, Any]) -> "RunningCovariance":
+        """The inverse of `state`."""
         return cls(np.array(state["mean"], float).view(complex), state["weight"], state["scatter"])

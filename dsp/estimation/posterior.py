@@ -1,4 +1,4 @@
-"""The channel, given an estimate."""
+"""The distribution of the channel, given an estimate of all or some of its coefficients."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ from dsp.estimation.feedback import Estimate
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """h ~ CN(`mean` [batch, q], `covariance`), the covariance being [q, q] or [batch, q, q]."""
+    """h | ĥ ~ CN(`mean`, `covariance`) on q antennas, as in Lemma 1.
+
+    The mean μ is [batch, q]. The covariance Σ is [batch, q, q], or [q, q] if all frames share it.
+    """
 
     mean: Complex
     covariance: Complex
@@ -19,9 +22,14 @@ class Posterior:
 def partial_posterior(
     coefficients: Complex, antennas: Index, prior: Complex, cross: Complex, reported: Complex
 ) -> Posterior:
-    """The channel on `antennas`, given the estimate's `coefficients` there and nothing else.
+    """Lemma 1 on the reported `antennas` [batch, q], given the `coefficients` ĥ [batch, q] there.
 
-    `prior` is E[hhᴴ], `cross` is E[hĥᴴ] and `reported` is E[ĥĥᴴ], each [m, m].
+    `prior` is R = E[hhᴴ], `cross` is C = E[hĥᴴ] and `reported` is S = E[ĥĥᴴ], each [m, m]. With
+    their blocks on those antennas,
+
+        μ = C S⁻¹ ĥ,    Σ = R - C S⁻¹ Cᴴ
+
+    That these coefficients were the strongest is not used.
     """
     block = (antennas[:, :, None], antennas[:, None, :])
     # The estimate's covariance is singular where water-filling left directions out.
@@ -32,10 +40,15 @@ def partial_posterior(
 
 
 def fill_unreported(estimate: Estimate, prior: Complex, noise: float) -> Posterior:
-    """The LS estimate on all antennas, given a `report` of its strongest coefficients.
+    """The distribution of the LS estimate on all m antennas, given its q strongest coefficients.
 
-    The others follow from their correlation with those, and from being weaker than all of them.
-    Leaving the second out would overrate every antenna that is seldom reported.
+    This describes ĥ, not h. Beforehand, ĥ ~ CN(0, R + `noise`·I), for the `prior` R [m, m] and
+    `noise` = s/k. The result has a mean [batch, m] and a covariance [batch, m, m], which is zero
+    [m, m] under full feedback.
+
+    The unreported coefficients are conditioned on the reported ones, and then shrunk, because each
+    is weaker than all of those. That step is approximate. Without it, every antenna that is seldom
+    reported would be overrated.
     """
     known, antennas = estimate.coefficients.astype(complex), len(prior)
     if estimate.antennas is None:

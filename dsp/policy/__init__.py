@@ -1,4 +1,13 @@
-"""The controller's memory from frame to frame. A policy does no I/O, and draws nothing at random.
+"""The rules of a frame, and the policies that give each frame its rules.
 
-For each frame: train by `policy`, call `aim`, and then call `observe`, even if the frame failed.
+    rules                  `Rules`: the stopping rule, steering and power rule of one frame
+    solver                 the best rules for a link, and the budget that they meet
+    prediction             what given rules harvest and radiate, on average
+    base                   `Policy`: the interface, and the same rules for every frame
+    budget_policy          also holds the energy budget
+    learned_prior_policy   also learns the prior, and picks lengths with `length_selector`
+    phase_search_policy    steers by meter readings alone
+
+A policy may remember earlier frames. It does no I/O, and draws nothing at random. For each frame:
+train by its `rules`, call `aim`, and then call `observe`, even if the frame failed.
 """

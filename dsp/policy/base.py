@@ -1,4 +1,4 @@
-"""The policy that all others build on."""
+"""The interface of a policy, and the simplest one."""
 
 from typing import Any
 
@@ -9,17 +9,21 @@ from dsp.policy.rules import Rules, TrainedFrames
 
 
 class Policy:
-    """Executes one policy, and learns nothing. The policies that adapt build on it."""
+    """Gives every frame the same rules, and remembers nothing. The other policies extend it.
+
+    `rules` are those of the next frame. A policy `adapts` if a frame depends on earlier ones, and
+    must then be given one frame at a time, in order.
+    """
 
     adapts = False
 
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.longest_training = rules.stopping.longest
-        """The most slots that `rules` will ever ask for."""
+        """The most slots that any frame's rules will ask for."""
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
-        """As `Rules.aim`. It changes nothing. A policy that adapts takes one frame at a time."""
+        """The beams [batch, m] and powers [batch], as `Rules.aim`. It changes no state."""
         return self.rules.aim(trained)
 
     def observe(
@@ -29,9 +33,10 @@ class Policy:
         radiated: float,
         dc_power_w: float | None,
     ) -> None:
-        """Take in a frame. `slots` is None if it failed, and `dc_power_w` if no meter was read.
+        """Take in the result of a frame, which may change `rules`.
 
-        `radiated` is its energy in the paper's units, training included.
+        `slots` is None if the frame failed, `estimate` if none was fed back, and `dc_power_w` if no
+        meter was read. `radiated` is in P0 times a symbol period, and includes training.
         """
 
     def state(self) -> dict[str, Any]:
@@ -39,4 +44,4 @@ class Policy:
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Go on from a `state` of a policy of the same plan."""
+        """Go on from the `state` of a policy that was made for the same plan."""

@@ -1,4 +1,4 @@
-"""The policy that meets the energy budget online."""
+"""The policy that holds the energy budget from frame to frame. Not in the paper."""
 
 import math
 from dataclasses import asdict
@@ -21,7 +21,11 @@ _RUNG, _RUNGS = 0.1, 20
 
 
 class BudgetPolicy(Policy):
-    """Moves the price of energy so that the design's budget is met. Without one, it holds still."""
+    """Moves the price of energy, so that the mean radiated energy meets the solution's budget.
+
+    A frame's price is the planned one times `BudgetController.price_factor`. The power rule follows
+    it, and so does a joint stopping rule. Without a budget, the rules stay as planned.
+    """
 
     adapts = True
 
@@ -32,6 +36,7 @@ class BudgetPolicy(Policy):
         self._revise()
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
+        """As `Rules.aim`, with the power held to what the budget controller allows."""
         aimed, power = super().aim(trained)
         return aimed, self._affordable(trained.slots, power)
 
@@ -42,11 +47,13 @@ class BudgetPolicy(Policy):
         radiated: float,
         dc_power_w: float | None,
     ) -> None:
+        """Count the energy `radiated` against the budget, and set the rules for the new price."""
         budget = self._solution.budget
         self._controller = self._controller.after(float(radiated) / budget if budget else 1.0)
         self._revise()
 
     def state(self) -> dict[str, Any]:
+        """The budget controller's `frames`, `debt` and `drift`."""
         return asdict(self._controller)
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -70,7 +77,7 @@ class BudgetPolicy(Policy):
         return solution.stopping_at(planned.power_rule.price * math.exp(rung * _RUNG))
 
     def _affordable(self, training_slots: int, power: Real) -> Real:
-        """`power`, moved as little as keeps the debt in its bounds, whatever the price has done."""
+        """`power` [batch], clipped so that the debt stays within its limits at any price."""
         budget, rule = self._solution.budget, self.rules.power_rule
         if budget is None:
             return power

@@ -1,4 +1,4 @@
-"""The policy that learns the channel's covariance from its own frames."""
+"""The policy that learns the channel's covariance from its own frames. Not in the paper."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +29,10 @@ give up a dynamic rule that was planned for R = I."""
 
 @dataclass(frozen=True, eq=False)
 class LearningSettings:
-    """The settings of a learned prior. `forgetting` is the share that is lost in each frame."""
+    """The settings of a learned prior. `forgetting` is the share of it that fades in each frame.
+
+    `length` is the configured training length. Unless that is a number, `selector` chooses it.
+    """
 
     selector: LengthSelector
     length: Length
@@ -37,9 +40,9 @@ class LearningSettings:
 
 
 class LearnedPriorPolicy(BudgetPolicy):
-    """Also learns the prior, and lets the beam and the training length follow it.
+    """Holds the budget, learns the prior R, and lets the beam and the training length follow R.
 
-    `policy.steering` keeps R = I, which is all that the receiver knows.
+    `rules.steering` keeps R = I, which is all that the receiver knows.
     """
 
     def __init__(self, solution: Solution, learning: LearningSettings) -> None:
@@ -52,6 +55,10 @@ class LearnedPriorPolicy(BudgetPolicy):
             self.longest_training = max(self.longest_training, learning.selector.longest)
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
+        """Lemma 2's beam on all antennas under the learned R, and its power.
+
+        Without an estimate, the beam is along the top eigenvector of R.
+        """
         frames, slots, estimate = trained.frames, trained.slots, trained.estimate
         if estimate is None:
             blind = Posterior(np.zeros((len(frames), len(self._prior)), complex), self._prior)
@@ -69,6 +76,7 @@ class LearnedPriorPolicy(BudgetPolicy):
         radiated: float,
         dc_power_w: float | None,
     ) -> None:
+        """Add the frame's `estimate` to R, review the length when due, and count the energy."""
         self._covariance = self._covariance.faded(self._learning.forgetting)
         if slots and estimate is not None:
             noise = self.rules.link.slot_noise / slots
@@ -81,6 +89,7 @@ class LearnedPriorPolicy(BudgetPolicy):
         super().observe(slots, estimate, radiated, dc_power_w)
 
     def state(self) -> dict[str, Any]:
+        """The budget's state, the running covariance as "memory", and the present "length"."""
         return super().state() | {"memory": self._covariance.state(), "length": self._length}
 
     def restore(self, state: dict[str, Any]) -> None:

@@ -19,10 +19,12 @@ _SAMPLES = 256
 
 
 class LengthSelector:
-    """The lengths open to a learning policy, where `iid_slots` is the best one for R = I.
+    """Chooses a fixed training length for a learned prior. `iid_slots` is the best one for R = I.
 
-    Without training nothing is learned, and a change would go unnoticed. So every `probe_period`
-    frames, one trains for `probe_slots`: long enough to lift the estimate out of its noise.
+    A frame without training teaches nothing, so a change in the channel would go unnoticed. One
+    frame in every `probe_period` is therefore a probe. It trains for `probe_slots`: `iid_slots` or,
+    if that is more and the frame has room, the s slots at which the estimate's SNR reaches 1. No
+    length is above `longest`.
     """
 
     def __init__(self, link: Link, feedback_dimension: int, iid_slots: int) -> None:
@@ -42,11 +44,15 @@ class LengthSelector:
 
     @property
     def forgetting(self) -> float:
-        """The share to forget in each frame: 2 %, or less where probes are far apart."""
+        """The share of the prior to forget in each frame: 2 %, or less if probes are far apart."""
         return min(_FORGETTING, 1 / (_PROBES_KEPT * self.probe_period))
 
     def best_length(self, prior: Complex, rule: PowerRule) -> int:
-        """The fixed length that gains most on CN(0, `prior`), at the price of `rule`."""
+        """The k with the largest E[surplus] - λk on a channel CN(0, `prior` [m, m]).
+
+        The price λ and the surplus are those of `rule`. The mean is over 256 sampled frames, for
+        zero and about a dozen other lengths.
+        """
         strongest_mode = np.linalg.eigvalsh(prior)[-1:]
         blind = Beam(np.empty((1, 0), complex), np.zeros(1), strongest_mode)
         values = {0: self._value(0, blind, rule)}

@@ -1,4 +1,4 @@
-"""The policy that has only a meter to go by."""
+"""The policy that steers by meter readings alone. Not in the paper."""
 
 import math
 from dataclasses import asdict
@@ -15,7 +15,7 @@ from dsp.policy.rules import Rules, TrainedFrames
 
 
 class PhaseSearchPolicy(Policy):
-    """Finds the beam by phase search."""
+    """Sends one trial beam of a `PhaseSearch` in each frame, at P0 and with no training."""
 
     adapts = True
 
@@ -24,6 +24,7 @@ class PhaseSearchPolicy(Policy):
         self._search = PhaseSearch((0.0,) * rules.link.antennas)
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
+        """The next trial beam, at power 1. Its gain is unknown, so it is given as η = 1."""
         count = len(trained.frames)
         weights = np.tile(self._search.weights(), (count, 1))
         return Beam(weights, np.zeros(count), np.ones(count)), np.ones(count)
@@ -35,11 +36,13 @@ class PhaseSearchPolicy(Policy):
         radiated: float,
         dc_power_w: float | None,
     ) -> None:
+        """Give the reading `dc_power_w` to the search."""
         # Without a reading, the same beam is tried again.
         if slots is not None and dc_power_w is not None and math.isfinite(dc_power_w):
             self._search = self._search.after(float(dc_power_w))
 
     def state(self) -> dict[str, Any]:
+        """The fields of the `PhaseSearch`."""
         search = self._search
         return asdict(search) | {"phases": list(search.phases), "readings": list(search.readings)}
 

@@ -1,4 +1,4 @@
-"""What a policy will harvest and radiate, on average."""
+"""What given rules will harvest and radiate, on average."""
 
 from dataclasses import dataclass
 
@@ -13,9 +13,14 @@ from dsp.stopping.training_model import TrainingModel
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Means per frame, in the paper's units. `length_probability`[k] is the chance of k slots.
+    """Means over frames, for a training length k, a WPT power p and the harvester's curve f.
 
-    `outage` is the share of frames that get no power.
+    energy               E[m(N - k)·p·|hᵀw|²], in P0 times a symbol period
+    mean_slots           E[k]
+    radiated             E[k + m(N - k)·p], in the unit of `energy`
+    dc_power_w           E[m(N - k)·f(received power)]/T
+    outage               the share of frames with p = 0
+    length_probability   entry k is the chance of k slots
     """
 
     energy: float
@@ -33,9 +38,10 @@ def predict(
     unit_power_w: float,
     tracked_budget: float | None = None,
 ) -> Prediction:
-    """What `rules` gives on the channel of `model`. A gain of 1 delivers `unit_power_w`.
+    """What `rules` give on the channel of `model`. At P0, a gain of 1 delivers `unit_power_w`.
 
-    With a `tracked_budget`, the power rule has the price that meets it on this channel.
+    With a `tracked_budget`, the power rule first gets the price that meets it on this channel, as
+    it would from a `BudgetPolicy`.
     """
     link, rule = rules.link, rules.power_rule
     outcomes = model.outcomes(rules.stopping)

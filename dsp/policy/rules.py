@@ -1,4 +1,4 @@
-"""The rules of a frame, as the live loop and the batch simulator both execute them."""
+"""The rules of one frame. The live loop and the batch simulator both execute them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,10 +17,10 @@ from dsp.system_model import Link
 
 
 class TrainedFrames(NamedTuple):
-    """The frames numbered `frames` [batch], which all trained for so many `slots`.
+    """The frames numbered `frames` [batch], which have all trained for k `slots`.
 
-    `report` is None without training. `randomness` is called only for a blind beam, since making a
-    generator takes time. Only the `perfect` beamformer looks at `true_channels`.
+    `estimate` is None without training. `randomness` is called only for a blind beam, since making
+    a generator takes time. Only the `perfect` beamformer looks at `true_channels` [batch, m].
     """
 
     frames: Index
@@ -32,7 +32,10 @@ class TrainedFrames(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """When to stop training, which beam to form, and with what power."""
+    """When a frame stops training, which beam it forms, and with what power.
+
+    The receiver calls `decide`, and the controller calls `aim` with what was fed back.
+    """
 
     steering: Steering
     stopping: StoppingRule
@@ -40,23 +43,28 @@ class Rules:
 
     @property
     def link(self) -> Link:
+        """The link that the rules are for."""
         return self.steering.link
 
     @property
     def pilot_block(self) -> PilotBlock:
-        """The pilots, and what they give after the shortest training. There must be training."""
+        """The pilots, with their estimators for the shortest training. There must be training."""
         return self.steering.pilot_block(self.stopping.shortest)
 
     def decide(self, least_squares: Complex) -> tuple[int, Estimate]:
-        """One frame's training length and report, given its LS estimate after each slot [slots, m].
+        """One frame's training length k, and the estimate [1, q] to feed back.
 
-        Row k - 1 depends on the first k slots alone, so this is the slot-by-slot decision.
+        `least_squares` [longest, m] is its LS estimate after each slot. Row k - 1 depends on the
+        first k slots alone, so the result is that of deciding slot by slot.
         """
         slots = 1 + int(self.stopping.stops(slice(1, None), squared_norm(least_squares)).argmax())
         return slots, self.steering.estimate(least_squares[slots - 1 : slots], slots)
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
-        """The frames' beams, and their powers [batch]."""
+        """The frames' beams [batch, m], and their WPT powers p [batch] in units of P0.
+
+        A frame sends √p·w times one scalar signal.
+        """
         frames, slots, estimate, randomness, true_channels = trained
         if self.steering.beamformer == "perfect":
             if true_channels is None:

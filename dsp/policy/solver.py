@@ -1,4 +1,7 @@
-"""Choosing a policy for a link, and the budget that it is to meet."""
+"""Finding the best rules for a link: the paper's way, or with stopping and power chosen together.
+
+Power is in units of P0, and energy in P0 times a symbol period. k* is the best fixed length.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,10 +20,11 @@ _CUT_SHORT = 2e-3
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A `rules`, and the mean energy `budget` that it is to radiate in a frame, training included.
+    """The `rules` found, and their `budget`: the mean energy to radiate in a frame, with training.
 
-    Where stopping depends on the price of energy, `stopping_at` gives the rule for any other price.
-    None of those trains for more than `horizon` slots.
+    There is no budget at constant power. Where stopping depends on the price of energy,
+    `stopping_at` gives the rule for any other price. None of those trains for more than `horizon`
+    slots.
     """
 
     rules: Rules
@@ -30,7 +34,7 @@ class Solution:
 
 
 def wpt_budget(model: TrainingModel) -> float:
-    """P2: what the best fixed length spends on WPT at unit power."""
+    """P2 = m(N - k*): what the best fixed length spends on WPT at unit power."""
     return float(model.link.wpt_symbols(model.best_fixed_length))
 
 
@@ -40,7 +44,11 @@ def total_budget(model: TrainingModel) -> float:
 
 
 def solve_separately(model: TrainingModel, length: Length, scheme: Scheme, peak: float) -> Solution:
-    """The paper's way: the stopping rule for constant power first, and the power afterwards."""
+    """The paper's way: the stopping rule for constant power first, and the power rule afterwards.
+
+    The first is that of Theorem 1 or 2. The second is that of `scheme` (Lemmas 6 to 8), with
+    P1 = `peak` and P2 = `wpt_budget`. The solution's budget is P2 + E[k].
+    """
     stopping = model.stopping(length)
     if scheme == "constant":
         return Solution(Rules(model.steering, stopping, CutoffRule()))
@@ -59,9 +67,10 @@ class _Option:
 
 
 def solve_jointly(model: TrainingModel, length: Length, rule: PowerRule, budget: float) -> Solution:
-    """The policy that harvests most for a mean radiated energy of `budget`, training included.
+    """The rules that harvest most with E[k + m(N - k)·p] ≤ `budget`. Not in the paper.
 
-    `rule` gives the peak and the harvester. Its price is found here.
+    `rule` gives the peak and the harvester, and its price is found here. A dynamic length comes
+    from `PricedStopping`, and is kept only if it beats the best fixed length at the same budget.
     """
     link = model.link
 
@@ -104,7 +113,7 @@ def solve_jointly(model: TrainingModel, length: Length, rule: PowerRule, budget:
 
 
 def _climb(value: Callable[[int], float], start: int, longest: int) -> int:
-    """The length from 1 to `longest` at the top of the hill on which `start` lies."""
+    """The length from 1 to `longest` at the local maximum of `value` that is uphill of `start`."""
     best, step = start, max(start // 2, 1)
     while step:
         near = (best, max(best - step, 1), min(best + step, longest))

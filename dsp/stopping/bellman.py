@@ -1,4 +1,4 @@
-"""Finding the best stopping rule by backward induction: the Bellman equation."""
+"""The best stopping rule, by backward induction on the Bellman equation (Section IV)."""
 
 from typing import Protocol
 
@@ -12,22 +12,29 @@ from dsp.system_model import Link
 
 
 class Stages(Protocol):
-    """The states of training after each slot, for backward induction."""
+    """The states of training after each slot, as backward induction needs them.
+
+    The states are the nodes of a grid, or sampled frames.
+    """
 
     def at(self, slots: int) -> tuple[Real, Outcomes]:
-        """Each state's ‖ĥ_LS‖² after k slots, and the outcome of stopping there."""
+        """‖ĥ‖² [states] of the LS estimate after k slots, and the outcomes of stopping there."""
         ...
 
     def expect(self, slots: int, values: Real) -> Real:
-        """The mean of `values` after slot k + 1, from each state after slot k."""
+        """E[value after slot k + 1 | state after slot k], [states], for `values` [states]."""
         ...
 
 
 def bellman_rule(chain: EstimateChain) -> StoppingRule:
-    """The optimal rule for an uncorrelated channel, full feedback and constant power.
+    """Theorem 1: the optimal rule for R = I, full feedback and constant power.
 
-    Stopping after k slots is worth m(N-k)·η, and going on is worth the mean of the next slot's
-    value. Theorem 1 allows several thresholds in a slot, so each slot's stopping set is checked.
+    Training never resumes once it has stopped (Lemma 5), so the energy to come after k slots is
+
+        J_k = max(m(N - k)·η, E[J_(k+1) | ĥ_k])
+
+    and the threshold is the ‖ĥ‖² at which the two are equal. The theorem allows several in a slot,
+    but Example 1 finds only one. Each slot is checked, and a second raises ArithmeticError.
     """
     link = chain.link
     horizon = _horizon(link)
@@ -49,7 +56,12 @@ def bellman_rule(chain: EstimateChain) -> StoppingRule:
 
 
 def single_threshold(nodes: Real, advantage: Real) -> float:
-    """Where the `advantage` of stopping, given at rising `nodes`, turns positive for good."""
+    """The level above which to stop: where the `advantage` of stopping crosses zero.
+
+    `advantage` [nodes] is given at rising `nodes`, and is linear between them. The level is zero if
+    stopping always pays, and infinity if it never does. Raises ArithmeticError if the advantage
+    turns negative again.
+    """
     stops = advantage >= 0
     if not stops.any():
         return np.inf
@@ -63,9 +75,11 @@ def single_threshold(nodes: Real, advantage: Real) -> float:
 
 
 def best_interval(norms: Real, advantage: Real, probability: Real) -> tuple[float, float]:
-    """The range of `norms` over which the `advantage` of going on has the largest mean.
+    """The range (low, high) of ‖ĥ‖² in which to go on training.
 
-    It is (0, 0) if going on never pays. Each end lies halfway between two states.
+    It has the largest Σ probability·advantage, where `advantage` is that of going on from a state
+    with ‖ĥ‖² = `norms`. All are [states]. The range is (0, 0) if going on never pays. Each end lies
+    halfway between two states.
     """
     order = np.argsort(norms)
     # The floor on the probability places an end sensibly even where no frame ever comes.

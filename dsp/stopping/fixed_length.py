@@ -1,4 +1,8 @@
-"""The best training length when it is the same in every frame."""
+"""The best training length when it is the same in every frame (Section V).
+
+Lengths are in slots. Energy is that received in a frame at constant power, in P0 times a symbol
+period. With training, N stands for the frame's slots less those of feedback.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,23 +14,30 @@ _TIE = 1e-9
 
 
 def order_statistic_gain(antennas: int, feedback_dimension: int) -> float:
-    """G(m, q): twice the mean sum of the q largest of m unit exponential variables.
+    """G(m, q) of Theorem 2: twice the mean sum of the q largest of m unit exponential variables.
 
-    G = 2·Σ(r=1..q) Σ(j=r..m) 1/j = 2q·(1 + Σ(j=q+1..m) 1/j). No term cancels another.
+        G = 2·Σ(r=1..q) Σ(j=r..m) 1/j = 2q·(1 + Σ(j=q+1..m) 1/j)
+
+    This equals the paper's alternating sum, whose terms cancel badly for large m.
     """
     tail = math.fsum(1 / j for j in range(feedback_dimension + 1, antennas + 1))
     return 2 * feedback_dimension * (1 + tail)
 
 
 def fixed_energy(link: Link, feedback_dimension: int, training_slots: int) -> float:
-    """The mean energy with k slots on an uncorrelated channel: m(N-k)·(kG/2 + s)/(k + s)."""
+    """Theorem 2's mean energy with k slots, for R = I: m(N - k)·(kG/2 + s)/(k + s)."""
     perfect = order_statistic_gain(link.antennas, feedback_dimension) / 2
     unknown = link.posterior_variance(training_slots)
     return link.wpt_symbols(training_slots) * (unknown + (1 - unknown) * perfect)
 
 
 def best_fixed_length(link: Link, feedback_dimension: int) -> int:
-    """Theorem 2, in whole slots: the better neighbour of -s + √(s·(N + s)·(G - 2)/G), or zero."""
+    """Theorem 2's best length k*, for R = I: zero, or a whole number next to
+
+        -s + √(s·(N + s)·(G - 2)/G)
+
+    The paper rounds to whole symbols, but a preamble has whole slots. Of equals, the shorter wins.
+    """
     gain = order_statistic_gain(link.antennas, feedback_dimension)
     noise, usable = link.slot_noise, link.slots - link.feedback_slots
     ideal = math.sqrt(noise * (usable + noise) * (gain - 2) / gain) - noise
@@ -37,9 +48,10 @@ def best_fixed_length(link: Link, feedback_dimension: int) -> int:
 
 
 def search_fixed_length(link: Link, energy: Callable[[int], float], shortest: int = 0) -> int:
-    """The best length of at least `shortest` slots, for any rule that more training never hurts.
+    """The k ≥ `shortest` with the largest `energy`(k), where Theorem 2 does not apply.
 
-    The gain at the longest training bounds all others, which ends the search early.
+    More training must never lower the gain. The gain at the longest training is then a ceiling for
+    all others, which ends the search early.
     """
     longest = link.longest_training
     ceiling = energy(longest) / link.wpt_symbols(longest)
@@ -52,10 +64,12 @@ def search_fixed_length(link: Link, energy: Callable[[int], float], shortest: in
 
 
 def best_antenna_count(link: Link) -> tuple[int, int, float]:
-    """Example 2: the antennas, training slots and energy that are best for the same T symbols.
+    """Example 2: the antennas m, training slots k and energy E that are best for the same T.
 
-    It assumes an uncorrelated channel and full feedback. Feedback takes as many symbols as in
-    `link`. Every whole m is tried, since rounding the continuous optimum can miss.
+        E = (T - km)·m(k + σ²)/(k + mσ²)
+
+    It assumes R = I and full feedback. Feedback takes as many symbols from T as in `link`. Every
+    whole m is tried, since rounding the continuous optimum can miss.
     """
     symbols, noise = link.symbols - link.antennas * link.feedback_slots, link.noise_variance
     options = {(1, 0): float(link.symbols)}

@@ -1,4 +1,4 @@
-"""The power of the LS estimate of an uncorrelated channel, as a Markov chain on a grid."""
+"""The power ‖ĥ‖² of the LS estimate when R = I, as a Markov chain on a grid (Lemmas 3 and 4)."""
 
 import numpy as np
 from scipy import linalg, sparse, special
@@ -19,10 +19,15 @@ _KEPT_STEPS = 300
 class EstimateChain:
     """The state is y = ‖ĥ‖²/(1 + s/k), which is Gamma(m, 1) after any number k of slots.
 
-    One grid therefore serves every slot and every SNR. With c = s/((k + s)(k + 1)), a slot maps y
-    to (√((1 - c)·y) + √(c/2)·g)² + c·χ, for a standard normal g and χ ~ Gamma(m - 1/2). That is the
-    paper's noncentral chi-squared step. Both parts are integrated by Gauss quadrature, and values
-    between nodes are linear in y, so the mean of y is carried exactly.
+    One grid therefore serves every slot and every SNR. `nodes` are its values of y, `widths` their
+    spacing, and `marginal` their probabilities, each [nodes].
+
+    With c = s/((k + s)(k + 1)), a standard normal g and χ ~ Gamma(m - 1/2), a slot maps y to
+
+        (√((1 - c)·y) + √(c/2)·g)² + c·χ
+
+    That is the noncentral chi-squared step that follows from Lemma 3. Both parts are integrated by
+    Gauss quadrature, and values between nodes are linear in y, so the mean of y is carried exactly.
     """
 
     def __init__(self, link: Link) -> None:
@@ -40,11 +45,14 @@ class EstimateChain:
         self._steps: dict[int, tuple[sparse.csr_array, sparse.csr_array]] = {}
 
     def scale(self, slots: int) -> float:
-        """‖ĥ‖²/y after k slots."""
+        """‖ĥ‖²/y = 1 + s/k, after k ≥ 1 slots."""
         return 1 + self.link.slot_noise / slots
 
     def outcomes(self, slots: int, probability: Real) -> Outcomes:
-        """Stopping after k slots, with the given `probability` at each node."""
+        """The outcomes of stopping after k slots, with the `probability` [nodes] of each node.
+
+        The matched beam has η = (k·y + s)/(k + s).
+        """
         unknown = self.link.posterior_variance(slots)
         known = 1 / self.scale(slots)
         return Outcomes(
@@ -58,17 +66,20 @@ class EstimateChain:
         )
 
     def at(self, slots: int) -> tuple[Real, Outcomes]:
-        """‖ĥ‖² at each node after k slots, and the outcomes if every frame stops there."""
+        """‖ĥ‖² [nodes] after k slots, and the outcomes if every frame stops there."""
         return self.nodes * self.scale(slots), self.outcomes(slots, self.marginal)
 
     def expect(self, slots: int, values: Real) -> Real:
-        """The mean of `values` after slot k + 1, from each node after slot k."""
+        """E[value after slot k + 1 | node after slot k], [nodes], for `values` [nodes]."""
         along, across = self._step(slots)
         expected: Real = along @ (across @ values)
         return expected
 
     def stop_distribution(self, stopping: StoppingRule) -> Outcomes:
-        """How training ends under `bounds`."""
+        """How training ends under `stopping`, which must train for at least one slot.
+
+        The probabilities are carried forward slot by slot, less those of the frames that stop.
+        """
         parts, alive = [], self.marginal
         for slots in range(stopping.shortest, stopping.longest):
             level = stopping.thresholds[slots] / self.scale(slots)

@@ -1,7 +1,7 @@
-"""Training outcomes by quasi-Monte Carlo, for the cases that have no one-dimensional state.
+"""Training outcomes by quasi-Monte Carlo, where ‖ĥ‖² alone does not describe the state.
 
-These are correlated and Rician channels, partial feedback, and the baseline beams. The points are
-the same on every call. Only the estimate is sampled: the channel given it is averaged exactly.
+That is so for correlated and Rician channels, partial feedback, and the baseline beams. The points
+are the same on every call. Only the estimate is sampled: the channel given it is averaged exactly.
 """
 
 from collections.abc import Iterator
@@ -21,7 +21,10 @@ from dsp.system_model import GaussianChannel
 
 
 class MonteCarloTraining:
-    """`steering` at work on `channel`. Instances with another `seed` are independent."""
+    """Sampled frames in which `steering` works on the true `channel`.
+
+    There are 2¹¹ to 2¹⁵ frames, fewer for more antennas. Another `seed` gives independent ones.
+    """
 
     def __init__(self, steering: Steering, channel: GaussianChannel, seed: int = 0) -> None:
         self._steering, self._channel, self._seed = steering, channel, seed
@@ -29,7 +32,7 @@ class MonteCarloTraining:
         self._count = 2 ** int(np.clip(17 - np.ceil(np.log2(len(channel.mean))), 11, 15))
 
     def fixed(self, training_slots: int) -> Outcomes:
-        """How k slots of training end."""
+        """The outcomes of training for k slots, one point for each sampled frame."""
         if training_slots and self._steering.uses_estimate:
             return self._stop(training_slots, self._estimates(training_slots))
         channel = self._channel
@@ -43,7 +46,7 @@ class MonteCarloTraining:
         return self._outcomes(training_slots, beam, truth)
 
     def stop_distribution(self, stopping: StoppingRule, typical_slots: int) -> Outcomes:
-        """How training ends under `bounds`. It is most exact near `typical_slots`."""
+        """How training ends under `stopping`. It is most exact for lengths near `typical_slots`."""
         parts, alive = [], np.ones(self._count, bool)
         for slots, estimates in self._paths(stopping.longest, min(typical_slots, stopping.longest)):
             stops = alive & stopping.stops(slots, squared_norm(estimates))
@@ -52,10 +55,11 @@ class MonteCarloTraining:
         return Outcomes.join(parts)
 
     def fit_stopping(self, typical_slots: int) -> StoppingRule:
-        """A rule that trains for at least one slot, by backward induction on sampled frames.
+        """A rule that trains for at least one slot, by backward induction on the sampled frames.
 
-        Each slot gets the threshold on ‖ĥ_LS‖² that harvests most, given the later ones. Zero and
-        infinity are among the choices, so on these frames no fixed length does better.
+        Each slot gets the threshold on ‖ĥ‖² that harvests most, given the later ones. Zero and
+        infinity are among the choices, so on these frames no fixed length does better. The rule has
+        the form of Theorem 1, but is not known to be optimal here.
         """
         link = self._steering.link
         horizon = link.horizon(typical_slots)
@@ -72,6 +76,7 @@ class MonteCarloTraining:
         return StoppingRule.of(thresholds)
 
     def stages(self, horizon: int, typical_slots: int) -> "MonteCarloStages":
+        """The frames after each of 1 to `horizon` slots, most exact near `typical_slots`."""
         states = [
             (squared_norm(estimates), self._stop(slots, estimates))
             for slots, estimates in self._paths(horizon, typical_slots)
@@ -131,14 +136,16 @@ class MonteCarloTraining:
 
 @dataclass(frozen=True, eq=False)
 class MonteCarloStages:
-    """Each state is a sampled frame, whose own future stands in for the mean over futures."""
+    """`Stages` of sampled frames. `states`[k - 1] holds their ‖ĥ‖² and outcomes after k slots."""
 
     states: list[tuple[Real, Outcomes]]
 
     def at(self, slots: int) -> tuple[Real, Outcomes]:
+        """‖ĥ‖² [frames] after k slots, and the outcomes of stopping there."""
         return self.states[slots - 1]
 
     def expect(self, slots: int, values: Real) -> Real:
+        """`values` [frames] unchanged: a frame's own future stands in for the mean over futures."""
         return values
 
 

@@ -1,4 +1,4 @@
-"""A stopping rule: two levels of ‖ĥ_LS‖² for each number of training slots."""
+"""The stopping rule: thresholds on the power ‖ĥ‖² of the LS estimate (Theorem 1)."""
 
 import math
 from collections.abc import Iterable
@@ -12,9 +12,11 @@ from dsp.arrays import Mask, Real
 
 @dataclass(frozen=True, eq=False)
 class StoppingRule:
-    """Training goes on after k slots while `abandon_below`[k] ≤ ‖ĥ_LS‖² < `thresholds`[k].
+    """Training goes on after k slots while `abandon_below`[k] ≤ ‖ĥ‖² < `thresholds`[k].
 
-    A threshold of infinity means never. The last threshold is zero, so training ends there.
+    Both are [longest + 1], and ĥ is the LS estimate on all antennas. A threshold of infinity is
+    never reached. The last threshold is zero, so training ends there. The lower level is not in the
+    paper: the joint rule uses it to give up a frame whose channel is too weak.
     """
 
     thresholds: Real
@@ -22,13 +24,17 @@ class StoppingRule:
 
     @classmethod
     def of(cls, thresholds: Real, abandon_below: Real | None = None) -> "StoppingRule":
-        """The levels up to the first threshold of zero. By default no frame is abandoned."""
+        """The rule with these levels, cut off after the first threshold of zero.
+
+        By default no frame is abandoned.
+        """
         count = int(np.argmax(thresholds == 0)) + 1
         floors = np.zeros(count) if abandon_below is None else abandon_below[:count]
         return cls(thresholds[:count], floors)
 
     @classmethod
     def fixed(cls, training_slots: int) -> "StoppingRule":
+        """The rule that trains for k slots in every frame."""
         return cls.of(fixed_thresholds(training_slots))
 
     @cached_property
@@ -38,6 +44,7 @@ class StoppingRule:
 
     @property
     def longest(self) -> int:
+        """The most slots that training can take."""
         return len(self.thresholds) - 1
 
     @property
@@ -47,20 +54,23 @@ class StoppingRule:
 
     @property
     def written_thresholds(self) -> list[float | None]:
-        """As JSON and users have them, with None for never."""
+        """The thresholds for JSON and for users, with None in place of infinity."""
         return [None if math.isinf(level) else level for level in self.thresholds.tolist()]
 
     def stops(self, training_slots: int | slice, norms: Real) -> Mask:
-        """Whether to stop with each ‖ĥ_LS‖² after k slots."""
+        """Whether to stop after k slots, for each ‖ĥ‖² in `norms` [batch].
+
+        With a slice of lengths, `norms` holds one frame's ‖ĥ‖² after each of them.
+        """
         good_enough: Mask = norms >= self.thresholds[training_slots]
         return good_enough | (norms < self.abandon_below[training_slots])
 
 
 def fixed_thresholds(training_slots: int) -> Real:
-    """A fixed length, written as thresholds."""
+    """The thresholds [k + 1] of a fixed length: k times infinity, and then zero."""
     return np.append(np.full(training_slots, np.inf), 0.0)
 
 
 def read_thresholds(written: Iterable[float | None]) -> Real:
-    """The inverse of `StoppingRule.written_thresholds`."""
+    """The inverse of `StoppingRule.written_thresholds`: None becomes infinity."""
     return np.array([math.inf if level is None else float(level) for level in written])

@@ -1,4 +1,4 @@
-"""What training gives on a channel: by a closed form, on the chain's grid, or by sampling."""
+"""What training achieves on a channel: by a closed form, on the Markov chain, or by sampling."""
 
 from functools import cached_property
 
@@ -14,7 +14,11 @@ from dsp.system_model import GaussianChannel
 
 
 class TrainingModel:
-    """What training gives with `steering` on `channel`, each time by the most exact method."""
+    """The lengths, gains and energy that `steering` gives on the true `channel`.
+
+    Each comes from the most exact method that applies. `is_exact` marks the case of Theorem 1,
+    which needs no sampling. Energy is that received in a frame, in P0 times a symbol period.
+    """
 
     def __init__(self, steering: Steering, channel: GaussianChannel) -> None:
         self.steering, self.link, self._channel = steering, steering.link, channel
@@ -23,6 +27,7 @@ class TrainingModel:
         self._energies: dict[int, float] = {}
 
     def outcomes(self, stopping: StoppingRule) -> Outcomes:
+        """The distribution of the length and the gain with which training ends under `stopping`."""
         if self.is_exact and stopping.longest:
             return self._chain.stop_distribution(stopping)
         if stopping.is_fixed:
@@ -30,7 +35,10 @@ class TrainingModel:
         return self._monte_carlo.stop_distribution(stopping, self.best_trained_length)
 
     def stages(self, horizon: int, typical_slots: int) -> Stages:
-        """The states to fit a rule on. Sampled ones are not those on which `outcomes` judges it."""
+        """The states after 1 to `horizon` slots, on which to fit a stopping rule.
+
+        Sampled ones are independent of the frames on which `outcomes` then judges that rule.
+        """
         if self.is_exact:
             return self._chain
         return MonteCarloTraining(self.steering, self._channel, seed=1).stages(
@@ -38,13 +46,13 @@ class TrainingModel:
         )
 
     def energy(self, stopping: StoppingRule) -> float:
-        """The mean energy at constant power."""
+        """E[m(N - k)·|hᵀw|²]: the mean energy under `stopping`, at constant power."""
         if stopping.is_fixed:
             return self.fixed_energy(stopping.longest)
         return self._harvest(self.outcomes(stopping))
 
     def fixed_energy(self, training_slots: int) -> float:
-        """The mean energy at constant power with k slots in every frame."""
+        """m(N - k)·E[|hᵀw|²]: the mean energy with k slots in every frame, at constant power."""
         steering, symbols = self.steering, self.link.wpt_symbols(training_slots)
         if steering.beamformer == "perfect":
             return float(symbols * self.link.antennas)
@@ -59,6 +67,7 @@ class TrainingModel:
 
     @cached_property
     def best_fixed_length(self) -> int:
+        """k*: the k ≥ 0 with the largest `fixed_energy`, by Theorem 2 where it holds."""
         if not self.steering.uses_estimate:
             return 0
         if self._beamed_antennas is not None:
@@ -66,6 +75,11 @@ class TrainingModel:
         return fixed_length.search_fixed_length(self.link, self.fixed_energy)
 
     def stopping(self, length: Length) -> StoppingRule:
+        """The stopping rule for `length`, at constant power.
+
+        A number is a fixed length, and "optimal" is the best fixed length. "dynamic" is Theorem 1's
+        rule where that holds. Elsewhere it is a fitted rule, if that beats the best fixed length.
+        """
         if isinstance(length, int):
             return StoppingRule.fixed(length)
         best_fixed = StoppingRule.fixed(self.best_fixed_length)
@@ -84,6 +98,7 @@ class TrainingModel:
 
     @cached_property
     def best_trained_length(self) -> int:
+        """The best fixed length of at least one slot."""
         return self.best_fixed_length or fixed_length.search_fixed_length(
             self.link, self.fixed_energy, shortest=1
         )

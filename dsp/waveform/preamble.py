@@ -1,4 +1,4 @@
-"""Pilot matrices. One slot is X [m symbols, m antennas], and radiates ‖X‖² = 1."""
+"""Pilot matrices. One slot is X [m symbols, m antennas], and radiates the energy ‖X‖² = 1."""
 
 import numpy as np
 
@@ -6,13 +6,13 @@ from dsp.arrays import Complex, Real
 
 
 def orthogonal_pilots(antennas: int) -> Complex:
-    """X = I/√m: each antenna in turn. The best preamble for LS estimation."""
+    """X = I/√m, [m, m]: each antenna in turn. The best preamble for LS (Section III-C)."""
     pilots: Complex = np.eye(antennas, dtype=complex) / np.sqrt(antennas)
     return pilots
 
 
 def water_fill(floors: Real, volume: float) -> Real:
-    """The depths max(level - floor, 0) that add up to `volume`."""
+    """max(level - floor, 0) for each of `floors` [n], at the level where they sum to `volume`."""
     ordered = np.sort(floors)
     # Measured from the lowest floor, a tiny volume is not lost to rounding.
     levels = (volume + np.cumsum(ordered - ordered[0])) / np.arange(1, len(floors) + 1)
@@ -21,10 +21,12 @@ def water_fill(floors: Real, volume: float) -> Real:
 
 
 def water_filling_pilots(prior: Complex, noise_variance: float, training_slots: int) -> Complex:
-    """The slot that, sent k times, gives the least LMMSE error for a channel covariance R.
+    """The slot X [m, m] that, sent k times, gives the least LMMSE error (Section III-D).
 
-    Eigenmode i of R, of variance dᵢ, gets the energy max(μ - σ²/dᵢ, 0), with μ such that the total
-    is k. Weak modes may get none. A DFT spreads the modes so that all symbols have equal power.
+    Eigenmode i of the `prior` R [m, m], of variance dᵢ, gets the energy max(μ - σ²/dᵢ, 0), with μ
+    such that the total is k. Weak modes may get none. A DFT spreads the modes so that all symbols
+    have equal power. The least error does not mean the most energy: orthogonal pilots can harvest a
+    little more.
     """
     variances, modes = np.linalg.eigh(prior)
     energy = water_fill(noise_variance / np.maximum(variances, 1e-30), training_slots)
