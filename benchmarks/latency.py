@@ -13,7 +13,7 @@ import zmq
 
 import hil
 from benchmarks.support import parser, print_table, scratch, sized, verdict
-from dsp.sync import Synchroniser
+from dsp.waveform.synchroniser import Synchroniser
 from hil.benches.simulated import Loopback
 from sim_backend.loopback import LoopbackReceiver
 from tests.support import free_address

@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from dsp.arrays import Complex, complex_normal, matrix_root
-from dsp.link import GaussianChannel
 from dsp.streams import Stream, generator
+from dsp.system_model import GaussianChannel
 
 _BLOCK_COEFFICIENTS = 2**18
 

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import Complex, power_of
 from dsp.streams import Stream, generator
 from dsp.units import from_db
-from dsp.waveform import tone
+from dsp.waveform.iq_signals import tone
 from sim_backend.channel import ChannelSource
 from sim_backend.impairments import FrontEnd, quantise
 

@@ -13,7 +13,7 @@ import numpy as np
 from dsp.arrays import Complex, power_of
 from dsp.streams import Stream, generator
 from dsp.units import dbm_to_watts
-from dsp.waveform import SUBCARRIER
+from dsp.waveform.iq_signals import SUBCARRIER
 from sim_backend.impairments import FrontEnd, Impairments
 from sim_backend.rectifier import Rectifier
 

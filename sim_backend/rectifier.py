@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from dsp.harvester import Harvester
+from dsp.allocation.harvesters import Harvester
 
 
 class Rectifier:

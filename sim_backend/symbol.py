@@ -4,31 +4,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsp.agents.base import Agent
+from dsp.allocation.harvesters import Harvester
 from dsp.arrays import Complex, Index, Real, beam_gain, complex_normal, squared_norm
-from dsp.estimation import Report, running_mean
-from dsp.harvester import Harvester
-from dsp.policy import Trained
+from dsp.estimation.estimators import running_mean
+from dsp.estimation.feedback import Estimate
+from dsp.policy.base import Policy
+from dsp.policy.rules import TrainedFrames
 from dsp.statistics import Moments, Totals
 from dsp.streams import Stream, generator
 from sim_backend.channel import ChannelSource, block_length
 
 
 class SymbolSimulator:
-    """Runs `agent` on `channels`. A gain of 1 delivers `unit_power_w` to the `harvester`.
+    """Runs `policy` on `channels`. A gain of 1 delivers `unit_power_w` to the `harvester`.
 
-    An agent that adapts goes frame by frame, so its ranges of frames must follow one another.
+    A policy that adapts goes frame by frame, so its ranges of frames must follow one another.
     """
 
     def __init__(
         self,
-        agent: Agent,
+        policy: Policy,
         channels: ChannelSource,
         harvester: Harvester,
         unit_power_w: float,
         seed: int,
     ) -> None:
-        self.agent, self._channels, self._seed = agent, channels, seed
+        self.policy, self._channels, self._seed = policy, channels, seed
         self._harvester, self._unit_power_w = harvester, unit_power_w
 
     def simulate(self, first: int, count: int) -> Totals:
@@ -37,7 +38,7 @@ class SymbolSimulator:
 
     def length_counts(self, count: int) -> Index:
         """How many of the first `count` frames train for each number of slots, if none adapts."""
-        counts = np.zeros(self.agent.policy.bounds.longest + 1, int)
+        counts = np.zeros(self.policy.rules.stopping.longest + 1, int)
         for first, size in self._spans(0, count):
             rng = generator(self._seed, Stream.ESTIMATE, first)
             for slots, rows, _, _ in self._train(self._channels.frames(first, size), rng):
@@ -45,9 +46,9 @@ class SymbolSimulator:
         return counts
 
     def _spans(self, first: int, count: int) -> Iterator[tuple[int, int]]:
-        policy, end = self.agent.policy, first + count
+        rules, end = self.policy.rules, first + count
         # A quarter block stays in the cache. A dynamic length splits its span, so it takes more.
-        length = block_length(policy.link.antennas) // (4 if policy.bounds.is_fixed else 1)
+        length = block_length(rules.link.antennas) // (4 if rules.stopping.is_fixed else 1)
         while first < end:
             size = min(length - first % length, end - first)
             yield first, size
@@ -55,37 +56,37 @@ class SymbolSimulator:
 
     def _block(self, first: int, count: int) -> Totals:
         channels = self._channels.frames(first, count)
-        if self.agent.adapts:
+        if self.policy.adapts:
             return sum(map(self._frame, range(first, first + count), channels), Totals())
         rng, totals = generator(self._seed, Stream.ESTIMATE, first), Totals()
-        for slots, rows, stopped, report in self._train(channels, rng):
-            totals += self._transfer(slots, report, first + rows, stopped, rng)[0]
+        for slots, rows, stopped, estimate in self._train(channels, rng):
+            totals += self._transfer(slots, estimate, first + rows, stopped, rng)[0]
         return totals
 
     def _frame(self, frame: int, channel: Complex) -> Totals:
-        """One frame of an agent that adapts. Its noise does not depend on how a run is split."""
-        policy, rng = self.agent.policy, generator(self._seed, Stream.ESTIMATE, frame)
-        if policy.bounds.is_fixed:
-            ((slots, _, _, report),) = self._train(channel[None], rng)
+        """One frame of a policy that adapts. Its noise does not depend on how a run is split."""
+        rules, rng = self.policy.rules, generator(self._seed, Stream.ESTIMATE, frame)
+        if rules.stopping.is_fixed:
+            ((slots, _, _, estimate),) = self._train(channel[None], rng)
         else:
-            shape = (policy.bounds.longest, len(channel))
-            errors = running_mean(complex_normal(rng, shape, policy.link.slot_noise))
-            slots, report = policy.decide(channel + errors)
-        totals, dc_power = self._transfer(slots, report, np.array([frame]), channel[None], rng)
-        self.agent.observe(slots, report, totals.radiated.total, float(dc_power[0]))
+            shape = (rules.stopping.longest, len(channel))
+            errors = running_mean(complex_normal(rng, shape, rules.link.slot_noise))
+            slots, estimate = rules.decide(channel + errors)
+        totals, dc_power = self._transfer(slots, estimate, np.array([frame]), channel[None], rng)
+        self.policy.observe(slots, estimate, totals.radiated.total, float(dc_power[0]))
         return totals
 
     def _transfer(
         self,
         slots: int,
-        report: Report | None,
+        estimate: Estimate | None,
         frames: Index,
         channels: Complex,
         rng: np.random.Generator,
     ) -> tuple[Totals, Real]:
         """The totals of frames that trained for k slots, and what a meter reads in each."""
-        link = self.agent.policy.link
-        beam, power = self.agent.aim(Trained(frames, slots, report, lambda: rng, channels))
+        link = self.policy.rules.link
+        beam, power = self.policy.aim(TrainedFrames(frames, slots, estimate, lambda: rng, channels))
         received = power * beam_gain(channels, beam.weights)
         dc_power = self._harvester.dc_power(received * self._unit_power_w)
         count, symbols = len(frames), link.wpt_symbols(slots)
@@ -101,28 +102,28 @@ class SymbolSimulator:
 
     def _train(
         self, channels: Complex, rng: np.random.Generator
-    ) -> Iterator[tuple[int, Index, Complex, Report | None]]:
+    ) -> Iterator[tuple[int, Index, Complex, Estimate | None]]:
         """For each length: the rows of `channels` that stop there, their channels and reports."""
-        policy, rows = self.agent.policy, np.arange(len(channels))
-        slots = policy.bounds.shortest
+        rules, rows = self.policy.rules, np.arange(len(channels))
+        slots = rules.stopping.shortest
         if slots == 0:
             yield 0, rows, channels, None
             return
         # Until the first chance to stop, the slots' noise can be drawn as one sum.
-        slot_noise = policy.link.slot_noise
+        slot_noise = rules.link.slot_noise
         estimates: Complex
-        if policy.steering.fills_water:
-            noise = complex_normal(rng, channels.shape) @ policy.sounding.error_root.T
-            estimates = channels @ policy.sounding.projector.T + noise
+        if rules.steering.fills_water:
+            noise = complex_normal(rng, channels.shape) @ rules.pilot_block.error_root.T
+            estimates = channels @ rules.pilot_block.projector.T + noise
         else:
             estimates = complex_normal(rng, channels.shape, slot_noise / slots)
             estimates += channels
-        while slots < policy.bounds.longest and len(rows):
-            stops = policy.bounds.stops(slots, squared_norm(estimates))
+        while slots < rules.stopping.longest and len(rows):
+            stops = rules.stopping.stops(slots, squared_norm(estimates))
             if stops.any():
                 done, going = np.flatnonzero(stops), np.flatnonzero(~stops)
-                report = policy.steering.report(estimates.take(done, axis=0), slots)
-                yield slots, rows[done], channels.take(done, axis=0), report
+                estimate = rules.steering.estimate(estimates.take(done, axis=0), slots)
+                yield slots, rows[done], channels.take(done, axis=0), estimate
                 rows, channels = rows[going], channels.take(going, axis=0)
                 estimates = estimates.take(going, axis=0)
             heard = complex_normal(rng, channels.shape, slot_noise)
@@ -133,4 +134,4 @@ class SymbolSimulator:
             estimates *= 1 - 1 / slots
             estimates += heard
         if len(rows):
-            yield slots, rows, channels, policy.steering.report(estimates, slots)
+            yield slots, rows, channels, rules.steering.estimate(estimates, slots)

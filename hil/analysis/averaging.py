@@ -3,9 +3,8 @@
 from itertools import pairwise
 from typing import Any
 
-from dsp import intervals
-from dsp.intervals import Estimate
-from dsp.statistics import Moments
+from dsp import statistics
+from dsp.statistics import Moments, SampleMean
 from hil.schema.bench import RADIO_BACKENDS
 from hil.store.frame import OK
 from hil.store.reader import RunReader, StoredPoint
@@ -24,7 +23,7 @@ def method(correlated: bool) -> str:
 def edges(frames: int, block: int = 1) -> list[int]:
     """Where to cut `frames` into batches that are nearly equal, and made of whole blocks."""
     blocks = -(-frames // block)
-    count = max(min(blocks, intervals.BATCHES), 1)
+    count = max(min(blocks, statistics.BATCHES), 1)
     return [blocks * cut // count * block for cut in range(count + 1)]
 
 
@@ -39,21 +38,21 @@ def regroup(stored: list[Moments]) -> list[Moments]:
     """Stored batches, merged if there are many. A short last one joins its neighbour."""
     if len(stored) > 2 and 2 * stored[-1].count < stored[-2].count:
         stored = [*stored[:-2], stored[-2] + stored[-1]]
-    if len(stored) < 2 * intervals.BATCHES:
+    if len(stored) < 2 * statistics.BATCHES:
         return stored
     return [sum(stored[start:end], Moments()) for start, end in pairwise(edges(len(stored)))]
 
 
-def average(reader: RunReader, point: StoredPoint, quantity: str) -> Estimate:
+def average(reader: RunReader, point: StoredPoint, quantity: str) -> SampleMean:
     if is_unread(reader, point, quantity):
-        return Estimate()
+        return SampleMean()
     return combine(batches(reader, point, quantity), is_correlated(point))
 
 
-def combine(parts: list[Moments], correlated: bool) -> Estimate:
+def combine(parts: list[Moments], correlated: bool) -> SampleMean:
     if correlated:
-        return intervals.batch_means(parts)
-    return intervals.independent(sum(parts, Moments()))
+        return statistics.batch_means(parts)
+    return statistics.independent(sum(parts, Moments()))
 
 
 def is_unread(reader: RunReader, point: StoredPoint, quantity: str) -> bool:
@@ -65,7 +64,7 @@ def is_unread(reader: RunReader, point: StoredPoint, quantity: str) -> bool:
     return bool(reader.database.execute(query, {"point": point.index, "ok": OK}).fetchone()[0])
 
 
-def as_json(estimate: Estimate, correlated: bool) -> dict[str, Any]:
+def as_json(estimate: SampleMean, correlated: bool) -> dict[str, Any]:
     return {
         "mean": estimate.mean,
         "stderr": estimate.stderr,

@@ -4,15 +4,14 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dsp.intervals import Estimate, unpaired_difference
-from dsp.statistics import Moments
+from dsp.statistics import Moments, SampleMean, unpaired_difference
 from hil.analysis import averaging
 from hil.schema.bench import RADIO_BACKENDS
 from hil.store.reader import RunReader, StoredPoint
 
 QUANTITIES = ("energy", "dc_power_w")
 
-Averages = Mapping[str, Estimate]
+Averages = Mapping[str, SampleMean]
 """A point's own estimate of each of `QUANTITIES`."""
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp import beam
+from dsp.beamforming import beamformers
 from dsp.units import dbm_to_watts, to_db, watts_to_dbm
 from hil.benches.preparing import prepare
 from hil.benches.rig import Rig, open_rig
@@ -91,7 +91,7 @@ def _describe(rig: Rig, plan: Plan, reference_dbm: float | None, table: str | No
 
 def _sweep(rig: Rig, plan: Plan, full_scale_dbm: float) -> list[tuple[float, float, str]]:
     """RF watts in, DC watts out and the meter's kind, in rising steps of 1 dB on the best beam."""
-    weights = beam.matched(coefficients(rig.surveyor.sound())[None])[0]
+    weights = beamformers.matched(coefficients(rig.surveyor.sound())[None])[0]
     strongest = rig.surveyor.power(weights * math.sqrt(rig.peak_power), 2**16)
     if strongest.clipped:
         raise RunError("the receiver clips at the top of the sweep. Lower its gain")

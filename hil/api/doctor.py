@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from dsp import beam
 from dsp.arrays import power_of
-from dsp.sync import LARGEST_OFFSET
+from dsp.beamforming import beamformers
 from dsp.units import to_db
-from dsp.waveform import CLOCK_TOLERANCE_PPM
+from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM
+from dsp.waveform.synchroniser import LARGEST_OFFSET
 from hil.benches.metering import judge_settling
 from hil.benches.path_loss import PathLoss
 from hil.benches.preparing import prepare
@@ -143,7 +143,7 @@ def _signal(rig: Rig, plan: Plan) -> Iterator[_Check]:
     )
 
     # A beam and then silence: the second reading shows whether a capture can be stale.
-    weights = beam.matched(channel[None])[0] * math.sqrt(rig.peak_power)
+    weights = beamformers.matched(channel[None])[0] * math.sqrt(rig.peak_power)
     heard, after = rig.surveyor.power(weights), rig.surveyor.power(0 * weights)
     yield _judge(
         "clipping",
@@ -203,7 +203,7 @@ def _settling(rig: Rig, plan: Plan, advised: dict[str, float]) -> Iterator[_Chec
         return
     weights = np.eye(plan.config.link.antennas, dtype=complex)[0]
     if rig.levels:
-        weights = beam.matched(coefficients(rig.surveyor.sound())[None])[0]
+        weights = beamformers.matched(coefficients(rig.surveyor.sound())[None])[0]
     weights = weights * math.sqrt(min(rig.peak_power, 1))
     found = judge_settling(plan, rig.instrument, rig.transmitter, weights)
     advised |= {key: max(value, advised.get(key, 0)) for key, value in found.settings.items()}

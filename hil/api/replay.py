@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.sync import Synchroniser
-from dsp.waveform import FrameCode, Layout
+from dsp.waveform.iq_signals import FrameCode, Layout
+from dsp.waveform.synchroniser import Synchroniser
 from hil.config.load import Overrides, Point, load
 from hil.errors import InputError
-from hil.loop.decision import Decision, requested_policy
+from hil.loop.decision import Decision, requested_rules
 from hil.plans.planning import make_plan
 from hil.store import captures, columns, layout
 from hil.store.reader import RunReader, StoredPoint, read_run
@@ -79,8 +79,8 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
 
 
 def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: bool) -> Replay:
-    policy, sent = make_plan(point).policy, Layout(**stored.plan["waveform"])
-    if own_stopping and not 1 <= policy.bounds.longest <= sent.slots:
+    rules, sent = make_plan(point).rules, Layout(**stored.plan["waveform"])
+    if own_stopping and not 1 <= rules.stopping.longest <= sent.slots:
         raise point.error("training.length", f"the captures hold 1 to {sent.slots} slots")
     if stored.config["training"]["preamble"] != "orthogonal" and (
         own_stopping or point.config.training.prior != stored.config["training"]["prior"]
@@ -92,9 +92,9 @@ def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: 
         estimate = np.full(stored.antennas, complex(np.nan, np.nan))
         code = FrameCode.of(sent, stored.index, request.frame)
         if found := Synchroniser(sent, code).acquire(capture.samples):
-            rule = policy if own_stopping else requested_policy(request, policy)
-            used, report = Decision(request, rule, point.seed)(found)
-            estimate = report.spread(report.coefficients, stored.antennas, estimate[0])[0]
+            rule = rules if own_stopping else requested_rules(request, rules)
+            used, fed_back = Decision(request, rule, point.seed)(found)
+            estimate = fed_back.spread(fed_back.coefficients, stored.antennas, estimate[0])[0]
         frames.append(request.frame)
         slots.append(used)
         estimates.append(estimate)

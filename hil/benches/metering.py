@@ -84,7 +84,7 @@ def judge_settling(
 
 def _slots(plan: Plan) -> int:
     """Of the shortest WPT window."""
-    link = plan.policy.link
+    link = plan.rules.link
     return link.wpt_symbols(plan.layout.slots if plan.layout else 0) // link.antennas
 
 

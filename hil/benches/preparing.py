@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dsp.harvester import TableHarvester
+from dsp.allocation.harvesters import TableHarvester
 from dsp.units import to_db, watts_to_dbm
 from hil.benches.metering import check_keys
 from hil.config.load import Experiment, Point
@@ -93,7 +93,7 @@ def _radio_notes(point: Point) -> list[str]:
 
 def _table_notes(plan: Plan) -> list[str]:
     """Whether the mean beam, at the highest power, lies beyond the harvester's table."""
-    table, link = plan.harvester, plan.policy.link
+    table, link = plan.harvester, plan.rules.link
     if not isinstance(table, TableHarvester):
         return []
     low, high = (watts_to_dbm(float(table.input_w[end])) for end in (0, -1))

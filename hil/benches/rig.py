@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dsp.units import to_db
-from dsp.waveform import SUBCARRIER
+from dsp.waveform.iq_signals import SUBCARRIER
 from hil import interrupts
 from hil.benches.emulated import DrivenEmulator, is_emulated
 from hil.benches.fading import EmulatedFading

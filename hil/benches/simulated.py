@@ -3,7 +3,7 @@
 from typing import Any
 
 from dsp.arrays import Complex
-from dsp.waveform import FrameCode, training_waveform
+from dsp.waveform.iq_signals import FrameCode, training_waveform
 from hil.devices import Reading, Receiver
 from hil.errors import DeviceError
 from hil.feedback.link import Exchange
@@ -71,7 +71,7 @@ class Loopback:
         """The radio of a receiver in another process, which has to simulate the air for itself."""
         self._begin_frame(request.frame)
         if layout := self._plan.layout:
-            pilots = self._plan.policy.steering.sounding(layout.slots).pilots
+            pilots = self._plan.rules.steering.pilot_block(layout.slots).pilots
             code = FrameCode.of(layout, request.point, request.frame)
             self._transmitter.transmit(training_waveform(layout, code, pilots))
         return self.radio(request)

@@ -11,9 +11,9 @@ from typing import TypeVar
 import numpy as np
 
 from dsp.arrays import Complex, Real
-from dsp.preamble import orthogonal_pilots
 from dsp.units import to_db
-from dsp.waveform import FrameCode, survey_layout, training_waveform
+from dsp.waveform.iq_signals import FrameCode, survey_layout, training_waveform
+from dsp.waveform.preamble import orthogonal_pilots
 from hil.devices import Transmitter
 from hil.errors import DeviceError, RunError
 from hil.feedback.messages import Feedback, FrameFailure, Power

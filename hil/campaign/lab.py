@@ -61,7 +61,7 @@ class Lab:
         controller, link = Controller(plan), self._link
         bench, end = self._open(plan)
         if position.state:
-            controller.agent.restore(position.state["agent"])
+            controller.policy.restore(position.state["agent"])
             if not plan.config.bench.has_radios:
                 bench.clock.sleep_until(position.state["clock_ns"])
         for frame in range(position.frames, stop):
@@ -70,7 +70,7 @@ class Lab:
             if plan.config.bench.has_radios and plan.config.bench.meter.model != "receiver":
                 for kind, warning in self._watches[record.point].warnings(record).items():
                     self._warn(warning, kind)
-            state = {"agent": controller.agent.state(), "clock_ns": bench.clock.now_ns()}
+            state = {"agent": controller.policy.state(), "clock_ns": bench.clock.now_ns()}
             capture: Capture | None = end.last_capture if plan.config.bench.capture_iq else None
             yield Step(record.point, record, Position(frame + 1, state), capture)
 
@@ -146,8 +146,8 @@ def _rig_key(plan: Plan) -> object:
 def _batches(plan: Plan, position: Position, stop: int) -> Iterator[Step]:
     simulator, size = symbol_simulator(plan), batch_frames(plan)
     if position.state:
-        simulator.agent.restore(position.state["agent"])
+        simulator.policy.restore(position.state["agent"])
     for first in range(position.frames, stop, size):
         totals = simulator.simulate(first, min(size, stop - first))
-        after = Position(first + totals.frames, {"agent": simulator.agent.state()})
+        after = Position(first + totals.frames, {"agent": simulator.policy.state()})
         yield Step(plan.point.index, totals, after)

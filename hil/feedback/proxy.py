@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dsp.arrays import Complex
-from dsp.policy import Policy
+from dsp.policy.rules import Rules
 from hil import limits
 from hil.feedback.link import Exchange
 from hil.feedback.messages import (
@@ -41,20 +41,20 @@ class ReceiverProxy:
     def begin_frame(self, point: int, frame: int) -> None:
         self._point, self._frame = point, frame
 
-    def train(self, policy: Policy, added_noise: float) -> Feedback:
-        bounds = policy.bounds
+    def train(self, rules: Rules, added_noise: float) -> Feedback:
+        stopping = rules.stopping
         request = Train(
             **self._common(),
             follow_pilots=self.follow_pilots,
             unit_amplitude=self.unit_amplitude,
             added_noise=added_noise,
-            thresholds=bounds.written_thresholds,
-            abandon_below=np.minimum(bounds.abandon_below, limits.LEVEL).tolist(),
+            thresholds=stopping.written_thresholds,
+            abandon_below=np.minimum(stopping.abandon_below, limits.LEVEL).tolist(),
         )
         reply = self._ask(request, Feedback)
-        if not bounds.shortest <= reply.slots <= bounds.longest:
+        if not stopping.shortest <= reply.slots <= stopping.longest:
             raise FrameFailure("malformed", f"the plan never stops after {reply.slots} slots")
-        _check_antennas(reply, policy.steering.feedback_dimension, policy.link.antennas)
+        _check_antennas(reply, rules.steering.feedback_dimension, rules.link.antennas)
         return reply
 
     def sound(self, antennas: int) -> Feedback:

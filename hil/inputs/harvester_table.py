@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.allocation.harvesters import TableHarvester
 from dsp.arrays import Real
-from dsp.harvester import TableHarvester
 from dsp.units import watts_to_dbm
 from hil.errors import InputError
 from hil.inputs.curves import series

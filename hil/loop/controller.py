@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from dsp.arrays import Complex
-from dsp.estimation import Report
-from dsp.policy import Trained
+from dsp.estimation.feedback import Estimate
+from dsp.policy.rules import TrainedFrames
 from dsp.streams import Stream, generator
-from dsp.waveform import FrameCode, training_waveform
+from dsp.waveform.iq_signals import FrameCode, training_waveform
 from hil.devices import Reading
 from hil.errors import DeviceError
 from hil.feedback.messages import Feedback, FrameFailure
@@ -23,7 +23,7 @@ class Controller:
     """Runs the frames of one point. `lost_device` says that the last one needs a reconnection."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self.agent, self.lost_device = plan, plan.start(), False
+        self._plan, self.policy, self.lost_device = plan, plan.start(), False
         self._slot_ns = round(plan.config.bench.slot_s * 1e9)
 
     def run_frame(self, bench: Bench, frame: int) -> FrameRecord:
@@ -31,62 +31,64 @@ class Controller:
         bench.begin_frame(frame)
         bench.receiver.begin_frame(record.point, frame)
         fading = bench.fading(frame) if bench.fading else np.ones(1, complex)
-        self.lost_device, slots, report = False, 0, None
+        self.lost_device, slots, estimate = False, 0, None
         try:
-            if self.agent.policy.bounds.longest:
+            if self.policy.rules.stopping.longest:
                 self._send_training(bench, record, fading)
-                slots, report = self._await_feedback(bench, record)
-            weights, power = self._aim(bench, frame, slots, report)
+                slots, estimate = self._await_feedback(bench, record)
+            weights, power = self._aim(bench, frame, slots, estimate)
             end_ns = self._steer(bench, record, slots, weights * fading * math.sqrt(power))
-            self._note_beam(record, slots, report, weights, power)
+            self._note_beam(record, slots, estimate, weights, power)
             self._harvest(bench, record, slots, end_ns)
         except FrameFailure as failure:
-            record.status, record.detail, report = failure.cause, str(failure), None
+            record.status, record.detail, estimate = failure.cause, str(failure), None
         except DeviceError as error:
-            record.status, record.detail, report = "device", str(error), None
+            record.status, record.detail, estimate = "device", str(error), None
             self.lost_device = True
         try:
             bench.transmitter.mute()
         except DeviceError:
             self.lost_device = True
         used = slots if record.status == OK else None
-        self.agent.observe(used, report, record.radiated, record.meter_power_w)
+        self.policy.observe(used, estimate, record.radiated, record.meter_power_w)
         return record
 
     def _send_training(self, bench: Bench, record: FrameRecord, fading: Complex) -> None:
-        layout, policy, started = self._plan.layout, self.agent.policy, bench.clock.now_ns()
+        layout, rules, started = self._plan.layout, self.policy.rules, bench.clock.now_ns()
         assert layout is not None
         code = FrameCode.of(layout, record.point, record.frame)
-        bench.transmitter.transmit(training_waveform(layout, code, policy.sounding.pilots * fading))
+        bench.transmitter.transmit(
+            training_waveform(layout, code, rules.pilot_block.pilots * fading)
+        )
         record.arm_s = (bench.clock.now_ns() - started) / 1e9
-        record.radiated = policy.bounds.longest  # unless feedback ends it sooner
+        record.radiated = rules.stopping.longest  # unless feedback ends it sooner
 
-    def _await_feedback(self, bench: Bench, record: FrameRecord) -> tuple[int, Report]:
+    def _await_feedback(self, bench: Bench, record: FrameRecord) -> tuple[int, Estimate]:
         clock, armed = bench.clock, bench.clock.now_ns()
         try:
-            feedback = bench.receiver.train(self.agent.policy, bench.added_noise)
+            feedback = bench.receiver.train(self.policy.rules, bench.added_noise)
             # The pilots on the air are short. Long slots are waited out, so that joules follow k.
             clock.sleep_until(armed + feedback.slots * self._slot_ns)
         finally:
             record.training_s = (clock.now_ns() - armed) / 1e9
         record.snr_db, record.carrier_offset_hz = feedback.snr_db, feedback.carrier_offset_hz
         record.clipped, record.captures = feedback.clipped, feedback.captures
-        return feedback.slots, self._report(feedback)
+        return feedback.slots, self._estimate(feedback)
 
     def _aim(
-        self, bench: Bench, frame: int, slots: int, report: Report | None
+        self, bench: Bench, frame: int, slots: int, estimate: Estimate | None
     ) -> tuple[Complex, float]:
         oracle = bench.true_channel if self._plan.config.beamformer == "perfect" else None
         randomness = partial(generator, self._plan.point.seed, Stream.BEAM, frame)
         channels = oracle()[None] if oracle else None
-        beam, power = self.agent.aim(
-            Trained(np.array([frame]), slots, report, randomness, channels)
+        beam, power = self.policy.aim(
+            TrainedFrames(np.array([frame]), slots, estimate, randomness, channels)
         )
         return beam.weights[0], float(power[0])
 
     def _steer(self, bench: Bench, record: FrameRecord, slots: int, weights: Complex) -> int:
         """Put the beam on the air once the feedback slots are over. Returns the frame's end."""
-        link, decided = self._plan.policy.link, bench.clock.now_ns()
+        link, decided = self._plan.rules.link, bench.clock.now_ns()
         if slots and link.feedback_slots:
             bench.transmitter.mute()
             # Re-arming takes part of this time, and should take as long as it just did.
@@ -107,7 +109,7 @@ class Controller:
         ended = bench.clock.now_ns()
         record.wpt_s, record.overrun_s = (ended - began) / 1e9, max(ended - end_ns, 0) / 1e9
 
-        link, rf, dc = self._plan.policy.link, reading.rf_power_w, reading.dc_power_w
+        link, rf, dc = self._plan.rules.link, reading.rf_power_w, reading.dc_power_w
         symbols = link.wpt_symbols(slots)
         record.rf_power_w, record.meter_power_w = rf, dc
         record.dc_source = None if dc is None else reading.source
@@ -118,17 +120,22 @@ class Controller:
         record.dc_power_w = None if dc is None else dc * symbols / link.symbols
         record.dc_energy_j = None if dc is None else dc * record.wpt_s
 
-    def _report(self, feedback: Feedback) -> Report:
-        partial = len(feedback.antennas) < self._plan.policy.link.antennas
-        return Report(
+    def _estimate(self, feedback: Feedback) -> Estimate:
+        partial = len(feedback.antennas) < self._plan.rules.link.antennas
+        return Estimate(
             coefficients(feedback)[None], np.array([feedback.antennas]) if partial else None
         )
 
     def _note_beam(
-        self, record: FrameRecord, slots: int, report: Report | None, weights: Complex, power: float
+        self,
+        record: FrameRecord,
+        slots: int,
+        estimate: Estimate | None,
+        weights: Complex,
+        power: float,
     ) -> None:
-        link = self._plan.policy.link
+        link = self._plan.rules.link
         record.slots, record.weights, record.power = slots, weights, power
         record.radiated = slots + link.wpt_symbols(slots) * power
-        if report:
-            record.estimate = report.spread(report.coefficients, link.antennas, math.nan)[0]
+        if estimate:
+            record.estimate = estimate.spread(estimate.coefficients, link.antennas, math.nan)[0]

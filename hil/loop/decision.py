@@ -6,41 +6,42 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import complex_normal
-from dsp.bounds import Bounds, read_thresholds
-from dsp.estimation import Report, running_least_squares
-from dsp.policy import Policy
+from dsp.estimation.estimators import running_least_squares
+from dsp.estimation.feedback import Estimate
+from dsp.policy.rules import Rules
+from dsp.stopping.stopping_rule import StoppingRule, read_thresholds
 from dsp.streams import Stream, generator
-from dsp.sync import Acquisition, follow_pilots
+from dsp.waveform.synchroniser import Acquisition, follow_pilots
 from hil.feedback.messages import Train
 
 
-def requested_policy(request: Train, policy: Policy) -> Policy:
-    """`policy` with the stopping rule that the controller asks for in this frame."""
-    bounds = Bounds(read_thresholds(request.thresholds), np.array(request.abandon_below))
-    return replace(policy, bounds=bounds)
+def requested_rules(request: Train, rules: Rules) -> Rules:
+    """`rules` with the stopping rule that the controller asks for in this frame."""
+    stopping = StoppingRule(read_thresholds(request.thresholds), np.array(request.abandon_below))
+    return replace(rules, stopping=stopping)
 
 
 class Decision:
     """How many slots to use, and what to feed back, for the frame of `request`."""
 
-    def __init__(self, request: Train, policy: Policy, seed: int) -> None:
-        self._policy, self._slots = policy, policy.bounds.longest
-        self._unmixer = policy.sounding.unmixer / request.unit_amplitude
+    def __init__(self, request: Train, rules: Rules, seed: int) -> None:
+        self._rules, self._slots = rules, rules.stopping.longest
+        self._unmixer = rules.pilot_block.unmixer / request.unit_amplitude
         self._follows, self._noise = request.follow_pilots, None
         if request.added_noise:
             rng = generator(seed, Stream.ADDED_NOISE, request.frame)
-            noise = complex_normal(rng, (self._slots, policy.link.antennas), request.added_noise)
-            self._noise = running_least_squares(noise, policy.sounding.unmixer)
+            noise = complex_normal(rng, (self._slots, rules.link.antennas), request.added_noise)
+            self._noise = running_least_squares(noise, rules.pilot_block.unmixer)
 
-    def __call__(self, found: Acquisition) -> tuple[int, Report]:
+    def __call__(self, found: Acquisition) -> tuple[int, Estimate]:
         symbols = found.symbols
         if self._follows:
             symbols = follow_pilots(symbols, found.noise_variance)
         estimates = running_least_squares(symbols[: self._slots], self._unmixer)
-        return self._policy.decide(estimates if self._noise is None else estimates + self._noise)
+        return self._rules.decide(estimates if self._noise is None else estimates + self._noise)
 
 
-def whole_channel(found: Acquisition) -> tuple[int, Report]:
+def whole_channel(found: Acquisition) -> tuple[int, Estimate]:
     """A survey's answer: all slots and antennas, over full scale."""
     slots, antennas = found.symbols.shape
-    return slots, Report(found.symbols.mean(axis=0, keepdims=True) * math.sqrt(antennas))
+    return slots, Estimate(found.symbols.mean(axis=0, keepdims=True) * math.sqrt(antennas))

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from dsp.arrays import Complex
-from dsp.estimation import Report
-from dsp.sync import Acquisition, Synchroniser
-from dsp.tone_power import tone_power
-from dsp.waveform import FrameCode, Layout, survey_layout
+from dsp.estimation.feedback import Estimate
+from dsp.waveform.iq_signals import FrameCode, Layout, survey_layout
+from dsp.waveform.synchroniser import Acquisition, Synchroniser
+from dsp.waveform.tone_power import tone_power
 from hil.devices import Receiver
 from hil.errors import DeviceError
 from hil.feedback.messages import (
@@ -21,7 +21,7 @@ from hil.feedback.messages import (
     Request,
     Train,
 )
-from hil.loop.decision import Decision, requested_policy, whole_channel
+from hil.loop.decision import Decision, requested_rules, whole_channel
 from hil.loop.faults import BadNetwork, faults_of
 from hil.plans.plan import Plan
 from hil.store.step import Capture
@@ -68,12 +68,12 @@ class ReceiverEnd:
             )
 
         # What does not depend on the samples is done first, since the beam waits for the rest.
-        conclude: Callable[[Acquisition], tuple[int, Report]]
+        conclude: Callable[[Acquisition], tuple[int, Estimate]]
         if isinstance(request, Train) and plan.layout:
-            layout, policy = plan.layout, requested_policy(request, plan.policy)
-            conclude = Decision(request, policy, plan.point.seed)
+            layout, rules = plan.layout, requested_rules(request, plan.rules)
+            conclude = Decision(request, rules, plan.point.seed)
         else:
-            layout, conclude = survey_layout(plan.policy.link.antennas), whole_channel
+            layout, conclude = survey_layout(plan.rules.link.antennas), whole_channel
         synchroniser = Synchroniser(layout, FrameCode.of(layout, request.point, request.frame))
         bench, numbers = plan.config.bench, request.numbers
         for attempt in range(1, bench.sync_attempts + 1):
@@ -81,12 +81,12 @@ class ReceiverEnd:
             if isinstance(request, Train):
                 self.last_capture = Capture(request, samples)
             if found := synchroniser.acquire(samples):
-                slots, report = conclude(found)
+                slots, estimate = conclude(found)
                 return Feedback(
                     **numbers,
                     slots=slots,
-                    antennas=report.listed_antennas(),
-                    coefficients=[(c.real, c.imag) for c in report.coefficients[0].tolist()],
+                    antennas=estimate.listed_antennas(),
+                    coefficients=[(c.real, c.imag) for c in estimate.coefficients[0].tolist()],
                     snr_db=found.snr_db,
                     carrier_offset_hz=found.carrier_offset * bench.sample_rate_hz,
                     clipped=_clips(samples[found.start : found.start + layout.period]),

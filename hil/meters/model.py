@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.harvester import Harvester
+from dsp.allocation.harvesters import Harvester
 from hil.devices import Reading
 
 Probe = Callable[[float], Reading]

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dsp.arrays import complex_normal, power_of
-from dsp.fixed_length import order_statistic_gain
+from dsp.stopping.fixed_length import order_statistic_gain
 from dsp.units import watts_to_dbm
 from hil import plotting
 from hil.benches.simulated import symbol_simulator
@@ -56,7 +56,7 @@ def _draw(axes: Axes, values: Iterable[Value], **labels: Any) -> None:
 def _thresholds(simulations: Simulations) -> Chart:
     plan = make_plan(load({"bench": {"backend": "symbol"}}).points[0])
     levels = [
-        Value("threshold", k, level) for k, level in enumerate(plan.policy.bounds.thresholds)
+        Value("threshold", k, level) for k, level in enumerate(plan.rules.stopping.thresholds)
     ][1:]
     counts = symbol_simulator(plan).length_counts(simulations.frames)
     shares = counts / simulations.frames

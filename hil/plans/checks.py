@@ -1,10 +1,10 @@
 """What a plan needs of the bench, and what the user should be told before it runs."""
 
-from dsp.allocation import CurveRule
-from dsp.link import GaussianChannel
-from dsp.policy import Policy
-from dsp.sync import LARGEST_OFFSET
-from dsp.waveform import CLOCK_TOLERANCE_PPM, Layout, plan_layout
+from dsp.allocation.power_rules import CurveRule
+from dsp.policy.rules import Rules
+from dsp.system_model import GaussianChannel
+from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM, Layout, plan_layout
+from dsp.waveform.synchroniser import LARGEST_OFFSET
 from hil import limits
 from hil.config.load import Point, value_at
 from hil.schema.bench import RADIO_BACKENDS
@@ -63,7 +63,7 @@ def waveform_layout(point: Point, longest_training: int, channel: GaussianChanne
     return layout
 
 
-def notes(point: Point, policy: Policy, approximate: bool) -> list[str]:
+def notes(point: Point, rules: Rules, approximate: bool) -> list[str]:
     config, found = point.config, []
     if approximate:
         found.append(
@@ -76,23 +76,23 @@ def notes(point: Point, policy: Policy, approximate: bool) -> list[str]:
             found.append("The trace is real-valued: it holds no phases")
     if config.channel.model == "static":
         found.append("The prediction is for an uncorrelated Rayleigh channel, not for a static one")
-    if config.power.scheme != "constant" and not policy.power_rule.price:
+    if config.power.scheme != "constant" and not rules.power_rule.price:
         found.append(
             "The budget is not spent: more power would pass power.peak, or harvest no more"
-            if isinstance(policy.power_rule, CurveRule)
+            if isinstance(rules.power_rule, CurveRule)
             else "power.peak is too low to spend the budget, so every frame gets the peak"
         )
-    return found + _adaptation(config, policy) + _unused_keys(point) + _beyond_receiver(config)
+    return found + _adaptation(config, rules) + _unused_keys(point) + _beyond_receiver(config)
 
 
-def _adaptation(config: Config, policy: Policy) -> list[str]:
+def _adaptation(config: Config, rules: Rules) -> list[str]:
     training, found = config.training, []
     if config.policy.file:
         found.append("The prediction is for the optimal beam at P0, not for the policy's own")
     if training.prior == "learned":
         found.append(
             "The prediction is for the prior that learning starts from, R = I"
-            if policy.steering.uses_estimate
+            if rules.steering.uses_estimate
             else f"training.prior has no effect with beamformer: {config.beamformer}"
         )
     if config.beamformer == "phase_search":

@@ -4,49 +4,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.agents.base import Agent
-from dsp.allocation import PowerRule
+from dsp.allocation.power_rules import CutoffRule
 from dsp.arrays import Real, squared_norm
-from dsp.beam import Beam, matched
-from dsp.bounds import Bounds, read_thresholds
-from dsp.policy import Policy, Trained
+from dsp.beamforming.beamformers import Beam, matched
+from dsp.policy.base import Policy
+from dsp.policy.rules import Rules, TrainedFrames
+from dsp.stopping.stopping_rule import StoppingRule, read_thresholds
 from hil import limits
 from hil.errors import InputError, RunError
 from hil.inputs.user_class import UserClass
 
 
-def with_custom_stopping(policy: Policy, user: UserClass) -> Policy:
-    """`policy` with the class's `thresholds`, if it has any."""
+def with_custom_stopping(rules: Rules, user: UserClass) -> Rules:
+    """`rules` with the class's `thresholds`, if it has any."""
     try:
         stated = getattr(user.create("steer"), "thresholds", None)
         if stated is None:
-            return policy
+            return rules
         levels = read_thresholds(stated)
     except Exception as error:
         raise InputError(user.blame(error)) from None
-    longest = policy.link.longest_training
+    longest = rules.link.longest_training
     if not (np.all(levels >= 0) and 0 in levels[: longest + 1] and levels[0] in (0, np.inf)):
         raise InputError(
             f"{user.path}: thresholds must start with None or 0, never be negative, and reach 0 "
             f"by entry {longest}"
         )
     levels = np.where(np.isinf(levels), levels, np.minimum(levels, limits.LEVEL))
-    return replace(policy, bounds=Bounds.of(levels))
+    return replace(rules, stopping=StoppingRule.of(levels))
 
 
-class CustomAgent(Agent):
+class CustomPolicy(Policy):
     """Asks the user's class for each frame's weights, and holds them to `peak`."""
 
-    def __init__(self, policy: Policy, user: UserClass, peak: float) -> None:
-        super().__init__(replace(policy, power_rule=PowerRule(peak)))
+    def __init__(self, rules: Rules, user: UserClass, peak: float) -> None:
+        super().__init__(replace(rules, power_rule=CutoffRule(peak)))
         self._user, self._instance = user, user.create("steer")
 
-    def aim(self, trained: Trained) -> tuple[Beam, Real]:
-        frames, report = trained.frames, trained.report
-        antennas, peak = self.policy.link.antennas, self.policy.power_rule.peak
+    def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
+        frames, estimate = trained.frames, trained.estimate
+        antennas, peak = self.rules.link.antennas, self.rules.power_rule.peak
         estimates = np.zeros((len(frames), antennas), complex)
-        if report:
-            estimates[:] = report.spread(report.coefficients, antennas)
+        if estimate:
+            estimates[:] = estimate.spread(estimate.coefficients, antennas)
         weights = np.empty_like(estimates)
         try:
             for row, frame in enumerate(frames.tolist()):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dsp import fixed_length
-from dsp.allocation import CurveRule, PowerRule
-from dsp.beam import Beam
+from dsp.allocation.power_rules import CurveRule, CutoffRule
+from dsp.beamforming.beamformers import Beam
+from dsp.stopping import fixed_length
 from dsp.units import to_db
-from dsp.waveform import occupied_band, survey_layout
+from dsp.waveform.iq_signals import occupied_band, survey_layout
 from hil.plans.plan import Plan
 
 _CURVE_POINTS = 121
@@ -17,16 +17,16 @@ _CURVE_POINTS = 121
 
 def plan_document(plan: Plan) -> dict[str, Any]:
     """A point's entry in `plan --json`."""
-    policy, prediction, link = plan.policy, plan.prediction, plan.policy.link
+    rules, prediction, link = plan.rules, plan.prediction, plan.rules.link
     antennas, slots, energy = fixed_length.best_antenna_count(link)
-    rule = policy.power_rule
+    rule = rules.power_rule
     document: dict[str, Any] = {
         "parameters": plan.point.parameters,
         "frames": plan.config.frames,
         "predicted_energy": prediction.energy,
         "mean_slots": prediction.mean_slots,
         "radiated": prediction.radiated,
-        "budget": plan.design.budget,
+        "budget": plan.solution.budget,
         "predicted_outage": prediction.outage,
         "predicted_dc_power_w": prediction.dc_power_w,
         "no_beamforming_energy": link.symbols,
@@ -37,13 +37,13 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "power": {
             "scheme": plan.config.power.scheme,
             "peak": plan.peak_power,
-            "cutoff_gain": rule.cutoff if isinstance(rule, PowerRule) else None,
-            "price": None if plan.design.budget is None else rule.price,
+            "cutoff_gain": rule.cutoff if isinstance(rule, CutoffRule) else None,
+            "price": None if plan.solution.budget is None else rule.price,
             "tracking": plan.tracks,
             "curve": _power_curve(plan),
         },
         "order_statistic_gain": fixed_length.order_statistic_gain(
-            link.antennas, policy.steering.feedback_dimension
+            link.antennas, rules.steering.feedback_dimension
         ),
         "best_antennas": {"antennas": antennas, "slots": slots, "energy": energy},
         "waveform": vars(plan.layout) if plan.layout else None,
@@ -53,10 +53,10 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "notes": plan.notes,
     }
     if plan.config.training.length == "dynamic":
-        levels = policy.bounds.written_thresholds
+        levels = rules.stopping.written_thresholds
         unreached = [0.0] * (link.slots - len(levels))
         document["thresholds"] = levels + unreached
-        document["abandon_below"] = policy.bounds.abandon_below.tolist() + unreached
+        document["abandon_below"] = rules.stopping.abandon_below.tolist() + unreached
     return document
 
 
@@ -77,7 +77,7 @@ def _band(plan: Plan) -> dict[str, float] | None:
 
 def _power_curve(plan: Plan) -> dict[str, list[float]] | None:
     """A continuous rule's power over the expected gain, after the mean training length."""
-    rule, link = plan.policy.power_rule, plan.policy.link
+    rule, link = plan.rules.power_rule, plan.rules.link
     if not isinstance(rule, CurveRule):
         return None
     slots = round(plan.prediction.mean_slots)

@@ -1,6 +1,11 @@
 """The harvester that a configuration describes."""
 
-from dsp.harvester import Harvester, LinearHarvester, LogisticHarvester, ThresholdHarvester
+from dsp.allocation.harvesters import (
+    Harvester,
+    LinearHarvester,
+    LogisticHarvester,
+    ThresholdHarvester,
+)
 from dsp.units import dbm_to_watts
 from hil.config.load import Point
 from hil.errors import InputError

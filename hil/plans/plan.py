@@ -2,20 +2,20 @@
 
 from dataclasses import dataclass, replace
 
-from dsp.agents.base import Agent
-from dsp.agents.learning import Learning, LearningAgent
-from dsp.agents.searching import SearchingAgent
-from dsp.agents.tracking import TrackingAgent
-from dsp.design import Design
-from dsp.harvester import Harvester
-from dsp.link import GaussianChannel
-from dsp.policy import Policy
-from dsp.prediction import Prediction
+from dsp.allocation.harvesters import Harvester
+from dsp.policy.base import Policy
+from dsp.policy.budget_policy import BudgetPolicy
+from dsp.policy.learned_prior_policy import LearnedPriorPolicy, LearningSettings
+from dsp.policy.phase_search_policy import PhaseSearchPolicy
+from dsp.policy.prediction import Prediction
+from dsp.policy.rules import Rules
+from dsp.policy.solver import Solution
+from dsp.system_model import GaussianChannel
 from dsp.units import dbm_to_watts
-from dsp.waveform import Layout
+from dsp.waveform.iq_signals import Layout
 from hil.config.load import Point
 from hil.inputs.user_class import UserClass
-from hil.plans.custom_policy import CustomAgent
+from hil.plans.custom_policy import CustomPolicy
 from hil.schema.experiment import Config
 
 
@@ -29,7 +29,7 @@ class Plan:
     """
 
     point: Point
-    design: Design
+    solution: Solution
     channel: GaussianChannel
     harvester: Harvester
     layout: Layout | None
@@ -38,24 +38,24 @@ class Plan:
     notes: list[str]
     adapts: bool
     tracks: bool
-    learning: Learning | None
+    learning: LearningSettings | None
     custom: UserClass | None
 
-    def start(self) -> Agent:
-        """An agent that has seen no frame yet."""
+    def start(self) -> Policy:
+        """A policy that has seen no frame yet."""
         if self.custom:
-            return CustomAgent(self.policy, self.custom, self.peak_power)
-        return start_agent(self.design, self.tracks, self.learning)
+            return CustomPolicy(self.rules, self.custom, self.peak_power)
+        return start_policy(self.solution, self.tracks, self.learning)
 
     @property
     def peak_power(self) -> float:
         """No frame's WPT power, in units of P0, is higher."""
-        return self.config.power.peak if self.custom else self.policy.power_rule.peak
+        return self.config.power.peak if self.custom else self.rules.power_rule.peak
 
     @property
-    def policy(self) -> Policy:
-        """The planned policy. The policy of the next frame is the agent's."""
-        return self.design.policy
+    def rules(self) -> Rules:
+        """The planned rules. Those of the next frame are the policy's."""
+        return self.solution.rules
 
     @property
     def config(self) -> Config:
@@ -67,10 +67,10 @@ class Plan:
         return dbm_to_watts(self.config.link.received_power_dbm)
 
 
-def start_agent(design: Design, tracks: bool, learning: Learning | None) -> Agent:
-    """A new agent for `design`. It meets the budget online if it `tracks`."""
-    if design.policy.steering.beamformer == "phase_search":
-        return SearchingAgent(design.policy)
+def start_policy(solution: Solution, tracks: bool, learning: LearningSettings | None) -> Policy:
+    """A new policy for `solution`. It meets the budget online if it `tracks`."""
+    if solution.rules.steering.beamformer == "phase_search":
+        return PhaseSearchPolicy(solution.rules)
     if learning:
-        return LearningAgent(design if tracks else replace(design, budget=None), learning)
-    return TrackingAgent(design) if tracks else Agent(design.policy)
+        return LearnedPriorPolicy(solution if tracks else replace(solution, budget=None), learning)
+    return BudgetPolicy(solution) if tracks else Policy(solution.rules)

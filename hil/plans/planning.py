@@ -2,18 +2,17 @@
 
 from dataclasses import replace
 
-from dsp.agents.learning import Learning
-from dsp.allocation import CurveRule, PowerRule
-from dsp.design import Design, design_policy, total_budget
-from dsp.harvester import Harvester, LinearHarvester
-from dsp.joint import design_joint
-from dsp.link import GaussianChannel
-from dsp.policy import Policy
-from dsp.prediction import predict
-from dsp.response import Response
-from dsp.schedule import Schedule
-from dsp.steering import Steering
-from dsp.training_model import TrainingModel
+from dsp.allocation.harvesters import Harvester, LinearHarvester
+from dsp.allocation.mean_curve import MeanCurve
+from dsp.allocation.power_rules import CurveRule, CutoffRule
+from dsp.beamforming.steering_rule import Steering
+from dsp.policy.learned_prior_policy import LearningSettings
+from dsp.policy.length_selector import LengthSelector
+from dsp.policy.prediction import predict
+from dsp.policy.rules import Rules
+from dsp.policy.solver import Solution, solve_jointly, solve_separately, total_budget
+from dsp.stopping.training_model import TrainingModel
+from dsp.system_model import GaussianChannel
 from dsp.units import dbm_to_watts
 from hil.config.load import Point
 from hil.errors import InputError
@@ -21,7 +20,7 @@ from hil.inputs.user_class import UserClass
 from hil.plans import checks
 from hil.plans.custom_policy import with_custom_stopping
 from hil.plans.harvesters import build_harvester
-from hil.plans.plan import Plan, start_agent
+from hil.plans.plan import Plan, start_policy
 from hil.schema.experiment import Config
 
 _STRONGEST_FADE = 50
@@ -44,78 +43,78 @@ def make_plan(point: Point) -> Plan:
     )
     assumed = TrainingModel(steering, prior)
     actual = assumed if channel is prior or channel.is_iid else TrainingModel(steering, channel)
-    design, learning = _design(point, assumed, harvester), _learning(config, assumed)
-    design, custom = _customised(point, design)
+    solution, learning = _solution(point, assumed, harvester), _learning(config, assumed)
+    solution, custom = _customised(point, solution)
     tracks = _tracks(config, learning is None and actual is assumed)
     if not tracks:
         # The solver for other prices holds many megabytes, and a sweep keeps all its plans.
-        design = replace(design, bounds_at=None, horizon=0)
-    agent = start_agent(design, tracks, learning)
-    layout = checks.waveform_layout(point, agent.longest_training, channel)
+        solution = replace(solution, stopping_at=None, horizon=0)
+    policy = start_policy(solution, tracks, learning)
+    layout = checks.waveform_layout(point, policy.longest_training, channel)
     unit_power_w = dbm_to_watts(config.link.received_power_dbm)
-    repriced = design.budget if tracks and actual is not assumed else None
-    prediction = predict(design.policy, actual, harvester, unit_power_w, repriced)
+    repriced = solution.budget if tracks and actual is not assumed else None
+    prediction = predict(solution.rules, actual, harvester, unit_power_w, repriced)
     approximate = training.length == "dynamic" and steering.uses_estimate and not assumed.is_exact
-    notes += [*point.notes, *checks.notes(point, design.policy, approximate)]
+    notes += [*point.notes, *checks.notes(point, solution.rules, approximate)]
     return Plan(
         point=point,
-        design=design,
+        solution=solution,
         channel=channel,
         harvester=harvester,
         layout=layout,
         prediction=prediction,
         approximate=approximate,
         notes=notes,
-        adapts=agent.adapts,
+        adapts=policy.adapts,
         tracks=tracks,
         learning=learning,
         custom=custom,
     )
 
 
-def _design(point: Point, model: TrainingModel, harvester: Harvester) -> Design:
+def _solution(point: Point, model: TrainingModel, harvester: Harvester) -> Solution:
     config, power = point.config, point.config.power
     length = 0 if config.beamformer == "phase_search" else config.training.length
     if power.scheme != "joint":
-        return design_policy(model, length, power.scheme, power.peak)
+        return solve_separately(model, length, power.scheme, power.peak)
     budget = total_budget(model)
     if isinstance(harvester, LinearHarvester):
-        return design_joint(model, length, PowerRule(power.peak), budget)
+        return solve_jointly(model, length, CutoffRule(power.peak), budget)
     highest = power.peak * _STRONGEST_FADE * config.link.antennas
-    response = Response(harvester, dbm_to_watts(config.link.received_power_dbm), highest)
-    design = None
-    if response.best_efficiency > 0:
-        design = design_joint(model, length, CurveRule(response, power.peak), budget)
-    if design is None or not _ever_transmits(design.policy, model):
+    curve = MeanCurve(harvester, dbm_to_watts(config.link.received_power_dbm), highest)
+    solution = None
+    if curve.best_efficiency > 0:
+        solution = solve_jointly(model, length, CurveRule(curve, power.peak), budget)
+    if solution is None or not _ever_transmits(solution.rules, model):
         raise point.error(
             "link.received_power_dbm",
             "the harvester gives nothing at this level, even at power.peak, so joint would never "
             "transmit. Raise either, or use power.scheme: constant",
         )
-    return design
+    return solution
 
 
-def _customised(point: Point, design: Design) -> tuple[Design, UserClass | None]:
+def _customised(point: Point, solution: Solution) -> tuple[Solution, UserClass | None]:
     if point.config.policy.file is None:
-        return design, None
+        return solution, None
     try:
         custom = UserClass.read(point.config.policy)
-        return Design(with_custom_stopping(design.policy, custom)), custom
+        return Solution(with_custom_stopping(solution.rules, custom)), custom
     except InputError as error:
         raise point.error("policy.file", str(error)) from None
 
 
-def _ever_transmits(policy: Policy, model: TrainingModel) -> bool:
-    outcomes = model.outcomes(policy.bounds)
-    return bool(policy.power_rule.cases(outcomes)[1].any())
+def _ever_transmits(rules: Rules, model: TrainingModel) -> bool:
+    outcomes = model.outcomes(rules.stopping)
+    return bool(rules.power_rule.split_by_power(outcomes)[1].any())
 
 
-def _learning(config: Config, model: TrainingModel) -> Learning | None:
+def _learning(config: Config, model: TrainingModel) -> LearningSettings | None:
     training = config.training
     if training.prior != "learned" or not model.steering.uses_estimate:
         return None
-    schedule = Schedule(model.link, config.feedback_dimension, model.best_fixed_length)
-    return Learning(schedule, training.length, training.forgetting or schedule.forgetting)
+    selector = LengthSelector(model.link, config.feedback_dimension, model.best_fixed_length)
+    return LearningSettings(selector, training.length, training.forgetting or selector.forgetting)
 
 
 def _tracks(config: Config, prior_is_right: bool) -> bool:

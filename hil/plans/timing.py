@@ -16,7 +16,7 @@ def expected_seconds(plan: Plan) -> float:
     config, bench = plan.config, plan.config.bench
     capture = plan.layout.capture if plan.layout else 0
     if bench.backend == "symbol":
-        draws = 2 if plan.policy.bounds.is_fixed else 2 + plan.prediction.mean_slots
+        draws = 2 if plan.rules.stopping.is_fixed else 2 + plan.prediction.mean_slots
         frame_s = config.link.antennas * draws / _COEFFICIENTS_PER_S
         frame_s += _LEARNING_FRAME_S if plan.learning else _ADAPTING_FRAME_S * plan.adapts
     elif bench.backend == "loopback":

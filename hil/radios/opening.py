@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from dsp.waveform import SUBCARRIER
+from dsp.waveform.iq_signals import SUBCARRIER
 from hil.errors import SettingError
 from hil.libiio import TIMEOUT_MS, connect, load_adi
 from hil.radios.radio import Radio, device_errors

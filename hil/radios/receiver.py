@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Complex
-from dsp.waveform import SUBCARRIER, shifted
+from dsp.waveform.iq_signals import SUBCARRIER, shifted
 from hil.errors import DeviceError
 from hil.libiio import TIMEOUT_MS
 from hil.radios.radio import Radio, device_errors

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.arrays import Complex, power_of
 from dsp.units import from_db
-from dsp.waveform import SUBCARRIER, shifted, tone
+from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
 from hil import interrupts
 from hil.errors import DeviceError, RunError, SettingError
 from hil.radios.radio import Radio, device_errors

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from dsp.waveform import SUBCARRIER
+from dsp.waveform.iq_signals import SUBCARRIER
 from hil.errors import SettingError
 from hil.radios.leftovers import reset_leftovers
 from hil.radios.radio import Chip, Radio, Side

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
-from dsp.choices import BLIND, UNTRAINED, Beamformer, Estimator, Length, Preamble, Scheme
-from dsp.link import Link
+from dsp.method_names import BLIND, UNTRAINED, Beamformer, Estimator, Length, Preamble, Scheme
+from dsp.system_model import Link
 from hil import limits
 from hil.schema.bench import BenchConfig
 from hil.schema.fields import (

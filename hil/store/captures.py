@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.waveform import SUBCARRIER
+from dsp.waveform.iq_signals import SUBCARRIER
 from hil.errors import InputError, reason
 from hil.feedback.messages import Train
 from hil.files import replacing

@@ -1,4 +1,4 @@
-"""The agents that adapt: budget tracking, the learned prior, and phase search."""
+"""The policies that adapt: budget tracking, the learned prior, and phase search."""
 
 import json
 
@@ -7,7 +7,7 @@ import pytest
 
 import hil
 from dsp.arrays import beam_gain, complex_normal
-from dsp.policy import Trained
+from dsp.policy.rules import TrainedFrames
 from hil.benches.simulated import symbol_simulator
 from hil.config.load import load
 from hil.plans.planning import make_plan
@@ -25,28 +25,30 @@ def plan_of(settings):
     return make_plan(load({}, SYMBOL | settings).points[0])
 
 
-def play(plan, agent, channels, first=0, fails=lambda frame: False):
+def play(plan, policy, channels, first=0, fails=lambda frame: False):
     """The live loop in small. Gives each frame's slots, power, gain and radiated energy."""
-    link, rows = plan.policy.link, []
+    link, rows = plan.rules.link, []
     for frame, channel in enumerate(channels, first):
-        policy, rng, slots, report = agent.policy, np.random.default_rng(frame), 0, None
-        assert policy.bounds.longest <= agent.longest_training
+        rules, rng, slots, estimate = policy.rules, np.random.default_rng(frame), 0, None
+        assert rules.stopping.longest <= policy.longest_training
         if fails(frame):
-            agent.observe(None, None, policy.bounds.longest, None)
-            rows.append((0, 0, 0, policy.bounds.longest))
+            policy.observe(None, None, rules.stopping.longest, None)
+            rows.append((0, 0, 0, rules.stopping.longest))
             continue
-        if policy.bounds.longest:
-            lengths = np.arange(1, agent.longest_training + 1)
+        if rules.stopping.longest:
+            lengths = np.arange(1, policy.longest_training + 1)
             noise = complex_normal(rng, (len(lengths), link.antennas), link.slot_noise)
             estimates = channel + noise.cumsum(axis=0) / lengths[:, None]
-            slots, report = policy.decide(estimates[: policy.bounds.longest])
-        beam, (power,) = agent.aim(Trained(np.array([frame]), slots, report, lambda rng=rng: rng))
+            slots, estimate = rules.decide(estimates[: rules.stopping.longest])
+        beam, (power,) = policy.aim(
+            TrainedFrames(np.array([frame]), slots, estimate, lambda rng=rng: rng)
+        )
         gain, radiated = (
             beam_gain(channel, beam.weights[0]),
             slots + link.wpt_symbols(slots) * power,
         )
         reading = plan.harvester.dc_power(np.array([power * gain * plan.unit_power_w]))[0]
-        agent.observe(slots, report, radiated, reading)
+        policy.observe(slots, estimate, radiated, reading)
         rows.append((slots, power, gain, radiated))
     return np.array(rows).T
 
@@ -67,18 +69,16 @@ def test_the_budget_is_met_on_a_measured_trace(run, data, name, scheme):
 def test_the_budget_is_met_on_a_static_channel_that_loses_frames(settings):
     plan = plan_of(settings | {"channel.model": "static"})
     _, power, _, radiated = play(plan, plan.start(), [STILL] * 2000, fails=lambda n: 300 < n < 400)
-    assert radiated.mean() == pytest.approx(plan.design.budget, rel=0.02)
-    assert 0 <= power.min() <= power.max() <= plan.policy.power_rule.peak
+    assert radiated.mean() == pytest.approx(plan.solution.budget, rel=0.02)
+    assert 0 <= power.min() <= power.max() <= plan.rules.power_rule.peak
 
 
 def test_tracking_finds_the_cut_off_of_the_true_distribution():
     """Without noise, a channel of twice the planned power needs twice the cut-off."""
     plan = plan_of({"power.scheme": "cpa", "power.tracking": "on", "link.noise_variance": 1e-6})
-    agent = plan.start()
-    play(plan, agent, complex_normal(np.random.default_rng(1), (4000, 3), 2))
-    assert agent.policy.power_rule.price == pytest.approx(
-        2 * plan.policy.power_rule.price, rel=0.15
-    )
+    policy = plan.start()
+    play(plan, policy, complex_normal(np.random.default_rng(1), (4000, 3), 2))
+    assert policy.rules.power_rule.price == pytest.approx(2 * plan.rules.power_rule.price, rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -132,16 +132,16 @@ def test_the_learned_prior_recovers_from_a_jump_and_ignores_the_common_phase(set
         {"beamformer": "phase_search"},
     ],
 )
-def test_an_agent_goes_on_exactly_from_its_stored_state(settings):
+def test_a_policy_goes_on_exactly_from_its_stored_state(settings):
     plan = plan_of(settings)
     channels = STILL + complex_normal(np.random.default_rng(1), (60, 3), 0.3)
     whole = play(plan, plan.start(), channels, fails=lambda n: n % 7 == 3)
     stored, parts = json.dumps(plan.start().state()), []
     for frame, channel in enumerate(channels):
-        agent = plan.start()
-        agent.restore(json.loads(stored))
-        parts.append(play(plan, agent, [channel], frame, lambda n: n % 7 == 3))
-        stored = json.dumps(agent.state(), allow_nan=False)
+        policy = plan.start()
+        policy.restore(json.loads(stored))
+        parts.append(play(plan, policy, [channel], frame, lambda n: n % 7 == 3))
+        stored = json.dumps(policy.state(), allow_nan=False)
     np.testing.assert_array_equal(np.hstack(parts), whole)
 
 
@@ -150,12 +150,12 @@ def test_a_simulation_does_not_depend_on_how_it_is_split():
     whole, split = symbol_simulator(plan), symbol_simulator(plan)
     total = whole.simulate(0, 50).energy.total
     assert (split.simulate(0, 13) + split.simulate(13, 37)).energy.total == pytest.approx(total)
-    assert split.agent.state() == whole.agent.state()
+    assert split.policy.state() == whole.policy.state()
 
 
-def test_the_waveform_has_room_for_whatever_the_agent_asks():
+def test_the_waveform_has_room_for_whatever_the_policy_asks():
     plan = plan_of(LEARNED | {"training.length": "optimal", "bench.backend": "loopback"})
-    assert plan.layout.slots == plan.start().longest_training > plan.policy.bounds.longest
+    assert plan.layout.slots == plan.start().longest_training > plan.rules.stopping.longest
     assert plan_of(SEARCH | {"bench.backend": "loopback", "training.length": 3}).layout is None
 
 

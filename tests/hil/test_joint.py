@@ -6,19 +6,18 @@ import numpy as np
 import pytest
 
 import hil
-from dsp.allocation import CurveRule, PowerRule
+from dsp.allocation.harvesters import LinearHarvester, TableHarvester
+from dsp.allocation.mean_curve import MeanCurve
+from dsp.allocation.power_rules import CurveRule, CutoffRule
 from dsp.arrays import squared_norm
-from dsp.design import design_policy
-from dsp.harvester import LinearHarvester, TableHarvester
-from dsp.joint import design_joint
-from dsp.link import Link
-from dsp.policy import Trained
-from dsp.prediction import predict
-from dsp.response import Response
+from dsp.policy.prediction import predict
+from dsp.policy.rules import TrainedFrames
+from dsp.policy.solver import solve_jointly, solve_separately
+from dsp.system_model import Link
 from hil.benches.simulated import symbol_simulator
 from hil.config.load import load
 from hil.plans.planning import make_plan
-from tests.dsp.test_stopping import textbook
+from tests.dsp.support import textbook
 from tests.support import ROOT, SYMBOL, planned
 
 JOINT = SYMBOL | {"power.scheme": "joint", "link.slots": 16, "link.noise_variance": 0.4}
@@ -43,7 +42,7 @@ def test_the_simulation_meets_the_prediction_and_the_budget(settings):
         (totals.energy, predicted.energy),
         (totals.dc_power_w, predicted.dc_power_w),
         (totals.slots, predicted.mean_slots),
-        (totals.radiated, plan.design.budget),
+        (totals.radiated, plan.solution.budget),
     ]:
         assert abs(found.mean - expected) <= 4 * found.stderr + slack * expected
     assert predicted.outage > 0.1
@@ -56,32 +55,34 @@ def test_the_simulation_meets_the_prediction_and_the_budget(settings):
     ids=["linear", "cliff"],
 )
 def test_no_scheme_harvests_more_for_the_same_radiated_energy(harvester):
-    response = Response(harvester, 1.0, 3000)
+    curve = MeanCurve(harvester, 1.0, 3000)
     for antennas, noise, peak in itertools.product((2, 6), (0.02, 1.0), (1.5, 8)):
         model = textbook(Link(antennas, 12, noise))
         linear = isinstance(harvester, LinearHarvester)
-        rule = PowerRule(peak) if linear else CurveRule(response, peak)
+        rule = CutoffRule(peak) if linear else CurveRule(curve, peak)
         for scheme, length in [
             ("constant", "dynamic"),
             ("lpa", "dynamic"),
             ("lcpa", "dynamic"),
             ("cpa", "optimal"),
         ]:
-            rival = predict(design_policy(model, length, scheme, peak).policy, model, harvester, 1)
-            policy = design_joint(model, "dynamic", rule, rival.radiated).policy
-            joint = predict(policy, model, harvester, 1)
+            rival = predict(
+                solve_separately(model, length, scheme, peak).rules, model, harvester, 1
+            )
+            rules = solve_jointly(model, "dynamic", rule, rival.radiated).rules
+            joint = predict(rules, model, harvester, 1)
             assert joint.radiated <= rival.radiated * (1 + 1e-6)
             assert joint.dc_power_w >= rival.dc_power_w * (1 - 1e-3), (antennas, noise, peak)
 
 
 def test_a_hopeless_frame_is_abandoned_and_gets_no_power():
-    policy = make_plan(load({}, SYMBOL | {"power.scheme": "joint"}).points[0]).policy
+    rules = make_plan(load({}, SYMBOL | {"power.scheme": "joint"}).points[0]).rules
     slots = 8
-    low, high = policy.bounds.abandon_below[slots], policy.bounds.thresholds[slots]
+    low, high = rules.stopping.abandon_below[slots], rules.stopping.thresholds[slots]
     estimates = np.sqrt([0.9 * low, (low + high) / 2, 1.1 * high])[:, None] * np.eye(3)[0] + 0j
-    assert policy.bounds.stops(slots, squared_norm(estimates)).tolist() == [True, False, True]
-    report = policy.steering.report(estimates[::2], slots)
-    assert policy.aim(Trained(np.arange(2), slots, report, None))[1].tolist() == [0, 8]
+    assert rules.stopping.stops(slots, squared_norm(estimates)).tolist() == [True, False, True]
+    estimate = rules.steering.estimate(estimates[::2], slots)
+    assert rules.aim(TrainedFrames(np.arange(2), slots, estimate, None))[1].tolist() == [0, 8]
 
 
 def test_the_best_fixed_length_is_the_best_of_all_of_them():

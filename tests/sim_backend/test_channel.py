@@ -1,7 +1,7 @@
 import numpy as np
 
 from dsp.arrays import power_of
-from dsp.link import GaussianChannel
+from dsp.system_model import GaussianChannel
 from sim_backend.channel import RandomChannel, TraceChannel
 from tests.support import assert_mean
 
