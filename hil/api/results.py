@@ -1,65 +1,33 @@
-"""A stored run, for Python programs."""
+"""Writing a run's table to a file."""
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from numpy.typing import NDArray
 
 from hil.analysis import arrow
-from hil.analysis.summarising import summarise
+from hil.analysis.formats import WRITERS
 from hil.analysis.tabulating import tabulate
 from hil.errors import InputError
-from hil.store import columns
+from hil.files import replacing
+from hil.store import layout
 from hil.store.reader import read_run
 
-if TYPE_CHECKING:
-    import pandas
 
+def export(
+    run: str | os.PathLike[str], out: str | os.PathLike[str], format: str | None = None
+) -> Path:
+    """Write the run in the folder `run` to the file `out`: a row per frame, or per `symbol` point.
 
-class Run:
-    """The run in the folder `path`. Each call reads what is stored at that moment."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-
-    def __repr__(self) -> str:
-        return f"Run({str(self.path)!r})"
-
-    def summary(self) -> dict[str, Any]:
-        """The document that `wpt-hil summary --json` prints."""
-        with read_run(self.path) as reader:
-            return summarise(reader)
-
-    def frames(self, point: int = 0) -> dict[str, NDArray[Any]]:
-        """A point's frames, as an array for each column.
-
-        `estimate` and `weights` are complex, [frames, antennas]. A missing number is NaN.
-        """
-        with read_run(self.path) as reader:
-            if not 0 <= point < len(reader.points):
-                raise InputError(f"{self.path}: has points 0 to {len(reader.points) - 1}")
-            stored = reader.points[point]
-            if not stored.has_frames:
-                raise InputError(f"{self.path}: the symbol backend stores statistics, not frames")
-            return columns.as_arrays(reader.frames(stored).fetchall(), stored.antennas)
-
-    def dataframe(self) -> "pandas.DataFrame":
-        """The table that `export` writes: every point's frames, with the swept keys as columns.
-
-        On the `symbol` backend it has a row for each point. It needs the extra `tables`.
-        """
-        purpose = f"{self.path}: a DataFrame"
-        arrow.require("pandas", purpose)
-        pyarrow = arrow.require("pyarrow", purpose)
-        with read_run(self.path) as reader:
-            table = tabulate(reader)
-            whole = pyarrow.Table.from_batches(arrow.record_batches(table), arrow.schema(table))
-        frame: pandas.DataFrame = whole.to_pandas()
-        return frame
-
-
-def open_run(path: str | os.PathLike[str]) -> Run:
-    """Open the run in the folder `path`, whether it is running, finished or dead."""
-    with read_run(Path(path)) as reader:
-        return Run(reader.folder)
+    The `format` is csv or parquet. By default the ending of `out` gives it.
+    """
+    folder, path = Path(run), Path(out)
+    chosen = (format or ("parquet" if path.suffix.lower() == ".parquet" else "csv")).lower()
+    if chosen not in WRITERS:
+        raise InputError(f"--format: must be {' or '.join(WRITERS)}, got {chosen!r}")
+    if chosen == "parquet":
+        arrow.require("pyarrow.parquet", f"{path}: Parquet")
+    with read_run(folder) as reader:
+        if layout.belongs_to_run(path):
+            raise InputError(f"{path}: is part of a run. Choose another --out")
+        with replacing(path) as draft:
+            WRITERS[chosen](tabulate(reader), draft)
+    return path
