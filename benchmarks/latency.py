@@ -14,7 +14,7 @@ import zmq
 import hil
 from benchmarks.support import parser, print_table, scratch, sized, verdict
 from dsp.waveform.synchroniser import Synchroniser
-from hil.benches.simulated import Loopback
+from hil.bench.simulated import LoopbackBench
 from sim_backend.loopback import LoopbackReceiver
 from tests.support import free_address
 
@@ -79,14 +79,14 @@ def serve(settings, stop, results):
 def frame_times(processes):
     """When each good frame was captured, synchronised and steered."""
     settings = {"frames": WARM_UP + FRAMES, "bench.feedback.address": free_address()}
-    stop, results, beam, steered = processes.Event(), processes.Queue(), Loopback.beam, {}
+    stop, results, beam, steered = processes.Event(), processes.Queue(), LoopbackBench.beam, {}
 
     def noting_beam(transmitter, weights):
         steered[transmitter._air.frame] = time.perf_counter()
         beam(transmitter, weights)
 
     processes.Process(target=serve, args=(settings, stop, results), daemon=True).start()
-    with scratch() as folder, patch.object(Loopback, "beam", noting_beam):
+    with scratch() as folder, patch.object(LoopbackBench, "beam", noting_beam):
         hil.run({}, folder, settings)
     stop.set()
     moments, frames = (*results.get(), steered), [frame for frame in steered if frame >= WARM_UP]

@@ -6,7 +6,7 @@ import numpy as np
 
 import hil
 from benchmarks.support import parser, print_table, scratch, sized
-from hil.libiio import load_adi
+from hil.devices.libiio import load_adi
 from tests.support import EMULATOR
 
 FRAMES = sized(200, 2)

@@ -29,7 +29,7 @@ harvester:
   model: linear
 
 bench:
-  backend: loopback         # IQ samples and a ZeroMQ link, with no radio
+  backend: loopback         # IQ samples and ZeroMQ feedback, with no radio
   carrier_hz: 915e6
   impairments:
     carrier_offset_ppm: 20  # the two radios' crystals differ

@@ -9,7 +9,7 @@ link:
 
 channel:
   model: trace
-  file: data/synthetic_trace.csv   # .npy, .npz, .mat or CSV, as [frames, antennas]
+  file: data/synthetic_trace.csv   # [frames, antennas], as NumPy, MATLAB, HDF5, CSV and more
 
 training:
   length: 8

@@ -8,23 +8,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hil.api.calibrate import calibrate
-    from hil.api.doctor import doctor
-    from hil.api.emulate import emulate
-    from hil.api.export import export
-    from hil.api.init import init
-    from hil.api.off import off
-    from hil.api.plan import plan
-    from hil.api.receiver import receiver
-    from hil.api.replay import Replay, replay
-    from hil.api.report import report
-    from hil.api.reproduce import reproduce
-    from hil.api.results import Run, open_run
-    from hil.api.run import resume, run
-    from hil.benches.emulated import Emulator
-    from hil.devices import Reading
-    from hil.errors import InputError, RunError
-    from hil.feedback.keys import keys
+    from hil.api import plan, resume, run
+    from hil.bench.calibration import calibrate
+    from hil.bench.doctor.diagnosis import doctor
+    from hil.bench.emulated import Emulator, emulate
+    from hil.bench.off import off
+    from hil.bench.receiver_process import receiver
+    from hil.common.errors import InputError, RunError
+    from hil.config.examples import init
+    from hil.devices.protocols import Reading
+    from hil.loop.feedback.keys import keys
+    from hil.results.export.files import export
+    from hil.results.paper.output import reproduce
+    from hil.results.replay import Replay, replay
+    from hil.results.report.files import report
+    from hil.results.run import Run, open_run
 
 __all__ = [
     "Emulator",
@@ -51,27 +49,27 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Emulator": "benches.emulated",
-    "InputError": "errors",
-    "Reading": "devices",
-    "Replay": "api.replay",
-    "Run": "api.results",
-    "RunError": "errors",
-    "calibrate": "api.calibrate",
-    "doctor": "api.doctor",
-    "emulate": "api.emulate",
-    "export": "api.export",
-    "init": "api.init",
-    "keys": "feedback.keys",
-    "off": "api.off",
-    "open_run": "api.results",
-    "plan": "api.plan",
-    "receiver": "api.receiver",
-    "replay": "api.replay",
-    "report": "api.report",
-    "reproduce": "api.reproduce",
-    "resume": "api.run",
-    "run": "api.run",
+    "Emulator": "bench.emulated",
+    "InputError": "common.errors",
+    "Reading": "devices.protocols",
+    "Replay": "results.replay",
+    "Run": "results.run",
+    "RunError": "common.errors",
+    "calibrate": "bench.calibration",
+    "doctor": "bench.doctor.diagnosis",
+    "emulate": "bench.emulated",
+    "export": "results.export.files",
+    "init": "config.examples",
+    "keys": "loop.feedback.keys",
+    "off": "bench.off",
+    "open_run": "results.run",
+    "plan": "api",
+    "receiver": "bench.receiver_process",
+    "replay": "results.replay",
+    "report": "results.report.files",
+    "reproduce": "results.paper.output",
+    "resume": "api",
+    "run": "api",
 }
 
 if not TYPE_CHECKING:

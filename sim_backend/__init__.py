@@ -1,4 +1,6 @@
-"""The lab when there is none: channels, radio impairments and simulated devices.
+"""Equipment for when there is none. The package is internal: the public API is in `hil`.
 
-This package is internal. The public API is the top level of `hil`.
+`air` models what lies between the radios. `symbol` simulates the paper's model in batches,
+`loopback` gives simulated radios on a virtual clock, and `emulator` serves radios and meters to the
+real drivers.
 """

@@ -8,8 +8,8 @@ from dsp.arrays import Complex, power_of
 from dsp.streams import Stream, generator
 from dsp.units import from_db
 from dsp.waveform.iq_signals import tone
-from sim_backend.channel import ChannelSource
-from sim_backend.impairments import FrontEnd, quantise
+from sim_backend.air.channels import ChannelSource
+from sim_backend.air.impairments import FrontEnd, quantise
 
 _SILENCE = np.zeros(4, np.complex64)
 

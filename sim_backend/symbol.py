@@ -12,7 +12,7 @@ from dsp.policy.base import Policy
 from dsp.policy.rules import TrainedFrames
 from dsp.statistics import Moments, Totals
 from dsp.streams import Stream, generator
-from sim_backend.channel import ChannelSource, block_length
+from sim_backend.air.channels import ChannelSource, block_length
 
 
 class SymbolSimulator:

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import hil
-from hil.libiio import load_adi
+from hil.devices.libiio import load_adi
 from tests.dependencies import missing
 
 settings.register_profile(

@@ -11,10 +11,10 @@ import pytest
 import yaml
 
 import hil
+from hil.config.keys.experiment import Config
 from hil.config.load import value_at
 from hil.config.validation import schema_keys
-from hil.feedback import messages
-from hil.schema.experiment import Config
+from hil.loop.feedback import messages
 from tests.dependencies import program
 from tests.support import COMMAND, EMULATOR, ROOT, check, cli, free_port, planned, started
 
@@ -22,6 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN_ELSEWHERE = (
     "make lint",  # by .ci/run
     "make test",
+    "make check",  # a part of those two
     "sudo apt-get ",  # by `make test`
     "pip ",  # by test_install.py
     "wpt-hil reproduce --out figures",  # by test_cli.py

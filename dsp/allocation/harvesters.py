@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import special
 
 from dsp.arrays import Real
 
@@ -74,6 +73,8 @@ class LogisticHarvester:
 
     def dc_power(self, rf_power_w: Real) -> Real:
         rise = -np.expm1(-self.steepness_per_w * rf_power_w)
+        from scipy import special  # late, so that reading a configuration stays quick
+
         turn_on = special.expit(self.steepness_per_w * (rf_power_w - self.midpoint_w))
         output: Real = self.max_output_w * rise * turn_on
         return output

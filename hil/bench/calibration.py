@@ -10,17 +10,17 @@ import numpy as np
 
 from dsp.beamforming import beamformers
 from dsp.units import dbm_to_watts, to_db, watts_to_dbm
-from hil.benches.preparing import prepare
-from hil.benches.rig import Rig, open_rig
+from hil.bench.radio_bench import RadioBench, open_radio_bench
+from hil.common.errors import InputError, RunError
+from hil.common.files import replacing
+from hil.common.formatting import timestamp
+from hil.config.inputs.calibration import FORMAT_VERSION, Calibration
 from hil.config.load import Overrides, Source, load_first
-from hil.errors import InputError, RunError
-from hil.feedback.connect import open_link
-from hil.feedback.proxy import coefficients
-from hil.files import replacing
-from hil.inputs.calibration import FORMAT_VERSION, Calibration
+from hil.devices.safety.levels import unit_output_dbm
+from hil.loop.feedback.connection import open_connection
+from hil.loop.feedback.proxy import coefficients
 from hil.plans.plan import Plan
-from hil.safety.budget import unit_output_dbm
-from hil.wording import timestamp
+from hil.plans.planner import checked_plan
 
 _SWEEP_SPAN_DB = 35
 _SWEEP_READINGS = 4
@@ -44,24 +44,25 @@ def calibrate(
         raise InputError(f"{taken[0]}: exists, and is kept. Choose another --out")
     if reference_dbm is not None and not -200 <= reference_dbm <= 60:
         raise InputError(f"--reference-dbm: must be from -200 to 60, got {reference_dbm}")
-    plan = prepare(load_first(config, overrides, calibrated=False))
-    bench = plan.config.bench
-    if not (bench.has_radios and bench.has_receiver):
+    plan = checked_plan(load_first(config, overrides, calibrated=False))
+    if not (plan.bench.has_radios and plan.bench.has_receiver):
         raise plan.point.error("bench.backend", "calibration needs radios, and a receiver")
 
     with replacing(path) as draft:
         draft.touch()  # so that a folder which cannot be written is found before any RF
-        with open_link([plan]) as link, open_rig(plan, link) as rig:
-            sweeps = reference_dbm is not None and bench.meter.model != "receiver"
-            calibration = _describe(rig, plan, reference_dbm, table.name if sweeps else None)
+        with open_connection([plan]) as connection, open_radio_bench(plan, connection) as bench:
+            sweeps = reference_dbm is not None and plan.bench.meter.model != "receiver"
+            calibration = _describe(bench, plan, reference_dbm, table.name if sweeps else None)
             if sweeps and calibration.full_scale_dbm is not None:
-                _write_table(table, plan, _sweep(rig, plan, calibration.full_scale_dbm))
+                _write_table(table, plan, _sweep(bench, plan, calibration.full_scale_dbm))
         draft.write_text(calibration.model_dump_json(indent=2) + "\n", encoding="utf-8")
     return calibration.model_dump()
 
 
-def _describe(rig: Rig, plan: Plan, reference_dbm: float | None, table: str | None) -> Calibration:
-    levels, bench, survey = rig.levels, plan.config.bench, rig.description["survey"]
+def _describe(
+    bench: RadioBench, plan: Plan, reference_dbm: float | None, table: str | None
+) -> Calibration:
+    levels, config, survey = bench.levels, plan.bench, bench.description["survey"]
     assert levels is not None
     unit_dbfs = to_db(levels.unit_power)
     full_scale_dbm = received_dbm = path_gain_db = None
@@ -70,39 +71,39 @@ def _describe(rig: Rig, plan: Plan, reference_dbm: float | None, table: str | No
             raise RunError("the first antenna is 20 dB under the others, so it is no reference")
         full_scale_dbm = reference_dbm - survey["antenna_power_dbfs"][0]
         received_dbm = full_scale_dbm + unit_dbfs
-        path_gain_db = received_dbm - unit_output_dbm(bench)
+        path_gain_db = received_dbm - unit_output_dbm(config)
     return Calibration(
         format="wpt-hil calibration",
         version=FORMAT_VERSION,
         date=timestamp(),
-        settings=rig.calibrated_settings,
-        transmitter_gain_db=bench.transmitter.gain_db,
-        symbol_samples=bench.symbol_samples,
+        settings=bench.calibrated_settings,
+        transmitter_gain_db=config.transmitter.gain_db,
+        symbol_samples=config.symbol_samples,
         unit_power_dbfs=unit_dbfs,
         reference_dbm=reference_dbm,
         received_power_dbm=received_dbm,
         full_scale_dbm=full_scale_dbm,
         path_gain_db=path_gain_db,
-        idle_dc_power_w=rig.description["meter"]["idle_reading"]["dc_power_w"],
+        idle_dc_power_w=bench.description["meter"]["idle_reading"]["dc_power_w"],
         harvester_table=table,
         **survey,
     )
 
 
-def _sweep(rig: Rig, plan: Plan, full_scale_dbm: float) -> list[tuple[float, float, str]]:
+def _sweep(bench: RadioBench, plan: Plan, full_scale_dbm: float) -> list[tuple[float, float, str]]:
     """RF watts in, DC watts out and the meter's kind, in rising steps of 1 dB on the best beam."""
-    weights = beamformers.matched(coefficients(rig.surveyor.sound())[None])[0]
-    strongest = rig.surveyor.power(weights * math.sqrt(rig.peak_power), 2**16)
+    weights = beamformers.matched(coefficients(bench.surveyor.sound())[None])[0]
+    strongest = bench.surveyor.power(weights * math.sqrt(bench.peak_power), 2**16)
     if strongest.clipped:
         raise RunError("the receiver clips at the top of the sweep. Lower its gain")
     top_w = strongest.tone * dbm_to_watts(full_scale_dbm)
-    config, meter = plan.config.bench.meter, rig.meter(plan)
+    config, meter = plan.bench.meter, bench.meter(plan)
     rows: list[tuple[float, float, str]] = []
-    assert rig.instrument is not None
-    window_s = config.settle_s + 0.02 + _SWEEP_READINGS * rig.instrument.reading_s
+    assert bench.instrument is not None
+    window_s = config.settle_s + 0.02 + _SWEEP_READINGS * bench.instrument.reading_s
     # Lower steps are scaled from the top by the attenuator, since the receiver is noisier there.
     for share in np.logspace(-_SWEEP_SPAN_DB / 10, 0, _SWEEP_SPAN_DB + 1).tolist():
-        rig.transmitter.beam(weights * math.sqrt(share * rig.peak_power))
+        bench.transmitter.beam(weights * math.sqrt(share * bench.peak_power))
         reading = meter.measure(window_s)
         if reading.dc_power_w is None:
             level = f"{watts_to_dbm(share * top_w):.1f} dBm"
@@ -112,7 +113,7 @@ def _sweep(rig: Rig, plan: Plan, full_scale_dbm: float) -> list[tuple[float, flo
 
 
 def _write_table(path: Path, plan: Plan, rows: list[tuple[float, float, str]]) -> None:
-    megahertz = plan.config.bench.carrier_hz / 1e6
+    megahertz = plan.bench.carrier_hz / 1e6
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(["frequency_mhz", "level_dbm", "dc_power_w", "source"])

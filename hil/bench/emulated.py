@@ -1,25 +1,28 @@
 """Emulated radios and a meter on 127.0.0.1, for the real drivers to connect to."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from io import BufferedIOBase
 from typing import Any
 
 from dsp.units import dbm_to_watts, from_db
-from hil.benches.emulated_meter import serve_meter
-from hil.benches.simulated import channel_source, impairments
-from hil.errors import InputError, reason
+from hil.bench.emulated_meter import serve_meter
+from hil.bench.simulated import channel_source, impairments
+from hil.common.errors import InputError, reason
+from hil.config.keys.devices import PORTS
+from hil.config.load import Overrides, Source, load_first
+from hil.devices.safety.levels import BACKOFF_DB
 from hil.loop.faults import faults_of
 from hil.plans.plan import Plan
-from hil.safety.budget import BACKOFF_DB
-from hil.schema.devices import PORTS
-from sim_backend.channel import static_channel
-from sim_backend.iiod.boards import IDENTITY
-from sim_backend.iiod.protocol import Connection
-from sim_backend.iiod.radio import TX_FULL_SCALE_DBM, Delays, EmulatedRadio
-from sim_backend.medium import Medium
-from sim_backend.rectifier import Rectifier
-from sim_backend.server import HOST, LocalServer
+from hil.plans.planner import make_plan
+from sim_backend.air.channels import static_channel
+from sim_backend.air.rectifier import Rectifier
+from sim_backend.emulator.iiod.boards import IDENTITY
+from sim_backend.emulator.iiod.protocol import Connection
+from sim_backend.emulator.iiod.radio import TX_FULL_SCALE_DBM, Delays, EmulatedRadio
+from sim_backend.emulator.medium import Medium
+from sim_backend.emulator.server import HOST, LocalServer
 
 _DEAD_FOR_S = 0.5
 _DEFAULT_LOAD_OHM = 10e3
@@ -37,11 +40,11 @@ class Emulator:
     """
 
     def __init__(self, plan: Plan, stack: ExitStack, port: int) -> None:
-        config, antennas = plan.config.bench, plan.config.link.antennas
+        config, antennas = plan.bench, plan.link.antennas
         self._config, path_gain = config, from_db(config.limits.path_gain_db())
         port_dbm = TX_FULL_SCALE_DBM + config.transmitter.gain_db - BACKOFF_DB
         self._unit_w = dbm_to_watts(port_dbm) * path_gain
-        self._cables = static_channel(antennas, plan.point.seed)[0]
+        self._cables = static_channel(antennas, plan.seed)[0]
         self._rectifier = Rectifier(
             plan.harvester,
             plan.unit_power_w / self._unit_w,
@@ -50,7 +53,7 @@ class Emulator:
             config.meter.capacitance_f if config.meter.model == "capacitor" else None,
         )
         self._medium = medium = Medium(
-            self._cables, path_gain, impairments(config), self._rectifier, plan.point.seed
+            self._cables, path_gain, impairments(config), self._rectifier, plan.seed
         )
 
         def listen(serve: Any, offset: int) -> LocalServer:
@@ -107,9 +110,8 @@ class DrivenEmulator(Emulator):
 
     def prepare(self, plan: Plan) -> None:
         """Go back to the cables, for a survey, with this point's noise and harvester."""
-        config = plan.config
         self._medium.extra_noise_w = (
-            0 if config.bench.emulate.noise else config.sample_noise * self._unit_w
+            0 if plan.bench.emulate.noise else plan.sample_noise * self._unit_w
         )
         self._rectifier.curve = plan.harvester
         self._rectifier.coupling = plan.unit_power_w / self._unit_w
@@ -117,9 +119,9 @@ class DrivenEmulator(Emulator):
         self._medium.set_channel(self._cables)
 
     def begin_frame(self, plan: Plan, frame: int) -> None:
-        if not plan.config.bench.emulate.fading:
+        if not plan.bench.emulate.fading:
             self._medium.set_channel(self._channels.frames(frame, 1)[0])
-        faults = faults_of(plan.point, frame)
+        faults = faults_of(plan, frame)
         self._receiver.short_reads = int("short_read" in faults)
         self._meter.stalls = int("stalled_meter" in faults)
         server = self._servers[frame % len(self._servers)]
@@ -131,3 +133,17 @@ class DrivenEmulator(Emulator):
 
 def _serve(radio: EmulatedRadio, source: BufferedIOBase, sink: BufferedIOBase) -> None:
     Connection(radio, source, sink).serve()
+
+
+@contextmanager
+def emulate(
+    config: Source | None = None, overrides: Overrides = (), *, port: int = 0
+) -> Iterator[Emulator]:
+    """Serve emulated equipment for the bench in `config`, until the block ends.
+
+    It listens on `port` and the two after it, or on free ports.
+    """
+    source = {"bench": {"backend": "emulator"}} if config is None else config
+    plan = make_plan(load_first(source, overrides, calibrated=False))
+    with ExitStack() as stack:
+        yield Emulator(plan, stack, port)

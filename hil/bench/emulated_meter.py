@@ -4,14 +4,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
-from hil.schema.bench import BenchConfig
-from sim_backend import profiler
-from sim_backend.multimeter import EmulatedMultimeter
-from sim_backend.rectifier import Rectifier
-from sim_backend.scpi import Instrument
-from sim_backend.server import HOST, LocalServer
-from sim_backend.source_meter import EmulatedSourceMeter
-from sim_backend.terminal import HAS_TERMINALS, LocalTerminal
+from hil.config.keys.bench import BenchConfig
+from sim_backend.air.rectifier import Rectifier
+from sim_backend.emulator.meters import profiler
+from sim_backend.emulator.meters.multimeter import EmulatedMultimeter
+from sim_backend.emulator.meters.scpi import Instrument
+from sim_backend.emulator.meters.source_meter import EmulatedSourceMeter
+from sim_backend.emulator.server import HOST, LocalServer
+from sim_backend.emulator.terminal import HAS_TERMINALS, LocalTerminal
 
 _MODELS = {
     "keysight_344xx": ("34461A", 9600),

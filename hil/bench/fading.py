@@ -7,9 +7,9 @@ import numpy as np
 
 from dsp.arrays import Complex, Real
 from dsp.units import to_db
-from hil.benches.simulated import channel_source
+from hil.bench.simulated import channel_source
+from hil.devices.safety.levels import FADING_PEAK
 from hil.plans.plan import Plan
-from hil.safety.budget import FADING_PEAK
 
 _UNEVEN_DB = 3
 

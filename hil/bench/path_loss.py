@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from dsp.units import to_db
-from hil.benches.survey import Levels
-from hil.safety.budget import unit_output_dbm
-from hil.schema.bench import BenchConfig
+from hil.bench.survey import Levels
+from hil.config.keys.bench import BenchConfig
+from hil.devices.safety.levels import unit_output_dbm
 
 _RECEIVER_FULL_SCALE_DBM = 0.0
 """An AD936x at 0 dB of gain, roughly. It is not calibrated, and changes with the band."""

@@ -4,12 +4,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from hil.devices import Meter, Reading
-from hil.feedback.messages import FrameFailure
-from hil.feedback.proxy import ReceiverProxy
-from hil.meters.model import Probe
-
-PROBE_SAMPLES = 8192
+from hil.devices.meters.model import PROBE_SAMPLES, Probe
+from hil.devices.protocols import Meter, Reading
+from hil.loop.feedback.messages import FrameFailure
+from hil.loop.feedback.proxy import ReceiverProxy
 
 
 def radio_probe(receiver: ReceiverProxy, unit_power_w: float, sample_rate_hz: float) -> Probe:

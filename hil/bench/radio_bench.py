@@ -11,60 +11,60 @@ import numpy as np
 
 from dsp.units import to_db
 from dsp.waveform.iq_signals import SUBCARRIER
-from hil import interrupts
-from hil.benches.emulated import DrivenEmulator, is_emulated
-from hil.benches.fading import EmulatedFading
-from hil.benches.metering import check_timing
-from hil.benches.path_loss import PathLoss
-from hil.benches.survey import Levels, Surveyor
-from hil.devices import Meter, Receiver
-from hil.feedback.connect import Link, exchange_over
-from hil.feedback.messages import Request
-from hil.feedback.proxy import ReceiverProxy, coefficients
-from hil.inputs.calibration import calibrated_settings
-from hil.loop.bench import Bench
-from hil.loop.receiving import ReceiverEnd
-from hil.meters.instrument import IDLE_WINDOW_S, Instrument
-from hil.meters.model import ModelMeter
-from hil.meters.opening import open_instrument
-from hil.meters.radio import InstrumentMeter, radio_probe
+from hil.bench.emulated import DrivenEmulator, is_emulated
+from hil.bench.fading import EmulatedFading
+from hil.bench.path_loss import PathLoss
+from hil.bench.probe import InstrumentMeter, radio_probe
+from hil.bench.survey import Levels, Surveyor
+from hil.common import interrupts
+from hil.config.inputs.calibration import calibrated_settings
+from hil.devices.meters.factory import open_instrument
+from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
+from hil.devices.meters.model import ModelMeter
+from hil.devices.protocols import Meter, Receiver
+from hil.devices.radios.access import open_radios
+from hil.devices.radios.radio import Radio, device_errors
+from hil.devices.radios.receiver import IioReceiver
+from hil.devices.radios.transmitter import transmitting
+from hil.devices.radios.tuning import check_tuning
+from hil.devices.safety import levels
+from hil.devices.safety.waits import AnnouncedReceiver, WallClock
+from hil.loop.devices import Devices
+from hil.loop.feedback.connection import Connection, exchange_over
+from hil.loop.feedback.messages import Request
+from hil.loop.feedback.proxy import ReceiverProxy, coefficients
+from hil.loop.receiver import ReceiverEnd
+from hil.plans.meter_window import check_timing
 from hil.plans.plan import Plan
-from hil.radios.opening import open_radios
-from hil.radios.radio import Radio, device_errors
-from hil.radios.receiver import IioReceiver
-from hil.radios.transmitter import transmitting
-from hil.radios.tuning import check_tuning
-from hil.safety import budget
-from hil.safety.announced import AnnouncedReceiver, WallClock
 
 _DRIFT_DB = 1.0
 
 
-class Rig:
+class RadioBench:
     """The equipment that the `plans` share, open until `stack` closes. They are by point.
 
     `description` and `warnings` are for the run's record. `levels` is None without a receiver.
-    A rig that is opened `again`, in the midst of a run, is not refused for a meter that is slow.
+    A bench that is opened `again`, in the midst of a run, is not refused for a meter that is slow.
     """
 
     def __init__(
         self,
         plans: Mapping[int, Plan],
-        link: Link,
+        connection: Connection,
         emulator: DrivenEmulator | None,
         stack: ExitStack,
         again: bool = False,
     ) -> None:
         self._plan = plan = next(iter(plans.values()))
-        self._emulator, self._config = emulator, plan.config.bench
-        config, antennas = self._config, plan.config.link.antennas
-        self.peak_power = max(budget.peak_power(config, p.peak_power) for p in plans.values())
+        self._emulator, self._config = emulator, plan.bench
+        config, antennas = self._config, plan.link.antennas
+        self.peak_power = max(levels.peak_power(config, p.peak_power) for p in plans.values())
         self.description: dict[str, Any] = {"backend": config.backend}
         self.warnings: list[str] = []
         if emulator:
             emulator.prepare(plan)
 
-        self.tone_at_carrier = "tone_at_carrier" in link.features
+        self.tone_at_carrier = "tone_at_carrier" in connection.features
         if not self.tone_at_carrier:
             self.warnings.append(
                 "The receiver cannot tune under the carrier, so the WPT tone is "
@@ -84,9 +84,9 @@ class Rig:
             self.instrument.keep_alive = self.keep_alive
         self._radio = radio and AnnouncedReceiver(radio, self.keep_alive, config.sample_rate_hz)
         self.end = ReceiverEnd(plans, self._radio_for)
-        self.receiver = ReceiverProxy(exchange_over(link, self.end.respond, self.keep_alive))
+        self.receiver = ReceiverProxy(exchange_over(connection, self.end.respond, self.keep_alive))
         self.receiver.tone_at_carrier, self.receiver.follow_pilots = self.tone_at_carrier, True
-        self.surveyor = Surveyor(self.transmitter, self.receiver, plan.point.index, antennas)
+        self.surveyor = Surveyor(self.transmitter, self.receiver, plan.index, antennas)
         self.levels: Levels | None = None
         self._fading: EmulatedFading | None = None
         if config.has_receiver:
@@ -94,21 +94,21 @@ class Rig:
         for role, opened in self.radios.items():
             self.description[role] = opened.identity | {"read_back": dict(opened.settings)}
 
-    def bench(self, plan: Plan) -> Bench:
-        config, emulator = plan.config, self._emulator
+    def devices(self, plan: Plan) -> Devices:
+        config, emulator = plan.bench, self._emulator
         if emulator:
             emulator.prepare(plan)
-        own_noise = self.levels.noise_variance(config.bench.symbol_samples) if self.levels else 0.0
+        own_noise = self.levels.noise_variance(config.symbol_samples) if self.levels else 0.0
         self._check_noise(plan, own_noise)
-        missing_noise = max(config.link.noise_variance - own_noise, 0.0)
-        return Bench(
+        missing_noise = max(plan.link.noise_variance - own_noise, 0.0)
+        return Devices(
             transmitter=self.transmitter,
             receiver=self.receiver,
             meter=self.meter(plan),
             clock=WallClock(self.keep_alive),
             begin_frame=partial(emulator.begin_frame, plan) if emulator else lambda frame: None,
             fading=self._fading.of(plan) if self._fading else None,
-            added_noise=missing_noise if config.bench.emulate.noise else 0.0,
+            added_noise=missing_noise if config.emulate.noise else 0.0,
         )
 
     def meter(self, plan: Plan) -> Meter:
@@ -124,7 +124,7 @@ class Rig:
     def check(self, plans: Iterable[Plan]) -> None:
         """Refuse now, and not at night, a later point that these radios cannot be tuned to."""
         for plan in plans:
-            bench = plan.config.bench
+            bench = plan.bench
             if bench.backend != self._config.backend:
                 continue
             for role, radio in self.radios.items():
@@ -137,7 +137,7 @@ class Rig:
     @property
     def calibrated_settings(self) -> dict[str, Any]:
         """What a calibration must match: the settings, and the radios themselves."""
-        settings = calibrated_settings(self._config, self._plan.config.link.antennas)
+        settings = calibrated_settings(self._config, self._plan.link.antennas)
         if self._emulator:
             return settings
         serials = {
@@ -184,7 +184,7 @@ class Rig:
         unit_power, loss = levels.unit_power, PathLoss.of(levels, config)
         if loss.advice:
             self.warnings.append(f"The path loss is {loss.finding}. {loss.advice}")
-        if calibration := plan.point.calibration:
+        if calibration := plan.calibration:
             self.description["calibration"] = calibration.model_dump()
             self.warnings += calibration.mismatches(self.calibrated_settings)
             unit_power = calibration.unit_power(config, levels.gain_db)
@@ -206,7 +206,7 @@ class Rig:
             self.description["meter"] = {"identity": "the receiver", "idle_reading": asdict(idle)}
 
     def _check_noise(self, plan: Plan, own: float) -> None:
-        planned, emulated = plan.config.link.noise_variance, plan.config.bench.emulate.noise
+        planned, emulated = plan.link.noise_variance, plan.bench.emulate.noise
         too_quiet = own < planned / 2 and not emulated
         if plan.layout and (too_quiet or own > planned * 2):
             cure = "Set bench.emulate.noise, or calibrate" if too_quiet else "Send more power"
@@ -216,9 +216,9 @@ class Rig:
 
 
 @contextmanager
-def open_rig(plan: Plan, link: Link) -> Iterator[Rig]:
-    """The rig of one point, with an emulator of its own if its backend asks for one."""
+def open_radio_bench(plan: Plan, connection: Connection) -> Iterator[RadioBench]:
+    """The bench of one point, with an emulator of its own if its backend asks for one."""
     with interrupts.remembered(), plan.point.locating_errors(), ExitStack() as stack:
-        emulated = plan.config.bench.backend == "emulator"
+        emulated = plan.bench.backend == "emulator"
         emulator = DrivenEmulator(plan, stack, 0) if emulated else None
-        yield Rig({plan.point.index: plan}, link, emulator, stack)
+        yield RadioBench({plan.index: plan}, connection, emulator, stack)

@@ -7,22 +7,30 @@ from functools import lru_cache, partial
 
 import zmq
 
-from hil import interrupts
-from hil.benches.simulated import Loopback
+from hil.bench.simulated import LoopbackBench
+from hil.common import interrupts
+from hil.common.errors import InputError
+from hil.config.keys.bench import BenchConfig
 from hil.config.load import Overrides, Source, load
-from hil.devices import Receiver
-from hil.errors import InputError
-from hil.feedback.handshake import settings_of
-from hil.feedback.keys import KeyRing
-from hil.feedback.messages import FEATURES, FrameFailure, Hello, Refusal, Request, decode, encode
-from hil.feedback.remote import harden
-from hil.loop.receiving import ReceiverEnd
+from hil.devices.protocols import Receiver
+from hil.devices.radios.access import open_radios
+from hil.devices.radios.receiver import IioReceiver
+from hil.devices.reconnection import reconnect
+from hil.loop.feedback.handshake import settings_of
+from hil.loop.feedback.keys import KeyRing
+from hil.loop.feedback.messages import (
+    FEATURES,
+    FrameFailure,
+    Hello,
+    Refusal,
+    Request,
+    decode,
+    encode,
+)
+from hil.loop.feedback.remote import harden
+from hil.loop.receiver import ReceiverEnd
 from hil.plans.plan import Plan
-from hil.plans.planning import make_plan
-from hil.radios.opening import open_radios
-from hil.radios.receiver import IioReceiver
-from hil.reconnecting import reconnect
-from hil.schema.bench import BenchConfig
+from hil.plans.planner import make_plan
 
 _HELLO_AFTER_MS = 250
 
@@ -33,10 +41,10 @@ class _Radios:
     def __init__(self, plans: Sequence[Plan]) -> None:
         self._plans, self._stack = plans, ExitStack()
         self._open: tuple[BenchConfig, bool, Receiver] | None = None
-        self._loopback = lru_cache(64)(lambda point: Loopback(plans[point]))
+        self._loopback = lru_cache(64)(lambda point: LoopbackBench(plans[point]))
 
     def for_request(self, request: Request) -> Receiver:
-        bench = self._plans[request.point].config.bench
+        bench = self._plans[request.point].bench
         if bench.backend == "loopback":
             return self._loopback(request.point).mirrored_radio(request)
         return self.connect(bench, request.tone_at_carrier)

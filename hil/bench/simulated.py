@@ -4,18 +4,18 @@ from typing import Any
 
 from dsp.arrays import Complex
 from dsp.waveform.iq_signals import FrameCode, training_waveform
-from hil.devices import Reading, Receiver
-from hil.errors import DeviceError
-from hil.feedback.link import Exchange
-from hil.feedback.messages import Request
-from hil.feedback.proxy import ReceiverProxy
-from hil.loop.bench import Bench
+from hil.common.errors import DeviceError
+from hil.config.keys.bench import BenchConfig
+from hil.devices.meters.model import ModelMeter
+from hil.devices.protocols import Reading, Receiver
+from hil.loop.devices import Devices
 from hil.loop.faults import faults_of
-from hil.meters.model import ModelMeter
+from hil.loop.feedback.local import Exchange
+from hil.loop.feedback.messages import Request
+from hil.loop.feedback.proxy import ReceiverProxy
 from hil.plans.plan import Plan
-from hil.schema.bench import BenchConfig
-from sim_backend.channel import ChannelSource, RandomChannel, TraceChannel, static_channel
-from sim_backend.impairments import FrontEnd, Impairments
+from sim_backend.air.channels import ChannelSource, RandomChannel, TraceChannel, static_channel
+from sim_backend.air.impairments import FrontEnd, Impairments
 from sim_backend.loopback import Air, LoopbackReceiver, LoopbackTransmitter
 from sim_backend.symbol import SymbolSimulator
 
@@ -23,14 +23,14 @@ from sim_backend.symbol import SymbolSimulator
 def channel_source(plan: Plan) -> ChannelSource:
     if plan.point.trace is not None:
         return TraceChannel(plan.point.trace)
-    if plan.config.channel.model == "static":
-        return TraceChannel(static_channel(plan.config.link.antennas, plan.point.seed))
-    return RandomChannel(plan.channel, plan.point.seed)
+    if plan.point.config.channel.model == "static":
+        return TraceChannel(static_channel(plan.link.antennas, plan.seed))
+    return RandomChannel(plan.channel, plan.seed)
 
 
 def symbol_simulator(plan: Plan) -> SymbolSimulator:
     return SymbolSimulator(
-        plan.start(), channel_source(plan), plan.harvester, plan.unit_power_w, plan.point.seed
+        plan.start(), channel_source(plan), plan.harvester, plan.unit_power_w, plan.seed
     )
 
 
@@ -41,19 +41,19 @@ def impairments(bench: BenchConfig) -> Impairments:
     return Impairments(**values)
 
 
-class Loopback:
+class LoopbackBench:
     """One point's simulated radios and meter. They fail as `bench.faults` asks."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, config = plan, plan.config.bench
-        self._air = Air(channel_source(plan), plan.point.seed)
+        self._plan, config = plan, plan.bench
+        self._air = Air(channel_source(plan), plan.seed)
         self._transmitter = LoopbackTransmitter(self._air, config.impairments.converter_bits)
         front_end = FrontEnd(impairments(config), config.carrier_hz, config.sample_rate_hz)
-        self._receiver = LoopbackReceiver(self._air, front_end, plan.config.sample_noise)
+        self._receiver = LoopbackReceiver(self._air, front_end, plan.sample_noise)
         self._faults: set[str] = set()
 
-    def bench(self, exchange: Exchange) -> Bench:
-        return Bench(
+    def devices(self, exchange: Exchange) -> Devices:
+        return Devices(
             transmitter=self,
             receiver=ReceiverProxy(exchange, self._receiver.unit_amplitude),
             meter=ModelMeter(self._probe, self._plan.harvester),
@@ -89,7 +89,7 @@ class Loopback:
 
     def _begin_frame(self, frame: int) -> None:
         self._air.begin_frame(frame)
-        self._faults = faults_of(self._plan.point, frame)
+        self._faults = faults_of(self._plan, frame)
 
     def _check_connection(self) -> None:
         if self._faults & {"dropped_connection", "dead_daemon"}:

@@ -14,11 +14,11 @@ from dsp.arrays import Complex, Real
 from dsp.units import to_db
 from dsp.waveform.iq_signals import FrameCode, survey_layout, training_waveform
 from dsp.waveform.preamble import orthogonal_pilots
-from hil.devices import Transmitter
-from hil.errors import DeviceError, RunError
-from hil.feedback.messages import Feedback, FrameFailure, Power
-from hil.feedback.proxy import ReceiverProxy
-from hil.schema.bench import BenchConfig
+from hil.common.errors import DeviceError, RunError
+from hil.config.keys.bench import BenchConfig
+from hil.devices.protocols import Transmitter
+from hil.loop.feedback.messages import Feedback, FrameFailure, Power
+from hil.loop.feedback.proxy import ReceiverProxy
 
 _Result = TypeVar("_Result")
 

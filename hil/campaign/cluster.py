@@ -13,10 +13,10 @@ from contextlib import ExitStack, closing, contextmanager
 from importlib import metadata
 from typing import Any
 
-from hil.campaign.lab import Lab, batch_frames
 from hil.campaign.ledger import Ledger
-from hil.errors import InputError, RunError, reason
-from hil.feedback.link import LocalLink
+from hil.campaign.runner import Runner, batch_frames
+from hil.common.errors import InputError, RunError, reason
+from hil.loop.feedback.local import LocalConnection
 from hil.plans.plan import Plan
 from hil.store.step import Position, Step
 
@@ -27,7 +27,7 @@ _CONNECT_TIMEOUT_S = 10
 
 def is_portable(plan: Plan) -> bool:
     """Whether a point can run on a worker."""
-    return not (plan.config.bench.has_radios or plan.config.bench.is_remote)
+    return not (plan.bench.has_radios or plan.bench.is_remote)
 
 
 @contextmanager
@@ -83,7 +83,7 @@ def run_on_cluster(plans: Sequence[Plan], client: Any, ledger: Ledger) -> None:
     def submit(plan: Plan, sent: Any) -> None:
         position = ledger.position(plan)
         stop = min(ledger.next_stop(plan), position.frames + _task_frames(plan))
-        key = f"wpt-hil-{tag}-{plan.point.index}-{position.frames}"
+        key = f"wpt-hil-{tag}-{plan.index}-{position.frames}"
         future = client.submit(_work, sent, position, stop, version, key=key)
         running[future] = plan, sent
         finished.add(future)
@@ -93,7 +93,7 @@ def run_on_cluster(plans: Sequence[Plan], client: Any, ledger: Ledger) -> None:
         while waiting and len(running) < room:
             plan = waiting.pop()
             # As a task's result, unlike scattered data, a plan outlives the worker that holds it.
-            submit(plan, client.submit(_keep, plan, key=f"wpt-hil-{tag}-plan-{plan.point.index}"))
+            submit(plan, client.submit(_keep, plan, key=f"wpt-hil-{tag}-plan-{plan.index}"))
         try:
             future = next(finished)
             (plan, sent), steps = running.pop(future), future.result()
@@ -106,7 +106,7 @@ def run_on_cluster(plans: Sequence[Plan], client: Any, ledger: Ledger) -> None:
 
 
 def _task_frames(plan: Plan) -> int:
-    if plan.config.bench.backend == "symbol":
+    if plan.bench.backend == "symbol":
         size = batch_frames(plan)
         return size * max((2**12 if plan.adapts else 2**20) // size, 1)
     return min(_TASK_FRAMES, _TASK_SAMPLES // (plan.layout.capture if plan.layout else 1))
@@ -119,5 +119,5 @@ def _keep(plan: Plan) -> Plan:
 def _work(plan: Plan, position: Position, stop: int, version: str) -> list[Step]:
     if (own := metadata.version("wpt-hil")) != version:
         raise RunError(f"a worker has wpt-hil {own}, and the controller {version}")
-    with closing(LocalLink()) as link:
-        return list(Lab([plan], link, lambda key, value: None).steps(plan, position, stop))
+    with closing(LocalConnection()) as connection:
+        return list(Runner([plan], connection, lambda key, value: None).steps(plan, position, stop))

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 
-from hil import interrupts
-from hil.analysis.summarising import energy_interval
-from hil.campaign.lab import batch_frames
-from hil.errors import RunError
+from hil.campaign.runner import batch_frames
+from hil.common import interrupts
+from hil.common.errors import RunError
+from hil.loop.records import OK, FrameRecord
 from hil.plans.plan import Plan
-from hil.store.frame import OK, FrameRecord
+from hil.results.summary import energy_interval
 from hil.store.step import Position, Step
 from hil.store.writer import RunWriter
 
@@ -25,13 +25,13 @@ class Ledger:
     def __init__(self, plans: Sequence[Plan], writer: RunWriter, progress: Progress | None) -> None:
         self._plans, self._writer, self._progress = plans, writer, progress
         self._positions = writer.positions()
-        self._precise = {plan.point.index for plan in plans if self._is_precise(plan)}
+        self._precise = {plan.index for plan in plans if self._is_precise(plan)}
         self._done = sum(position.frames for position in self._positions.values())
         self._total = sum(self._last_frame(plan) for plan in plans)
         self._bad_in_a_row = dict.fromkeys(range(len(plans)), 0)
 
     def position(self, plan: Plan) -> Position:
-        return self._positions.get(plan.point.index, Position())
+        return self._positions.get(plan.index, Position())
 
     def is_finished(self, plan: Plan) -> bool:
         return self.position(plan).frames >= self._last_frame(plan)
@@ -47,7 +47,7 @@ class Ledger:
         self._positions[step.point] = step.position
         if self._is_precise(plan):
             self._precise.add(step.point)
-            self._total -= plan.config.frames - step.position.frames
+            self._total -= plan.frames - step.position.frames
         if self._progress:
             self._progress(self._done, self._total)
         interrupts.check()
@@ -55,32 +55,32 @@ class Ledger:
             self._watch_failures(plan, step.result)
 
     def _last_frame(self, plan: Plan) -> int:
-        precise = plan.point.index in self._precise
-        return self.position(plan).frames if precise else plan.config.frames
+        precise = plan.index in self._precise
+        return self.position(plan).frames if precise else plan.frames
 
     def _is_precise(self, plan: Plan) -> bool:
-        precision, frames = plan.config.campaign.precision, self.position(plan).frames
+        precision, frames = plan.campaign.precision, self.position(plan).frames
         if precision is None or frames == 0 or _next_check(plan, frames - 1) != frames:
             return False
         reader = self._writer.reader
-        mean, half_width = energy_interval(reader, reader.points[plan.point.index]) or (0, 1)
+        mean, half_width = energy_interval(reader, reader.points[plan.index]) or (0, 1)
         return mean > 0 and half_width <= precision * mean
 
     def _watch_failures(self, plan: Plan, record: FrameRecord) -> None:
         is_good = record.status == OK and record.dc_power_w is not None
         count = 0 if is_good else self._bad_in_a_row[record.point] + 1
         self._bad_in_a_row[record.point] = count
-        if count >= plan.config.campaign.max_failed_in_a_row:
+        if count >= plan.campaign.max_failed_in_a_row:
             cause = record.meter_problem or f"{record.status}: {record.detail}"
             raise RunError(f"{count} frames in a row failed or had no reading. The last: {cause}")
 
 
 def _next_check(plan: Plan, frames: int) -> int:
     """The checks lie at counts that depend on the plan alone, so a resumed run meets the same."""
-    if plan.config.campaign.precision is None:
-        return plan.config.frames
-    unit = batch_frames(plan) if plan.config.bench.backend == "symbol" else 1
+    if plan.campaign.precision is None:
+        return plan.frames
+    unit = batch_frames(plan) if plan.bench.backend == "symbol" else 1
     check = unit * math.ceil(_FIRST_CHECK / unit)
     while check <= frames:
         check = unit * math.ceil(check * _CHECK_GROWTH / unit)
-    return min(check, plan.config.frames)
+    return min(check, plan.frames)

@@ -6,22 +6,22 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 from pathlib import Path
 
-from hil import interrupts
-from hil.benches.preparing import prepare_all
 from hil.campaign.cluster import is_portable, open_cluster, run_on_cluster
-from hil.campaign.lab import Lab
 from hil.campaign.ledger import Ledger, Progress
-from hil.campaign.local import run_locally
-from hil.campaign.resuming import stored_plans
-from hil.config.load import Experiment
-from hil.errors import InputError, RunError, reason
-from hil.feedback.connect import open_link
-from hil.libiio import load_adi
+from hil.campaign.order import run_locally
+from hil.campaign.runner import Runner
+from hil.campaign.stored_plans import stored_plans
+from hil.common import interrupts
+from hil.common.errors import InputError, RunError, reason
+from hil.common.formatting import timestamp
+from hil.config.points import Experiment
+from hil.devices.libiio import load_adi
+from hil.loop.feedback.connection import open_connection
 from hil.plans.plan import Plan
+from hil.plans.planner import plan_experiment
 from hil.store.folder import check_unused, create_run, reopen_run
 from hil.store.reader import read_run
 from hil.store.writer import RunWriter
-from hil.wording import timestamp
 
 _NO_DASK = 'Dask is not installed: pip install ".[dask]" in a checkout'
 
@@ -34,7 +34,7 @@ def start(
     progress: Progress | None,
 ) -> None:
     check_unused(folder)
-    plans = prepare_all(experiment)
+    plans = plan_experiment(experiment)
     _conduct(plans, lambda: create_run(folder, experiment, plans), workers, scheduler, progress)
 
 
@@ -58,7 +58,7 @@ def _conduct(
 ) -> None:
     if not 1 <= workers <= 1024:
         raise InputError(f"--workers: must be from 1 to 1024, got {workers}")
-    if any(plan.config.bench.has_radios for plan in plans):
+    if any(plan.bench.has_radios for plan in plans):
         load_adi()
     portable, warnings = [plan for plan in plans if is_portable(plan)], []
     with interrupts.remembered(), ExitStack() as stack:
@@ -69,7 +69,7 @@ def _conduct(
             if scheduler:
                 raise InputError(f"--scheduler: {_NO_DASK}") from None
             warnings.append(f"One process did the work. {_NO_DASK}")
-        link = stack.enter_context(open_link(plans))
+        connection = stack.enter_context(open_connection(plans))
         writer = stack.enter_context(open_writer())
         try:
             if resumed:
@@ -80,8 +80,8 @@ def _conduct(
             ledger = Ledger(plans, writer, progress)
             if client:
                 run_on_cluster(portable, client, ledger)
-            with closing(Lab(plans, link, writer.append)) as lab:
-                run_locally(plans, lab, ledger)
+            with closing(Runner(plans, connection, writer.append)) as runner:
+                run_locally(plans, runner, ledger)
         except KeyboardInterrupt:
             writer.finish("interrupted")
             raise

@@ -1,8 +1,8 @@
 """Noticing during a run that a meter holds the beam on, or reads before the harvester settles."""
 
-from hil.analysis import troubles
-from hil.store.frame import FrameRecord
-from hil.wording import quantity
+from hil.common.formatting import quantity
+from hil.loop.records import FrameRecord
+from hil.results import troubles
 
 _FRAMES = 3
 """So many frames tell a habit from an accident."""
@@ -10,7 +10,7 @@ _LONG_OVERRUN_S = 0.15
 """One overrun of this length is worth a warning."""
 
 
-class MeterWatch:
+class MeterWarnings:
     """Hears the frames of one point, of which there will be `frames`."""
 
     def __init__(self, frames: int) -> None:

@@ -3,15 +3,17 @@
 from collections.abc import Iterator, Sequence
 
 from dsp.streams import Stream, generator
-from hil.campaign.lab import Lab
 from hil.campaign.ledger import Ledger
+from hil.campaign.runner import Runner
 from hil.plans.plan import Plan
 
 
-def run_locally(plans: Sequence[Plan], lab: Lab, ledger: Ledger) -> None:
+def run_locally(plans: Sequence[Plan], runner: Runner, ledger: Ledger) -> None:
     for plan, stop in _turns(plans, ledger):
         while not ledger.is_finished(plan) and ledger.position(plan).frames < stop:
-            for step in lab.steps(plan, ledger.position(plan), min(stop, ledger.next_stop(plan))):
+            for step in runner.steps(
+                plan, ledger.position(plan), min(stop, ledger.next_stop(plan))
+            ):
                 ledger.add(step)
 
 
@@ -21,18 +23,18 @@ def _turns(plans: Sequence[Plan], ledger: Ledger) -> Iterator[tuple[Plan, int]]:
     taking_turns = [
         plan
         for plan in plans
-        if plan.config.campaign.order != "sequential" and plan.config.bench.backend != "symbol"
+        if plan.campaign.order != "sequential" and plan.bench.backend != "symbol"
     ]
-    in_turn = {plan.point.index for plan in taking_turns}
+    in_turn = {plan.index for plan in taking_turns}
     for plan in plans:
-        if plan.point.index not in in_turn:
-            yield plan, plan.config.frames
+        if plan.index not in in_turn:
+            yield plan, plan.frames
     while waiting := [plan for plan in taking_turns if not ledger.is_finished(plan)]:
-        config = taking_turns[0].config
-        block = config.campaign.block_frames
+        first = taking_turns[0]
+        block = first.campaign.block_frames
         number = min(ledger.position(plan).frames for plan in waiting) // block
         order = range(len(taking_turns))
-        if config.campaign.order == "shuffled":
-            order = generator(config.seed, Stream.ORDER, number).permutation(len(order)).tolist()
+        if first.campaign.order == "shuffled":
+            order = generator(first.seed, Stream.ORDER, number).permutation(len(order)).tolist()
         for index in order:
             yield taking_turns[index], (number + 1) * block

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hil.benches.preparing import prepare_all
+from hil.common.errors import InputError
 from hil.config.load import load
 from hil.config.resolved import resolved_point
-from hil.errors import InputError
 from hil.plans.plan import Plan
+from hil.plans.planner import plan_experiment
 from hil.store import layout
 from hil.store.reader import StoredPoint
 
@@ -27,7 +27,7 @@ def stored_plans(folder: Path, stored: Sequence[StoredPoint]) -> list[Plan]:
     for point, original in zip(experiment.points, stored, strict=True):
         if key := _first_change(original.config, resolved_point(point.config, relocate)):
             raise point.error(key, "was changed after the run began. Put it back, or start anew")
-    return prepare_all(experiment)
+    return plan_experiment(experiment)
 
 
 def _first_change(before: dict[str, object], after: dict[str, object], at: str = "") -> str | None:

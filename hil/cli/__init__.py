@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from hil.errors import InputError, RunError
+from hil.common.errors import InputError, RunError
 
 
 def main() -> None:

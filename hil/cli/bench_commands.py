@@ -86,7 +86,7 @@ def emulate(
     """
     import yaml
 
-    from hil.files import replacing
+    from hil.common.files import replacing
 
     heading = "# Written by `wpt-hil emulate`. These addresses are emulators, not hardware.\n"
     if out and out.is_file() and not out.read_bytes().startswith(heading[:30].encode()):
@@ -123,7 +123,7 @@ def keys(
         "keys"
     ),
 ) -> None:
-    """Make the CURVE keys for a feedback link between two hosts."""
+    """Make the CURVE keys for a feedback connection between two hosts."""
     print(*hil.keys(folder), sep="\n")
     print("\nThe receiver's host needs receiver.key_secret and controller.key.")
     print(f"On both hosts, set bench.feedback.keys to the folder that holds them: {folder}")

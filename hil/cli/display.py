@@ -10,9 +10,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Table
 
-from hil.analysis.troubles import window_troubles
-from hil.errors import RunError
-from hil.wording import (
+from hil.common.errors import RunError
+from hil.common.formatting import (
     MISSING,
     describe,
     difference,
@@ -22,6 +21,7 @@ from hil.wording import (
     setting,
     with_error,
 )
+from hil.results.troubles import window_troubles
 
 _MOST_COMPARISONS = 12
 

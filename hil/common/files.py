@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hil.errors import InputError, reason
+from hil.common.errors import InputError, reason
 
 
 @contextmanager
@@ -28,6 +28,6 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def example_folder() -> Path:
     """Inside the package in a wheel, and beside it in a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     packaged = package / "example_configs"
     return packaged if packaged.is_dir() else package.parent / "configs"

@@ -4,8 +4,8 @@ import os
 import shutil
 from pathlib import Path
 
-from hil.errors import InputError
-from hil.files import example_folder, replacing
+from hil.common.errors import InputError
+from hil.common.files import example_folder, replacing
 
 
 def init(folder: str | os.PathLike[str]) -> list[Path]:

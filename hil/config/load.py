@@ -1,23 +1,23 @@
 """From a file and its overrides to the checked points of an experiment."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
-from dsp.arrays import Complex
+from dsp.allocation.harvesters import Harvester
+from hil.common.errors import InputError, SettingError
+from hil.config.harvesters import build_harvester
+from hil.config.inputs.calibration import Calibration, read_calibration
+from hil.config.inputs.user_class import UserClass
+from hil.config.keys.bench import Backend
+from hil.config.keys.experiment import Config
+from hil.config.points import Experiment, Point, at_point
 from hil.config.sweep import Setting, grid
 from hil.config.traces import Traces, with_trace
 from hil.config.tree import Node, Place
 from hil.config.validation import file_keys, resolve_path, schema_keys, validate
 from hil.config.yaml_source import parse_yaml, read_yaml
-from hil.errors import InputError, SettingError
-from hil.inputs.calibration import Calibration, read_calibration
-from hil.schema.bench import Backend
-from hil.schema.experiment import Config
-from hil.wording import describe
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 """A YAML file, or a mapping with the same keys."""
@@ -28,60 +28,26 @@ Overrides = Mapping[str, Any] | Sequence[str]
 _TOP = {*Config.model_fields, "sweep"}
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """One experiment of a sweep. `parameters` are the swept keys, with their values here.
+class _Files:
+    """Reads each file once, however many points of a sweep name it."""
 
-    `notes` say what was read from the configuration and its trace.
-    """
+    def __init__(self) -> None:
+        self.traces = Traces()
+        self._harvesters: dict[tuple[str, float], tuple[Harvester, list[str]]] = {}
 
-    index: int
-    parameters: dict[str, Any]
-    config: Config
-    tree: Node
-    trace: Complex | None
-    calibration: Calibration | None
-    notes: tuple[str, ...] = ()
-
-    @property
-    def seed(self) -> int:
-        """The configured seed, which each repeat after the first moves to a range of its own."""
-        return self.config.seed + (int(self.parameters.get("repeat", 0)) << 64)
-
-    def error(self, key: str, problem: str) -> InputError:
-        return self.tree.locate(key).error(f"{key}: {problem}{_at(self.parameters)}")
-
-    @contextmanager
-    def locating_errors(self) -> Iterator[None]:
-        """Give a device's complaint about a key the file and line of that key."""
-        try:
-            yield
-        except SettingError as error:
-            raise self.error(error.key, error.problem) from None
-
-    def states(self, key: str) -> bool:
-        """Whether the user wrote this key, as opposed to leaving it at its default."""
-        return self.tree.find(key) is not None
-
-
-@dataclass(frozen=True, eq=False)
-class Experiment:
-    """The `points`, and the `tree` that they came from, with overrides and bench file put in."""
-
-    points: list[Point]
-    tree: Node
-
-    @property
-    def config(self) -> Config:
-        """For the keys that cannot differ between points."""
-        return self.points[0].config
+    def harvester(self, config: Config) -> tuple[Harvester, list[str]]:
+        key = config.harvester.model_dump_json(), config.bench.carrier_hz
+        if key not in self._harvesters:
+            self._harvesters[key] = build_harvester(config.harvester, config.bench.carrier_hz)
+        return self._harvesters[key]
 
 
 def load(source: Source, overrides: Overrides = ()) -> Experiment:
     tree, notes = _read(source, overrides)
-    base, traces = tree.with_child("sweep", None), Traces()
-    points = grid(tree.find("sweep"))
-    return Experiment([_point(*entry, base, traces, notes) for entry in enumerate(points)], tree)
+    base, files = tree.with_child("sweep", None), _Files()
+    points = [_point(*entry, base, files, notes) for entry in enumerate(grid(tree.find("sweep")))]
+    _check_shared_keys(points)
+    return Experiment(points, tree)
 
 
 def load_first(source: Source, overrides: Overrides = (), *, calibrated: bool = True) -> Point:
@@ -90,7 +56,7 @@ def load_first(source: Source, overrides: Overrides = (), *, calibrated: bool = 
     if not calibrated:
         tree = tree.assign("bench.calibration", Node(None, tree.place))
     settings = next(grid(tree.find("sweep")))
-    return _point(0, settings, tree.with_child("sweep", None), Traces())
+    return _point(0, settings, tree.with_child("sweep", None), _Files())
 
 
 def read_tree(source: Source, overrides: Overrides = ()) -> Node:
@@ -133,7 +99,7 @@ def _point(
     index: int,
     settings: tuple[Setting, ...],
     tree: Node,
-    traces: Traces,
+    files: _Files,
     notes: tuple[str, ...] = (),
 ) -> Point:
     for setting in settings:
@@ -141,18 +107,43 @@ def _point(
             tree = _assign(tree, key, node)
     written = {setting.axis: setting.label for setting in settings}
     try:
-        tree, trace = with_trace(tree, traces)
+        tree, trace = with_trace(tree, files.traces)
         tree, config, calibration = _with_calibration(tree, validate(Config, tree))
+        (harvester, found), policy = files.harvester(config), _read_policy(config)
+    except SettingError as error:
+        raise tree.locate(error.key).error(f"{error}{at_point(written)}") from None
     except InputError as error:
-        raise InputError(f"{error}{_at(written)}") from None
+        raise InputError(f"{error}{at_point(written)}") from None
     parameters = dict(written)
     for key in written.keys() & schema_keys(Config).keys() - set(file_keys(Config)):
         # A swept file or section keeps the form that the user gave it.
         if not isinstance(value := value_at(config, key), dict):
             parameters[key] = value
-    if trace is None:
-        return Point(index, parameters, config, tree, None, calibration, notes)
-    return Point(index, parameters, config, tree, trace.values, calibration, (*notes, *trace.notes))
+    values, notes = (
+        trace.values if trace else None,
+        (*found, *notes, *(trace.notes if trace else ())),
+    )
+    return Point(index, parameters, config, tree, values, calibration, harvester, policy, notes)
+
+
+def _read_policy(config: Config) -> UserClass | None:
+    try:
+        return UserClass.read(config.policy) if config.policy.file else None
+    except InputError as error:
+        raise SettingError("policy.file", str(error)) from None
+
+
+def _check_shared_keys(points: Sequence[Point]) -> None:
+    first = points[0].config
+    for point in points:
+        bench, campaign = point.config.bench, point.config.campaign
+        if (bench.feedback, bench.is_remote) != (first.bench.feedback, first.bench.is_remote):
+            raise point.error("bench.feedback", "must be the same for all points of a sweep")
+        if (campaign.order, campaign.block_frames) != (
+            first.campaign.order,
+            first.campaign.block_frames,
+        ):
+            raise point.error("campaign.order", "must be the same for all points of a sweep")
 
 
 def _with_calibration(tree: Node, config: Config) -> tuple[Node, Config, Calibration | None]:
@@ -210,7 +201,3 @@ def _override(tree: Node, key: str, node: Node) -> Node:
     if key in sweep.children:  # a value set by hand replaces the sweep over that key
         tree = tree.with_child("sweep", sweep.with_child(key, None))
     return _assign(tree, key, node)
-
-
-def _at(parameters: Mapping[str, Any]) -> str:
-    return f" (at the sweep point {describe(parameters)})" if parameters else ""

@@ -10,11 +10,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hil import limits
+from hil.config import size_limits
+from hil.config.keys.experiment import Config
+from hil.config.keys.fields import Choice, KeyProblem, Number, Section, Whole
 from hil.config.tree import Node
 from hil.config.validation import schema_keys, unknown_key, validate
-from hil.schema.experiment import Config
-from hil.schema.fields import Choice, KeyProblem, Number, Section, Whole
 
 _SELECTORS = ("harvester.where", "channel.where", "channel.index")
 
@@ -24,7 +24,7 @@ class Range(Section):
 
     start: Number = Field(ge=-1e15, le=1e15)
     stop: Number = Field(ge=-1e15, le=1e15)
-    count: Whole | None = Field(None, ge=1, le=limits.SWEEP_POINTS)
+    count: Whole | None = Field(None, ge=1, le=size_limits.SWEEP_POINTS)
     step: Number | None = None
     scale: Choice[Literal["linear", "log"]] = "linear"
 
@@ -35,10 +35,10 @@ class Range(Section):
         if self.scale == "log" and (self.count is None or min(self.start, self.stop) <= 0):
             raise KeyProblem("scale", "a log range needs count, and a positive start and stop")
         if self.step is not None and not (
-            self.step and 0 <= (self.stop - self.start) / self.step < limits.SWEEP_POINTS
+            self.step and 0 <= (self.stop - self.start) / self.step < size_limits.SWEEP_POINTS
         ):
             raise KeyProblem(
-                "step", f"must lead from start to stop in under {limits.SWEEP_POINTS:,} steps"
+                "step", f"must lead from start to stop in under {size_limits.SWEEP_POINTS:,} steps"
             )
         return self
 
@@ -55,7 +55,7 @@ class Range(Section):
 
 
 class _Repeats(Section):
-    repeats: Whole = Field(ge=1, le=limits.SWEEP_POINTS)
+    repeats: Whole = Field(ge=1, le=size_limits.SWEEP_POINTS)
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,10 @@ def grid(sweep: Node | None) -> Iterator[tuple[Setting, ...]]:
             axes.append([Setting("repeat", repeat, {}) for repeat in range(count)])
         else:
             axes.append(_axis(key, node))
-        if (size := size * len(axes[-1])) > limits.SWEEP_POINTS:
+        if (size := size * len(axes[-1])) > size_limits.SWEEP_POINTS:
             raise node.place.error(
                 f"sweep: with {key} there are {size:,} points, "
-                f"and the limit is {limits.SWEEP_POINTS:,}"
+                f"and the limit is {size_limits.SWEEP_POINTS:,}"
             )
     return itertools.product(*axes)
 

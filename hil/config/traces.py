@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from hil import limits
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.advice import setting
+from hil.config.inputs.trace import Trace, read_trace
+from hil.config.keys.experiment import LinkConfig
+from hil.config.keys.files import ChannelConfig
 from hil.config.tree import Node
 from hil.config.validation import validate
-from hil.errors import InputError
-from hil.inputs.trace import Trace, read_trace
-from hil.inputs.wording import setting
-from hil.schema.experiment import LinkConfig
-from hil.schema.files import ChannelConfig
 
 
 class Traces:
@@ -45,14 +45,14 @@ def with_trace(tree: Node, traces: Traces) -> tuple[Node, Trace | None]:
     shape = f"{channel.file} has {frames} frames of {antennas} antennas"
     backend = tree.find("bench.backend")
     is_symbol = backend and str(backend.value).strip().lower() == "symbol"
-    most = limits.ANTENNAS if is_symbol else limits.WAVEFORM_ANTENNAS
+    most = size_limits.ANTENNAS if is_symbol else size_limits.WAVEFORM_ANTENNAS
     if wanted not in (None, antennas):
         cure = _cure(trace, channel, wanted or 0, wanted == frames or antennas > frames)
         raise link.locate("antennas").error(f"link.antennas: is {wanted}, but {shape}. {cure}")
     if antennas > most:
         cure = _cure(trace, channel, min(most, 4), antennas > frames)
-        if antennas <= limits.ANTENNAS:
-            cure += f". With bench.backend: symbol, the limit is {limits.ANTENNAS}"
+        if antennas <= size_limits.ANTENNAS:
+            cure += f". With bench.backend: symbol, the limit is {size_limits.ANTENNAS}"
         raise place.error(f"channel.file: {shape}, and the limit is {most}. {cure}")
     return tree if wanted else tree.assign("link.antennas", Node(antennas, place)), trace
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hil import limits
-from hil.errors import InputError
+from hil.common.errors import InputError
+from hil.config import size_limits
 
 Scalar = str | int | float | bool | None
 
@@ -32,8 +32,8 @@ class Node:
     @classmethod
     def of(cls, value: object, place: Place, depth: int = 0) -> "Node":
         """The tree of a Python value."""
-        if depth > limits.YAML_DEPTH:
-            raise place.error(f"is nested more than {limits.YAML_DEPTH} deep")
+        if depth > size_limits.YAML_DEPTH:
+            raise place.error(f"is nested more than {size_limits.YAML_DEPTH} deep")
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, os.PathLike):
@@ -76,8 +76,8 @@ class Node:
     def assign(self, key: str, node: "Node") -> "Node":
         """A copy with `node` at a dotted key. A mapping is merged into the one that is there."""
         head, _, rest = key.partition(".")
-        if key.count(".") > limits.YAML_DEPTH:
-            raise node.place.error(f"the key is nested more than {limits.YAML_DEPTH} deep")
+        if key.count(".") > size_limits.YAML_DEPTH:
+            raise node.place.error(f"the key is nested more than {size_limits.YAML_DEPTH} deep")
         old = self.children.get(head, Node({}, node.place))
         if rest:
             return self.with_child(head, old.assign(rest, node))

@@ -10,9 +10,9 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from hil.common.errors import InputError
+from hil.config.keys.fields import KeyProblem
 from hil.config.tree import Node
-from hil.errors import InputError
-from hil.schema.fields import KeyProblem
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _MOST_ERRORS = 10

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import yaml
 
-from hil import limits
+from hil.config import size_limits
+from hil.config.inputs.text import decode, read_bytes
 from hil.config.tree import Node, Place
-from hil.inputs.text import decode, read_bytes
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {
@@ -21,7 +21,7 @@ _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 def read_yaml(path: Path) -> Node:
-    text = decode(read_bytes(path, limits.CONFIG_BYTES), path)
+    text = decode(read_bytes(path, size_limits.CONFIG_BYTES), path)
     return parse_yaml(text, Place(str(path), path.parent), numbered=True)
 
 
@@ -125,7 +125,9 @@ class _Builder:
     def _count(self, values: int, depth: int, place: Place) -> None:
         self._values += values
         self._deepest = max(self._deepest, depth)
-        if depth > limits.YAML_DEPTH:
-            raise place.error(f"is nested more than {limits.YAML_DEPTH} deep")
-        if self._values > limits.YAML_VALUES:
-            raise place.error(f"holds more than {limits.YAML_VALUES:,} values, aliases included")
+        if depth > size_limits.YAML_DEPTH:
+            raise place.error(f"is nested more than {size_limits.YAML_DEPTH} deep")
+        if self._values > size_limits.YAML_VALUES:
+            raise place.error(
+                f"holds more than {size_limits.YAML_VALUES:,} values, aliases included"
+            )

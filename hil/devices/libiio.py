@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from hil.errors import DeviceError, InputError, reason
+from hil.common.errors import DeviceError, InputError, reason
 
 _CURE = (
     "wpt-hil needs libiio 0.x and its binding. On Debian or Ubuntu: `sudo apt-get install libiio0`."

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from hil import interrupts
-from hil.errors import DeviceError
+from hil.common import interrupts
+from hil.common.errors import DeviceError
 
 _Opened = TypeVar("_Opened")
 

@@ -10,13 +10,13 @@ from dsp.estimation.feedback import Estimate
 from dsp.policy.rules import TrainedFrames
 from dsp.streams import Stream, generator
 from dsp.waveform.iq_signals import FrameCode, training_waveform
-from hil.devices import Reading
-from hil.errors import DeviceError
-from hil.feedback.messages import Feedback, FrameFailure
-from hil.feedback.proxy import coefficients
-from hil.loop.bench import Bench
+from hil.common.errors import DeviceError
+from hil.devices.protocols import Reading
+from hil.loop.devices import Devices
+from hil.loop.feedback.messages import Feedback, FrameFailure
+from hil.loop.feedback.proxy import coefficients
+from hil.loop.records import OK, FrameRecord
 from hil.plans.plan import Plan
-from hil.store.frame import OK, FrameRecord
 
 
 class Controller:
@@ -24,49 +24,49 @@ class Controller:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self.policy, self.lost_device = plan, plan.start(), False
-        self._slot_ns = round(plan.config.bench.slot_s * 1e9)
+        self._slot_ns = round(plan.bench.slot_s * 1e9)
 
-    def run_frame(self, bench: Bench, frame: int) -> FrameRecord:
-        record = FrameRecord(self._plan.point.index, frame, start_s=bench.clock.now_ns() / 1e9)
-        bench.begin_frame(frame)
-        bench.receiver.begin_frame(record.point, frame)
-        fading = bench.fading(frame) if bench.fading else np.ones(1, complex)
+    def run_frame(self, devices: Devices, frame: int) -> FrameRecord:
+        record = FrameRecord(self._plan.index, frame, start_s=devices.clock.now_ns() / 1e9)
+        devices.begin_frame(frame)
+        devices.receiver.begin_frame(record.point, frame)
+        fading = devices.fading(frame) if devices.fading else np.ones(1, complex)
         self.lost_device, slots, estimate = False, 0, None
         try:
             if self.policy.rules.stopping.longest:
-                self._send_training(bench, record, fading)
-                slots, estimate = self._await_feedback(bench, record)
-            weights, power = self._aim(bench, frame, slots, estimate)
-            end_ns = self._steer(bench, record, slots, weights * fading * math.sqrt(power))
+                self._send_training(devices, record, fading)
+                slots, estimate = self._await_feedback(devices, record)
+            weights, power = self._aim(devices, frame, slots, estimate)
+            end_ns = self._steer(devices, record, slots, weights * fading * math.sqrt(power))
             self._note_beam(record, slots, estimate, weights, power)
-            self._harvest(bench, record, slots, end_ns)
+            self._harvest(devices, record, slots, end_ns)
         except FrameFailure as failure:
             record.status, record.detail, estimate = failure.cause, str(failure), None
         except DeviceError as error:
             record.status, record.detail, estimate = "device", str(error), None
             self.lost_device = True
         try:
-            bench.transmitter.mute()
+            devices.transmitter.mute()
         except DeviceError:
             self.lost_device = True
         used = slots if record.status == OK else None
         self.policy.observe(used, estimate, record.radiated, record.meter_power_w)
         return record
 
-    def _send_training(self, bench: Bench, record: FrameRecord, fading: Complex) -> None:
-        layout, rules, started = self._plan.layout, self.policy.rules, bench.clock.now_ns()
+    def _send_training(self, devices: Devices, record: FrameRecord, fading: Complex) -> None:
+        layout, rules, started = self._plan.layout, self.policy.rules, devices.clock.now_ns()
         assert layout is not None
         code = FrameCode.of(layout, record.point, record.frame)
-        bench.transmitter.transmit(
+        devices.transmitter.transmit(
             training_waveform(layout, code, rules.pilot_block.pilots * fading)
         )
-        record.arm_s = (bench.clock.now_ns() - started) / 1e9
+        record.arm_s = (devices.clock.now_ns() - started) / 1e9
         record.radiated = rules.stopping.longest  # unless feedback ends it sooner
 
-    def _await_feedback(self, bench: Bench, record: FrameRecord) -> tuple[int, Estimate]:
-        clock, armed = bench.clock, bench.clock.now_ns()
+    def _await_feedback(self, devices: Devices, record: FrameRecord) -> tuple[int, Estimate]:
+        clock, armed = devices.clock, devices.clock.now_ns()
         try:
-            feedback = bench.receiver.train(self.policy.rules, bench.added_noise)
+            feedback = devices.receiver.train(self.policy.rules, devices.added_noise)
             # The pilots on the air are short. Long slots are waited out, so that joules follow k.
             clock.sleep_until(armed + feedback.slots * self._slot_ns)
         finally:
@@ -76,40 +76,40 @@ class Controller:
         return feedback.slots, self._estimate(feedback)
 
     def _aim(
-        self, bench: Bench, frame: int, slots: int, estimate: Estimate | None
+        self, devices: Devices, frame: int, slots: int, estimate: Estimate | None
     ) -> tuple[Complex, float]:
-        oracle = bench.true_channel if self._plan.config.beamformer == "perfect" else None
-        randomness = partial(generator, self._plan.point.seed, Stream.BEAM, frame)
+        oracle = devices.true_channel if self._plan.rules.steering.beamformer == "perfect" else None
+        randomness = partial(generator, self._plan.seed, Stream.BEAM, frame)
         channels = oracle()[None] if oracle else None
         beam, power = self.policy.aim(
             TrainedFrames(np.array([frame]), slots, estimate, randomness, channels)
         )
         return beam.weights[0], float(power[0])
 
-    def _steer(self, bench: Bench, record: FrameRecord, slots: int, weights: Complex) -> int:
+    def _steer(self, devices: Devices, record: FrameRecord, slots: int, weights: Complex) -> int:
         """Put the beam on the air once the feedback slots are over. Returns the frame's end."""
-        link, decided = self._plan.rules.link, bench.clock.now_ns()
+        link, decided = self._plan.link, devices.clock.now_ns()
         if slots and link.feedback_slots:
-            bench.transmitter.mute()
+            devices.transmitter.mute()
             # Re-arming takes part of this time, and should take as long as it just did.
             pause_ns = link.feedback_slots * self._slot_ns - round(record.arm_s * 1e9)
-            bench.clock.sleep_until(decided + pause_ns)
-        bench.transmitter.beam(weights)
-        record.steer_s = (bench.clock.now_ns() - decided) / 1e9
+            devices.clock.sleep_until(decided + pause_ns)
+        devices.transmitter.beam(weights)
+        record.steer_s = (devices.clock.now_ns() - decided) / 1e9
         return decided + (link.slots - slots) * self._slot_ns
 
-    def _harvest(self, bench: Bench, record: FrameRecord, slots: int, end_ns: int) -> None:
+    def _harvest(self, devices: Devices, record: FrameRecord, slots: int, end_ns: int) -> None:
         """Read the meter, and hold the beam until the frame ends."""
-        began = bench.clock.now_ns()
+        began = devices.clock.now_ns()
         try:
-            reading = bench.meter.measure(max(end_ns - began, 0) / 1e9)
+            reading = devices.meter.measure(max(end_ns - began, 0) / 1e9)
         except DeviceError as error:
             reading, self.lost_device = Reading.missing(str(error)), True
-        bench.clock.sleep_until(end_ns)
-        ended = bench.clock.now_ns()
+        devices.clock.sleep_until(end_ns)
+        ended = devices.clock.now_ns()
         record.wpt_s, record.overrun_s = (ended - began) / 1e9, max(ended - end_ns, 0) / 1e9
 
-        link, rf, dc = self._plan.rules.link, reading.rf_power_w, reading.dc_power_w
+        link, rf, dc = self._plan.link, reading.rf_power_w, reading.dc_power_w
         symbols = link.wpt_symbols(slots)
         record.rf_power_w, record.meter_power_w = rf, dc
         record.dc_source = None if dc is None else reading.source
@@ -121,7 +121,7 @@ class Controller:
         record.dc_energy_j = None if dc is None else dc * record.wpt_s
 
     def _estimate(self, feedback: Feedback) -> Estimate:
-        partial = len(feedback.antennas) < self._plan.rules.link.antennas
+        partial = len(feedback.antennas) < self._plan.link.antennas
         return Estimate(
             coefficients(feedback)[None], np.array([feedback.antennas]) if partial else None
         )
@@ -134,7 +134,7 @@ class Controller:
         weights: Complex,
         power: float,
     ) -> None:
-        link = self._plan.rules.link
+        link = self._plan.link
         record.slots, record.weights, record.power = slots, weights, power
         record.radiated = slots + link.wpt_symbols(slots) * power
         if estimate:

@@ -12,7 +12,7 @@ from dsp.policy.rules import Rules
 from dsp.stopping.stopping_rule import StoppingRule, read_thresholds
 from dsp.streams import Stream, generator
 from dsp.waveform.synchroniser import Acquisition, follow_pilots
-from hil.feedback.messages import Train
+from hil.loop.feedback.messages import Train
 
 
 def requested_rules(request: Train, rules: Rules) -> Rules:

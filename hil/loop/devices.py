@@ -1,16 +1,16 @@
-"""A bench that is open, as the controller sees it."""
+"""What the controller uses of an open bench."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from dsp.arrays import Complex
-from hil.devices import Clock, Meter, Transmitter
-from hil.feedback.proxy import ReceiverProxy
+from hil.devices.protocols import Clock, Meter, Transmitter
+from hil.loop.feedback.proxy import ReceiverProxy
 
 
 @dataclass(frozen=True)
-class Bench:
-    """The equipment for one point.
+class Devices:
+    """The devices for one point.
 
     A simulated bench learns from `begin_frame` when to change its channel, and shows that channel
     through `true_channel` to the `perfect` baseline alone. A bench that emulates the paper's

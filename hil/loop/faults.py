@@ -3,16 +3,16 @@
 import re
 
 from dsp.streams import Stream, generator
-from hil import limits
-from hil.config.load import Point
-from hil.feedback.messages import Reply, encode, seal
+from hil.config import size_limits
+from hil.loop.feedback.messages import Reply, encode, seal
+from hil.plans.plan import Plan
 
 
-def faults_of(point: Point, frame: int) -> set[str]:
-    chances = vars(point.config.bench.faults)
+def faults_of(plan: Plan, frame: int) -> set[str]:
+    chances = vars(plan.bench.faults)
     if not any(chances.values()):
         return set()
-    draws = generator(point.seed, Stream.FAULT, frame).random(len(chances))
+    draws = generator(plan.seed, Stream.FAULT, frame).random(len(chances))
     return {
         name for (name, chance), draw in zip(chances.items(), draws, strict=True) if draw < chance
     }
@@ -33,7 +33,7 @@ class BadNetwork:
         if faults & {"lost", "late", "reordered"}:
             return before + after
         if "oversized" in faults:
-            wire += b" " * limits.MESSAGE_BYTES
+            wire += b" " * size_limits.MESSAGE_BYTES
         elif "malformed" in faults:
             at = hash((reply.point, reply.frame)) % (len(wire) - 20) + 20
             wire = wire[:at] + bytes([wire[at] ^ 1]) + wire[at + 1 :]

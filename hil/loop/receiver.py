@@ -9,9 +9,11 @@ from dsp.estimation.feedback import Estimate
 from dsp.waveform.iq_signals import FrameCode, Layout, survey_layout
 from dsp.waveform.synchroniser import Acquisition, Synchroniser
 from dsp.waveform.tone_power import tone_power
-from hil.devices import Receiver
-from hil.errors import DeviceError
-from hil.feedback.messages import (
+from hil.common.errors import DeviceError
+from hil.devices.protocols import Receiver
+from hil.loop.decision import Decision, requested_rules, whole_channel
+from hil.loop.faults import BadNetwork, faults_of
+from hil.loop.feedback.messages import (
     Failure,
     Feedback,
     Measure,
@@ -21,10 +23,8 @@ from hil.feedback.messages import (
     Request,
     Train,
 )
-from hil.loop.decision import Decision, requested_rules, whole_channel
-from hil.loop.faults import BadNetwork, faults_of
+from hil.loop.records import Capture
 from hil.plans.plan import Plan
-from hil.store.step import Capture
 
 _FULL_SCALE = 0.999
 """Just under the largest value of a 12-bit converter."""
@@ -50,7 +50,7 @@ class ReceiverEnd:
             if plan is None or (isinstance(message, Train) and not _fits(message, plan.layout)):
                 reply: Reply = Failure(**message.numbers, cause="bad_request", detail="not in plan")
             else:
-                faults = faults_of(plan.point, message.frame)
+                faults = faults_of(plan, message.frame)
                 reply = self._answer(message, plan)
         except DeviceError as error:
             reply = Failure(**message.numbers, cause="device", detail=str(error)[:2000])
@@ -71,11 +71,11 @@ class ReceiverEnd:
         conclude: Callable[[Acquisition], tuple[int, Estimate]]
         if isinstance(request, Train) and plan.layout:
             layout, rules = plan.layout, requested_rules(request, plan.rules)
-            conclude = Decision(request, rules, plan.point.seed)
+            conclude = Decision(request, rules, plan.seed)
         else:
-            layout, conclude = survey_layout(plan.rules.link.antennas), whole_channel
+            layout, conclude = survey_layout(plan.link.antennas), whole_channel
         synchroniser = Synchroniser(layout, FrameCode.of(layout, request.point, request.frame))
-        bench, numbers = plan.config.bench, request.numbers
+        bench, numbers = plan.bench, request.numbers
         for attempt in range(1, bench.sync_attempts + 1):
             samples = radio.capture(layout.capture)
             if isinstance(request, Train):

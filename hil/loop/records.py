@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from dsp.arrays import Complex
+from hil.loop.feedback.messages import Train
 
 OK = "ok"
 
@@ -45,3 +46,11 @@ class FrameRecord:
     meter_drift_w: float | None = None
     estimate: Complex | None = None
     weights: Complex | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """The samples from which the receiver answered `request`."""
+
+    request: Train
+    samples: Complex

@@ -1,1 +1,5 @@
-"""A point's rules and its predicted result, fixed before any RF."""
+"""A point's rules and its predicted result, fixed and checked before any RF.
+
+`planner` makes a `Plan` from a point. `bench_checks` and `meter_window` refuse what the bench
+cannot do safely, `notes` say what the user should know, and `document` is the plan as JSON.
+"""

@@ -10,9 +10,9 @@ from dsp.beamforming.beamformers import Beam, matched
 from dsp.policy.base import Policy
 from dsp.policy.rules import Rules, TrainedFrames
 from dsp.stopping.stopping_rule import StoppingRule, read_thresholds
-from hil import limits
-from hil.errors import InputError, RunError
-from hil.inputs.user_class import UserClass
+from hil.common.errors import InputError, RunError
+from hil.config import size_limits
+from hil.config.inputs.user_class import UserClass
 
 
 def with_custom_stopping(rules: Rules, user: UserClass) -> Rules:
@@ -30,7 +30,7 @@ def with_custom_stopping(rules: Rules, user: UserClass) -> Rules:
             f"{user.path}: thresholds must start with None or 0, never be negative, and reach 0 "
             f"by entry {longest}"
         )
-    levels = np.where(np.isinf(levels), levels, np.minimum(levels, limits.LEVEL))
+    levels = np.where(np.isinf(levels), levels, np.minimum(levels, size_limits.LEVEL))
     return replace(rules, stopping=StoppingRule.of(levels))
 
 

@@ -1,6 +1,7 @@
 """A plan as the JSON document that is printed, and stored with a run."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,30 @@ from dsp.stopping import fixed_length
 from dsp.units import to_db
 from dsp.waveform.iq_signals import occupied_band, survey_layout
 from hil.plans.plan import Plan
+from hil.plans.timing import expected_seconds
 
 _CURVE_POINTS = 121
 
 
+def experiment_document(name: str, plans: Sequence[Plan]) -> dict[str, Any]:
+    """What `plan --json` prints."""
+    points = [plan_document(plan) | {"expected_seconds": expected_seconds(plan)} for plan in plans]
+    return {
+        "name": name,
+        "point_count": len(points),
+        "expected_seconds": sum(point["expected_seconds"] for point in points),
+        "points": points,
+    }
+
+
 def plan_document(plan: Plan) -> dict[str, Any]:
     """A point's entry in `plan --json`."""
-    rules, prediction, link = plan.rules, plan.prediction, plan.rules.link
+    rules, prediction, link = plan.rules, plan.prediction, plan.link
     antennas, slots, energy = fixed_length.best_antenna_count(link)
     rule = rules.power_rule
     document: dict[str, Any] = {
         "parameters": plan.point.parameters,
-        "frames": plan.config.frames,
+        "frames": plan.frames,
         "predicted_energy": prediction.energy,
         "mean_slots": prediction.mean_slots,
         "radiated": prediction.radiated,
@@ -35,7 +48,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "adapts": plan.adapts,
         "length_probability": prediction.length_probability.tolist(),
         "power": {
-            "scheme": plan.config.power.scheme,
+            "scheme": plan.point.config.power.scheme,
             "peak": plan.peak_power,
             "cutoff_gain": rule.cutoff if isinstance(rule, CutoffRule) else None,
             "price": None if plan.solution.budget is None else rule.price,
@@ -52,7 +65,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "channel_stream": _channel_stream(plan),
         "notes": plan.notes,
     }
-    if plan.config.training.length == "dynamic":
+    if plan.point.config.training.length == "dynamic":
         levels = rules.stopping.written_thresholds
         unreached = [0.0] * (link.slots - len(levels))
         document["thresholds"] = levels + unreached
@@ -62,11 +75,11 @@ def plan_document(plan: Plan) -> dict[str, Any]:
 
 def _band(plan: Plan) -> dict[str, float] | None:
     """On radios: the tone, and the band with 99 % of the power of training and of the survey."""
-    bench = plan.config.bench
+    bench = plan.bench
     if not bench.has_radios:
         return None
     layouts = [plan.layout] if plan.layout else []
-    layouts += [survey_layout(plan.config.link.antennas)] * bench.has_receiver
+    layouts += [survey_layout(plan.link.antennas)] * bench.has_receiver
     edges = [0.0, *(edge for layout in layouts for edge in occupied_band(layout))]
     return {
         "tone_hz": bench.carrier_hz,
@@ -77,7 +90,7 @@ def _band(plan: Plan) -> dict[str, float] | None:
 
 def _power_curve(plan: Plan) -> dict[str, list[float]] | None:
     """A continuous rule's power over the expected gain, after the mean training length."""
-    rule, link = plan.rules.power_rule, plan.rules.link
+    rule, link = plan.rules.power_rule, plan.link
     if not isinstance(rule, CurveRule):
         return None
     slots = round(plan.prediction.mean_slots)
@@ -96,8 +109,8 @@ def _harvester_curve(plan: Plan) -> dict[str, list[float]]:
 
 def _channel_stream(plan: Plan) -> str | None:
     """A name that points share if their frames meet the same simulated channels."""
-    config = plan.config
+    config = plan.point.config
     if config.bench.has_radios:
         return None
-    identity = f"{plan.point.seed} {config.link.antennas} {config.channel!r}"
+    identity = f"{plan.seed} {config.link.antennas} {config.channel!r}"
     return hashlib.sha256(identity.encode()).hexdigest()[:16]

@@ -1,14 +1,17 @@
-"""What a plan needs of the bench, and what the user should be told before it runs."""
+"""What the user should be told before a point runs."""
 
+from dsp.allocation.harvesters import TableHarvester
 from dsp.allocation.power_rules import CurveRule
 from dsp.policy.rules import Rules
-from dsp.system_model import GaussianChannel
-from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM, Layout, plan_layout
+from dsp.units import to_db, watts_to_dbm
+from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM
 from dsp.waveform.synchroniser import LARGEST_OFFSET
-from hil import limits
-from hil.config.load import Point, value_at
-from hil.schema.bench import RADIO_BACKENDS
-from hil.schema.experiment import Config
+from hil.config.inputs.calibration import calibrated_settings
+from hil.config.keys.bench import RADIO_BACKENDS
+from hil.config.keys.experiment import Config
+from hil.config.load import value_at
+from hil.config.points import Point
+from hil.plans.plan import Plan
 
 _TRACE_KEYS = "file variable columns frame_axis antenna_axis index where values receiver_port"
 _TABLE_KEYS = (
@@ -36,34 +39,7 @@ _USED_BY = {
 """Keys that only count with certain values of another key."""
 
 
-def waveform_layout(point: Point, longest_training: int, channel: GaussianChannel) -> Layout | None:
-    """The layout of a training waveform with so many slots, if one is sent."""
-    bench = point.config.bench
-    if bench.backend == "symbol" or longest_training == 0:
-        return None
-    # Emulated noise is added after synchronisation, so the header need not outlast it.
-    in_samples = not (bench.has_radios and bench.emulate.noise)
-    sample_noise = point.config.sample_noise * in_samples
-    layout = plan_layout(
-        channel.second_moment, longest_training, bench.symbol_samples, sample_noise
-    )
-    if layout is None:
-        raise point.error(
-            "training.length",
-            f"{longest_training} slots of pilots are too many to hold the symbol timing. "
-            "Use a shorter fixed length, or bench.backend: symbol",
-        )
-    if layout.capture > limits.CAPTURE_SAMPLES:
-        raise point.error(
-            "link.noise_variance",
-            f"synchronising in this much noise needs captures of {layout.capture:,} samples, and "
-            f"the limit is {limits.CAPTURE_SAMPLES:,}. Use less noise, fewer "
-            "bench.symbol_samples, or bench.backend: symbol",
-        )
-    return layout
-
-
-def notes(point: Point, rules: Rules, approximate: bool) -> list[str]:
+def plan_notes(point: Point, rules: Rules, approximate: bool) -> list[str]:
     config, found = point.config, []
     if approximate:
         found.append(
@@ -136,3 +112,40 @@ def _beyond_receiver(config: Config) -> list[str]:
     if faults.stale_buffers >= bench.sync_attempts and bench.backend == "loopback":
         found.append("Frames will fail: bench.sync_attempts does not get past the stale buffers")
     return found
+
+
+def radio_notes(point: Point) -> list[str]:
+    config, notes = point.config, []
+    bench = config.bench
+    if emulated := [what for what, used in vars(bench.emulate).items() if used]:
+        notes.append(f"The bench emulates {' and '.join(emulated)}")
+    if bench.backend == "iio" and not bench.emulate.fading:
+        notes.append("The channel is the bench's own. The prediction is for channel.model")
+    calibration = point.calibration
+    if calibration:
+        notes += calibration.mismatches(calibrated_settings(bench, config.link.antennas))
+    if bench.backend == "iio" and (calibration is None or calibration.received_power_dbm is None):
+        notes.append("RF power in watts rests on link.received_power_dbm, not on a calibration")
+    return notes
+
+
+def table_notes(plan: Plan) -> list[str]:
+    """Whether the mean beam, at the highest power, lies beyond the harvester's table."""
+    table, link = plan.harvester, plan.link
+    if not isinstance(table, TableHarvester):
+        return []
+    low, high = (watts_to_dbm(float(table.input_w[end])) for end in (0, -1))
+    received = plan.point.config.link.received_power_dbm
+    strong = received + to_db(plan.peak_power * (link.antennas + 2 * link.antennas**0.5))
+    notes = []
+    if strong > high:
+        notes.append(
+            f"Strong frames reach {strong:.1f} dBm, beyond the harvester's table, which ends at "
+            f"{high:.1f} dBm and is taken as flat above"
+        )
+    if received - 5 < low:
+        notes.append(
+            f"Weak frames fall below the harvester's table, which starts at {low:.1f} dBm and is "
+            "taken as a line through the origin below"
+        )
+    return notes

@@ -10,28 +10,30 @@ from dsp.policy.phase_search_policy import PhaseSearchPolicy
 from dsp.policy.prediction import Prediction
 from dsp.policy.rules import Rules
 from dsp.policy.solver import Solution
-from dsp.system_model import GaussianChannel
+from dsp.system_model import GaussianChannel, Link
 from dsp.units import dbm_to_watts
 from dsp.waveform.iq_signals import Layout
-from hil.config.load import Point
-from hil.inputs.user_class import UserClass
+from hil.config.inputs.calibration import Calibration
+from hil.config.keys.bench import BenchConfig
+from hil.config.keys.experiment import CampaignConfig
+from hil.config.points import Point
 from hil.plans.custom_policy import CustomPolicy
-from hil.schema.experiment import Config
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Everything that either end needs to know of a point.
 
-    `channel` is the model that the prediction is for. `layout` is None where no training waveform
-    is sent. `notes` are what the user should know. The plan `adapts` if a frame depends on those
-    before it: because it `tracks` the budget, has `learning` for its prior, or searches phases.
+    Later code takes the `link`, the `bench` and so on from here, and goes back to the `point` only
+    to locate an error or to store the configuration. `channel` is the model that the prediction is
+    for. `layout` is None where no training waveform is sent. `notes` are what the user should know.
+    The plan `adapts` if a frame depends on those before it: because it `tracks` the budget, has
+    `learning` for its prior, or searches phases.
     """
 
     point: Point
     solution: Solution
     channel: GaussianChannel
-    harvester: Harvester
     layout: Layout | None
     prediction: Prediction
     approximate: bool
@@ -39,18 +41,17 @@ class Plan:
     adapts: bool
     tracks: bool
     learning: LearningSettings | None
-    custom: UserClass | None
 
     def start(self) -> Policy:
         """A policy that has seen no frame yet."""
-        if self.custom:
-            return CustomPolicy(self.rules, self.custom, self.peak_power)
+        if self.point.policy:
+            return CustomPolicy(self.rules, self.point.policy, self.peak_power)
         return start_policy(self.solution, self.tracks, self.learning)
 
     @property
     def peak_power(self) -> float:
         """No frame's WPT power, in units of P0, is higher."""
-        return self.config.power.peak if self.custom else self.rules.power_rule.peak
+        return self.point.config.power.peak if self.point.policy else self.rules.power_rule.peak
 
     @property
     def rules(self) -> Rules:
@@ -58,13 +59,45 @@ class Plan:
         return self.solution.rules
 
     @property
-    def config(self) -> Config:
-        return self.point.config
+    def index(self) -> int:
+        return self.point.index
+
+    @property
+    def seed(self) -> int:
+        return self.point.seed
+
+    @property
+    def frames(self) -> int:
+        return self.point.config.frames
+
+    @property
+    def link(self) -> Link:
+        return self.rules.link
+
+    @property
+    def bench(self) -> BenchConfig:
+        return self.point.config.bench
+
+    @property
+    def campaign(self) -> CampaignConfig:
+        return self.point.config.campaign
+
+    @property
+    def harvester(self) -> Harvester:
+        return self.point.harvester
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self.point.calibration
+
+    @property
+    def sample_noise(self) -> float:
+        return self.point.config.sample_noise
 
     @property
     def unit_power_w(self) -> float:
         """The RF power at the harvester for a gain of 1."""
-        return dbm_to_watts(self.config.link.received_power_dbm)
+        return dbm_to_watts(self.point.config.link.received_power_dbm)
 
 
 def start_policy(solution: Solution, tracks: bool, learning: LearningSettings | None) -> Policy:

@@ -14,23 +14,46 @@ from dsp.policy.solver import Solution, solve_jointly, solve_separately, total_b
 from dsp.stopping.training_model import TrainingModel
 from dsp.system_model import GaussianChannel
 from dsp.units import dbm_to_watts
-from hil.config.load import Point
-from hil.errors import InputError
-from hil.inputs.user_class import UserClass
-from hil.plans import checks
+from hil.common.errors import InputError
+from hil.config.keys.experiment import Config
+from hil.config.points import Experiment, Point
+from hil.plans.bench_checks import check_bench
 from hil.plans.custom_policy import with_custom_stopping
-from hil.plans.harvesters import build_harvester
+from hil.plans.layout import waveform_layout
+from hil.plans.notes import plan_notes, radio_notes, table_notes
 from hil.plans.plan import Plan, start_policy
-from hil.schema.experiment import Config
 
 _STRONGEST_FADE = 50
 """A harvester's response is tabulated for gains up to this many times the mean of ‖h‖²."""
 
 
+def plan_experiment(experiment: Experiment) -> list[Plan]:
+    """The plan of each point, checked against its bench."""
+    shared: dict[str, Plan] = {}
+    plans = []
+    for point in experiment.points:
+        # Repeats and seeds differ in nothing that is planned.
+        key = point.config.model_dump_json(exclude={"name", "seed", "frames", "campaign"})
+        shared[key] = replace(shared[key], point=point) if key in shared else checked_plan(point)
+        plans.append(shared[key])
+    return plans
+
+
+def checked_plan(point: Point) -> Plan:
+    """The plan of a point, for the end that transmits."""
+    plan = make_plan(point)
+    notes = plan.notes + table_notes(plan)
+    if plan.bench.has_radios:
+        check_bench(plan)
+        notes += radio_notes(point)
+    return replace(plan, notes=notes)
+
+
 def make_plan(point: Point) -> Plan:
+    """The rules and the prediction alone, as a receiver or a replay needs them."""
     config, training = point.config, point.config.training
     link = config.link.dimensions
-    harvester, notes = build_harvester(point)
+    harvester = point.harvester
     channel = _channel_model(config)
     prior = channel if training.prior == "known" else GaussianChannel.rayleigh(link.antennas)
     steering = Steering(
@@ -44,31 +67,28 @@ def make_plan(point: Point) -> Plan:
     assumed = TrainingModel(steering, prior)
     actual = assumed if channel is prior or channel.is_iid else TrainingModel(steering, channel)
     solution, learning = _solution(point, assumed, harvester), _learning(config, assumed)
-    solution, custom = _customised(point, solution)
+    solution = _customised(point, solution)
     tracks = _tracks(config, learning is None and actual is assumed)
     if not tracks:
         # The solver for other prices holds many megabytes, and a sweep keeps all its plans.
         solution = replace(solution, stopping_at=None, horizon=0)
     policy = start_policy(solution, tracks, learning)
-    layout = checks.waveform_layout(point, policy.longest_training, channel)
+    layout = waveform_layout(point, policy.longest_training, channel)
     unit_power_w = dbm_to_watts(config.link.received_power_dbm)
     repriced = solution.budget if tracks and actual is not assumed else None
     prediction = predict(solution.rules, actual, harvester, unit_power_w, repriced)
     approximate = training.length == "dynamic" and steering.uses_estimate and not assumed.is_exact
-    notes += [*point.notes, *checks.notes(point, solution.rules, approximate)]
     return Plan(
         point=point,
         solution=solution,
         channel=channel,
-        harvester=harvester,
         layout=layout,
         prediction=prediction,
         approximate=approximate,
-        notes=notes,
+        notes=[*point.notes, *plan_notes(point, solution.rules, approximate)],
         adapts=policy.adapts,
         tracks=tracks,
         learning=learning,
-        custom=custom,
     )
 
 
@@ -94,12 +114,11 @@ def _solution(point: Point, model: TrainingModel, harvester: Harvester) -> Solut
     return solution
 
 
-def _customised(point: Point, solution: Solution) -> tuple[Solution, UserClass | None]:
-    if point.config.policy.file is None:
-        return solution, None
+def _customised(point: Point, solution: Solution) -> Solution:
+    if point.policy is None:
+        return solution
     try:
-        custom = UserClass.read(point.config.policy)
-        return Solution(with_custom_stopping(solution.rules, custom)), custom
+        return Solution(with_custom_stopping(solution.rules, point.policy))
     except InputError as error:
         raise point.error("policy.file", str(error)) from None
 

@@ -13,7 +13,7 @@ _REAL_REARM_S = 0.03
 
 def expected_seconds(plan: Plan) -> float:
     """For all its frames in one process. A point with `campaign.precision` may end sooner."""
-    config, bench = plan.config, plan.config.bench
+    config, bench = plan.point.config, plan.bench
     capture = plan.layout.capture if plan.layout else 0
     if bench.backend == "symbol":
         draws = 2 if plan.rules.stopping.is_fixed else 2 + plan.prediction.mean_slots

@@ -1,1 +1,3 @@
-"""From a stored run to means, intervals, comparisons and tables."""
+"""What is made of a stored `run`: its `summary` with `comparisons`, an `export`, the HTML `report`,
+and a `replay` of its raw samples. `paper` draws the paper's figures.
+"""

@@ -5,8 +5,8 @@ from typing import Any
 
 from dsp import statistics
 from dsp.statistics import Moments, SampleMean
-from hil.schema.bench import RADIO_BACKENDS
-from hil.store.frame import OK
+from hil.config.keys.bench import RADIO_BACKENDS
+from hil.loop.records import OK
 from hil.store.reader import RunReader, StoredPoint
 
 

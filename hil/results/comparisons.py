@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dsp.statistics import Moments, SampleMean, unpaired_difference
-from hil.analysis import averaging
-from hil.schema.bench import RADIO_BACKENDS
+from hil.config.keys.bench import RADIO_BACKENDS
+from hil.results import averages
 from hil.store.reader import RunReader, StoredPoint
 
 QUANTITIES = ("energy", "dc_power_w")
@@ -40,7 +40,7 @@ def _comparison(
     reader: RunReader, point: StoredPoint, own: Averages, baseline: StoredPoint, theirs: Averages
 ) -> dict[str, Any]:
     pairing = _pairing(reader, point, baseline)
-    correlated = averaging.is_correlated(point) or averaging.is_correlated(baseline)
+    correlated = averages.is_correlated(point) or averages.is_correlated(baseline)
     entry: dict[str, Any] = {
         "point": point.index,
         "baseline": baseline.index,
@@ -55,8 +55,8 @@ def _comparison(
             estimate = unpaired_difference(own[name], theirs[name])
         else:
             parts = _differences(reader, point, baseline, name, pairing)
-            estimate = averaging.combine(parts, batched)
-        entry[name] = averaging.as_json(estimate, batched) | {"frames": estimate.count}
+            estimate = averages.combine(parts, batched)
+        entry[name] = averages.as_json(estimate, batched) | {"frames": estimate.count}
     return entry
 
 
@@ -87,9 +87,9 @@ def _differences(
     reader: RunReader, point: StoredPoint, baseline: StoredPoint, quantity: str, pairing: str
 ) -> list[Moments]:
     if pairing == "batch":
-        return averaging.regroup(_batch_differences(reader, point, baseline, quantity))
+        return averages.regroup(_batch_differences(reader, point, baseline, quantity))
     shared = min(reader.extent(point), reader.extent(baseline))
-    return reader.spans(point, quantity, averaging.edges(shared, _block(point) or 1), baseline)
+    return reader.spans(point, quantity, averages.edges(shared, _block(point) or 1), baseline)
 
 
 def _batch_differences(

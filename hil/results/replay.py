@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from dsp.waveform.iq_signals import FrameCode, Layout
 from dsp.waveform.synchroniser import Synchroniser
-from hil.config.load import Overrides, Point, load
-from hil.errors import InputError
+from hil.common.errors import InputError
+from hil.config.load import Overrides, load
+from hil.config.points import Point
 from hil.loop.decision import Decision, requested_rules
-from hil.plans.planning import make_plan
+from hil.plans.planner import make_plan
 from hil.store import captures, columns, layout
 from hil.store.reader import RunReader, StoredPoint, read_run
 

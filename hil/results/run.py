@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from hil.analysis import arrow
-from hil.analysis.summarising import summarise
-from hil.analysis.tabulating import tabulate
-from hil.errors import InputError
+from hil.common.errors import InputError
+from hil.results.export import arrow
+from hil.results.export.table import tabulate
+from hil.results.summary import summarise
 from hil.store import columns
 from hil.store.reader import read_run
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from dsp.units import to_db
-from hil.analysis import averaging, comparing, troubles
-from hil.schema.bench import RADIO_BACKENDS
+from hil.config.keys.bench import RADIO_BACKENDS
+from hil.results import averages, comparisons, troubles
 from hil.store.reader import RunReader, StoredPoint
 
 _FRAME_TALLIES = {
@@ -40,7 +40,7 @@ def summarise(reader: RunReader) -> dict[str, Any]:
         "resumed": record.get("resumed") or [],
         "warnings": record.get("warnings") or [],
         "points": [_point(reader, *pair) for pair in zip(reader.points, averages, strict=True)],
-        "comparisons": comparing.compare(reader, averages),
+        "comparisons": comparisons.compare(reader, averages),
     }
 
 
@@ -54,22 +54,22 @@ def energy_interval(reader: RunReader, point: StoredPoint) -> tuple[float, float
 
     It costs one pass over the point's rows, and opens no transaction.
     """
-    energy = averaging.average(reader, point, "energy")
+    energy = averages.average(reader, point, "energy")
     half_width = energy.half_width
     return None if energy.mean is None or half_width is None else (energy.mean, half_width)
 
 
-def _averages(reader: RunReader, point: StoredPoint) -> comparing.Averages:
-    return {name: averaging.average(reader, point, name) for name in comparing.QUANTITIES}
+def _averages(reader: RunReader, point: StoredPoint) -> comparisons.Averages:
+    return {name: averages.average(reader, point, name) for name in comparisons.QUANTITIES}
 
 
-def _point(reader: RunReader, point: StoredPoint, averages: comparing.Averages) -> dict[str, Any]:
+def _point(reader: RunReader, point: StoredPoint, means: comparisons.Averages) -> dict[str, Any]:
     wanted = _FRAME_TALLIES if point.has_frames else _BATCH_TALLIES
     tally = dict(zip(wanted, reader.aggregate(point, *wanted.values()), strict=True))
     failures, plan, frames = reader.failures(point), point.plan, tally["frames"]
-    energy, dc_power = averages["energy"], averages["dc_power_w"]
-    correlated, source = averaging.is_correlated(point), _source(point, tally.get("sources"))
-    radiated = averaging.average(reader, point, "radiated")
+    energy, dc_power = means["energy"], means["dc_power_w"]
+    correlated, source = averages.is_correlated(point), _source(point, tally.get("sources"))
+    radiated = averages.average(reader, point, "radiated")
     gain = (energy.mean or 0) / plan["no_beamforming_energy"]
     return {
         "parameters": plan["parameters"],
@@ -83,7 +83,7 @@ def _point(reader: RunReader, point: StoredPoint, averages: comparing.Averages) 
         "overrun_frames": tally.get("overruns"),
         "longest_overrun_s": tally.get("overrun_s"),
         "meter_drift": troubles.drift(tally.get("drift_w"), tally.get("drifting_w")),
-        "energy": averaging.as_json(energy, correlated),
+        "energy": averages.as_json(energy, correlated),
         "predicted_energy": plan["predicted_energy"],
         "gain_db": to_db(gain) if gain > 0 else None,
         "mean_slots": tally["slots"],
@@ -93,7 +93,7 @@ def _point(reader: RunReader, point: StoredPoint, averages: comparing.Averages) 
         "outage": tally["idle"] / frames if frames else None,
         "predicted_outage": plan.get("predicted_outage"),
         "longest_idle_streak": reader.longest_idle_streak(point) if point.has_frames else None,
-        "dc_power_w": averaging.as_json(dc_power, correlated) | {"source": source},
+        "dc_power_w": averages.as_json(dc_power, correlated) | {"source": source},
         "dc_energy_j": {
             "total": None if dc_power.mean is None else tally.get("joules"),
             "window_s": tally.get("window_s"),

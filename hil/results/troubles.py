@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hil.wording import quantity
+from hil.common.formatting import quantity
 
 OVERRUN_SHARE, OVERRUN_LEAST_S = 0.05, 0.005
 """A window has overrun when it ends later than both of these. Less is any computer's jitter."""

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from dsp.waveform.iq_signals import SUBCARRIER
-from hil.errors import InputError, reason
-from hil.feedback.messages import Train
-from hil.files import replacing
+from hil.common.errors import InputError, reason
+from hil.common.files import replacing
+from hil.loop.feedback.messages import Train
+from hil.loop.records import Capture
 from hil.store import layout
 from hil.store.reader import RunReader, StoredPoint
-from hil.store.step import Capture
 
 _SAMPLE = np.dtype("<c8")
 

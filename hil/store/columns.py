@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.loop.records import FrameRecord
 from hil.store import layout
-from hil.store.frame import FrameRecord
 
 COLUMN_TYPES: dict[str, type] = {
     name: (typing.get_args(hint) or (hint,))[0]

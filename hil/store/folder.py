@@ -13,15 +13,15 @@ from pathlib import Path
 import yaml
 from filelock import Timeout
 
-from hil.config.load import Experiment
+from hil.common.errors import InputError, reason
+from hil.common.formatting import timestamp
+from hil.config.points import Experiment
 from hil.config.resolved import resolved_experiment, resolved_point
-from hil.errors import InputError, reason
 from hil.plans.document import plan_document
 from hil.plans.plan import Plan
 from hil.store import layout
 from hil.store.migration import migrate
 from hil.store.writer import RunWriter, set_entries
-from hil.wording import timestamp
 
 _PACKAGES = ("wpt-hil", "numpy", "scipy", "pyzmq", "pydantic", "pyadi-iio", "pylibiio", "pyvisa")
 _DRAFT = f"{layout.DATABASE}.new"
@@ -136,10 +136,10 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
             start = {"name": config.name, "seed": config.seed, "status": "running"}
             set_entries(database, start | {"started": timestamp(), "versions": _versions()})
             for plan in plans:
-                documents = resolved_point(plan.config, relocate), plan_document(plan)
+                documents = resolved_point(plan.point.config, relocate), plan_document(plan)
                 database.execute(
                     "INSERT INTO points (point, config, plan) VALUES (?, ?, ?)",
-                    (plan.point.index, *map(json.dumps, documents)),
+                    (plan.index, *map(json.dumps, documents)),
                 )
         database.execute("PRAGMA journal_mode = WAL")
     draft.rename(folder / layout.DATABASE)

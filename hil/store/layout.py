@@ -6,8 +6,8 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from hil.errors import InputError
-from hil.store.frame import FrameRecord
+from hil.common.errors import InputError
+from hil.loop.records import FrameRecord
 
 FORMAT_VERSION = 2
 APPLICATION_ID = 0x57505448  # "WPTH"

@@ -12,9 +12,9 @@ from typing import Any
 from urllib.parse import quote
 
 from dsp.statistics import Moments
-from hil.errors import InputError
+from hil.common.errors import InputError
+from hil.loop.records import OK
 from hil.store import layout
-from hil.store.frame import OK
 from hil.store.migration import view_as_present
 
 

@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from dsp.arrays import Complex
 from dsp.statistics import Totals
-from hil.feedback.messages import Train
-from hil.store.frame import FrameRecord
+from hil.loop.records import Capture, FrameRecord
 
 
 @dataclass(frozen=True)
@@ -15,14 +13,6 @@ class Position:
 
     frames: int = 0
     state: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False)
-class Capture:
-    """The samples from which the receiver answered `request`."""
-
-    request: Train
-    samples: Complex
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from dsp.statistics import Totals
-from hil.errors import InputError
+from hil.common.errors import InputError
+from hil.common.formatting import timestamp
+from hil.loop.records import FrameRecord
 from hil.store import captures, layout
-from hil.store.frame import FrameRecord
 from hil.store.reader import RunReader
 from hil.store.step import Position, Step
-from hil.wording import timestamp
 
 _INSERT_FRAME = (
     f"INSERT INTO frames ({', '.join(layout.FRAME_COLUMNS)}) "

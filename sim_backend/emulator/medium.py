@@ -14,8 +14,8 @@ from dsp.arrays import Complex, power_of
 from dsp.streams import Stream, generator
 from dsp.units import dbm_to_watts
 from dsp.waveform.iq_signals import SUBCARRIER
-from sim_backend.impairments import FrontEnd, Impairments
-from sim_backend.rectifier import Rectifier
+from sim_backend.air.impairments import FrontEnd, Impairments
+from sim_backend.air.rectifier import Rectifier
 
 _THERMAL_W_PER_HZ = dbm_to_watts(-174 + 8)
 """With a noise figure of 8 dB."""

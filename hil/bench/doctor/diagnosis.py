@@ -14,19 +14,19 @@ from dsp.beamforming import beamformers
 from dsp.units import to_db
 from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM
 from dsp.waveform.synchroniser import LARGEST_OFFSET
-from hil.benches.metering import judge_settling
-from hil.benches.path_loss import PathLoss
-from hil.benches.preparing import prepare
-from hil.benches.rig import Rig, open_rig
+from hil.bench.doctor.settling import judge_settling
+from hil.bench.path_loss import PathLoss
+from hil.bench.radio_bench import RadioBench, open_radio_bench
+from hil.common.errors import InputError, RunError
 from hil.config.load import Overrides, Source, load_first
-from hil.errors import InputError, RunError
-from hil.feedback.connect import open_link
-from hil.feedback.messages import FrameFailure
-from hil.feedback.proxy import coefficients
-from hil.libiio import load_adi, load_iio
+from hil.devices.libiio import load_adi, load_iio
 from hil.loop.controller import Controller
+from hil.loop.feedback.connection import open_connection
+from hil.loop.feedback.messages import FrameFailure
+from hil.loop.feedback.proxy import coefficients
+from hil.loop.records import OK
 from hil.plans.plan import Plan
-from hil.store.frame import OK
+from hil.plans.planner import checked_plan
 
 _SOUNDINGS = 8
 _FRAMES = 5
@@ -53,32 +53,32 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
 
     Returns the document that `wpt-hil doctor --json` prints.
     """
-    plan = prepare(load_first(config, overrides))
+    plan = checked_plan(load_first(config, overrides))
     checks: list[_Check] = []
     advised: dict[str, float] = {}
     stage = "library"
     try:
-        if not plan.config.bench.has_radios:
-            backend = plan.config.bench.backend
+        if not plan.bench.has_radios:
+            backend = plan.bench.backend
             checks.append(_Check("devices", "ok", f"the {backend} backend has none to check"))
         else:
             adi, version = load_adi(), ".".join(map(str, load_iio().version[:2]))
             checks.append(_Check(stage, "ok", f"libiio {version}, pyadi-iio {adi.__version__}"))
             stage = "devices"
-            with open_link([plan]) as link, open_rig(plan, link) as rig:
-                checks += _devices(rig, plan)
+            with open_connection([plan]) as connection, open_radio_bench(plan, connection) as bench:
+                checks += _devices(bench, plan)
                 stage = "signal"
-                if loss := rig.levels and PathLoss.of(rig.levels, plan.config.bench):
+                if loss := bench.levels and PathLoss.of(bench.levels, plan.bench):
                     good = not loss.advice
                     checks.append(_judge("path loss", good, loss.finding, loss.advice, fatal=True))
                     if not good:  # no beam is sent down a path that is not as stated
                         return _document(checks, advised)
-                checks += _signal(rig, plan) if rig.levels else []
+                checks += _signal(bench, plan) if bench.levels else []
                 stage = "frames"
-                checks += _frames(rig, plan, advised)
+                checks += _frames(bench, plan, advised)
                 stage = "settling"
-                checks += _settling(rig, plan, advised)
-                checks += [_Check("bench", "warning", text) for text in rig.warnings]
+                checks += _settling(bench, plan, advised)
+                checks += [_Check("bench", "warning", text) for text in bench.warnings]
     except (InputError, RunError, FrameFailure) as error:
         checks.append(_Check(stage, "failed", str(error)))
     return _document(checks, advised)
@@ -92,12 +92,12 @@ def _document(checks: list[_Check], advised: dict[str, float]) -> dict[str, Any]
     }
 
 
-def _devices(rig: Rig, plan: Plan) -> Iterator[_Check]:
-    for role, radio in rig.radios.items():
+def _devices(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
+    for role, radio in bench.radios.items():
         yield _Check(role, "ok", f"{radio.identity.get('hw_model', 'AD936x')} at {radio.uri}")
-    ports, antennas = rig.radios["transmitter"].ports, plan.config.link.antennas
+    ports, antennas = bench.radios["transmitter"].ports, plan.link.antennas
     yield _Check("channels", "ok", f"{ports} transmit port(s) for {antennas} antenna(s)")
-    meter = rig.description["meter"]
+    meter = bench.description["meter"]
     idle = meter["idle_reading"]
     finding = idle["problem"] or f"{idle['dc_power_w']:.3g} W with RF off"
     if "reading_s" in meter:
@@ -108,25 +108,25 @@ def _devices(rig: Rig, plan: Plan) -> Iterator[_Check]:
     yield _judge("meter", not idle["problem"], f"{meter['identity']}: {finding}", advice, True)
 
 
-def _signal(rig: Rig, plan: Plan) -> Iterator[_Check]:
-    bench, levels = plan.config.bench, rig.levels
+def _signal(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
+    config, levels = plan.bench, bench.levels
     assert levels is not None
-    noise = max(levels.sample_noise, 1e-30) / bench.symbol_samples
+    noise = max(levels.sample_noise, 1e-30) / config.symbol_samples
     snrs = [to_db(max(power, 1e-30) / noise) for power in levels.antenna_power]
     yield _judge(
         "snr",
-        min(snrs) > max(max(snrs) - 20, -to_db(plan.config.link.noise_variance) - 6),
+        min(snrs) > max(max(snrs) - 20, -to_db(plan.link.noise_variance) - 6),
         f"{', '.join(f'{snr:.1f}' for snr in snrs)} dB a symbol, at {levels.gain_db} dB of gain",
         f"Check the cable of antenna {int(np.argmin(snrs))}, or raise bench.transmitter.gain_db",
     )
 
-    soundings = [rig.surveyor.sound() for _ in range(_SOUNDINGS)]
+    soundings = [bench.surveyor.sound() for _ in range(_SOUNDINGS)]
     offset_hz = median(sounding.carrier_offset_hz or 0.0 for sounding in soundings)
-    ppm = offset_hz / bench.carrier_hz * 1e6
+    ppm = offset_hz / config.carrier_hz * 1e6
     yield _judge(
         "carrier offset",
         abs(ppm) <= CLOCK_TOLERANCE_PPM
-        and abs(offset_hz) < 0.8 * LARGEST_OFFSET * bench.sample_rate_hz,
+        and abs(offset_hz) < 0.8 * LARGEST_OFFSET * config.sample_rate_hz,
         f"{offset_hz / 1e3:+.1f} kHz ({ppm:+.1f} ppm)",
         "Correct a radio's xo_correction, or raise bench.sample_rate_hz",
     )
@@ -143,8 +143,8 @@ def _signal(rig: Rig, plan: Plan) -> Iterator[_Check]:
     )
 
     # A beam and then silence: the second reading shows whether a capture can be stale.
-    weights = beamformers.matched(channel[None])[0] * math.sqrt(rig.peak_power)
-    heard, after = rig.surveyor.power(weights), rig.surveyor.power(0 * weights)
+    weights = beamformers.matched(channel[None])[0] * math.sqrt(bench.peak_power)
+    heard, after = bench.surveyor.power(weights), bench.surveyor.power(0 * weights)
     yield _judge(
         "clipping",
         not heard.clipped,
@@ -152,13 +152,14 @@ def _signal(rig: Rig, plan: Plan) -> Iterator[_Check]:
         "Lower bench.receiver.gain_db, or add attenuation",
         fatal=True,
     )
-    error_db = to_db(heard.tone / (rig.peak_power * float(power_of(channel).sum())))
+    steering = config.transmitter.steering
+    error_db = to_db(heard.tone / (bench.peak_power * float(power_of(channel).sum())))
     yield _judge(
         "beam",
         abs(error_db) < 1,
-        f"{error_db:+.2f} dB from what the pilots predict, steered by {bench.transmitter.steering}",
+        f"{error_db:+.2f} dB from what the pilots predict, steered by {steering}",
         "Use bench.transmitter.steering: buffer, and check that the amplifier does not compress",
-        fatal=bench.transmitter.steering == "dds",
+        fatal=steering == "dds",
     )
     yield _judge(
         "fresh captures",
@@ -169,9 +170,9 @@ def _signal(rig: Rig, plan: Plan) -> Iterator[_Check]:
     )
 
 
-def _frames(rig: Rig, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]:
-    controller, bench, config = Controller(plan), rig.bench(plan), plan.config
-    records = [controller.run_frame(bench, frame) for frame in range(_FRAMES)]
+def _frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]:
+    controller, devices = Controller(plan), bench.devices(plan)
+    records = [controller.run_frame(devices, frame) for frame in range(_FRAMES)]
     bad = [r.detail or r.meter_problem for r in records if r.status != OK or r.meter_problem]
     finding = f"{len(bad)} of {_FRAMES} failed" + (f": {bad[-1]}" if bad else "")
     yield _judge("frames", not bad, finding, "See the checks above", len(bad) > _FRAMES // 2)
@@ -179,17 +180,17 @@ def _frames(rig: Rig, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]
     steering = []
     for _ in range(_FRAMES):
         began = time.perf_counter()
-        rig.transmitter.beam(np.eye(config.link.antennas, dtype=complex)[0])
+        bench.transmitter.beam(np.eye(plan.link.antennas, dtype=complex)[0])
         steering.append(time.perf_counter() - began)
-    rig.transmitter.mute()
+    bench.transmitter.mute()
     steer_s, arm_s = median(steering), median(record.arm_s for record in records)
-    shortest_s = steer_s / (_LOST_SHARE * config.link.slots)
-    slot_s = max(config.bench.slot_s, float(f"{shortest_s * 1.05:.2g}"))
+    shortest_s = steer_s / (_LOST_SHARE * plan.link.slots)
+    slot_s = max(plan.bench.slot_s, float(f"{shortest_s * 1.05:.2g}"))
     feedback_slots = math.ceil(steer_s / slot_s)
     advised |= {"bench.slot_s": slot_s, "link.feedback_slots": feedback_slots}
     yield _judge(
         "latency",
-        slot_s == config.bench.slot_s and feedback_slots <= config.link.feedback_slots,
+        slot_s == plan.bench.slot_s and feedback_slots <= plan.link.feedback_slots,
         f"arming {arm_s * 1e3:.1f} ms, training "
         f"{median(record.training_s for record in records) * 1e3:.1f} ms, "
         f"steering {steer_s * 1e3:.1f} ms",
@@ -197,14 +198,14 @@ def _frames(rig: Rig, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]
     )
 
 
-def _settling(rig: Rig, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]:
+def _settling(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]:
     """A capacitor has no level to settle to."""
-    if rig.instrument is None or plan.config.bench.meter.model == "capacitor":
+    if bench.instrument is None or plan.bench.meter.model == "capacitor":
         return
-    weights = np.eye(plan.config.link.antennas, dtype=complex)[0]
-    if rig.levels:
-        weights = beamformers.matched(coefficients(rig.surveyor.sound())[None])[0]
-    weights = weights * math.sqrt(min(rig.peak_power, 1))
-    found = judge_settling(plan, rig.instrument, rig.transmitter, weights)
+    weights = np.eye(plan.link.antennas, dtype=complex)[0]
+    if bench.levels:
+        weights = beamformers.matched(coefficients(bench.surveyor.sound())[None])[0]
+    weights = weights * math.sqrt(min(bench.peak_power, 1))
+    found = judge_settling(plan, bench.instrument, bench.transmitter, weights)
     advised |= {key: max(value, advised.get(key, 0)) for key, value in found.settings.items()}
     yield _judge("settling", not found.advice, found.finding, found.advice)

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from dsp.units import from_db
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.text import decode, read_bytes
-from hil.schema.bench import BenchConfig
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.text import decode, read_bytes
+from hil.config.keys.bench import BenchConfig
 
 FORMAT_VERSION = 1
 _FILTER_KEY = "transmit filter gain_db"
@@ -104,7 +104,7 @@ def calibrated_settings(bench: BenchConfig, antennas: int) -> dict[str, Any]:
 
 
 def read_calibration(path: Path) -> Calibration:
-    text = decode(read_bytes(path, limits.CONFIG_BYTES), path)
+    text = decode(read_bytes(path, size_limits.CONFIG_BYTES), path)
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:

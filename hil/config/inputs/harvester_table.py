@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 from dsp.allocation.harvesters import TableHarvester
 from dsp.arrays import Real
 from dsp.units import watts_to_dbm
-from hil.errors import InputError
-from hil.inputs.curves import series
-from hil.inputs.curves.bands import frequency_column, take_band
-from hil.inputs.curves.columns import Columns, find_columns
-from hil.inputs.curves.powers import Powers, clipped_rows, read_powers
-from hil.inputs.curves.units import mark_of
-from hil.inputs.tables.selecting import find_column, matching, take_where
-from hil.inputs.tables.sheets import read_sheets
-from hil.inputs.tables.table import Table, read_table
-from hil.inputs.wording import listing, printable
-from hil.schema.files import HarvesterConfig
-from hil.wording import quantity
+from hil.common.errors import InputError
+from hil.common.formatting import quantity
+from hil.config.inputs.advice import listing, printable
+from hil.config.inputs.curves import series
+from hil.config.inputs.curves.bands import frequency_column, take_band
+from hil.config.inputs.curves.columns import Columns, find_columns
+from hil.config.inputs.curves.powers import Powers, clipped_rows, read_powers
+from hil.config.inputs.curves.units import mark_of
+from hil.config.inputs.tables.selection import find_column, matching, take_where
+from hil.config.inputs.tables.sheets import read_sheets
+from hil.config.inputs.tables.table import Table, read_table
+from hil.config.keys.files import HarvesterConfig
 
 _ROWS_FOR_A_GLITCH = 20
 """One row may be impossible, or one in so many. More mean that a unit is wrong."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hil.errors import InputError, reason
+from hil.common.errors import InputError, reason
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Complex, power_of
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.tables.sheets import WORKBOOKS
-from hil.inputs.text import read_bytes, reading
-from hil.inputs.traces import hdf5, netcdf, touchstone
-from hil.inputs.traces.arrays import Stored, choose
-from hil.inputs.traces.axes import Matrix, find_label, to_matrix
-from hil.inputs.traces.matlab import matlab_arrays
-from hil.inputs.traces.numpy_files import npy_arrays, npz_arrays
-from hil.inputs.traces.text import text_array
-from hil.inputs.wording import listing, printable, setting, words
-from hil.schema.files import ChannelConfig
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.advice import listing, printable, setting, words
+from hil.config.inputs.tables.sheets import WORKBOOKS
+from hil.config.inputs.text import read_bytes, reading
+from hil.config.inputs.traces import hdf5, netcdf, touchstone
+from hil.config.inputs.traces.arrays import Stored, choose
+from hil.config.inputs.traces.axes import Matrix, find_label, to_matrix
+from hil.config.inputs.traces.matlab import matlab_arrays
+from hil.config.inputs.traces.numpy_files import npy_arrays, npz_arrays
+from hil.config.inputs.traces.text import text_array
+from hil.config.keys.files import ChannelConfig
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", *WORKBOOKS)
 _ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4", ".cdf")
@@ -83,7 +83,7 @@ def _opened(path: Path, config: ChannelConfig) -> Iterator[tuple[Stored, Channel
             "set channel.where to null"
         )
     # HDF5 may start after a block of the writer's own, which for MATLAB has 512 bytes.
-    start = read_bytes(path, limits.HDF5_BYTES, 520)
+    start = read_bytes(path, size_limits.HDF5_BYTES, 520)
     is_matlab = start.startswith(b"MATLAB") and start.endswith(hdf5.SIGNATURE)
     if suffix == ".npy":
         yield choose(path, npy_arrays(path), None), config
@@ -129,7 +129,7 @@ def _without_gaps(
     best = np.flatnonzero(finite[finite[:, counts.argmax()]].mean(axis=0) > 0.9)
     if not finite[:, best].all(axis=1).any():
         best = counts.argmax(keepdims=True)
-    fuller = [columns[at] if columns else int(at) for at in best[: limits.WAVEFORM_ANTENNAS]]
+    fuller = [columns[at] if columns else int(at) for at in best[: size_limits.WAVEFORM_ANTENNAS]]
     cure = f"To use the antennas with the fewest gaps, set {setting({'channel.columns': fuller})}"
     if not whole.any():
         frame, antenna = np.unravel_index(finite.argmin(), finite.shape)

@@ -7,10 +7,10 @@ import types
 from dataclasses import dataclass
 from typing import Any
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.text import read_bytes
-from hil.schema.fields import ClassSection
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.text import read_bytes
+from hil.config.keys.fields import ClassSection
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class UserClass:
         """Check that the file has the class, without running it."""
         assert config.file is not None
         assert config.class_name is not None
-        path, source = str(config.file), read_bytes(config.file, limits.CONFIG_BYTES)
+        path, source = str(config.file), read_bytes(config.file, size_limits.CONFIG_BYTES)
         try:
             tree = ast.parse(source, path)
         except (SyntaxError, ValueError) as error:

@@ -5,11 +5,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hil.schema.devices import LimitsConfig, ReceiverConfig, TransmitterConfig
-from hil.schema.feedback import FeedbackConfig
-from hil.schema.fields import Choice, KeyProblem, Number, Section, Whole
-from hil.schema.meter import MeterConfig
-from hil.schema.simulation import EmulatorConfig, FaultsConfig, ImpairmentsConfig
+from hil.config.keys.devices import LimitsConfig, ReceiverConfig, TransmitterConfig
+from hil.config.keys.feedback import FeedbackConfig
+from hil.config.keys.fields import Choice, KeyProblem, Number, Section, Whole
+from hil.config.keys.meter import MeterConfig
+from hil.config.keys.simulation import EmulatorConfig, FaultsConfig, ImpairmentsConfig
 
 Backend = Literal["symbol", "loopback", "emulator", "iio"]
 RADIO_BACKENDS = ("emulator", "iio")

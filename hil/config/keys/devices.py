@@ -11,13 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from hil.schema.fields import (
-    Choice,
-    Number,
-    Section,
-    Whole,
-    word_or,
-)
+from hil.config.keys.fields import Choice, Number, Section, Whole, word_or
 
 RadioModel = Literal["auto", "pluto", "pluto_2r2t", "ad9361", "fmcomms5"]
 PORTS = {"pluto": 1, "pluto_2r2t": 2, "ad9361": 2, "fmcomms5": 4}

@@ -6,9 +6,9 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_
 
 from dsp.method_names import BLIND, UNTRAINED, Beamformer, Estimator, Length, Preamble, Scheme
 from dsp.system_model import Link
-from hil import limits
-from hil.schema.bench import BenchConfig
-from hil.schema.fields import (
+from hil.config import size_limits
+from hil.config.keys.bench import BenchConfig
+from hil.config.keys.fields import (
     Choice,
     ClassSection,
     KeyProblem,
@@ -18,15 +18,15 @@ from hil.schema.fields import (
     Whole,
     word_or,
 )
-from hil.schema.files import ChannelConfig, HarvesterConfig
+from hil.config.keys.files import ChannelConfig, HarvesterConfig
 
 _SLOT_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
 _length = word_or(("dynamic", "optimal"), _SLOT_COUNT.validate_python, "a number of slots")
 
 
 class LinkConfig(Section):
-    antennas: Whole = Field(3, ge=1, le=limits.ANTENNAS)
-    slots: Whole = Field(42, ge=1, le=limits.SLOTS)
+    antennas: Whole = Field(3, ge=1, le=size_limits.ANTENNAS)
+    slots: Whole = Field(42, ge=1, le=size_limits.SLOTS)
     noise_variance: Number = Field(1.0, ge=1e-12, le=1e6)
     feedback_slots: Whole = Field(0, ge=0)
     received_power_dbm: Number = Field(-10.0, ge=-200, le=60)
@@ -83,7 +83,7 @@ class Config(Section):
 
     name: Text = Field("experiment", min_length=1, max_length=200)
     seed: Whole = Field(1, ge=0, lt=2**63)
-    frames: Whole = Field(2000, ge=1, le=limits.FRAMES)
+    frames: Whole = Field(2000, ge=1, le=size_limits.FRAMES)
     link: LinkConfig = LinkConfig()
     channel: ChannelConfig = ChannelConfig()
     training: TrainingConfig = TrainingConfig()
@@ -115,10 +115,10 @@ class Config(Section):
             raise KeyProblem(
                 "training.length", f"leaves no slot for WPT. This frame allows at most {longest}"
             )
-        if self.bench.backend != "symbol" and link.antennas > limits.WAVEFORM_ANTENNAS:
+        if self.bench.backend != "symbol" and link.antennas > size_limits.WAVEFORM_ANTENNAS:
             raise KeyProblem(
                 "link.antennas",
-                f"the {self.bench.backend} backend takes at most {limits.WAVEFORM_ANTENNAS}. "
+                f"the {self.bench.backend} backend takes at most {size_limits.WAVEFORM_ANTENNAS}. "
                 "Use bench.backend: symbol",
             )
         return self

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hil.schema.fields import KeyProblem, Number, Section
+from hil.config.keys.fields import KeyProblem, Number, Section
 
 _ENDPOINT = re.compile(r"tcp://(\w[\w.-]*):(\d{1,5})", re.ASCII)
 

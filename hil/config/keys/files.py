@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
-from hil import limits
-from hil.schema.fields import Choice, KeyProblem, Number, Section, Text, Whole, whole_number
+from hil.config import size_limits
+from hil.config.keys.fields import Choice, KeyProblem, Number, Section, Text, Whole, whole_number
 
 PowerUnit = Literal["dbm", "dbw", "w", "mw", "uw", "nw", "pw"]
 
@@ -48,7 +48,7 @@ class ChannelConfig(Section):
     angle_deg: Number = Field(0.0, ge=-90, le=90)
     file: Path | None = None
     variable: Text | None = None
-    columns: tuple[Pick, ...] | None = Field(None, min_length=1, max_length=limits.ANTENNAS)
+    columns: tuple[Pick, ...] | None = Field(None, min_length=1, max_length=size_limits.ANTENNAS)
     frame_axis: Pick | None = None
     antenna_axis: Pick | None = None
     index: dict[str, Pick] | None = None

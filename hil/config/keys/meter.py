@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hil.schema.fields import Choice, ClassSection, KeyProblem, Number, Section, Text, Whole
+from hil.config.keys.fields import Choice, ClassSection, KeyProblem, Number, Section, Text, Whole
 
 SOURCE_METERS = ("keithley_2400", "keithley_2450")
 _SERIAL_EXAMPLE = "ASRL/dev/ttyUSB0::INSTR"

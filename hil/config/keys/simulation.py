@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
-from hil.schema.fields import Choice, Number, Section, Whole, word_or
+from hil.config.keys.fields import Choice, Number, Section, Whole, word_or
 
 _BOUNDED: TypeAdapter[float] = TypeAdapter(Annotated[Number, Field(ge=-1e9, le=1e9)])
 _RandomOr = Annotated[

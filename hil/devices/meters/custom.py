@@ -5,11 +5,11 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from hil.devices import Reading
-from hil.errors import DeviceError, InputError
-from hil.inputs.user_class import UserClass
-from hil.meters.instrument import IDLE_WINDOW_S, Instrument
-from hil.schema.meter import MeterConfig
+from hil.common.errors import DeviceError, InputError
+from hil.config.inputs.user_class import UserClass
+from hil.config.keys.meter import MeterConfig
+from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
+from hil.devices.protocols import Reading
 
 _SHORTEST_WINDOW_S = 0.02
 _SLOW_WINDOW_S = 1.25

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
-from hil.errors import DeviceError, RunError
-from hil.meters.custom import CustomMeter
-from hil.meters.instrument import Instrument
-from hil.meters.profiler import EnergyProfiler
-from hil.meters.scpi import ScpiMeter
-from hil.meters.source_meter import SourceMeter
-from hil.schema.meter import MeterConfig
+from hil.common.errors import DeviceError, RunError
+from hil.config.keys.meter import MeterConfig
+from hil.devices.meters.custom import CustomMeter
+from hil.devices.meters.instrument import Instrument
+from hil.devices.meters.profiler import EnergyProfiler
+from hil.devices.meters.scpi import ScpiMeter
+from hil.devices.meters.source_meter import SourceMeter
 
 _DRIVERS = {
     "scpi": ScpiMeter,

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hil.devices import Reading
+from hil.devices.protocols import Reading
 
 IDLE_WINDOW_S = 0.1
 _SIGNIFICANT = 3

@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.allocation.harvesters import Harvester
-from hil.devices import Reading
+from hil.devices.protocols import Reading
+
+PROBE_SAMPLES = 8192
+"""What the receiving radio captures for one reading of RF power."""
 
 Probe = Callable[[float], Reading]
 """Gives a reading of RF power alone, within a window of so many seconds."""

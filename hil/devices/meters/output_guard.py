@@ -13,9 +13,9 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from hil.errors import DeviceError
-from hil.meters.session import Session, load_pyvisa
-from hil.schema.meter import MeterConfig
+from hil.common.errors import DeviceError
+from hil.config.keys.meter import MeterConfig
+from hil.devices.meters.session import Session, load_pyvisa
 
 _READY, _DISMISS = b".", b"q"
 _ATTEMPTS = 3
@@ -40,7 +40,7 @@ class OutputGuard:
             [sys.executable, "-m", __name__, address, keys],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            cwd=Path(__file__).parents[2],
+            cwd=Path(__file__).parents[3],
             bufsize=0,
             # Out of reach of the Ctrl-C or the kill that is aimed at the controller's group.
             start_new_session=True,

@@ -10,11 +10,11 @@ from functools import reduce
 from operator import xor
 from typing import NamedTuple
 
-from hil.devices import Reading
-from hil.errors import DeviceError, InputError, reason
-from hil.meters.instrument import Instrument
-from hil.meters.profiles import Line
-from hil.schema.meter import MeterConfig
+from hil.common.errors import DeviceError, InputError, reason
+from hil.config.keys.meter import MeterConfig
+from hil.devices.meters.instrument import Instrument
+from hil.devices.meters.profiles import Line
+from hil.devices.protocols import Reading
 
 _LINE = Line(baud=115_200)
 _START = b"\x02\x11"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from hil.schema.meter import MeterConfig, SerialConfig
+from hil.config.keys.meter import MeterConfig, SerialConfig
 
 
 @dataclass(frozen=True)

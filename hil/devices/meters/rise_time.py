@@ -7,8 +7,8 @@ from statistics import fmean
 
 import numpy as np
 
-from hil import interrupts
-from hil.meters.instrument import Instrument, scatter
+from hil.common import interrupts
+from hil.devices.meters.instrument import Instrument, scatter
 
 LONGEST_S = 10.0
 """Of each of three phases: on, off, and on again."""

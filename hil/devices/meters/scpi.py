@@ -5,12 +5,12 @@ import re
 import time
 from statistics import median
 
-from hil.devices import Reading
-from hil.errors import DeviceError, SettingError
-from hil.meters.instrument import IDLE_WINDOW_S, Instrument
-from hil.meters.profiles import PROFILES, reading_time_s
-from hil.meters.session import PATIENCE_S, Session
-from hil.schema.meter import MeterConfig
+from hil.common.errors import DeviceError, SettingError
+from hil.config.keys.meter import MeterConfig
+from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
+from hil.devices.meters.profiles import PROFILES, reading_time_s
+from hil.devices.meters.session import PATIENCE_S, Session
+from hil.devices.protocols import Reading
 
 _NUMBER = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*[A-Za-z]*\s*")
 _OVERLOAD = 9e37

@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from hil.errors import DeviceError, InputError, reason
-from hil.meters.profiles import PROFILES, Line
-from hil.schema.meter import MeterConfig, SerialConfig
+from hil.common.errors import DeviceError, InputError, reason
+from hil.config.keys.meter import MeterConfig, SerialConfig
+from hil.devices.meters.profiles import PROFILES, Line
 
 PATIENCE_S = 3.0
 _QUIET_S = 0.1

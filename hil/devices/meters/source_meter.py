@@ -1,9 +1,9 @@
 """A source-measure unit that holds the harvester at a voltage, and sinks its current."""
 
-from hil.errors import DeviceError
-from hil.meters.output_guard import OutputGuard, output_off
-from hil.meters.scpi import BadReading, ScpiMeter
-from hil.schema.meter import MeterConfig
+from hil.common.errors import DeviceError
+from hil.config.keys.meter import MeterConfig
+from hil.devices.meters.output_guard import OutputGuard, output_off
+from hil.devices.meters.scpi import BadReading, ScpiMeter
 
 _AT_LIMIT = 0.995
 _VOLTAGE_SHARE, _VOLTAGE_ERROR_V = 0.05, 0.005

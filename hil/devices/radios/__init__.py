@@ -1,1 +1,5 @@
-"""Drivers for AD936x radios, through pyadi-iio and libiio 0.x."""
+"""Drivers for AD936x radios, through pyadi-iio and libiio 0.x.
+
+`access` locks, silences and opens a `radio`. `tuning` sets it up, after `leftovers` has undone what
+other programs left. `transmitter` and `receiver` then give the two device protocols.
+"""

@@ -5,14 +5,14 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from dsp.waveform.iq_signals import SUBCARRIER
-from hil.errors import SettingError
-from hil.libiio import TIMEOUT_MS, connect, load_adi
-from hil.radios.radio import Radio, device_errors
-from hil.radios.tuning import tune
-from hil.safety.locks import hold_radio
-from hil.safety.rf_off import silence
-from hil.schema.bench import BenchConfig
-from hil.schema.devices import PORTS
+from hil.common.errors import SettingError
+from hil.config.keys.bench import BenchConfig
+from hil.config.keys.devices import PORTS
+from hil.devices.libiio import TIMEOUT_MS, connect, load_adi
+from hil.devices.radios.radio import Radio, device_errors
+from hil.devices.radios.tuning import tune
+from hil.devices.safety.locks import hold_radio
+from hil.devices.safety.rf_off import silence
 
 
 def open_radios(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hil.errors import DeviceError
+from hil.common.errors import DeviceError
 
 
 class Attributes:

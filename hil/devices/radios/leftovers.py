@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from hil.radios.attributes import Attributes
-from hil.radios.radio import Chip
+from hil.devices.radios.attributes import Attributes
+from hil.devices.radios.radio import Chip
 
 _WRITTEN_AS = {"bist_tone": "0 0 0 0"}
 """It reads as one number, and is written as four."""

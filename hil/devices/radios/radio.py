@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from hil.errors import DeviceError, InputError, RunError, reason
-from hil.radios.attributes import Attributes
+from hil.common.errors import DeviceError, InputError, RunError, reason
+from hil.devices.radios.attributes import Attributes
 
 
 @contextmanager

@@ -4,11 +4,11 @@ import numpy as np
 
 from dsp.arrays import Complex
 from dsp.waveform.iq_signals import SUBCARRIER, shifted
-from hil.errors import DeviceError
-from hil.libiio import TIMEOUT_MS
-from hil.radios.radio import Radio, device_errors
-from hil.radios.tuning import check_range
-from hil.schema.bench import BenchConfig
+from hil.common.errors import DeviceError
+from hil.config.keys.bench import BenchConfig
+from hil.devices.libiio import TIMEOUT_MS
+from hil.devices.radios.radio import Radio, device_errors
+from hil.devices.radios.tuning import check_range
 
 _ADC_FULL_SCALE = 2**11
 _SPARE_S = 0.004

@@ -10,13 +10,13 @@ import numpy as np
 from dsp.arrays import Complex, power_of
 from dsp.units import from_db
 from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
-from hil import interrupts
-from hil.errors import DeviceError, RunError, SettingError
-from hil.radios.radio import Radio, device_errors
-from hil.safety import budget
-from hil.safety.rf_off import LOWEST_GAIN_DB, silence
-from hil.safety.watchdog import Watchdog
-from hil.schema.bench import BenchConfig
+from hil.common import interrupts
+from hil.common.errors import DeviceError, RunError, SettingError
+from hil.config.keys.bench import BenchConfig
+from hil.devices.radios.radio import Radio, device_errors
+from hil.devices.safety import levels
+from hil.devices.safety.rf_off import LOWEST_GAIN_DB, silence
+from hil.devices.safety.watchdog import Watchdog
 
 _DAC_FULL_SCALE = 2**15
 _DAC_STEP = 16
@@ -48,7 +48,7 @@ class IioTransmitter:
 
     def power_up(self) -> None:
         radio, bench = self._radio, self._bench
-        needed = budget.gain_for(bench, self._peak_power)
+        needed = levels.gain_for(bench, self._peak_power)
         if needed > (highest := self._attenuators[0].limits("hardwaregain")[1]):
             raise SettingError(
                 "bench.transmitter.gain_db",
@@ -120,12 +120,12 @@ class IioTransmitter:
         if total == 0:
             return 0.0
         strongest = min(float(power.max()), self._peak_power)
-        gain_db = max(budget.gain_for(self._bench, strongest), LOWEST_GAIN_DB)
+        gain_db = max(levels.gain_for(self._bench, strongest), LOWEST_GAIN_DB)
         if not gain_db <= self._gain_db <= gain_db + _SPARE_GAIN_DB:
             for channel in self._attenuators:
                 channel.write("hardwaregain", gain_db)
             self._gain_db = gain_db
-        unit_db = self._bench.transmitter.gain_db - budget.BACKOFF_DB
+        unit_db = self._bench.transmitter.gain_db - levels.BACKOFF_DB
         return math.sqrt(from_db(unit_db - self._gain_db))
 
     def check_state(self, every_s: float) -> None:

@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 from dsp.waveform.iq_signals import SUBCARRIER
-from hil.errors import SettingError
-from hil.radios.leftovers import reset_leftovers
-from hil.radios.radio import Chip, Radio, Side
-from hil.schema.bench import BenchConfig
+from hil.common.errors import SettingError
+from hil.config.keys.bench import BenchConfig
+from hil.devices.radios.leftovers import reset_leftovers
+from hil.devices.radios.radio import Chip, Radio, Side
 
 _LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 521e3, 61.44e6
 _LOWEST_RATE_WITHOUT_FIR_HZ = 2_083_334

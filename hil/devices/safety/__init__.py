@@ -1,1 +1,5 @@
-"""Keeping RF within the bench's limits, and off when nothing is in control of it."""
+"""Keeping RF at known `levels`, and off when nothing is in control of it.
+
+`rf_off` silences a radio, and the `watchdog` process does so if the controller dies or hangs. Long
+`waits` are announced to it. `locks` keep a radio to one process.
+"""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from hil.errors import InputError, reason
+from hil.common.errors import InputError, reason
 
 
 @contextmanager

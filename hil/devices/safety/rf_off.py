@@ -4,8 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from hil.errors import DeviceError, reason
-from hil.libiio import connect
+from hil.common.errors import DeviceError, reason
+from hil.devices.libiio import connect
 
 LOWEST_GAIN_DB = -89.75
 

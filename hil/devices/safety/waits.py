@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from dsp.arrays import Complex
-from hil import interrupts
-from hil.devices import Receiver
+from hil.common import interrupts
+from hil.devices.protocols import Receiver
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from hil.errors import DeviceError, InputError
-from hil.libiio import load_iio
-from hil.safety.rf_off import turn_off
+from hil.common.errors import DeviceError, InputError
+from hil.devices.libiio import load_iio
+from hil.devices.safety.rf_off import turn_off
 
 _BEAT_S = 0.1
 _GRACE_S = 0.7
@@ -33,7 +33,7 @@ class Watchdog:
             [sys.executable, "-m", __name__, uri, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            cwd=Path(__file__).parents[2],
+            cwd=Path(__file__).parents[3],
             bufsize=0,
             # Out of reach of the Ctrl-C or the kill that is aimed at the controller's group.
             start_new_session=True,

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import zmq
 from zmq.auth import Authenticator
 
-from hil.feedback.keys import KeyRing
+from hil.loop.feedback.keys import KeyRing
 
 DOMAIN = "wpt-hil"
 _POLL_MS = 50

@@ -1,30 +1,36 @@
-"""Opening the link that an experiment asks for."""
+"""Opening the connection that an experiment asks for."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
 
-from hil.feedback.handshake import settings_of
-from hil.feedback.link import Exchange, LocalLink, Respond
-from hil.feedback.remote import RemoteLink
+from hil.loop.feedback.handshake import settings_of
+from hil.loop.feedback.local import Exchange, LocalConnection, Respond
+from hil.loop.feedback.remote import RemoteConnection
 from hil.plans.plan import Plan
 
-Link = LocalLink | RemoteLink
+Connection = LocalConnection | RemoteConnection
 
 
 @contextmanager
-def open_link(plans: Sequence[Plan]) -> Iterator[Link]:
-    """A link with a receiver behind it. A separate receiver has passed the handshake."""
-    bench = plans[0].config.bench
-    link = RemoteLink(bench.feedback, settings_of(plans)) if bench.is_remote else LocalLink()
-    with closing(link):
-        if isinstance(link, RemoteLink):
-            link.await_receiver(refusal_is_final=True)
-        yield link
+def open_connection(plans: Sequence[Plan]) -> Iterator[Connection]:
+    """A connection with a receiver behind it. A separate receiver has passed the handshake."""
+    bench = plans[0].bench
+    connection = (
+        RemoteConnection(bench.feedback, settings_of(plans))
+        if bench.is_remote
+        else LocalConnection()
+    )
+    with closing(connection):
+        if isinstance(connection, RemoteConnection):
+            connection.await_receiver(refusal_is_final=True)
+        yield connection
 
 
-def exchange_over(link: Link, respond: Respond, keep_alive: Callable[[], None]) -> Exchange:
-    """A local link runs `respond` as its receiver. A remote one calls `keep_alive` as it waits."""
-    if isinstance(link, RemoteLink):
-        return partial(link.exchange, keep_alive)
-    return partial(link.exchange, respond)
+def exchange_over(
+    connection: Connection, respond: Respond, keep_alive: Callable[[], None]
+) -> Exchange:
+    """A local one runs `respond` as its receiver. A remote one calls `keep_alive` as it waits."""
+    if isinstance(connection, RemoteConnection):
+        return partial(connection.exchange, keep_alive)
+    return partial(connection.exchange, respond)

@@ -8,7 +8,7 @@ import zmq
 import zmq.auth
 from zmq.utils import z85
 
-from hil.errors import InputError, reason
+from hil.common.errors import InputError, reason
 
 _ENDS = ("controller", "receiver")
 

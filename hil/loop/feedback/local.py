@@ -1,11 +1,11 @@
-"""The feedback link to a receiver in the controller's own process."""
+"""The feedback connection to a receiver in the controller's own process."""
 
 import secrets
 from collections.abc import Callable
 
 import zmq
 
-from hil.feedback.messages import (
+from hil.loop.feedback.messages import (
     FEATURES,
     FrameFailure,
     Message,
@@ -25,7 +25,7 @@ Exchange = Callable[[Request], Reply]
 _PATIENCE_MS = 30_000
 
 
-class LocalLink:
+class LocalConnection:
     """Two sockets joined by TCP on 127.0.0.1.
 
     The controller has nothing to do while it waits, so the receiver runs in the controller's

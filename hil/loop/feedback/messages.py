@@ -1,4 +1,4 @@
-"""The messages of the feedback link, and their form on the wire.
+"""The messages of the feedback connection, and their form on the wire.
 
 A message is one ZeroMQ frame: `wpt-hil/<version> <CRC-32 of the body, in hex> <JSON body>`.
 """
@@ -9,7 +9,7 @@ from typing import Annotated, Literal, TypedDict
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
-from hil import limits
+from hil.config import size_limits
 
 VERSION = 1
 FEATURES = ["tone_at_carrier", "follow_pilots"]
@@ -18,7 +18,7 @@ FEATURES = ["tone_at_carrier", "follow_pilots"]
 _ENVELOPE = re.compile(rb"wpt-hil/(\d{1,9}) ([0-9a-fA-F]{8}) ")
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 _Bounded = Annotated[float, Field(ge=-1e12, le=1e12)]
-_Level = Annotated[float, Field(ge=0, le=limits.LEVEL)]
+_Level = Annotated[float, Field(ge=0, le=size_limits.LEVEL)]
 _Gain = Annotated[int, Field(ge=-200, le=200)]
 _Text = Annotated[str, Field(max_length=2000)]
 
@@ -58,7 +58,7 @@ class Exchange(_Message):
     """A request, or the reply that repeats its three numbers. `request` is never used twice."""
 
     request: _Count
-    point: Annotated[int, Field(ge=0, lt=limits.SWEEP_POINTS)]
+    point: Annotated[int, Field(ge=0, lt=size_limits.SWEEP_POINTS)]
     frame: _Count
 
     @property
@@ -103,7 +103,7 @@ class Measure(_Listen):
     """A tone is on the air."""
 
     type: Literal["measure"] = "measure"
-    samples: Annotated[int, Field(ge=1024, le=limits.CAPTURE_SAMPLES)]
+    samples: Annotated[int, Field(ge=1024, le=size_limits.CAPTURE_SAMPLES)]
 
 
 class Feedback(Exchange):
@@ -153,8 +153,8 @@ def seal(body: bytes) -> bytes:
 
 def decode(wire: bytes) -> Message:
     """The message in `wire`. Anything else raises FrameFailure."""
-    if len(wire) > limits.MESSAGE_BYTES:
-        raise FrameFailure("oversized", f"{len(wire):,} bytes, over {limits.MESSAGE_BYTES:,}")
+    if len(wire) > size_limits.MESSAGE_BYTES:
+        raise FrameFailure("oversized", f"{len(wire):,} bytes, over {size_limits.MESSAGE_BYTES:,}")
     envelope = _ENVELOPE.match(wire)
     if envelope is None:
         raise FrameFailure("malformed", "the message does not start with wpt-hil/<version> <crc>")

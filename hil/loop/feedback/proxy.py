@@ -8,9 +8,9 @@ import numpy as np
 
 from dsp.arrays import Complex
 from dsp.policy.rules import Rules
-from hil import limits
-from hil.feedback.link import Exchange
-from hil.feedback.messages import (
+from hil.config import size_limits
+from hil.loop.feedback.local import Exchange
+from hil.loop.feedback.messages import (
     Failure,
     Feedback,
     FrameFailure,
@@ -49,7 +49,7 @@ class ReceiverProxy:
             unit_amplitude=self.unit_amplitude,
             added_noise=added_noise,
             thresholds=stopping.written_thresholds,
-            abandon_below=np.minimum(stopping.abandon_below, limits.LEVEL).tolist(),
+            abandon_below=np.minimum(stopping.abandon_below, size_limits.LEVEL).tolist(),
         )
         reply = self._ask(request, Feedback)
         if not stopping.shortest <= reply.slots <= stopping.longest:

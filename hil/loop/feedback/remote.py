@@ -1,4 +1,4 @@
-"""The controller's end of the feedback link to a receiver in another process."""
+"""The controller's end of the feedback connection to a receiver in another process."""
 
 import logging
 import time
@@ -7,11 +7,12 @@ from contextlib import ExitStack
 
 import zmq
 
-from hil.errors import InputError, RunError
-from hil.feedback import handshake
-from hil.feedback.authentication import DOMAIN, authenticating
-from hil.feedback.keys import KeyRing
-from hil.feedback.messages import (
+from hil.common.errors import InputError, RunError
+from hil.config.keys.feedback import FeedbackConfig
+from hil.loop.feedback import handshake
+from hil.loop.feedback.authentication import DOMAIN, authenticating
+from hil.loop.feedback.keys import KeyRing
+from hil.loop.feedback.messages import (
     FrameFailure,
     Hello,
     Message,
@@ -22,7 +23,6 @@ from hil.feedback.messages import (
     encode,
     reply_to,
 )
-from hil.schema.feedback import FeedbackConfig
 
 _LOG = logging.getLogger("hil")
 _POLL_S = 0.1
@@ -34,7 +34,7 @@ def harden(socket: "zmq.Socket[bytes]") -> None:
     socket.heartbeat_ivl, socket.heartbeat_timeout, socket.handshake_ivl = 500, 2000, 3000
 
 
-class RemoteLink:
+class RemoteConnection:
     """Listens for the one receiver whose settings agree with `settings`.
 
     `features` are those of the receiver that was accepted last.

@@ -5,8 +5,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from hil.analysis.tabulating import FlatTable
-from hil.errors import InputError
+from hil.common.errors import InputError
+from hil.results.export.table import FlatTable
 
 _TYPES = {bool: "bool", int: "int64", float: "float64", str: "string"}
 _BATCH_ROWS = 4096

@@ -4,8 +4,8 @@ import csv
 from pathlib import Path
 from typing import Any
 
-from hil.analysis import arrow
-from hil.analysis.tabulating import FlatTable
+from hil.results.export import arrow
+from hil.results.export.table import FlatTable
 
 
 def write_csv(table: FlatTable, path: Path) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from hil.analysis.summarising import summarise_point
+from hil.results.summary import summarise_point
 from hil.store import columns, layout
 from hil.store.reader import RunReader, StoredPoint
 

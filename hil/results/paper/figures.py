@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from dsp.arrays import complex_normal, power_of
 from dsp.stopping.fixed_length import order_statistic_gain
 from dsp.units import watts_to_dbm
-from hil import plotting
-from hil.benches.simulated import symbol_simulator
+from hil.bench.simulated import symbol_simulator
+from hil.common.files import example_folder
 from hil.config.load import load
-from hil.files import example_folder
-from hil.paper.simulations import Simulations, Value
-from hil.plans.planning import make_plan
+from hil.plans.planner import make_plan
+from hil.results import plotting
+from hil.results.paper.simulations import Simulations, Value
 
 _PATH_GAIN = 1e-4
 """The paper's: 20 dB of loss at 1 m, with exponent 2, at 10 m."""

@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
-from hil import plotting
-from hil.analysis.formats import write_csv
-from hil.analysis.tabulating import FlatTable
-from hil.errors import InputError
-from hil.files import replacing
-from hil.paper.figures import CHARTS, Chart
-from hil.paper.simulations import Simulations
+from hil.common.errors import InputError
+from hil.common.files import replacing
+from hil.results import plotting
+from hil.results.export.formats import write_csv
+from hil.results.export.table import FlatTable
+from hil.results.paper.figures import CHARTS, Chart
+from hil.results.paper.simulations import Simulations
 
 
 def reproduce(out: str | os.PathLike[str], *, frames: int = 50_000) -> list[Path]:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsp.statistics import Totals
-from hil.benches.simulated import symbol_simulator
+from hil.bench.simulated import symbol_simulator
 from hil.config.load import load
 from hil.plans.plan import Plan
-from hil.plans.planning import make_plan
+from hil.plans.planner import make_plan
 
 
 @dataclass(frozen=True)

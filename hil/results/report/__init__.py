@@ -1,1 +1,2 @@
-"""The figures, the tables and the page of a report."""
+"""A run as one HTML page. A `snapshot` is read first, and `charts` and `tables` are made from
+it."""

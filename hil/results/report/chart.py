@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hil import plotting
+from hil.results import plotting
 
 ENERGY = "energy per frame"
 

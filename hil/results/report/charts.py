@@ -8,10 +8,10 @@ from pathlib import Path
 
 from matplotlib.ticker import MaxNLocator
 
-from hil import plotting
-from hil.reporting import marks, point_charts, sweep_charts
-from hil.reporting.chart import Chart
-from hil.reporting.snapshot import Snapshot
+from hil.results import plotting
+from hil.results.report import point_charts, series, sweep_charts
+from hil.results.report.chart import Chart
+from hil.results.report.snapshot import Snapshot
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def _failures(snapshot: Snapshot) -> Iterator[Chart]:
     if causes := snapshot.failures:
         figure, (axes,) = plotting.new_figure(1, 0.9 + 0.3 * len(causes))
         axes.barh(range(len(causes)), [n for _, n, _ in causes], 0.6, color=plotting.colour(1))
-        marks.name_rows(axes, [cause for cause, _, _ in causes])
+        series.name_rows(axes, [cause for cause, _, _ in causes])
         axes.set_xlabel(f"failed frames, of {snapshot.total('frames'):,}")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         yield Chart("failures", "failures", figure, "Failed frames by cause, over all points.")

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from hil.reporting.snapshot import Result
-from hil.schema.bench import RADIO_BACKENDS
+from hil.config.keys.bench import RADIO_BACKENDS
+from hil.results.report.snapshot import Result
 
 _BACKENDS = {
     "symbol": "Simulated on the paper's model. No hardware took part, and nothing was measured.",

@@ -6,10 +6,10 @@ from importlib import resources
 
 import jinja2
 
-from hil.reporting import origins, tables
-from hil.reporting.charts import Picture
-from hil.reporting.snapshot import Snapshot
-from hil.wording import number, percent, timestamp, with_interval
+from hil.common.formatting import number, percent, timestamp, with_interval
+from hil.results.report import origins, tables
+from hil.results.report.charts import Picture
+from hil.results.report.snapshot import Snapshot
 
 _MOST_NOTES = 20
 
@@ -19,7 +19,7 @@ def render(snapshot: Snapshot, pictures: Sequence[Picture]) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["grouped"] = "{:,}".format
-    source = resources.files("hil.reporting").joinpath("page.html").read_text(encoding="utf-8")
+    source = resources.files("hil.results.report").joinpath("page.html").read_text(encoding="utf-8")
     record, results = snapshot.record, snapshot.results
     notes = Counter(note for result in results for note in result.summary["notes"])
     facts = ("name", "seed", "status", "started", "resumed", "ended", "versions")

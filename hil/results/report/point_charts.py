@@ -10,11 +10,11 @@ from matplotlib.ticker import MaxNLocator
 
 from dsp.arrays import Real
 from dsp.units import dbm_to_watts
-from hil import plotting
-from hil.reporting import origins
-from hil.reporting.chart import ENERGY, Chart, add_legend
-from hil.reporting.snapshot import PHASES, Detail, Snapshot
-from hil.wording import prefix
+from hil.common.formatting import prefix
+from hil.results import plotting
+from hil.results.report import origins
+from hil.results.report.chart import ENERGY, Chart, add_legend
+from hil.results.report.snapshot import PHASES, Detail, Snapshot
 
 PHASE_NAMES = dict(zip(PHASES, ("arming", "training", "steering", "WPT"), strict=True))
 

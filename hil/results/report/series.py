@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from hil import plotting
-from hil.reporting.snapshot import spread
-from hil.wording import describe, setting
+from hil.common.formatting import describe, setting
+from hil.results import plotting
+from hil.results.report.snapshot import spread
 
 _MOST_SERIES = len(plotting.COLOURS)
 MOST_ROWS = 24

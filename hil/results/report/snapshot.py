@@ -8,13 +8,13 @@ import numpy as np
 
 from dsp.arrays import Real
 from dsp.statistics import Moments
-from hil.analysis import averaging
-from hil.analysis.comparing import conditions
-from hil.analysis.summarising import summarise
-from hil.analysis.troubles import window_troubles
-from hil.store.frame import OK
+from hil.common.formatting import describe
+from hil.loop.records import OK
+from hil.results import averages
+from hil.results.comparisons import conditions
+from hil.results.summary import summarise
+from hil.results.troubles import window_troubles
 from hil.store.reader import RunReader, StoredPoint
-from hil.wording import describe
 
 Item = TypeVar("Item")
 
@@ -143,7 +143,7 @@ def _detail(reader: RunReader, result: Result) -> Detail:
         point,
         result.summary,
         reader.counts(point, "slots"),
-        averaging.batches(reader, point, "energy") if has_energy else [],
+        averages.batches(reader, point, "energy") if has_energy else [],
         dict(zip(SAMPLED, columns, strict=True)),
     )
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dsp.units import to_db
-from hil import plotting
-from hil.analysis.comparing import is_scheme
-from hil.reporting import marks, origins
-from hil.reporting.chart import ENERGY, Chart, add_legend, say_instead
-from hil.reporting.marks import Mark
-from hil.reporting.snapshot import Result, Snapshot, spread
-from hil.wording import half_width, prefix, setting
+from hil.common.formatting import half_width, prefix, setting
+from hil.results import plotting
+from hil.results.comparisons import is_scheme
+from hil.results.report import origins, series
+from hil.results.report.chart import ENERGY, Chart, add_legend, say_instead
+from hil.results.report.series import Mark
+from hil.results.report.snapshot import Result, Snapshot, spread
 
 _POOLED = " Repeats are pooled, as independent runs."
 
@@ -26,17 +26,17 @@ def against_keys(snapshot: Snapshot) -> Iterator[Chart]:
         f"{ENERGY} ({origins.energy_kind(results)})": energy,
         f"DC power, {dc_unit} ({origins.dc_kind(results)})": dc_power,
     }
-    keys = marks.swept_keys(energy)
-    for key in sorted(keys, key=lambda key: (not marks.is_numeric(energy, key), key == "repeat")):
+    keys = series.swept_keys(energy)
+    for key in sorted(keys, key=lambda key: (not series.is_numeric(energy, key), key == "repeat")):
         pooled = key != "repeat" and "repeat" in keys
         drawn = {
-            name: marks.pool_repeats(found) if pooled else found
+            name: series.pool_repeats(found) if pooled else found
             for name, found in quantities.items()
         }
         name = "energy-" + re.sub(r"\W+", "-", key)
         caption = f"Energy and DC power against {key}." + _POOLED * pooled
         yield _panels("energy", name, drawn, key, caption)
-    yield from _map(marks.pool_repeats(energy), next(iter(quantities)))
+    yield from _map(series.pool_repeats(energy), next(iter(quantities)))
 
 
 def gains(snapshot: Snapshot) -> Iterator[Chart]:
@@ -46,9 +46,9 @@ def gains(snapshot: Snapshot) -> Iterator[Chart]:
     shares = [mark.scaled(100 / r.point.antennas) for mark, r in zip(ratios, results, strict=True)]
     drawn = {
         f"dB over no beamforming ({kind})": [
-            _in_decibels(mark) for mark in marks.pool_repeats(ratios)
+            _in_decibels(mark) for mark in series.pool_repeats(ratios)
         ],
-        f"% of a known channel ({kind})": marks.pool_repeats(shares),
+        f"% of a known channel ({kind})": series.pool_repeats(shares),
     }
     caption = (
         "Energy relative to two theoretical baselines (dashed) at constant power and unit channel "
@@ -77,9 +77,9 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
             collected.append(
                 Mark(entry["parameters"], value["mean"], half_width(value), theory, value["frames"])
             )
-    dc_power, unit = _in_watts(marks.pool_repeats(found["dc_power_w"]))
+    dc_power, unit = _in_watts(series.pool_repeats(found["dc_power_w"]))
     drawn = {
-        f"energy difference ({origins.energy_kind(results)})": marks.pool_repeats(found["energy"]),
+        f"energy difference ({origins.energy_kind(results)})": series.pool_repeats(found["energy"]),
         f"DC power difference, {unit} ({origins.dc_kind(results)})": dc_power,
     }
     caption = "Each scheme minus the first, under the same conditions. The dashed line is no gain."
@@ -87,7 +87,7 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
 
 
 def mean_lengths(snapshot: Snapshot) -> Iterator[Chart]:
-    found = marks.pool_repeats(
+    found = series.pool_repeats(
         [
             Mark(
                 r.point.parameters,
@@ -114,8 +114,8 @@ def budget(snapshot: Snapshot) -> Iterator[Chart]:
         spent.append(Mark(keys, summary["radiated"], half, aim, frames))
         idle.append(Mark(keys, summary["outage"], None, summary["predicted_outage"], frames))
     drawn = {
-        "radiated energy per frame (commanded)": marks.pool_repeats(spent),
-        "frames without power, %": [mark.scaled(100) for mark in marks.pool_repeats(idle)],
+        "radiated energy per frame (commanded)": series.pool_repeats(spent),
+        "frames without power, %": [mark.scaled(100) for mark in series.pool_repeats(idle)],
     }
     if any(r.summary["outage"] or r.summary["budget"] for r in snapshot.results):
         caption = (
@@ -159,11 +159,11 @@ def _overview(
     `levels` puts a dashed line into each panel.
     """
     found = next(iter(drawn.values()))
-    keys = marks.swept_keys(found)
-    numeric = [key for key in keys if marks.is_numeric(found, key)]
-    choices = numeric or (keys if len(keys) == 1 or len(found) > marks.MOST_ROWS else [])
+    keys = series.swept_keys(found)
+    numeric = [key for key in keys if series.is_numeric(found, key)]
+    choices = numeric or (keys if len(keys) == 1 or len(found) > series.MOST_ROWS else [])
     key = max(
-        choices, key=lambda k: (not is_scheme(k), len(marks.values_of(found, k))), default=None
+        choices, key=lambda k: (not is_scheme(k), len(series.values_of(found, k))), default=None
     )
     caption += _POOLED * any(r.point.parameters.get("repeat", 0) > 0 for r in snapshot.results)
     chart = _panels(section, name, drawn, key, caption)
@@ -182,7 +182,7 @@ def _panels(
     section: str, name: str, drawn: dict[str, list[Mark]], key: str | None, caption: str
 ) -> Chart:
     first = next(iter(drawn.values()))
-    numeric = key is not None and marks.is_numeric(first, key)
+    numeric = key is not None and series.is_numeric(first, key)
     height = 3.8 if numeric else min(1.1 + 0.24 * len(first), 6.5)
     figure, panels = plotting.new_figure(len(drawn), height)
     omitted = ""
@@ -190,9 +190,9 @@ def _panels(
         if all(mark.value is None and mark.theory is None for mark in found):
             say_instead(axes, f"No values of\n{quantity}")
         elif key is None:
-            marks.draw_each(axes, found, quantity)
+            series.draw_each(axes, found, quantity)
         else:
-            omitted = marks.draw_against(axes, found, key, quantity)
+            omitted = series.draw_against(axes, found, key, quantity)
         if not numeric and axes is not panels[0] and panels[0].axison:
             axes.set_ylabel("")
             axes.tick_params(labelleft=False)
@@ -205,10 +205,10 @@ def _panels(
 
 def _map(energy: list[Mark], quantity: str) -> Iterator[Chart]:
     """A grid of two numeric keys, of which lines can show only a part."""
-    keys = marks.swept_keys(energy)
-    if len(keys) != 2 or not all(marks.is_numeric(energy, key) for key in keys):
+    keys = series.swept_keys(energy)
+    if len(keys) != 2 or not all(series.is_numeric(energy, key) for key in keys):
         return
-    across, up = (sorted(marks.values_of(energy, key)) for key in keys)
+    across, up = (sorted(series.values_of(energy, key)) for key in keys)
     if min(len(across), len(up)) < 4 or all(mark.value is None for mark in energy):
         return
     values, errors = np.full((2, len(up), len(across)), np.nan)

@@ -4,10 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hil.reporting import origins
-from hil.reporting.point_charts import PHASE_NAMES
-from hil.reporting.snapshot import Result, Snapshot
-from hil.wording import (
+from hil.common.formatting import (
     MISSING,
     describe,
     difference,
@@ -17,6 +14,9 @@ from hil.wording import (
     setting,
     with_interval,
 )
+from hil.results.report import origins
+from hil.results.report.point_charts import PHASE_NAMES
+from hil.results.report.snapshot import Result, Snapshot
 
 _MOST_ROWS = 1000
 _LONGEST_TEXT = 500

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sim_backend.iiod.sysfs import EINVAL, Refused
+from sim_backend.emulator.iiod.sysfs import EINVAL, Refused
 
 LOWEST_CONVERTER_HZ, HIGHEST_FIR_HZ = 25_000_000, 122_880_000
 _HIGHEST_ADC_HZ, _HIGHEST_DAC_HZ = 640e6, 320e6

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from dsp.arrays import Complex, oscillator
-from sim_backend.iiod.boards import Board
-from sim_backend.iiod.sysfs import (
+from sim_backend.emulator.iiod.boards import Board
+from sim_backend.emulator.iiod.sysfs import (
     EINVAL,
     Attribute,
     Channel,
@@ -17,7 +17,7 @@ from sim_backend.iiod.sysfs import (
     fixed_point,
     whole,
 )
-from sim_backend.iiod.transceiver import Transceiver
+from sim_backend.emulator.iiod.transceiver import Transceiver
 
 _UNIT = 2**14
 """Scales and weights have 14 bits after the point."""

@@ -13,7 +13,7 @@ from numpy.polynomial.polynomial import polyval
 from scipy import fft
 
 from dsp.arrays import Complex, Real
-from sim_backend.iiod.sysfs import EINVAL, Refused
+from sim_backend.emulator.iiod.sysfs import EINVAL, Refused
 
 _TX_HALF_BAND = np.array([-53, 0, 313, 0, -1155, 0, 4989, 8192, 4989, 0, -1155, 0, 313, 0, -53])
 _RX_HALF_BAND = np.array([-8, 0, 42, 0, -147, 0, 619, 1013, 619, 0, -147, 0, 42, 0, -8])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sim_backend.iiod.boards import Board
+from sim_backend.emulator.iiod.boards import Board
 
 Write = tuple[str, str, str, str, str]
 """Device name; INPUT, OUTPUT, DEBUG or nothing; channel id or nothing; attribute; text."""

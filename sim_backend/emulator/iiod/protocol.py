@@ -3,8 +3,8 @@
 import re
 from io import BufferedIOBase
 
-from sim_backend.iiod.radio import Address, EmulatedRadio
-from sim_backend.iiod.sysfs import EBADF, EBUSY, EINVAL, ENOENT, Refused
+from sim_backend.emulator.iiod.radio import Address, EmulatedRadio
+from sim_backend.emulator.iiod.sysfs import EBADF, EBUSY, EINVAL, ENOENT, Refused
 
 _LONGEST_LINE = 1024
 _LONGEST_VALUE = 2**16

@@ -11,12 +11,20 @@ import numpy as np
 
 from dsp.arrays import Complex
 from dsp.units import dbm_to_watts, from_db
-from sim_backend.iiod.boards import BOARDS, IDENTITY
-from sim_backend.iiod.converters import Converter, Dac
-from sim_backend.iiod.leftovers import leftovers
-from sim_backend.iiod.sysfs import EBADF, EBUSY, EINVAL, ENODEV, Device, Refused, context_xml
-from sim_backend.iiod.transceiver import RX, TX, Transceiver
-from sim_backend.medium import Medium, Tuning
+from sim_backend.emulator.iiod.boards import BOARDS, IDENTITY
+from sim_backend.emulator.iiod.converters import Converter, Dac
+from sim_backend.emulator.iiod.leftovers import leftovers
+from sim_backend.emulator.iiod.sysfs import (
+    EBADF,
+    EBUSY,
+    EINVAL,
+    ENODEV,
+    Device,
+    Refused,
+    context_xml,
+)
+from sim_backend.emulator.iiod.transceiver import RX, TX, Transceiver
+from sim_backend.emulator.medium import Medium, Tuning
 
 TX_FULL_SCALE_DBM = 7.0
 RX_FULL_SCALE_DBM = 0.0

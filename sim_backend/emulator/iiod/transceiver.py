@@ -4,10 +4,15 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from sim_backend.iiod.boards import Board
-from sim_backend.iiod.clocks import HIGHEST_FIR_HZ, LOWEST_CONVERTER_HZ, clock_chain, oscillator_hz
-from sim_backend.iiod.filters import FilterChain, Fir, parse_fir
-from sim_backend.iiod.sysfs import (
+from sim_backend.emulator.iiod.boards import Board
+from sim_backend.emulator.iiod.clocks import (
+    HIGHEST_FIR_HZ,
+    LOWEST_CONVERTER_HZ,
+    clock_chain,
+    oscillator_hz,
+)
+from sim_backend.emulator.iiod.filters import FilterChain, Fir, parse_fir
+from sim_backend.emulator.iiod.sysfs import (
     EINVAL,
     ENODEV,
     EOPNOTSUPP,

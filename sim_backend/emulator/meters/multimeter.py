@@ -3,8 +3,8 @@
 import time
 from dataclasses import dataclass
 
-from sim_backend.rectifier import Rectifier
-from sim_backend.scpi import (
+from sim_backend.air.rectifier import Rectifier
+from sim_backend.emulator.meters.scpi import (
     OVERLOAD,
     Commands,
     Instrument,

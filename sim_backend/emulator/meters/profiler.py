@@ -6,8 +6,8 @@ On a timer it sends its latest sample, whether or not anyone listens.
 import time
 from io import BufferedIOBase
 
-from sim_backend.iiod.boards import IDENTITY
-from sim_backend.rectifier import Rectifier
+from sim_backend.air.rectifier import Rectifier
+from sim_backend.emulator.iiod.boards import IDENTITY
 
 BAUD = 115_200
 _STALL_S = 1.5

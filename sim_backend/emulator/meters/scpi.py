@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from io import BufferedIOBase
 
-from sim_backend.iiod.boards import IDENTITY
+from sim_backend.emulator.iiod.boards import IDENTITY
 
 OVERLOAD, NOT_A_NUMBER = 9.9e37, 9.91e37
 

@@ -5,8 +5,8 @@ Only the voltage source is emulated. The harvester gives the power of its curve 
 
 import time
 
-from sim_backend.rectifier import Rectifier
-from sim_backend.scpi import (
+from sim_backend.air.rectifier import Rectifier
+from sim_backend.emulator.meters.scpi import (
     NOT_A_NUMBER,
     Commands,
     Instrument,

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import hil
-from hil.campaign.watching import MeterWatch
+from hil.campaign.meter_warnings import MeterWarnings
 from hil.cli.display import show_summary
-from hil.meters.instrument import drift
-from hil.store.frame import FrameRecord
-from tests.hil import stored
+from hil.devices.meters.instrument import drift
+from hil.loop.records import FrameRecord
+from tests.hil.results import stored
 from tests.support import EMULATOR, QUIET_CABLES, point_of
 
 SCPI = {"model": "scpi", "load_ohm": 1e4}
@@ -19,8 +19,8 @@ BENCH = EMULATOR | QUIET_CABLES | {"bench.meter": SCPI, "bench.slot_s": 0.005, "
 
 
 def test_a_meter_that_rounds_its_nplc_up_is_refused_before_any_rf(libiio, run, monkeypatch):
-    monkeypatch.setattr("hil.benches.rig.transmitting", lambda *_: pytest.fail("RF came on"))
-    monkeypatch.setattr("hil.meters.scpi._TIMING_S", 0.1)
+    monkeypatch.setattr("hil.bench.radio_bench.transmitting", lambda *_: pytest.fail("RF came on"))
+    monkeypatch.setattr("hil.devices.meters.scpi._TIMING_S", 0.1)
     with pytest.raises(hil.InputError, match=r"NPLC reads back as 10. Set bench.slot_s to 0.0"):
         run(BENCH | {"bench.meter.nplc": 2})
 
@@ -59,7 +59,7 @@ def test_jitter_is_no_overrun_and_drift_is_weighed_by_power(run):
     point = point_of(finished)
     assert (point["overrun_frames"], point["longest_overrun_s"]) == (1, 0.212)
     assert point["meter_drift"] == pytest.approx(0.02, rel=1e-3)
-    watch = MeterWatch(2)
+    watch = MeterWarnings(2)
     warned = [[*watch.warnings(FrameRecord(0, 0, **frame))] for frame in frames]
     assert warned == [[], [], ["overrun"]]
 

@@ -5,8 +5,8 @@ import re
 import pytest
 
 import hil
+from hil.config.harvesters import build_harvester
 from hil.config.load import load
-from hil.plans.harvesters import build_harvester
 
 _SETTING = re.compile(
     r'((?:harvester|channel|link)\.\w+) to (\{.*?\}|\[.*?\]|".*?"|-?\w+(?:\.\w+)*)'

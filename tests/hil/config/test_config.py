@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hil
+from hil.config.keys.experiment import Config
 from hil.config.load import load
 from hil.config.validation import schema_keys
-from hil.schema.experiment import Config
 
 
 def write(tmp_path, text, name="lab.yaml"):

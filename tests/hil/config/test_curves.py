@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 import hil
-from tests.hil.advice import read, read_as_advised
+from tests.hil.config.advice import read, read_as_advised
 
 DBM, PERCENT, MICROWATTS = (-20, -10, 0), (16, 40, 49), (1.6, 40, 490)
 VOLTS, MILLIAMPERES = (0.04, 0.2, 0.7), (0.04, 0.2, 0.7)  # across 1 kohm

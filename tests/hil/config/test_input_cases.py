@@ -7,10 +7,10 @@ import sys
 import pytest
 
 import hil
-from tests.hil.advice import advised
+from tests.hil.config.advice import advised
 from tests.support import ROOT, SYMBOL, cli, planned
 
-FOLDER = ROOT / "tests" / "inputs"
+FOLDER = ROOT / "tests/hil/config/inputs"
 CASES = json.loads((FOLDER / "expected.json").read_text())
 QUICK = SYMBOL | {"training.length": 2, "frames": 12}
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import hil
-from hil.inputs.harvester_table import read_harvester_table
-from hil.inputs.trace import read_trace
-from hil.schema.files import ChannelConfig, HarvesterConfig
+from hil.config.inputs.harvester_table import read_harvester_table
+from hil.config.inputs.trace import read_trace
+from hil.config.keys.files import ChannelConfig, HarvesterConfig
 
 CLEAN = "level_dbm,dc_power_uw\n-20,1.5\n-10,40.25\n0,500\n"
 

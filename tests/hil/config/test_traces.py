@@ -9,8 +9,8 @@ from openpyxl import Workbook
 from scipy.io import netcdf_file, savemat
 
 import hil
-from hil import limits
-from tests.hil.advice import advised, read, read_as_advised
+from hil.config import size_limits
+from tests.hil.config.advice import advised, read, read_as_advised
 
 H = np.random.default_rng(5).normal(size=(5, 3, 2)).round(3) @ [1, 1j]
 CUBE = np.stack([H, 1j * H[::-1]], axis=1)
@@ -283,7 +283,7 @@ def test_a_long_csv_is_read_and_one_beyond_the_limit_is_refused(tmp_path):
     config = {"channel": {"file": (path := tmp_path / "a.csv")}}
     path.write_text(PAIRS + "\n" + "1,0,0,1,-1,0\n" * 30_000)
     assert_is(read(config)[0], np.tile([1, 1j, -1], (30_000, 1)))
-    path.write_text(PAIRS + "\n" + "1,0,0,1,-1,0\n" * (limits.TABLE_CELLS // 6))
+    path.write_text(PAIRS + "\n" + "1,0,0,1,-1,0\n" * (size_limits.TABLE_CELLS // 6))
     with pytest.raises(hil.InputError, match="the limit is 5,000,000"):
         read(config)
 

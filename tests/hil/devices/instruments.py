@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from hil.meters.opening import open_instrument
-from hil.schema.meter import MeterConfig
-from sim_backend.rectifier import Rectifier
-from sim_backend.server import LocalServer
-from sim_backend.terminal import HAS_TERMINALS, LocalTerminal
+from hil.config.keys.meter import MeterConfig
+from hil.devices.meters.factory import open_instrument
+from sim_backend.air.rectifier import Rectifier
+from sim_backend.emulator.server import LocalServer
+from sim_backend.emulator.terminal import HAS_TERMINALS, LocalTerminal
 
 needs_terminals = pytest.mark.skipif(not HAS_TERMINALS, reason="Windows has no pseudo-terminals")
 

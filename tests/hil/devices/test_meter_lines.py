@@ -5,11 +5,11 @@ import os
 import pytest
 
 import hil
-from hil.errors import DeviceError
-from hil.meters import session
+from hil.common.errors import DeviceError
+from hil.devices.meters import session
 from hil.store.reader import read_run
-from sim_backend.multimeter import EmulatedMultimeter
-from tests.hil.instruments import harvester, needs_terminals, opened, served
+from sim_backend.emulator.meters.multimeter import EmulatedMultimeter
+from tests.hil.devices.instruments import harvester, needs_terminals, opened, served
 from tests.support import EMULATOR, QUIET_CABLES, planned
 
 

@@ -10,12 +10,12 @@ import pytest
 import zmq
 
 import hil
-from hil.inputs.harvester_table import read_harvester_table
-from hil.meters.scpi import ScpiMeter
-from hil.schema.files import HarvesterConfig
-from hil.schema.meter import MeterConfig
+from hil.config.inputs.harvester_table import read_harvester_table
+from hil.config.keys.files import HarvesterConfig
+from hil.config.keys.meter import MeterConfig
+from hil.devices.meters.scpi import ScpiMeter
 from hil.store.reader import read_run
-from sim_backend.server import LocalServer
+from sim_backend.emulator.server import LocalServer
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, cli, planned, point_of, write_config
 
 pytestmark = pytest.mark.usefixtures("libiio")

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 import pytest
 import zmq
 
-from hil.errors import DeviceError
-from hil.meters import profiler
-from sim_backend.profiler import EmulatedProfiler
-from tests.hil.instruments import harvester, needs_terminals, opened, served
+from hil.common.errors import DeviceError
+from hil.devices.meters import profiler
+from sim_backend.emulator.meters.profiler import EmulatedProfiler
+from tests.hil.devices.instruments import harvester, needs_terminals, opened, served
 from tests.support import ROOT
 
 # Laid out by hand from the firmware: 529 mV, 10 kΩ, 27 984 100 pW, step 455, and the XOR.

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import hil
+from hil.common.errors import DeviceError
 from hil.config.load import load_first
-from hil.errors import DeviceError
-from hil.radios.opening import open_radios
-from hil.radios.transmitter import transmitting
+from hil.devices.radios.access import open_radios
+from hil.devices.radios.transmitter import transmitting
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, SYMBOL, assert_mean, planned, point_of
 
 pytestmark = pytest.mark.usefixtures("libiio")

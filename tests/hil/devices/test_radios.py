@@ -14,11 +14,11 @@ import pytest
 
 import hil
 from dsp.arrays import power_of
+from hil.config.keys.devices import PORTS
 from hil.config.load import load_first
-from hil.radios.opening import open_radio
-from hil.radios.transmitter import transmitting
-from hil.radios.tuning import tune
-from hil.schema.devices import PORTS
+from hil.devices.radios.access import open_radio
+from hil.devices.radios.transmitter import transmitting
+from hil.devices.radios.tuning import tune
 from tests.support import EMULATOR, QUIET_CABLES, SYMBOL, assert_mean, free_port, planned, point_of
 
 pytestmark = pytest.mark.usefixtures("libiio")

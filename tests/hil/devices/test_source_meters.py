@@ -7,10 +7,10 @@ from contextlib import closing
 import pytest
 
 import hil
-from hil.errors import DeviceError
-from sim_backend.server import LocalServer
-from sim_backend.source_meter import EmulatedSourceMeter
-from tests.hil.instruments import harvester, needs_terminals, opened, served
+from hil.common.errors import DeviceError
+from sim_backend.emulator.meters.source_meter import EmulatedSourceMeter
+from sim_backend.emulator.server import LocalServer
+from tests.hil.devices.instruments import harvester, needs_terminals, opened, served
 from tests.support import EMULATOR, QUIET_CABLES, started, stored_frames, wait_for, write_config
 
 SMU = {"model": "smu", "profile": "keithley_2400", "source_v": 2, "nplc": 0.05}

@@ -16,8 +16,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hil
-from hil.feedback import messages
-from hil.feedback.messages import FrameFailure
+from hil.loop.feedback import messages
+from hil.loop.feedback.messages import FrameFailure
 from tests.dependencies import missing, posix_only, program
 from tests.support import (
     COMMAND,

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 import hil
-from hil.benches.simulated import Loopback
+from hil.bench.simulated import LoopbackBench
 from hil.config.load import load
-from hil.feedback import handshake, messages
-from hil.feedback.proxy import coefficients
-from hil.loop.receiving import ReceiverEnd
-from hil.plans.planning import make_plan
-from tests.hil.test_feedback import receiver_thread
-from tests.hil.test_radio_setup import strongest_line
+from hil.loop.feedback import handshake, messages
+from hil.loop.feedback.proxy import coefficients
+from hil.loop.receiver import ReceiverEnd
+from hil.plans.planner import make_plan
+from tests.hil.devices.test_radio_setup import strongest_line
+from tests.hil.loop.test_feedback import receiver_thread
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, free_address
 
 SENT = json.loads((ROOT / "tests/stored/protocol-1.json").read_text("utf-8"))
@@ -33,7 +33,7 @@ def test_its_hello_passes_the_handshake(hello):
 def test_its_requests_get_the_replies_that_it_gave(frame):
     plan = make_plan(load({}).points[0])
     request, then = (messages.decode(frame[part].encode()) for part in ("request", "reply"))
-    (wire,) = ReceiverEnd({0: plan}, Loopback(plan).mirrored_radio).respond(request)
+    (wire,) = ReceiverEnd({0: plan}, LoopbackBench(plan).mirrored_radio).respond(request)
     now = messages.decode(wire)
     assert (now.numbers, now.slots) == (then.numbers, then.slots)
     np.testing.assert_allclose(coefficients(now), coefficients(then), atol=1e-3)
@@ -43,7 +43,7 @@ def test_its_requests_get_the_replies_that_it_gave(frame):
 def test_the_tone_moves_only_for_a_receiver_that_cannot_tune_under_it(
     libiio, tmp_path, monkeypatch, features, offset_hz
 ):
-    monkeypatch.setattr("hil.api.receiver.FEATURES", features)
+    monkeypatch.setattr("hil.bench.receiver_process.FEATURES", features)
     with hil.emulate({}, EMULATOR) as emulator:
         tones, emit = [], emulator._medium.emit
 

@@ -8,9 +8,9 @@ import pytest
 import hil
 from dsp.arrays import beam_gain, complex_normal
 from dsp.policy.rules import TrainedFrames
-from hil.benches.simulated import symbol_simulator
+from hil.bench.simulated import symbol_simulator
 from hil.config.load import load
-from hil.plans.planning import make_plan
+from hil.plans.planner import make_plan
 from tests.support import ROOT, SYMBOL, planned, point_of
 
 CURVE = {"harvester.file": ROOT / "configs" / "data" / "synthetic_rectifier.csv"}
@@ -27,7 +27,7 @@ def plan_of(settings):
 
 def play(plan, policy, channels, first=0, fails=lambda frame: False):
     """The live loop in small. Gives each frame's slots, power, gain and radiated energy."""
-    link, rows = plan.rules.link, []
+    link, rows = plan.link, []
     for frame, channel in enumerate(channels, first):
         rules, rng, slots, estimate = policy.rules, np.random.default_rng(frame), 0, None
         assert rules.stopping.longest <= policy.longest_training

@@ -14,9 +14,9 @@ from dsp.policy.prediction import predict
 from dsp.policy.rules import TrainedFrames
 from dsp.policy.solver import solve_jointly, solve_separately
 from dsp.system_model import Link
-from hil.benches.simulated import symbol_simulator
+from hil.bench.simulated import symbol_simulator
 from hil.config.load import load
-from hil.plans.planning import make_plan
+from hil.plans.planner import make_plan
 from tests.dsp.support import textbook
 from tests.support import ROOT, SYMBOL, planned
 

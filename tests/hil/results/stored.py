@@ -4,7 +4,7 @@ import json
 import sqlite3
 from contextlib import closing
 
-from hil.store.frame import FrameRecord
+from hil.loop.records import FrameRecord
 from hil.store.layout import FRAME_COLUMNS
 
 

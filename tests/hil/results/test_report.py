@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 import hil
-from hil import plotting, report
-from hil.reporting import charts, origins, snapshot, sweep_charts
+from hil import report
+from hil.results import plotting
+from hil.results.report import charts, origins, snapshot, sweep_charts
 from hil.store.reader import read_run
 from tests.dependencies import program
-from tests.hil import stored
+from tests.hil.results import stored
 from tests.support import SYMBOL
 
 QUICK = {"frames": 4, "training.length": 3}

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from hil.analysis.summarising import energy_interval
 from hil.cli import display
+from hil.results.summary import energy_interval
 from hil.store.reader import RunReader
-from tests.hil import stored
+from tests.hil.results import stored
 from tests.support import ROOT, SYMBOL, point_of
 
 QUICK = {"frames": 2, "training.length": 3}

@@ -6,7 +6,7 @@ import pyarrow.parquet as parquet
 import pytest
 
 import hil
-from tests.hil import stored
+from tests.hil.results import stored
 from tests.support import SYMBOL
 
 QUICK = {"frames": 5, "training.length": 3}

@@ -2,7 +2,7 @@ import numpy as np
 
 from dsp.arrays import power_of
 from dsp.system_model import GaussianChannel
-from sim_backend.channel import RandomChannel, TraceChannel
+from sim_backend.air.channels import RandomChannel, TraceChannel
 from tests.support import assert_mean
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dsp.arrays import power_of
-from sim_backend import impairments
-from sim_backend.impairments import FrontEnd, Impairments
+from sim_backend.air import impairments
+from sim_backend.air.impairments import FrontEnd, Impairments
 from tests.support import assert_mean
 
 TONE = np.exp(2j * np.pi * 0.25 * np.arange(4000)).astype(np.complex64)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hil
-from sim_backend.iiod.protocol import Connection
+from sim_backend.emulator.iiod.protocol import Connection
 from tests.support import EMULATOR, QUIET_CABLES, point_of, started
 
 TONE = 2**14 * np.exp(2j * np.pi * np.arange(1024) / 8)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import hil
-from sim_backend.iiod.filters import FilterChain
-from sim_backend.iiod.sysfs import Refused
+from sim_backend.emulator.iiod.filters import FilterChain
+from sim_backend.emulator.iiod.sysfs import Refused
 from tests.support import EMULATOR
 
 PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"

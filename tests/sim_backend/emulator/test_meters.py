@@ -2,9 +2,9 @@
 
 import pytest
 
-from sim_backend.multimeter import EmulatedMultimeter
-from sim_backend.source_meter import EmulatedSourceMeter
-from tests.hil.instruments import harvester
+from sim_backend.emulator.meters.multimeter import EmulatedMultimeter
+from sim_backend.emulator.meters.source_meter import EmulatedSourceMeter
+from tests.hil.devices.instruments import harvester
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hil.inputs.curves import names
-from hil.inputs.curves.units import read_quantity
-from hil.inputs.tables.headers import Header, is_number
-from hil.inputs.tables.numbers import split_unit
-from hil.inputs.tables.table import Table
-from hil.inputs.wording import listing, setting, words
-from hil.schema.files import HarvesterConfig
+from hil.config.inputs.advice import listing, setting, words
+from hil.config.inputs.curves import names
+from hil.config.inputs.curves.units import read_quantity
+from hil.config.inputs.tables.headers import Header, is_number
+from hil.config.inputs.tables.numbers import split_unit
+from hil.config.inputs.tables.table import Table
+from hil.config.keys.files import HarvesterConfig
 
 _WRONG_UNIT = 100
 """Frequencies this many times apart differ in their unit, and not in their band."""

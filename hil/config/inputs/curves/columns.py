@@ -3,15 +3,15 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
-from hil.errors import InputError
-from hil.inputs.curves import names
-from hil.inputs.curves.bands import nearest_band
-from hil.inputs.tables.headers import Header, find_headers, is_number
-from hil.inputs.tables.numbers import split_unit
-from hil.inputs.tables.selecting import column_key, columns_of, find_column, pick_sheet
-from hil.inputs.tables.sheets import Sheet
-from hil.inputs.wording import listing, setting, words
-from hil.schema.files import HarvesterConfig
+from hil.common.errors import InputError
+from hil.config.inputs.advice import listing, setting, words
+from hil.config.inputs.curves import names
+from hil.config.inputs.curves.bands import nearest_band
+from hil.config.inputs.tables.headers import Header, find_headers, is_number
+from hil.config.inputs.tables.numbers import split_unit
+from hil.config.inputs.tables.selection import column_key, columns_of, find_column, pick_sheet
+from hil.config.inputs.tables.sheets import Sheet
+from hil.config.keys.files import HarvesterConfig
 
 OUTPUT_UNITS = {*names.POWERS, *names.SHARES, *names.VOLTS}
 

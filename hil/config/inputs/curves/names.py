@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from hil.inputs.wording import words
+from hil.config.inputs.advice import words
 
 WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9, "pw": 1e-12}
 DECIBELS = {"dbm": 0.0, "dbw": 30.0}

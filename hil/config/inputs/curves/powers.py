@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Real
-from hil.inputs.curves import names
-from hil.inputs.curves.columns import OUTPUT_UNITS, Columns, unit_of
-from hil.inputs.curves.units import mark_of, read_quantity, spelled
-from hil.inputs.tables.numbers import numbers, without_units
-from hil.inputs.tables.selecting import column_key
-from hil.inputs.tables.table import Table
-from hil.inputs.wording import listing, setting
-from hil.schema.files import HarvesterConfig
+from hil.config.inputs.advice import listing, setting
+from hil.config.inputs.curves import names
+from hil.config.inputs.curves.columns import OUTPUT_UNITS, Columns, unit_of
+from hil.config.inputs.curves.units import mark_of, read_quantity, spelled
+from hil.config.inputs.tables.numbers import numbers, without_units
+from hil.config.inputs.tables.selection import column_key
+from hil.config.inputs.tables.table import Table
+from hil.config.keys.files import HarvesterConfig
 
 _COUNTER_FULL = (2**32 - 1) * np.array([1, 1e-3, 1e-6, 1e-9, 1e-12])
 """What a 32-bit counter of picowatts shows beyond its range, in each unit."""

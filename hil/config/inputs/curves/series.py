@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Real
-from hil.inputs.curves import names
-from hil.inputs.tables.numbers import number
-from hil.inputs.tables.selecting import column_key, distinct
-from hil.inputs.tables.table import Table
-from hil.inputs.wording import listing, setting, words
+from hil.config.inputs.advice import listing, setting, words
+from hil.config.inputs.curves import names
+from hil.config.inputs.tables.numbers import number
+from hil.config.inputs.tables.selection import column_key, distinct
+from hil.config.inputs.tables.table import Table
 
 BLOCK = "block"
 """In `harvester.where`, the number of a sweep in a table that has no column for it."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from dsp.arrays import Real
 from dsp.units import dbm_to_watts
-from hil.inputs.curves import names
-from hil.inputs.tables.numbers import decimal_mark, numbers, without_units
-from hil.inputs.tables.table import Table
-from hil.inputs.wording import words
+from hil.config.inputs.advice import words
+from hil.config.inputs.curves import names
+from hil.config.inputs.tables.numbers import decimal_mark, numbers, without_units
+from hil.config.inputs.tables.table import Table
 
 _FACTORS = names.WATTS | names.SHARES | names.VOLTS | names.AMPERES | names.OHMS | names.MEGAHERTZ
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "meg": 1e6}

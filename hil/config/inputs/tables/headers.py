@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.tables.sheets import SPACES, Row, Sheet
-from hil.inputs.wording import words
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.advice import words
+from hil.config.inputs.tables.sheets import SPACES, Row, Sheet
 
 COMMENT = re.compile(r"#(?![A-ZÄÖÜ¡¿#][^a-z]*$)|!|//|[%*] ?[A-Za-z]")
 """Not a spreadsheet's error, such as #N/A or #DIV/0!, which stands where a number should."""
@@ -93,7 +93,9 @@ def _top(sheet: Sheet, delimiter: str) -> list[Row]:
     # At the wrong delimiter, a long line is one cell that is too long for the csv module.
     with suppress(InputError):
         for row in islice(filled, _TITLE_ROWS + _HEADER_ROWS):
-            if len(row[1]) > limits.TABLE_COLUMNS or (size > limits.TABLE_COLUMNS and rows[8:]):
+            if len(row[1]) > size_limits.TABLE_COLUMNS or (
+                size > size_limits.TABLE_COLUMNS and rows[8:]
+            ):
                 break
             rows.append(row)
             size += len(row[1])

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from dsp.arrays import Real
-from hil.inputs.tables.table import Cells, Table
+from hil.config.inputs.tables.table import Cells, Table
 
 _BLOCK = 2048
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<=[+-])\s+")

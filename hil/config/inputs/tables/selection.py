@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.errors import InputError
-from hil.inputs.tables.headers import Header
-from hil.inputs.tables.numbers import number, split_unit
-from hil.inputs.tables.sheets import Sheet
-from hil.inputs.tables.table import Cells, Table
-from hil.inputs.wording import listing, setting, words
+from hil.common.errors import InputError
+from hil.config.inputs.advice import listing, setting, words
+from hil.config.inputs.tables.headers import Header
+from hil.config.inputs.tables.numbers import number, split_unit
+from hil.config.inputs.tables.sheets import Sheet
+from hil.config.inputs.tables.table import Cells, Table
 
 
 def pick_sheet(

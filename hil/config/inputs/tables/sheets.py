@@ -11,9 +11,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.text import decode, needs_extra, read_bytes, reading
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.text import decode, needs_extra, read_bytes, reading
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -43,7 +43,7 @@ class Sheet:
 
 
 def read_sheets(path: Path) -> list[Sheet]:
-    content = read_bytes(path, limits.TABLE_BYTES)
+    content = read_bytes(path, size_limits.TABLE_BYTES)
     if path.suffix.lower() in WORKBOOKS and content.startswith(b"PK"):
         with reading(path):
             return _workbook(path, content)
@@ -57,9 +57,9 @@ def read_sheets(path: Path) -> list[Sheet]:
 
 
 def check_cells(path: Path, cells: int) -> None:
-    if cells > limits.TABLE_CELLS:
+    if cells > size_limits.TABLE_CELLS:
         raise InputError(
-            f"{path}: has {cells:,} cells, and the limit is {limits.TABLE_CELLS:,}. "
+            f"{path}: has {cells:,} cells, and the limit is {size_limits.TABLE_CELLS:,}. "
             "Keep only the rows and columns that you need"
         )
 
@@ -88,8 +88,8 @@ def _blocks(text: str) -> Iterator[str]:
 
 def _split_at_spaces(line: str) -> list[str]:
     """A unit stays with its number or its name, and names may be apart by wider gaps."""
-    cells = line.split(maxsplit=limits.TABLE_COLUMNS)
-    if len(cells) > limits.TABLE_COLUMNS or not _NOT_PLAIN.search(line):
+    cells = line.split(maxsplit=size_limits.TABLE_COLUMNS)
+    if len(cells) > size_limits.TABLE_COLUMNS or not _NOT_PLAIN.search(line):
         return cells
     mark, rest = (cells[0], line.lstrip()[1:]) if cells and cells[0] in "#!%*" else ("", line)
     if any(re.match(r"[(+\-−.]*\d", cell) for cell in cells) or not re.search(
@@ -104,9 +104,9 @@ def _split_at_spaces(line: str) -> list[str]:
 def _workbook(path: Path, content: bytes) -> list[Sheet]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(part.file_size for part in archive.infolist() if "/media/" not in part.filename)
-    if size > limits.WORKBOOK_BYTES:
+    if size > size_limits.WORKBOOK_BYTES:
         raise InputError(
-            f"{path}: unpacks to {size:,} bytes, and the limit is {limits.WORKBOOK_BYTES:,}. "
+            f"{path}: unpacks to {size:,} bytes, and the limit is {size_limits.WORKBOOK_BYTES:,}. "
             "Save the sheet as CSV"
         )
     try:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.tables.headers import COMMENT, GAP, Header, is_number, trimmed
-from hil.inputs.tables.sheets import SPACES, Row, check_cells
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.tables.headers import COMMENT, GAP, Header, is_number, trimmed
+from hil.config.inputs.tables.sheets import SPACES, Row, check_cells
 
 Cells = NDArray[Any]
 """Of NumPy's strings, which take a fraction of the memory of Python's."""
@@ -54,7 +54,7 @@ class Table:
 def read_table(header: Header) -> Table:
     sheet, width = header.sheet, len(header.names)
     # Spaces cannot be counted as delimiters are. Elsewhere, short rows are filled up.
-    if header.delimiter == SPACES or sheet.lines * width > 2 * limits.TABLE_CELLS:
+    if header.delimiter == SPACES or sheet.lines * width > 2 * size_limits.TABLE_CELLS:
         check_cells(sheet.path, sheet.lines * width)
     cells = np.empty((sheet.lines, width), np.dtypes.StringDType())
     lines = np.empty(sheet.lines, np.int64)

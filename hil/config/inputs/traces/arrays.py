@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.wording import listing, printable, setting, words
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.advice import listing, printable, setting, words
 
 Part = tuple[slice, ...]
 
@@ -53,9 +53,9 @@ class Stored:
 
 
 def check_size(path: Path, shape: tuple[int, ...]) -> None:
-    if math.prod(shape) > limits.TRACE_COEFFICIENTS:
+    if math.prod(shape) > size_limits.TRACE_COEFFICIENTS:
         raise InputError(
-            f"{path}: has the shape {shape}, and the limit is {limits.TRACE_COEFFICIENTS:,} "
+            f"{path}: has the shape {shape}, and the limit is {size_limits.TRACE_COEFFICIENTS:,} "
             "values. Save only the frames and antennas that you need"
         )
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.traces.arrays import Part, Stored, complex_from
-from hil.inputs.wording import listing, printable, setting, words
-from hil.schema.files import ChannelConfig
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.advice import listing, printable, setting, words
+from hil.config.inputs.traces.arrays import Part, Stored, complex_from
+from hil.config.keys.files import ChannelConfig
 
 FRAME_WORDS = {"frame", "snapshot", "time", "timestamp", "t", "n", "index", "idx", "sample"}
 FRAME_WORDS |= {"packet", "cycle", "step", "realization", "realisation", "position", "seq"}
@@ -51,7 +51,9 @@ def to_matrix(path: Path, array: Stored, config: ChannelConfig, antennas: int | 
     transposing: dict[str, object] | None = None
     if not is_sure and len(array.shape) > 1 and frame == len(array.shape) - 1:
         # A row: one frame of some antennas, or the frames of one, as MATLAB stores a vector.
-        most = limits.WAVEFORM_ANTENNAS if path.suffix.lower() == ".mat" else limits.ANTENNAS
+        most = (
+            size_limits.WAVEFORM_ANTENNAS if path.suffix.lower() == ".mat" else size_limits.ANTENNAS
+        )
         length = array.shape[frame]
         is_frame = antennas == length or (antennas != 1 and length <= most)
         if is_frame or (config.columns and any(config.columns)):

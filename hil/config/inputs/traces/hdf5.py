@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.text import needs_extra
-from hil.inputs.traces.arrays import (
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.text import needs_extra
+from hil.config.inputs.traces.arrays import (
     MOST_ARRAYS,
     Part,
     Stored,
@@ -95,7 +95,7 @@ def _stored(path: Path, name: str, dataset: Any, is_matlab: bool) -> Stored:
         check_size(path, part_shape(shape, part))
         if dataset.external or dataset.is_virtual:
             raise InputError(f"{path}: {name} is kept in other files. Save it into this one")
-        if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > 2 * limits.TRACE_BYTES:
+        if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > 2 * size_limits.TRACE_BYTES:
             raise InputError(f"{path}: {name} has very large chunks. Save it with smaller ones")
         values = unpacked(as_numbers(dataset[part[order]]), dataset.attrs)
         return values.T if is_matlab else values

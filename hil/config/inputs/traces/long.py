@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.inputs.tables.numbers import number, numbers
-from hil.inputs.tables.selecting import column_key, columns_of, distinct, find_column
-from hil.inputs.tables.sheets import check_cells
-from hil.inputs.tables.table import Table
-from hil.inputs.traces.arrays import Stored
-from hil.inputs.traces.axes import ANTENNA_WORDS, FRAME_WORDS, says
-from hil.inputs.wording import listing, setting, words
-from hil.schema.files import ChannelConfig
+from hil.config.inputs.advice import listing, setting, words
+from hil.config.inputs.tables.numbers import number, numbers
+from hil.config.inputs.tables.selection import column_key, columns_of, distinct, find_column
+from hil.config.inputs.tables.sheets import check_cells
+from hil.config.inputs.tables.table import Table
+from hil.config.inputs.traces.arrays import Stored
+from hil.config.inputs.traces.axes import ANTENNA_WORDS, FRAME_WORDS, says
+from hil.config.keys.files import ChannelConfig
 
 ROWS = "rows"
 """As `channel.frame_axis`: each row is a frame, whatever the other columns say."""

@@ -12,10 +12,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.text import read_bytes
-from hil.inputs.traces.arrays import MOST_ARRAYS, Part, Stored, check_size
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.text import read_bytes
+from hil.config.inputs.traces.arrays import MOST_ARRAYS, Part, Stored, check_size
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15
@@ -25,13 +25,13 @@ _DEEPEST = 8
 def matlab_arrays(path: Path, variable: str | None) -> Iterator[Stored]:
     from scipy.io import loadmat, whosmat
 
-    content = read_bytes(path, limits.TRACE_BYTES)
+    content = read_bytes(path, size_limits.TRACE_BYTES)
     stream: Any = io.BytesIO(content)
     listed = whosmat(stream)[:MOST_ARRAYS]
     sizes = dict(zip((name for name, _, _ in listed), _unpacked_sizes(content), strict=False))
     root = (variable or "").strip("/").replace("/", ".").partition(".")[0]
     # The listing does not say what is complex or inside a struct, so all that fits is read.
-    room, wanted = limits.TRACE_BYTES, []
+    room, wanted = size_limits.TRACE_BYTES, []
     for name, shape, kind in sorted(listed, key=lambda v: (v[0] != root, sizes.get(v[0], 0))):
         # SciPy lists the workspace of function handles too, under a name that starts with __.
         if name.startswith("__") or not re.fullmatch(r"double|single|u?int\d+|struct|cell", kind):
@@ -50,7 +50,8 @@ def matlab_arrays(path: Path, variable: str | None) -> Iterator[Stored]:
 def _too_large(path: Path, name: str, size: int, part: Part) -> NoReturn:
     raise InputError(
         f"{path}: {name} unpacks to {size:,} bytes, and the limit for the file is "
-        f"{limits.TRACE_BYTES:,}. Save the channel alone, or with -v7.3, which is read in parts"
+        f"{size_limits.TRACE_BYTES:,}. Save the channel alone, or with -v7.3, which is read "
+        "in parts"
     )
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.text import read_bytes
-from hil.inputs.traces.arrays import Part, Stored, check_size, part_shape
-from hil.inputs.traces.hdf5 import label_texts, unpacked
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.text import read_bytes
+from hil.config.inputs.traces.arrays import Part, Stored, check_size, part_shape
+from hil.config.inputs.traces.hdf5 import label_texts, unpacked
 
 SIGNATURE = b"CDF"
 
@@ -20,7 +20,7 @@ SIGNATURE = b"CDF"
 def netcdf_arrays(path: Path) -> Iterator[Stored]:
     from scipy.io import netcdf_file
 
-    content = read_bytes(path, limits.TRACE_BYTES)
+    content = read_bytes(path, size_limits.TRACE_BYTES)
     if content[3:4] == b"\x05":
         raise InputError(f"{path}: is CDF-5, which cannot be read. Convert it: nccopy -k nc4")
     with netcdf_file(io.BytesIO(content), mmap=False) as file:

@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil import limits
-from hil.inputs.text import read_bytes
-from hil.inputs.traces.arrays import (
+from hil.config import size_limits
+from hil.config.inputs.text import read_bytes
+from hil.config.inputs.traces.arrays import (
     MOST_ARRAYS,
     Part,
     Stored,
@@ -23,11 +23,11 @@ from hil.inputs.traces.arrays import (
 
 
 def npy_arrays(path: Path) -> Iterator[Stored]:
-    return _array(path, "", partial(io.BytesIO, read_bytes(path, limits.TRACE_BYTES)))
+    return _array(path, "", partial(io.BytesIO, read_bytes(path, size_limits.TRACE_BYTES)))
 
 
 def npz_arrays(path: Path) -> Iterator[Stored]:
-    archive = zipfile.ZipFile(io.BytesIO(read_bytes(path, limits.TRACE_BYTES)))
+    archive = zipfile.ZipFile(io.BytesIO(read_bytes(path, size_limits.TRACE_BYTES)))
     for name in archive.namelist()[:MOST_ARRAYS]:
         if name.endswith(".npy"):
             yield from _array(path, name.removesuffix(".npy"), partial(archive.open, name))

@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Real
-from hil.errors import InputError
-from hil.inputs.tables.headers import GAP, Header, find_headers, is_number
-from hil.inputs.tables.numbers import decimal_mark, numbers
-from hil.inputs.tables.selecting import pick_sheet, take_where
-from hil.inputs.tables.sheets import SPACES, read_sheets
-from hil.inputs.tables.table import Cells, Table, read_table
-from hil.inputs.traces.arrays import IMAGINARY, REAL, Stored, complex_from
-from hil.inputs.traces.axes import says
-from hil.inputs.traces.long import arrange, is_count, is_index, names_antennas
-from hil.inputs.wording import listing, words
-from hil.schema.files import ChannelConfig
+from hil.common.errors import InputError
+from hil.config.inputs.advice import listing, words
+from hil.config.inputs.tables.headers import GAP, Header, find_headers, is_number
+from hil.config.inputs.tables.numbers import decimal_mark, numbers
+from hil.config.inputs.tables.selection import pick_sheet, take_where
+from hil.config.inputs.tables.sheets import SPACES, read_sheets
+from hil.config.inputs.tables.table import Cells, Table, read_table
+from hil.config.inputs.traces.arrays import IMAGINARY, REAL, Stored, complex_from
+from hil.config.inputs.traces.axes import says
+from hil.config.inputs.traces.long import arrange, is_count, is_index, names_antennas
+from hil.config.keys.files import ChannelConfig
 
 _MAGNITUDE = {"mag", "magnitude", "amp", "amplitude", "abs", "gain", "db", "dbm", "lin", "linear"}
 _DEGREES, _RADIANS = {"deg", "degree", "degrees"}, {"rad", "radian", "radians"}

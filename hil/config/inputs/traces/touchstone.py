@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hil import limits
-from hil.errors import InputError
-from hil.inputs.tables.sheets import check_cells
-from hil.inputs.text import decode, needs_extra, read_bytes
-from hil.inputs.traces.arrays import Stored
-from hil.inputs.wording import listing
-from hil.schema.files import ChannelConfig
+from hil.common.errors import InputError
+from hil.config import size_limits
+from hil.config.inputs.advice import listing
+from hil.config.inputs.tables.sheets import check_cells
+from hil.config.inputs.text import decode, needs_extra, read_bytes
+from hil.config.inputs.traces.arrays import Stored
+from hil.config.keys.files import ChannelConfig
 
 SUFFIX = re.compile(r"\.(s[1-9]\d?p|ts)")
 
@@ -41,7 +41,7 @@ def touchstone_array(path: Path, config: ChannelConfig) -> Stored:
 
 
 def _parsed(path: Path) -> Any:
-    text = decode(read_bytes(path, limits.TRACE_BYTES), path, fallback="cp1252")
+    text = decode(read_bytes(path, size_limits.TRACE_BYTES), path, fallback="cp1252")
     # The library reads a simulator's port data out of comments, which a channel does not need.
     text = re.sub(r"!.*", "", text)
     cells = 0

@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
-from hil.analysis import arrow
-from hil.analysis.formats import WRITERS
-from hil.analysis.tabulating import tabulate
-from hil.errors import InputError
-from hil.files import replacing
+from hil.common.errors import InputError
+from hil.common.files import replacing
+from hil.results.export import arrow
+from hil.results.export.formats import WRITERS
+from hil.results.export.table import tabulate
 from hil.store import layout
 from hil.store.reader import read_run
 

@@ -1,4 +1,6 @@
-"""Running an experiment into a folder, and finishing one that was stopped.
+"""The public calls that go through every layer: planning, running and resuming an experiment.
+
+The other public calls live with their subjects, and `hil/__init__.py` lists where.
 
 The machinery is imported once the configuration has been read, so that a fault in it shows at once.
 """
@@ -9,9 +11,25 @@ import re
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from hil.api.results import Run
 from hil.config.load import Overrides, Source, load
+
+if TYPE_CHECKING:
+    from hil.results.run import Run
+
+
+def plan(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
+    """Validate an experiment and predict its results. No device is touched.
+
+    Returns the document that `wpt-hil plan --json` prints.
+    """
+    experiment = load(config, overrides)
+
+    from hil.plans.document import experiment_document
+    from hil.plans.planner import plan_experiment
+
+    return experiment_document(experiment.config.name, plan_experiment(experiment))
 
 
 def run(
@@ -22,7 +40,7 @@ def run(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> Run:
+) -> "Run":
     """Run an experiment or a sweep into the folder `out`, by default a new one under `runs`.
 
     Simulated points run on so many local Dask `workers`, or on the cluster of a `scheduler`.
@@ -30,9 +48,10 @@ def run(
     experiment = load(config, overrides)
     folder = _new_folder(experiment.config.name) if out is None else Path(out)
 
-    from hil.campaign import conducting
+    from hil.campaign import lifecycle
+    from hil.results.run import Run
 
-    conducting.start(experiment, folder, workers, scheduler, progress)
+    lifecycle.start(experiment, folder, workers, scheduler, progress)
     return Run(folder)
 
 
@@ -42,11 +61,12 @@ def resume(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> Run:
+) -> "Run":
     """Finish the run in the folder `run`. A complete run is left as it is."""
-    from hil.campaign import conducting
+    from hil.campaign import lifecycle
+    from hil.results.run import Run
 
-    conducting.go_on(Path(run), workers, scheduler, progress)
+    lifecycle.go_on(Path(run), workers, scheduler, progress)
     return Run(Path(run))
 
 

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from hil.files import replacing
-from hil.reporting import charts, page, snapshot
+from hil.common.files import replacing
+from hil.results.report import charts, page, snapshot
 from hil.store.reader import read_run
 
 PAGE = "report.html"

@@ -1,9 +1,9 @@
 """Turning a bench's RF off by hand."""
 
+from hil.common.errors import InputError
+from hil.config.keys.devices import explicit_uri
 from hil.config.load import Source, read_tree
-from hil.errors import InputError
-from hil.safety.rf_off import turn_off
-from hil.schema.devices import explicit_uri
+from hil.devices.safety.rf_off import turn_off
 
 
 def off(bench: Source) -> str:

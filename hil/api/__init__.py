@@ -1,1 +1,0 @@
-"""The public calls, a module for each command. Programs take them from the top level of `hil`."""

@@ -1,0 +1,1 @@
+"""Checking a bench before a night depends on it. `diagnosis` runs the checks in order."""

@@ -1,0 +1,71 @@
+"""A configuration that has been read and checked: the points of an experiment."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from dsp.allocation.harvesters import Harvester
+from dsp.arrays import Complex
+from hil.common.errors import InputError, SettingError
+from hil.common.formatting import describe
+from hil.config.inputs.calibration import Calibration
+from hil.config.inputs.user_class import UserClass
+from hil.config.keys.experiment import Config
+from hil.config.tree import Node
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One experiment of a sweep. `parameters` are the swept keys, with their values here.
+
+    The files that it names have been read: the `trace`, the `calibration`, the `harvester` and the
+    user's own `policy`. `notes` say what was found in them.
+    """
+
+    index: int
+    parameters: dict[str, Any]
+    config: Config
+    tree: Node
+    trace: Complex | None
+    calibration: Calibration | None
+    harvester: Harvester
+    policy: UserClass | None
+    notes: tuple[str, ...]
+
+    @property
+    def seed(self) -> int:
+        """The configured seed, which each repeat after the first moves to a range of its own."""
+        return self.config.seed + (int(self.parameters.get("repeat", 0)) << 64)
+
+    def error(self, key: str, problem: str) -> InputError:
+        return self.tree.locate(key).error(f"{key}: {problem}{at_point(self.parameters)}")
+
+    @contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        """Give a device's complaint about a key the file and line of that key."""
+        try:
+            yield
+        except SettingError as error:
+            raise self.error(error.key, error.problem) from None
+
+    def states(self, key: str) -> bool:
+        """Whether the user wrote this key, as opposed to leaving it at its default."""
+        return self.tree.find(key) is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """The `points`, and the `tree` that they came from, with overrides and bench file put in."""
+
+    points: list[Point]
+    tree: Node
+
+    @property
+    def config(self) -> Config:
+        """For the keys that cannot differ between points."""
+        return self.points[0].config
+
+
+def at_point(parameters: Mapping[str, Any]) -> str:
+    return f" (at the sweep point {describe(parameters)})" if parameters else ""

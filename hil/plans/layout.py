@@ -1,0 +1,33 @@
+"""The layout of a point's training waveform."""
+
+from dsp.system_model import GaussianChannel
+from dsp.waveform.iq_signals import Layout, plan_layout
+from hil.config import size_limits
+from hil.config.points import Point
+
+
+def waveform_layout(point: Point, longest_training: int, channel: GaussianChannel) -> Layout | None:
+    """The layout of a training waveform with so many slots, if one is sent."""
+    bench = point.config.bench
+    if bench.backend == "symbol" or longest_training == 0:
+        return None
+    # Emulated noise is added after synchronisation, so the header need not outlast it.
+    in_samples = not (bench.has_radios and bench.emulate.noise)
+    sample_noise = point.config.sample_noise * in_samples
+    layout = plan_layout(
+        channel.second_moment, longest_training, bench.symbol_samples, sample_noise
+    )
+    if layout is None:
+        raise point.error(
+            "training.length",
+            f"{longest_training} slots of pilots are too many to hold the symbol timing. "
+            "Use a shorter fixed length, or bench.backend: symbol",
+        )
+    if layout.capture > size_limits.CAPTURE_SAMPLES:
+        raise point.error(
+            "link.noise_variance",
+            f"synchronising in this much noise needs captures of {layout.capture:,} samples, and "
+            f"the limit is {size_limits.CAPTURE_SAMPLES:,}. Use less noise, fewer "
+            "bench.symbol_samples, or bench.backend: symbol",
+        )
+    return layout

@@ -1,0 +1,1 @@
+"""What a signal meets: fading `channels`, the radios' `impairments`, and the `rectifier`."""
