@@ -71,8 +71,9 @@ def test_the_commands_and_programs_run(libiio, page, tmp_path):
             script += block
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 
+    cables = {"link.antennas": 2, "bench.limits.path_loss_db": 30}  # as the examples state
     with ExitStack() as stack:
-        emulator = stack.enter_context(hil.emulate({}, EMULATOR | {"link.antennas": 2}))
+        emulator = stack.enter_context(hil.emulate({}, EMULATOR | cables))
         for line in "".join(blocks(page, "sh")).splitlines():
             if line.startswith(RUN_ELSEWHERE):
                 continue

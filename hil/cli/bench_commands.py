@@ -123,7 +123,7 @@ def keys(
         "keys"
     ),
 ) -> None:
-    """Make the CURVE keys for a feedback connection between two hosts."""
+    """Make the CURVE keys for feedback between two hosts."""
     print(*hil.keys(folder), sep="\n")
     print("\nThe receiver's host needs receiver.key_secret and controller.key.")
     print(f"On both hosts, set bench.feedback.keys to the folder that holds them: {folder}")

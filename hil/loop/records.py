@@ -44,6 +44,9 @@ class FrameRecord:
     wpt_s: float = 0.0
     overrun_s: float | None = None
     meter_drift_w: float | None = None
+    elapsed_s: float | None = None
+    sent_j: float | None = None
+    received_dbm: float | None = None
     estimate: Complex | None = None
     weights: Complex | None = None
 

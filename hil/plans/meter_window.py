@@ -17,9 +17,13 @@ def check_keys(plan: Plan) -> None:
     """Before any device is opened, from what the keys say of the meter."""
     meter = plan.bench.meter
     if meter.has_address:
-        reading_s = reading_time_s(meter) if meter.speaks_scpi else 0.0
+        reading_s = assumed_reading_s(plan)
         if time_needed_s(plan, meter.settle_s, reading_s) > _window_s(plan) * (1 + 1e-9):
             raise _too_slow(plan, reading_s, "")
+
+
+def assumed_reading_s(plan: Plan) -> float:
+    return reading_time_s(plan.bench.meter) if plan.bench.meter.speaks_scpi else 0.0
 
 
 def check_timing(plan: Plan, instrument: Instrument) -> None:

@@ -6,7 +6,7 @@ from dsp.arrays import Complex
 from hil.devices.meters.instrument import Instrument
 from hil.devices.meters.rise_time import NoRise, measure_rise
 from hil.devices.protocols import Transmitter
-from hil.plans.meter_window import MARGIN, round_up, time_needed_s, window_slots
+from hil.plans.meter_window import MARGIN, assumed_reading_s, round_up, time_needed_s, window_slots
 from hil.plans.plan import Plan
 
 
@@ -44,7 +44,8 @@ def judge_settling(
         return Settling(finding, settings={"bench.meter.settle_s": settle_s})
     advised_s = round_up(rise.settled_s * MARGIN)
     # Room for two readings, from which a run can tell whether they still move.
-    needed_s = time_needed_s(plan, advised_s, 2 * instrument.reading_s * MARGIN)
+    reading_s = max(instrument.reading_s * MARGIN, assumed_reading_s(plan))
+    needed_s = time_needed_s(plan, advised_s, 2 * reading_s)
     slot_s = max(round_up(needed_s / window_slots(plan)), plan.bench.slot_s)
     return Settling(
         f"{finding}. At bench.meter.settle_s it is {rise.shortfall:.0%} short",

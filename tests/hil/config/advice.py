@@ -5,7 +5,6 @@ import re
 import pytest
 
 import hil
-from hil.config.harvesters import build_harvester
 from hil.config.load import load
 
 _SETTING = re.compile(
@@ -22,8 +21,7 @@ def advised(message):
 def read(config, overrides=()):
     """The trace or the curve of a configuration, and its notes as one text."""
     point = load(config, overrides).points[0]
-    harvester, notes = build_harvester(point)
-    return harvester if point.trace is None else point.trace, "\n".join([*notes, *point.notes])
+    return point.harvester if point.trace is None else point.trace, "\n".join(point.notes)
 
 
 def read_as_advised(config, words):
