@@ -33,8 +33,7 @@ class Air:
     def __init__(self, channels: ChannelSource, seed: int) -> None:
         self._channels, self._seed = channels, seed
         self.clock = VirtualClock()
-        self.field: Complex = _SILENCE
-        """One period of the signal at the receiving antenna."""
+        self._field: Complex = _SILENCE
         self.begin_frame(0)
 
     def begin_frame(self, frame: int) -> None:
@@ -45,9 +44,20 @@ class Air:
     def generator(self, capture: int) -> np.random.Generator:
         return generator(self._seed, Stream.RADIO, self.frame, capture)
 
+    def send(self, samples: Complex, scale: float) -> None:
+        """From now on the antennas repeat `scale` times `samples` [m, count]."""
+        self._field = (samples * (self.channel * scale)[:, None]).sum(axis=0)
+
+    def mute(self) -> None:
+        self._field = _SILENCE
+
+    def heard(self, count: int) -> Complex:
+        """One period of the signal at the receiving antenna, or at least `count` samples of it."""
+        return self._field
+
     def received_power(self) -> float:
         """The power at the receiving antenna now, in units of one antenna's mean at P0."""
-        return float(power_of(self.field).mean())
+        return float(power_of(self._field).mean())
 
 
 class LoopbackTransmitter:
@@ -59,13 +69,13 @@ class LoopbackTransmitter:
     def transmit(self, waveform: Complex) -> None:
         full_scale = 1.01 * math.sqrt(power_of(waveform).max()) or 1.0
         samples = quantise(waveform * (1 / full_scale), self._bits)
-        self._air.field = (samples * (self._air.channel * full_scale)[:, None]).sum(axis=0)
+        self._air.send(samples, full_scale)
 
     def beam(self, weights: Complex) -> None:
         self.transmit(tone(weights))
 
     def mute(self) -> None:
-        self._air.field = _SILENCE
+        self._air.mute()
 
 
 class LoopbackReceiver:
@@ -90,7 +100,7 @@ class LoopbackReceiver:
         if air.frame != self._frame:
             self._frame, self._captures = air.frame, 0
         if self._captures >= front_end.impairments.stale_buffers:
-            self._last_heard = air.field
+            self._last_heard = air.heard(count)
             duration_ns = round(count / front_end.sample_rate_hz * 1e9)
             air.clock.sleep_until(air.clock.now_ns() + duration_ns)
         rng = air.generator(self._captures)

@@ -1,7 +1,11 @@
 """What is sent over the air, and how the receiver finds it again.
 
-preamble       the pilot matrix of one slot: orthogonal or water-filling
-iq_signals     the samples of the training waveform and of the WPT tone
-synchroniser   a frame's timing, carrier offset and pilot symbols, from a capture
-tone_power     the power of the WPT tone, from a capture
+preamble            the pilot matrix of one slot: orthogonal or water-filling
+iq_signals          the samples of one radio's training waveform, and of the WPT tone
+synchroniser        its timing, carrier offset and pilot symbols, from a capture
+array_signals       the training waveform of several radios that do not start together
+array_synchroniser  its carrier offset and pilot symbols
+training            either waveform, behind one set of calls
+tone_power          the power of the WPT tone, from a capture
+tone_frequency      its frequency
 """

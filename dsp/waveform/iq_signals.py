@@ -55,14 +55,17 @@ class Layout:
 
     @property
     def header(self) -> int:
+        """All antennas' tones and codes."""
         return 2 * self.segment * self.antennas
 
     @property
     def symbol(self) -> int:
+        """One pilot symbol, with its guards."""
         return self.window + 2 * self.guard
 
     @property
     def pilots(self) -> int:
+        """All pilot slots."""
         return self.slots * self.antennas * self.symbol
 
     @property
@@ -75,6 +78,19 @@ class Layout:
         """A capture of this length holds one whole period, wherever it starts."""
         return 2 * self.period
 
+    @property
+    def is_valid(self) -> bool:
+        return self.chip > 0 and self.chip % 4 == 0 and self.guard >= 0
+
+
+def deep_fade(prior: Complex) -> float:
+    """The ‖h‖²/m that one Rayleigh fade in a thousand falls under, but no less than 0.01.
+
+    The covariance `prior` [m, m] counts as m²/‖R‖² independent branches.
+    """
+    branches = len(prior) ** 2 / float(power_of(prior).sum())
+    return max(float(special.gammaincinv(branches, 1e-3)) / branches, 0.01)
+
 
 def plan_layout(prior: Complex, slots: int, window: int, sample_noise: float) -> Layout | None:
     """A layout whose header is found in all but about one fade in a thousand.
@@ -83,9 +99,7 @@ def plan_layout(prior: Complex, slots: int, window: int, sample_noise: float) ->
     Returns None if the pilots are so many that no guard could cover the clocks' drift.
     """
     antennas = len(prior)
-    branches = antennas**2 / float(power_of(prior).sum())
-    deep_fade = max(float(special.gammaincinv(branches, 1e-3)) / branches, 0.01)
-    chip = 4 * max(round(_SYNC_SNR * sample_noise / (deep_fade * antennas * CHIPS * 4)), 1)
+    chip = 4 * max(round(_SYNC_SNR * sample_noise / (deep_fade(prior) * antennas * CHIPS * 4)), 1)
     # The guard covers the drift over a period, which itself grows with the guard.
     drift, symbols = CLOCK_TOLERANCE_PPM * 1e-6, slots * antennas
     if 2 * drift * symbols > 0.6:
@@ -94,11 +108,6 @@ def plan_layout(prior: Complex, slots: int, window: int, sample_noise: float) ->
     timing_error = max(chip / 2, window / 2) - 0.25
     guard = math.ceil((timing_error + drift * unguarded) / (1 - 2 * drift * symbols))
     return Layout(antennas, slots, chip, window, guard)
-
-
-def survey_layout(antennas: int) -> Layout:
-    """For measuring a bench before a run: a long header, and four slots of long symbols."""
-    return Layout(antennas, slots=4, chip=8, window=64, guard=8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +124,7 @@ class FrameCode:
 
     @classmethod
     def of(cls, layout: Layout, point: int, frame: int) -> "FrameCode":
+        """The code of this `frame` of this `point`, from a hash of the two numbers."""
         antennas = layout.antennas
         digest = hashlib.shake_128(struct.pack("<IQ", point, frame))
         turns = np.frombuffer(digest.digest(antennas * (CHIPS + layout.slots)), np.uint8) & 3
@@ -145,20 +155,6 @@ def _subcarrier(count: int) -> Complex:
 def shifted(samples: Complex, frequency: float) -> Complex:
     """`samples` [..., count] times exp(j2π·frequency·n), with `frequency` in cycles per sample."""
     return samples * oscillator(frequency, samples.shape[-1]) if frequency else samples
-
-
-@lru_cache(64)
-def occupied_band(layout: Layout, share: float = 0.99) -> tuple[float, float]:
-    """The band that holds this `share` of a training waveform's power, before any filter.
-
-    Its edges are in cycles per sample from the tone, and each leaves out half of the rest.
-    """
-    pilots = np.eye(layout.antennas) / math.sqrt(layout.antennas)
-    waveform = training_waveform(layout, FrameCode.of(layout, 0, 0), pilots.astype(complex))
-    below = np.cumsum(np.fft.fftshift(power_of(np.fft.fft(waveform)).sum(axis=0, dtype=float)))
-    edges = np.searchsorted(below / below[-1], [(1 - share) / 2, (1 + share) / 2])
-    low, high = (edges / layout.period - 0.5 - SUBCARRIER).tolist()
-    return low, high
 
 
 def tone(weights: Complex) -> Complex:

@@ -1,6 +1,7 @@
 """Calibrating a bench: its noise, its paths, its receiver's scale, and its harvester's curve."""
 
 import csv
+import logging
 import math
 import os
 from pathlib import Path
@@ -22,6 +23,7 @@ from hil.loop.feedback.proxy import coefficients
 from hil.plans.plan import Plan
 from hil.plans.planner import checked_plan
 
+_LOG = logging.getLogger("hil")
 _SWEEP_SPAN_DB = 35
 _SWEEP_READINGS = 4
 
@@ -56,6 +58,8 @@ def calibrate(
             if sweeps and calibration.full_scale_dbm is not None:
                 _write_table(table, plan, _sweep(bench, plan, calibration.full_scale_dbm))
         draft.write_text(calibration.model_dump_json(indent=2) + "\n", encoding="utf-8")
+    for doubt in calibration.doubts():
+        _LOG.warning("Warning: %s", doubt)
     return calibration.model_dump()
 
 
@@ -77,7 +81,7 @@ def _describe(
         version=FORMAT_VERSION,
         date=timestamp(),
         settings=bench.calibrated_settings,
-        transmitter_gain_db=config.transmitter.gain_db,
+        transmitter_gain_db=config.transmitter.mean_gain_db,
         symbol_samples=config.symbol_samples,
         unit_power_dbfs=unit_dbfs,
         reference_dbm=reference_dbm,
@@ -96,19 +100,23 @@ def _sweep(bench: RadioBench, plan: Plan, full_scale_dbm: float) -> list[tuple[f
     strongest = bench.surveyor.power(weights * math.sqrt(bench.peak_power), 2**16)
     if strongest.clipped:
         raise RunError("the receiver clips at the top of the sweep. Lower its gain")
-    top_w = strongest.tone * dbm_to_watts(full_scale_dbm)
+    top_w, leak_w = strongest.tone * dbm_to_watts(full_scale_dbm), 0.0
+    if plan.bench.is_array:  # its oscillators leak at the tone's frequency, whatever the step
+        leak_w = bench.surveyor.power(0 * weights).tone * dbm_to_watts(full_scale_dbm)
     config, meter = plan.bench.meter, bench.meter(plan)
     rows: list[tuple[float, float, str]] = []
     assert bench.instrument is not None
     window_s = config.settle_s + 0.02 + _SWEEP_READINGS * bench.instrument.reading_s
     # Lower steps are scaled from the top by the attenuator, since the receiver is noisier there.
     for share in np.logspace(-_SWEEP_SPAN_DB / 10, 0, _SWEEP_SPAN_DB + 1).tolist():
+        if plan.bench.is_array:  # its phases drift, and the sweep is long
+            weights = beamformers.matched(coefficients(bench.surveyor.sound())[None])[0]
         bench.transmitter.beam(weights * math.sqrt(share * bench.peak_power))
         reading = meter.measure(window_s)
         if reading.dc_power_w is None:
             level = f"{watts_to_dbm(share * top_w):.1f} dBm"
             raise RunError(f"the meter gave no reading at {level}: {reading.problem}")
-        rows.append((share * top_w, reading.dc_power_w, reading.source))
+        rows.append((share * top_w + leak_w, reading.dc_power_w, reading.source))
     return rows
 
 

@@ -1,15 +1,18 @@
 """Emulated radios and a meter on 127.0.0.1, for the real drivers to connect to."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from io import BufferedIOBase
 from typing import Any
 
 from dsp.units import dbm_to_watts, from_db
 from hil.bench.emulated_meter import serve_meter
-from hil.bench.simulated import channel_source, impairments
+from hil.bench.simulated import array_phases, channel_source, impairments
 from hil.common.errors import InputError, reason
+from hil.config.keys.bench import BenchConfig
 from hil.config.keys.devices import PORTS
 from hil.config.load import Overrides, Source, load_first
 from hil.devices.safety.levels import BACKOFF_DB
@@ -18,12 +21,13 @@ from hil.plans.plan import Plan
 from hil.plans.planner import make_plan
 from sim_backend.air.channels import static_channel
 from sim_backend.air.rectifier import Rectifier
-from sim_backend.emulator.iiod.boards import IDENTITY
+from sim_backend.emulator.iiod.boards import BOARDS, IDENTITY
 from sim_backend.emulator.iiod.protocol import Connection
 from sim_backend.emulator.iiod.radio import TX_FULL_SCALE_DBM, Delays, EmulatedRadio
 from sim_backend.emulator.medium import Medium
 from sim_backend.emulator.server import HOST, LocalServer
 
+_REFERENCE_HZ = 40e6
 _DEAD_FOR_S = 0.5
 _DEFAULT_LOAD_OHM = 10e3
 
@@ -35,15 +39,20 @@ def is_emulated(model: str) -> bool:
 class Emulator:
     """A transmitter, a receiver and a meter, joined by cables of equal gain.
 
-    `transmitter_uri`, `receiver_uri` and `meter_address` are where they listen. `radiated_w` is
-    the power that leaves the transmitter now.
+    `transmitter_uri`, `receiver_uri` and `meter_address` are where they listen. For an array the
+    first is a list. `radiated_w` is the power that leaves the transmit ports now, and `radiated_j`
+    the energy that has so far.
+
+    A gain of 1 is the path of the plan `first`, so that a later point's path can differ from it.
     """
 
-    def __init__(self, plan: Plan, stack: ExitStack, port: int) -> None:
+    def __init__(self, plan: Plan, stack: ExitStack, port: int, first: Plan) -> None:
         config, antennas = plan.bench, plan.link.antennas
         self._config, path_gain = config, from_db(config.limits.path_gain_db())
-        port_dbm = TX_FULL_SCALE_DBM + config.transmitter.gain_db - BACKOFF_DB
-        self._unit_w = dbm_to_watts(port_dbm) * path_gain
+        port_dbm = TX_FULL_SCALE_DBM + config.transmitter.mean_gain_db - BACKOFF_DB
+        is_taken_out = config.emulate.fading or plan.calibration
+        unit_path = path_gain if is_taken_out else from_db(first.bench.limits.path_gain_db())
+        self._unit_w = dbm_to_watts(port_dbm) * unit_path
         self._cables = static_channel(antennas, plan.seed)[0]
         self._rectifier = Rectifier(
             plan.harvester,
@@ -52,9 +61,15 @@ class Emulator:
             config.emulator.harvester_time_constant_s,
             config.meter.capacitance_f if config.meter.model == "capacitor" else None,
         )
+        phases = array_phases(plan) if config.is_array else None
         self._medium = medium = Medium(
-            self._cables, path_gain, impairments(config), self._rectifier, plan.seed
+            self._cables, path_gain, impairments(config), self._rectifier, plan.seed, phases
         )
+        faults = config.impairments
+        if config.is_array and (faults.phase_drift_deg_per_s or faults.radio_offsets_ppm):
+            stop = threading.Event()
+            threading.Thread(target=medium.follow_phases, args=(stop,), daemon=True).start()
+            stack.callback(stop.set)
 
         def listen(serve: Any, offset: int) -> LocalServer:
             try:
@@ -66,27 +81,37 @@ class Emulator:
             stack.callback(server.close)
             return server
 
-        delays = Delays(config.emulator.rearm_s, config.emulator.usb_bytes_per_s)
-        smallest = next((name for name, ports in PORTS.items() if ports >= antennas), "fmcomms5")
-        model = smallest if config.transmitter.model == "auto" else config.transmitter.model
-        self._transmitter = self._receiver = EmulatedRadio(model, medium, delays, transmits=True)
-        self._servers = [listen(partial(_serve, self._transmitter), 0)]
-        if not config.is_one_radio:
-            model = "pluto" if config.receiver.model == "auto" else config.receiver.model
-            self._receiver = EmulatedRadio(model, medium, delays, transmits=False)
-            self._servers.append(listen(partial(_serve, self._receiver), 1))
-        if config.emulator.start == "dirty":
-            for radio in {self._transmitter, self._receiver}:
-                radio.leave_dirty()
+        self._transmitters = list(_transmitters(config, antennas, medium))
+        self._transmitter, radios = self._transmitters[0], list(self._transmitters)
+        offsets = [0, *range(3, 2 + len(radios))]
+        uris = () if config.is_remote else config.transmitter.uris
+        if config.receiver.uri in uris:
+            self._receiver = radios[uris.index(config.receiver.uri)]
+        else:
+            board = BOARDS["pluto" if config.receiver.model == "auto" else config.receiver.model]
+            self._receiver = EmulatedRadio(board, medium, _delays(config), transmits=False)
+            radios, offsets = [*radios, self._receiver], [*offsets, 1]
+        for radio in radios if config.emulator.start == "dirty" else []:
+            radio.leave_dirty()
+        self._servers = [
+            listen(partial(_serve, radio), offset)
+            for radio, offset in zip(radios, offsets, strict=True)
+        ]
         self._meter, self.meter_address = serve_meter(
             config, self._rectifier, partial(listen, offset=2), stack
         )
-        self.transmitter_uri = f"ip:{HOST}:{self._servers[0].port}"
-        self.receiver_uri = f"ip:{HOST}:{self._servers[-1].port}"
+        served = [f"ip:{HOST}:{server.port}" for server in self._servers]
+        self.transmitter_uris = tuple(served[: len(self._transmitters)])
+        self.transmitter_uri: Any = list(self.transmitter_uris) if config.is_array else served[0]
+        self.receiver_uri = served[radios.index(self._receiver)]
 
     @property
     def radiated_w(self) -> float:
         return self._medium.radiated_w
+
+    @property
+    def radiated_j(self) -> float:
+        return self._medium.radiated_j
 
     @property
     def bench(self) -> dict[str, Any]:
@@ -131,6 +156,26 @@ class DrivenEmulator(Emulator):
             server.drop_connections()
 
 
+def _transmitters(config: BenchConfig, antennas: int, medium: Medium) -> Iterator[EmulatedRadio]:
+    """In an array, each has an `xo_correction` for its own crystal, and runs on the reference."""
+    ports, offsets = (
+        config.transmitter.assumed_ports(antennas),
+        config.impairments.radio_offsets_ppm,
+    )
+    for number, model in enumerate(config.transmitter.models):
+        smallest = next(name for name, count in PORTS.items() if count == ports[number])
+        board, reference_hz = BOARDS[smallest if model == "auto" else model], None
+        if config.is_array:
+            board = replace(board, xo_correction_hz=board.xo_correction_hz - 97 * number)
+            reference_hz = _REFERENCE_HZ * (1 + 1e-6 * (offsets[number] if offsets else 0))
+        yield EmulatedRadio(board, medium, _delays(config), True, reference_hz)
+
+
+def _delays(config: BenchConfig) -> Delays:
+    stated = config.emulator
+    return Delays(stated.rearm_s, stated.usb_bytes_per_s, stated.round_trip_s)
+
+
 def _serve(radio: EmulatedRadio, source: BufferedIOBase, sink: BufferedIOBase) -> None:
     Connection(radio, source, sink).serve()
 
@@ -141,9 +186,10 @@ def emulate(
 ) -> Iterator[Emulator]:
     """Serve emulated equipment for the bench in `config`, until the block ends.
 
-    It listens on `port` and the two after it, or on free ports.
+    It listens on `port` and the two after it, with one more for each further radio of an array,
+    or on free ports.
     """
     source = {"bench": {"backend": "emulator"}} if config is None else config
     plan = make_plan(load_first(source, overrides, calibrated=False))
     with ExitStack() as stack:
-        yield Emulator(plan, stack, port)
+        yield Emulator(plan, stack, port, plan)

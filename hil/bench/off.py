@@ -3,26 +3,34 @@
 from hil.common.errors import InputError
 from hil.config.keys.devices import explicit_uri
 from hil.config.load import Source, read_tree
+from hil.devices.libiio import load_iio
 from hil.devices.safety.rf_off import turn_off
 
 
 def off(bench: Source) -> str:
-    """Silence the transmitter of a bench file, an experiment or an address. Returns its address.
+    """Silence the transmitters of a bench file, an experiment or an address. Returns the addresses.
 
-    Only the address is read, so a fault elsewhere in the file does not stand in the way. Nor does a
-    run that holds the radio: it stops.
+    Only the addresses are read, so a fault elsewhere in the file does not stand in the way. Nor
+    does a run that holds the radios: it stops.
     """
+    stated: object
     if isinstance(bench, str) and bench.startswith(("ip:", "usb:", "local:")):
-        uri, where = bench, bench
+        stated, where = bench, bench
     else:
         tree = read_tree(bench)
         node = tree.find("bench.transmitter.uri")
-        if node is None or node.value is None:
+        if node is None or not node.value:
             raise tree.place.error("has no bench.transmitter.uri, so it names no radio to turn off")
-        uri, where = str(node.plain()), f"{node.place.label}: bench.transmitter.uri"
-    try:
-        explicit_uri(uri)
-    except ValueError as error:
-        raise InputError(f"{where}: {error}") from None
-    turn_off(uri)
-    return uri
+        stated, where = node.plain(), f"{node.place.label}: bench.transmitter.uri"
+    uris, problem = [], None
+    for uri in dict.fromkeys(map(str, stated if isinstance(stated, list) else [stated])):
+        try:
+            uris.append(explicit_uri(uri))
+        except ValueError as error:  # the others are turned off all the same
+            problem = f"{where}: {uri[:80]!r} {error}"
+    if uris:
+        load_iio()
+        turn_off(uris)
+    if problem:
+        raise InputError(problem + f". RF is off at {', '.join(uris)}" * bool(uris))
+    return ", ".join(uris)

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from dsp.units import to_db
+from dsp.arrays import Real
+from dsp.units import to_db, watts_to_dbm
 from hil.bench.survey import Levels
 from hil.config.keys.bench import BenchConfig
-from hil.devices.safety.levels import unit_output_dbm
+from hil.devices.safety.levels import RECEIVER_FULL_SCALE_DBM
 
-_RECEIVER_FULL_SCALE_DBM = 0.0
-"""An AD936x at 0 dB of gain, roughly. It is not calibrated, and changes with the band."""
 _UNCERTAINTY_DB = 6
 _TOO_LITTLE_DB, _TOO_MUCH_DB = 10, 40
 _ROUNDING_DB = 1
@@ -23,13 +22,16 @@ class PathLoss:
     stated_db: float
 
     @classmethod
-    def of(cls, levels: Levels, bench: BenchConfig) -> "PathLoss":
+    def of(cls, levels: Levels, bench: BenchConfig, unit_w: Real) -> "PathLoss":
+        """`unit_w` [antennas] is what each sends at P0, after its amplifier."""
         amplifier_db = bench.limits.amplifier_gain_db or 0.0
-        sent_dbm = unit_output_dbm(bench) + amplifier_db
-        full_scale_dbm = _RECEIVER_FULL_SCALE_DBM - levels.gain_db
-        heard_dbm = [full_scale_dbm + to_db(max(power, 1e-30)) for power in levels.antenna_power]
+        full_scale_dbm = RECEIVER_FULL_SCALE_DBM - levels.gain_db
+        losses_db = [
+            watts_to_dbm(sent_w) - full_scale_dbm - to_db(max(power, 1e-30))
+            for sent_w, power in zip(unit_w, levels.antenna_power, strict=True)
+        ]
         stated_db = amplifier_db - bench.limits.path_gain_db()
-        return cls([sent_dbm - level for level in heard_dbm], stated_db)
+        return cls(losses_db, stated_db)
 
     @property
     def finding(self) -> str:

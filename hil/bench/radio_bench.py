@@ -11,21 +11,25 @@ import numpy as np
 
 from dsp.units import to_db
 from dsp.waveform.iq_signals import SUBCARRIER
+from dsp.waveform.training import TrainingLayout, choose_layout
+from hil.bench.array_clock import Frequencies
 from hil.bench.emulated import DrivenEmulator, is_emulated
 from hil.bench.fading import EmulatedFading
 from hil.bench.path_loss import PathLoss
-from hil.bench.probe import InstrumentMeter, radio_probe
+from hil.bench.probe import InstrumentMeter, TwoReadings, radio_probe
+from hil.bench.scale import RunScale
 from hil.bench.survey import Levels, Surveyor
 from hil.common import interrupts
+from hil.config import size_limits
 from hil.config.inputs.calibration import calibrated_settings
 from hil.devices.meters.factory import open_instrument
 from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
-from hil.devices.meters.model import ModelMeter
+from hil.devices.meters.model import ModelMeter, Probe
 from hil.devices.protocols import Meter, Receiver
-from hil.devices.radios.access import open_radios
-from hil.devices.radios.radio import Radio, device_errors
+from hil.devices.radios.access import Radios, open_radios
+from hil.devices.radios.guarded import check_ports, transmitting
+from hil.devices.radios.radio import device_errors
 from hil.devices.radios.receiver import IioReceiver
-from hil.devices.radios.transmitter import transmitting
 from hil.devices.radios.tuning import check_tuning
 from hil.devices.safety import levels
 from hil.devices.safety.waits import AnnouncedReceiver, WallClock
@@ -34,17 +38,18 @@ from hil.loop.feedback.connection import Connection, exchange_over
 from hil.loop.feedback.messages import Request
 from hil.loop.feedback.proxy import ReceiverProxy, coefficients
 from hil.loop.receiver import ReceiverEnd
+from hil.plans.bench_checks import check_limits
 from hil.plans.meter_window import check_timing
+from hil.plans.on_air import antenna_unit_w
 from hil.plans.plan import Plan
-
-_DRIFT_DB = 1.0
 
 
 class RadioBench:
     """The equipment that the `plans` share, open until `stack` closes. They are by point.
 
-    `description` and `warnings` are for the run's record. `levels` is None without a receiver.
-    A bench that is opened `again`, in the midst of a run, is not refused for a meter that is slow.
+    `description` and `warnings` are for the run's record. `levels` and `path_loss` are None without
+    a receiver. `sending` are the radios that have antennas. A bench that is opened `again`, in the
+    midst of a run, is not refused for a meter that is slow.
     """
 
     def __init__(
@@ -53,6 +58,7 @@ class RadioBench:
         connection: Connection,
         emulator: DrivenEmulator | None,
         stack: ExitStack,
+        scale: RunScale,
         again: bool = False,
     ) -> None:
         self._plan = plan = next(iter(plans.values()))
@@ -73,11 +79,16 @@ class RadioBench:
             )
         self.radios = self._open_radios(stack)
         self._note_emulation()
-        local = self.radios.get("receiver")
-        radio = IioReceiver(local, config) if local else None
+        senders, hearer = self.radios.senders, self.radios.hearer
+        check_ports(senders, antennas)
+        self._ports = [radio.ports for radio in senders]
+        for shared in plans.values():  # the plan had to assume which radios have two ports
+            check_limits(shared, self._ports)
+        self.sending = [r for n, r in enumerate(senders) if sum(self._ports[:n]) < antennas]
+        radio = IioReceiver(hearer, config) if hearer else None
         self.instrument = self._open_instrument([] if again else plans.values(), stack)
         self.transmitter, watchdog = stack.enter_context(
-            transmitting(self.radios["transmitter"], config, antennas, self.peak_power)
+            transmitting(senders, config, antennas, self.peak_power)
         )
         self.keep_alive = watchdog.keep_alive
         if self.instrument:
@@ -86,34 +97,46 @@ class RadioBench:
         self.end = ReceiverEnd(plans, self._radio_for)
         self.receiver = ReceiverProxy(exchange_over(connection, self.end.respond, self.keep_alive))
         self.receiver.tone_at_carrier, self.receiver.follow_pilots = self.tone_at_carrier, True
-        self.surveyor = Surveyor(self.transmitter, self.receiver, plan.index, antennas)
+        self._adapts_header = "waveform" in connection.features
+        self.surveyor = Surveyor(
+            self.transmitter, self.receiver, plan.index, antennas, config.is_array
+        )
         self.levels: Levels | None = None
+        self.path_loss: PathLoss | None = None
         self._fading: EmulatedFading | None = None
         if config.has_receiver:
-            self._survey()
-        for role, opened in self.radios.items():
+            self._survey(scale)
+        for role, opened in self.radios.by_role.items():
             self.description[role] = opened.identity | {"read_back": dict(opened.settings)}
 
     def devices(self, plan: Plan) -> Devices:
-        config, emulator = plan.bench, self._emulator
+        config, emulator, clock = plan.bench, self._emulator, WallClock(self.keep_alive)
         if emulator:
             emulator.prepare(plan)
-        own_noise = self.levels.noise_variance(config.symbol_samples) if self.levels else 0.0
+        meter, own_noise, unit_dbm = self.meter(plan), 0.0, None
+        if found := self.levels:
+            unit_power = self.receiver.unit_amplitude**2
+            own_noise = found.noise_variance(config.symbol_samples, unit_power)
+            unit_dbm = levels.RECEIVER_FULL_SCALE_DBM - found.gain_db + to_db(unit_power)
+            if config.is_array:
+                meter = TwoReadings(meter, ModelMeter(self._probe(plan), plan.harvester), clock)
         self._check_noise(plan, own_noise)
         missing_noise = max(plan.link.noise_variance - own_noise, 0.0)
         return Devices(
             transmitter=self.transmitter,
             receiver=self.receiver,
-            meter=self.meter(plan),
-            clock=WallClock(self.keep_alive),
+            meter=meter,
+            clock=clock,
+            layout=self._layout(plan),
+            unit_w=antenna_unit_w(plan, self._ports),
             begin_frame=partial(emulator.begin_frame, plan) if emulator else lambda frame: None,
+            unit_dbm=unit_dbm,
             fading=self._fading.of(plan) if self._fading else None,
             added_noise=missing_noise if config.emulate.noise else 0.0,
         )
 
     def meter(self, plan: Plan) -> Meter:
-        config = self._config
-        probe = radio_probe(self.receiver, plan.unit_power_w, config.sample_rate_hz)
+        config, probe = self._config, self._probe(plan)
         if self.instrument is None:
             return ModelMeter(probe, plan.harvester)
         settle_s = config.meter.settle_s
@@ -121,18 +144,25 @@ class RadioBench:
             self.instrument, probe if config.has_receiver else None, settle_s, self.keep_alive
         )
 
+    def check_clock(self) -> None:
+        """Warn of a radio that is not on its array's reference. `doctor` looks more closely."""
+        if self.levels and len(self.sending) > 1:
+            found = Frequencies.measure(self.surveyor, self.sending, self._config.carrier_hz, 3)
+            self.warnings += filter(None, [found.advice])
+
     def check(self, plans: Iterable[Plan]) -> None:
         """Refuse now, and not at night, a later point that these radios cannot be tuned to."""
         for plan in plans:
             bench = plan.bench
             if bench.backend != self._config.backend:
                 continue
-            for role, radio in self.radios.items():
-                stated, ours = getattr(bench, role), getattr(self._config, role)
+            for role, radio in self.radios.by_role.items():
+                side = role.split()[0]
+                stated, ours = getattr(bench, side), getattr(self._config, side)
                 if (stated.uri, stated.model) == (ours.uri, ours.model):
                     self.keep_alive(0)
                     with plan.point.locating_errors(), device_errors(radio.uri):
-                        check_tuning(radio, bench, role == "transmitter", role == "receiver")
+                        check_tuning(radio, bench, side == "transmitter", side == "receiver")
 
     @property
     def calibrated_settings(self) -> dict[str, Any]:
@@ -141,19 +171,20 @@ class RadioBench:
         if self._emulator:
             return settings
         serials = {
-            f"{r} serial": radio.identity.get("hw_serial") for r, radio in self.radios.items()
+            f"{r} serial": radio.identity.get("hw_serial")
+            for r, radio in self.radios.by_role.items()
         }
         return settings | serials
 
-    def _open_radios(self, stack: ExitStack) -> dict[str, Radio]:
+    def _open_radios(self, stack: ExitStack) -> Radios:
         config, emulator = self._config, self._emulator
-        sender, hearer = config.transmitter.uri, None if config.is_remote else config.receiver.uri
+        senders, hearer = config.transmitter.uris, None if config.is_remote else config.receiver.uri
         if emulator:
-            sender, hearer = emulator.transmitter_uri, emulator.receiver_uri
-        return open_radios(config, sender, hearer, stack, self.tone_at_carrier)
+            senders, hearer = emulator.transmitter_uris, emulator.receiver_uri
+        return open_radios(config, senders, hearer, stack, self.tone_at_carrier)
 
     def _note_emulation(self) -> None:
-        for radio in dict.fromkeys(self.radios.values()):
+        for radio in dict.fromkeys(self.radios.by_role.values()):
             if is_emulated(radio.identity.get("hw_model", "")):
                 self.description["emulated"] = True
                 if self._emulator is None:
@@ -178,29 +209,42 @@ class RadioBench:
         assert self._radio is not None
         return self._radio
 
-    def _survey(self) -> None:
+    def _probe(self, plan: Plan) -> Probe:
+        return radio_probe(self.receiver, plan.unit_power_w, self._config.sample_rate_hz)
+
+    def _layout(self, plan: Plan) -> TrainingLayout | None:
+        """The plan's, with the header that the measured noise needs if the receiver can follow."""
+        if not (plan.layout and self.levels and self._adapts_header):
+            return plan.layout
+        noise, prior = self.levels.sample_noise / self.levels.unit_power, plan.channel.second_moment
+        fitted = choose_layout(
+            plan.bench.is_array, prior, plan.layout.slots, plan.layout.window, noise
+        )
+        return fitted if fitted and fitted.capture <= size_limits.CAPTURE_SAMPLES else plan.layout
+
+    def _survey(self, scale: RunScale) -> None:
         config, plan = self._config, self._plan
-        self.levels = levels = self.surveyor.levels(config, self.peak_power)
-        unit_power, loss = levels.unit_power, PathLoss.of(levels, config)
+        self.levels = found = self.surveyor.levels(config, self.peak_power)
+        self.path_loss = loss = PathLoss.of(found, config, antenna_unit_w(plan, self._ports))
         if loss.advice:
             self.warnings.append(f"The path loss is {loss.finding}. {loss.advice}")
+        self.description["survey"] = {
+            "receiver_gain_db": found.gain_db,
+            "antenna_power_dbfs": [max(to_db(power), -300) for power in found.antenna_power],
+            "noise_floor_dbfs": max(to_db(found.sample_noise), -300),
+            "noise_variance": found.noise_variance(config.symbol_samples, found.unit_power),
+        }
+        self.description["path_loss_db"] = loss.losses_db
         if calibration := plan.calibration:
             self.description["calibration"] = calibration.model_dump()
             self.warnings += calibration.mismatches(self.calibrated_settings)
-            unit_power = calibration.unit_power(config, levels.gain_db)
-            if abs(drift_db := to_db(levels.unit_power / unit_power)) > _DRIFT_DB:
-                self.warnings.append(f"The path is {drift_db:+.1f} dB off its calibration")
+        unit_power, warnings = scale.measure(plan, found, self.description)
+        self.warnings += warnings
         self.receiver.unit_amplitude = math.sqrt(unit_power)
         if config.emulate.fading:
             channel = coefficients(self.surveyor.sound())
-            self._fading = EmulatedFading(levels.antenna_power / unit_power, np.angle(channel))
+            self._fading = EmulatedFading(found.antenna_power / unit_power, np.angle(channel))
             self.warnings += self._fading.warnings()
-        self.description["survey"] = {
-            "receiver_gain_db": levels.gain_db,
-            "antenna_power_dbfs": [max(to_db(power), -300) for power in levels.antenna_power],
-            "noise_floor_dbfs": max(to_db(levels.sample_noise), -300),
-            "noise_variance": levels.noise_variance(config.symbol_samples),
-        }
         if self.instrument is None:
             idle = self.meter(plan).measure(IDLE_WINDOW_S)
             self.description["meter"] = {"identity": "the receiver", "idle_reading": asdict(idle)}
@@ -220,5 +264,5 @@ def open_radio_bench(plan: Plan, connection: Connection) -> Iterator[RadioBench]
     """The bench of one point, with an emulator of its own if its backend asks for one."""
     with interrupts.remembered(), plan.point.locating_errors(), ExitStack() as stack:
         emulated = plan.bench.backend == "emulator"
-        emulator = DrivenEmulator(plan, stack, 0) if emulated else None
-        yield RadioBench({plan.index: plan}, connection, emulator, stack)
+        emulator = DrivenEmulator(plan, stack, 0, plan) if emulated else None
+        yield RadioBench({plan.index: plan}, connection, emulator, stack, RunScale())

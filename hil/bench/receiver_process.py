@@ -52,8 +52,9 @@ class _Radios:
     def connect(self, bench: BenchConfig, tone_at_carrier: bool = True) -> Receiver:
         if self._open is None or self._open[:2] != (bench, tone_at_carrier):
             self.close()
-            radios = open_radios(bench, None, bench.receiver.uri, self._stack, tone_at_carrier)
-            self._open = bench, tone_at_carrier, IioReceiver(radios["receiver"], bench)
+            radios = open_radios(bench, [], bench.receiver.uri, self._stack, tone_at_carrier)
+            assert radios.hearer
+            self._open = bench, tone_at_carrier, IioReceiver(radios.hearer, bench)
         return self._open[2]
 
     def close(self) -> None:

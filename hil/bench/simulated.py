@@ -1,22 +1,30 @@
 """The `symbol` and `loopback` backends."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from dsp.arrays import Complex
-from dsp.waveform.iq_signals import FrameCode, training_waveform
+from dsp.streams import Stream, generator
+from dsp.waveform.training import frame_waveform
+from hil.bench.probe import TwoReadings
 from hil.common.errors import DeviceError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.meters.model import ModelMeter
-from hil.devices.protocols import Reading, Receiver
+from hil.devices.protocols import Meter, Reading, Receiver
 from hil.loop.devices import Devices
 from hil.loop.faults import faults_of
 from hil.loop.feedback.local import Exchange
 from hil.loop.feedback.messages import Request
 from hil.loop.feedback.proxy import ReceiverProxy
+from hil.plans.on_air import antenna_unit_w
 from hil.plans.plan import Plan
+from sim_backend.air.array_phases import ArrayPhases
 from sim_backend.air.channels import ChannelSource, RandomChannel, TraceChannel, static_channel
 from sim_backend.air.impairments import FrontEnd, Impairments
 from sim_backend.loopback import Air, LoopbackReceiver, LoopbackTransmitter
+from sim_backend.loopback_array import ArrayAir
 from sim_backend.symbol import SymbolSimulator
 
 
@@ -35,10 +43,31 @@ def symbol_simulator(plan: Plan) -> SymbolSimulator:
 
 
 def impairments(bench: BenchConfig) -> Impairments:
-    stated = bench.impairments.model_dump(exclude={"preset"})
+    stated = bench.impairments.model_dump(
+        exclude={"preset", "phase_drift_deg_per_s", "radio_offsets_ppm"}
+    )
     values: dict[str, Any] = {key: None if v == "random" else v for key, v in stated.items()}
     values["sample_clock_offset_ppm"] = bench.impairments.clock_offset_ppm
     return Impairments(**values)
+
+
+def array_phases(plan: Plan, offsets_hz: Sequence[float] = ()) -> ArrayPhases:
+    bench, rng = plan.bench, generator(plan.seed, Stream.EMULATOR)
+    radios = len(bench.transmitter.uris)
+    return ArrayPhases(radios, bench.impairments.phase_drift_deg_per_s, offsets_hz, rng)
+
+
+def _array_air(plan: Plan) -> ArrayAir:
+    bench, antennas = plan.bench, plan.link.antennas
+    ports = bench.transmitter.assumed_ports(antennas)
+    owners = [radio for radio, count in enumerate(ports) for _ in range(count)][:antennas]
+    unit_w = antenna_unit_w(plan)
+    gains = [math.sqrt(watts / unit_w.mean()) for watts in unit_w]
+    offsets = [ppm * 1e-6 * bench.carrier_hz for ppm in bench.impairments.radio_offsets_ppm or ()]
+    phases, frame_s = array_phases(plan, offsets), plan.link.slots * bench.slot_s
+    return ArrayAir(
+        channel_source(plan), plan.seed, owners, gains, phases, frame_s, bench.sample_rate_hz
+    )
 
 
 class LoopbackBench:
@@ -46,18 +75,25 @@ class LoopbackBench:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, config = plan, plan.bench
-        self._air = Air(channel_source(plan), plan.seed)
+        self._air = _array_air(plan) if config.is_array else Air(channel_source(plan), plan.seed)
         self._transmitter = LoopbackTransmitter(self._air, config.impairments.converter_bits)
-        front_end = FrontEnd(impairments(config), config.carrier_hz, config.sample_rate_hz)
+        # The radios of an array have delays of their own.
+        faults = impairments(config)
+        faults = replace(faults, delay_samples=0) if config.is_array else faults
+        front_end = FrontEnd(faults, config.carrier_hz, config.sample_rate_hz)
         self._receiver = LoopbackReceiver(self._air, front_end, plan.sample_noise)
         self._faults: set[str] = set()
 
     def devices(self, exchange: Exchange) -> Devices:
+        plan, clock = self._plan, self._air.clock
+        meter: Meter = ModelMeter(self._probe, plan.harvester)
         return Devices(
             transmitter=self,
             receiver=ReceiverProxy(exchange, self._receiver.unit_amplitude),
-            meter=ModelMeter(self._probe, self._plan.harvester),
-            clock=self._air.clock,
+            meter=TwoReadings(meter, meter, clock) if plan.bench.is_array else meter,
+            clock=clock,
+            layout=plan.layout,
+            unit_w=antenna_unit_w(plan),
             begin_frame=self._begin_frame,
             true_channel=lambda: self._air.channel,
         )
@@ -72,8 +108,7 @@ class LoopbackBench:
         self._begin_frame(request.frame)
         if layout := self._plan.layout:
             pilots = self._plan.rules.steering.pilot_block(layout.slots).pilots
-            code = FrameCode.of(layout, request.point, request.frame)
-            self._transmitter.transmit(training_waveform(layout, code, pilots))
+            self._transmitter.transmit(frame_waveform(layout, request.point, request.frame, pilots))
         return self.radio(request)
 
     def transmit(self, waveform: Complex) -> None:

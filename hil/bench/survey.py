@@ -12,8 +12,8 @@ import numpy as np
 
 from dsp.arrays import Complex, Real
 from dsp.units import to_db
-from dsp.waveform.iq_signals import FrameCode, survey_layout, training_waveform
 from dsp.waveform.preamble import orthogonal_pilots
+from dsp.waveform.training import frame_waveform, survey_layout
 from hil.common.errors import DeviceError, RunError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.protocols import Transmitter
@@ -44,19 +44,24 @@ class Levels:
     def unit_power(self) -> float:
         return float(self.antenna_power.mean())
 
-    def noise_variance(self, symbol_samples: int) -> float:
-        """The bench's own σ²."""
-        return max(self.sample_noise / symbol_samples / self.unit_power, 1e-12)
+    def noise_variance(self, symbol_samples: int, unit_power: float) -> float:
+        """The bench's own σ², where a gain of 1 reads as `unit_power`."""
+        return max(self.sample_noise / symbol_samples / unit_power, 1e-12)
 
 
 class Surveyor:
     """Sends known signals at P0, and asks the receiver what it hears."""
 
     def __init__(
-        self, transmitter: Transmitter, receiver: ReceiverProxy, point: int, antennas: int
+        self,
+        transmitter: Transmitter,
+        receiver: ReceiverProxy,
+        point: int,
+        antennas: int,
+        is_array: bool,
     ) -> None:
         self._transmitter, self._receiver = transmitter, receiver
-        self._point, self._antennas = point, antennas
+        self._point, self.antennas, self._is_array = point, antennas, is_array
         self._frames = itertools.count(2**50 + secrets.randbits(50))  # beyond any run's frames
 
     def levels(self, bench: BenchConfig, peak_power: float) -> Levels:
@@ -86,20 +91,24 @@ class Surveyor:
                 f"the receiver hears no antenna at {gain_db} dB of gain. Check the cables, the "
                 "amplifier's supply, and that both ends are tuned alike"
             )
-        needed = 4 * noise / tone / _PRECISION**2 / (_EXACT_SAMPLES * self._antennas)
+        needed = 4 * noise / tone / _PRECISION**2 / (_EXACT_SAMPLES * self.antennas)
         samples = _EXACT_SAMPLES if needed > _QUICK_SAMPLES / _EXACT_SAMPLES else _QUICK_SAMPLES
-        rounds = [self._each_antenna(samples) for _ in range(min(math.ceil(needed + 1e-9), 8))]
+        # An array's oscillators leak at the tone's own frequency. With both signs, that cancels.
+        signs = (1, -1)[: 1 + self._is_array] * min(math.ceil(needed + 1e-9), 8)
+        rounds = [self._each_antenna(samples, sign) for sign in signs]
         powers = np.array([[p.tone for p in heard] for heard in rounds]).mean(axis=0)
         return Levels(gain_db, powers, fmean(p.noise for heard in rounds for p in heard))
 
     def sound(self) -> Feedback:
         """One estimate of the whole channel, over full scale, with an unknown common phase."""
-        layout, pilots = survey_layout(self._antennas), orthogonal_pilots(self._antennas)
+        layout, pilots = (
+            survey_layout(self._is_array, self.antennas),
+            orthogonal_pilots(self.antennas),
+        )
 
         def attempt(frame: int) -> Feedback:
-            code = FrameCode.of(layout, self._point, frame)
-            self._transmitter.transmit(training_waveform(layout, code, pilots))
-            return self._receiver.sound(self._antennas)
+            self._transmitter.transmit(frame_waveform(layout, self._point, frame, pilots))
+            return self._receiver.sound(self.antennas)
 
         return self._insist(attempt)
 
@@ -112,8 +121,8 @@ class Surveyor:
 
         return self._insist(attempt)
 
-    def _each_antenna(self, samples: int) -> list[Power]:
-        return [self.power(row, samples) for row in np.eye(self._antennas, dtype=complex)]
+    def _each_antenna(self, samples: int, sign: int = 1) -> list[Power]:
+        return [self.power(sign * row, samples) for row in np.eye(self.antennas, dtype=complex)]
 
     def _insist(self, attempt: Callable[[int], _Result]) -> _Result:
         problem = ""

@@ -8,7 +8,9 @@ from typing import Any
 
 from hil.bench.emulated import DrivenEmulator
 from hil.bench.radio_bench import RadioBench
+from hil.bench.scale import RunScale
 from hil.bench.simulated import LoopbackBench, symbol_simulator
+from hil.campaign.beam_warnings import DecayWarning
 from hil.campaign.meter_warnings import MeterWarnings
 from hil.common.errors import DeviceError
 from hil.devices.reconnection import reconnect
@@ -33,9 +35,19 @@ def batch_frames(plan: Plan) -> int:
 
 
 class Runner:
-    """Keeps radios open from one point to the next, for as long as the points agree on them."""
+    """Keeps radios open from one point to the next, for as long as the points agree on them.
 
-    def __init__(self, plans: Sequence[Plan], connection: Connection, record: Record) -> None:
+    `benches` are those in the record of a run that is resumed. The first of them sets its scale.
+    """
+
+    def __init__(
+        self,
+        plans: Sequence[Plan],
+        connection: Connection,
+        record: Record,
+        benches: Sequence[dict[str, Any]] = (),
+    ) -> None:
+        self._scale = RunScale(benches)
         self._plans, self._connection, self._record = plans, connection, record
         self._emulator_stack, self._bench_stack = ExitStack(), ExitStack()
         self._emulator: DrivenEmulator | None = None
@@ -43,7 +55,7 @@ class Runner:
         self._bench_key: object = None
         self._unchecked = plans
         self._warned: set[str] = set()
-        self._watches = {plan.index: MeterWarnings(plan.frames) for plan in plans}
+        self._watches = {plan.index: _watches(plan) for plan in plans}
 
     def steps(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
         """The steps from `position` until the point has `stop` frames."""
@@ -68,8 +80,8 @@ class Runner:
         for frame in range(position.frames, stop):
             end.last_capture = None
             record = controller.run_frame(devices, frame)
-            if plan.bench.has_radios and plan.bench.meter.model != "receiver":
-                for kind, warning in self._watches[record.point].warnings(record).items():
+            for watch in self._watches[record.point]:
+                for kind, warning in watch.warnings(record).items():
                     self._warn(warning, kind)
             state = {"agent": controller.policy.state(), "clock_ns": devices.clock.now_ns()}
             capture: Capture | None = end.last_capture if plan.bench.capture_iq else None
@@ -123,11 +135,13 @@ class Runner:
         again = self._bench_key == _bench_key(plan)
         self._bench_key = key = _bench_key(plan)
         if plan.bench.backend == "emulator" and self._emulator is None:
-            self._emulator = DrivenEmulator(plan, self._emulator_stack, 0)
+            first = next(p for p in self._plans if p.bench.backend == "emulator")
+            self._emulator = DrivenEmulator(plan, self._emulator_stack, 0, first)
         sharing = {p.index: p for p in (plan, *self._plans) if _bench_key(p) == key}
         with plan.point.locating_errors(), ExitStack() as stack:
-            bench = RadioBench(sharing, self._connection, self._emulator, stack, again)
+            bench = RadioBench(sharing, self._connection, self._emulator, stack, self._scale, again)
             bench.check(self._unchecked)
+            bench.check_clock()
             self._bench, self._bench_stack, self._unchecked = bench, stack.pop_all(), []
         self._record("benches", bench.description)
         return bench
@@ -135,6 +149,15 @@ class Runner:
     def _close_bench(self) -> None:
         self._bench = None
         self._bench_stack.close()
+
+
+def _watches(plan: Plan) -> list[MeterWarnings | DecayWarning]:
+    watches: list[MeterWarnings | DecayWarning] = []
+    if plan.bench.has_radios and plan.bench.meter.model != "receiver":
+        watches.append(MeterWarnings(plan.frames))
+    if plan.bench.is_array:
+        watches.append(DecayWarning(plan.frames))
+    return watches
 
 
 def _bench_key(plan: Plan) -> object:

@@ -7,6 +7,7 @@ from hil.cli.display import console, say, show_notes, show_points
 from hil.common.formatting import (
     duration,
     number,
+    percent,
     quantity,
 )
 
@@ -26,10 +27,28 @@ def show_plan(plan: dict[str, Any]) -> None:
             quantity(point["predicted_dc_power_w"], "W"),
         ],
     )
+    if all(point["on_air"] for point in points):
+        _show_on_air(points)
     if len(points) == 1:
         _show_rules(points[0])
     _show_bands(points)
     show_notes(points)
+
+
+def _show_on_air(points: Sequence[dict[str, Any]]) -> None:
+    say("On the air, with the header and the time to steer (predicted, over all frames):")
+    show_points(
+        points,
+        ["elapsed", "sent", "DC (model)", "DC per elapsed s", "efficiency", "overhead"],
+        lambda point: [
+            quantity(point["on_air"]["elapsed_s"], "s"),
+            quantity(point["on_air"]["sent_j"], "J"),
+            quantity(point["on_air"]["dc_j"], "J"),
+            quantity(point["on_air"]["dc_power_w"], "W"),
+            f"{100 * point['on_air']['efficiency']:.3g} %",
+            percent(point["on_air"]["overhead"]),
+        ],
+    )
 
 
 def _show_bands(points: Sequence[dict[str, Any]]) -> None:

@@ -21,6 +21,10 @@ class DeviceError(RunError):
     """A device stopped answering, or answered wrongly. Connecting again may cure it."""
 
 
+class BeamLost(DeviceError):
+    """RF was turned off before its time, so the frame's reading does not count."""
+
+
 def reason(error: BaseException) -> str:
     """An exception's own words, without the error number and file name that OSError adds."""
     return (error.strerror if isinstance(error, OSError) else None) or str(error) or repr(error)

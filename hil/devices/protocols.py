@@ -31,7 +31,8 @@ class Reading:
     `dc_power_w` is the mean over the `window_s` that the meter saw, from `samples` samples. It is
     None if the reading is bad, and `problem` then says why. `source` says whether the DC power was
     measured, or computed from the harvester's curve. `rf_power_w` is at the harvester's input.
-    `drift_w` is how far the DC power moved from the window's first samples to its last.
+    `drift_w` is how far the DC power moved from the window's first samples to its last, and
+    `rf_drift_w` how far the RF power did.
     """
 
     dc_power_w: float | None
@@ -42,6 +43,7 @@ class Reading:
     source: Literal["meter", "model", "emulated"] = "meter"
     rf_power_w: float | None = None
     drift_w: float | None = None
+    rf_drift_w: float | None = None
 
     @classmethod
     def missing(cls, problem: str, overload: bool = False) -> "Reading":

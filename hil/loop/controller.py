@@ -9,13 +9,15 @@ from dsp.arrays import Complex
 from dsp.estimation.feedback import Estimate
 from dsp.policy.rules import TrainedFrames
 from dsp.streams import Stream, generator
-from dsp.waveform.iq_signals import FrameCode, training_waveform
-from hil.common.errors import DeviceError
-from hil.devices.protocols import Reading
+from dsp.units import to_db
+from dsp.waveform.training import frame_waveform
+from hil.common.errors import BeamLost, DeviceError
+from hil.devices.protocols import Clock, Reading, Transmitter
 from hil.loop.devices import Devices
 from hil.loop.feedback.messages import Feedback, FrameFailure
 from hil.loop.feedback.proxy import coefficients
 from hil.loop.records import OK, FrameRecord
+from hil.loop.sent_energy import CountedTransmitter
 from hil.plans.plan import Plan
 
 
@@ -24,50 +26,54 @@ class Controller:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self.policy, self.lost_device = plan, plan.start(), False
+        self._ended_ns: int | None = None
         self._slot_ns = round(plan.bench.slot_s * 1e9)
 
     def run_frame(self, devices: Devices, frame: int) -> FrameRecord:
-        record = FrameRecord(self._plan.index, frame, start_s=devices.clock.now_ns() / 1e9)
+        clock, began_ns = devices.clock, devices.clock.now_ns()
+        record = FrameRecord(self._plan.index, frame, start_s=began_ns / 1e9)
+        sender = CountedTransmitter(devices.transmitter, clock, devices.unit_w)
         devices.begin_frame(frame)
         devices.receiver.begin_frame(record.point, frame)
         fading = devices.fading(frame) if devices.fading else np.ones(1, complex)
         self.lost_device, slots, estimate = False, 0, None
         try:
             if self.policy.rules.stopping.longest:
-                self._send_training(devices, record, fading)
-                slots, estimate = self._await_feedback(devices, record)
+                self._send_training(devices, sender, record, fading)
+                slots, estimate = self._await_feedback(devices, sender, record)
             weights, power = self._aim(devices, frame, slots, estimate)
-            end_ns = self._steer(devices, record, slots, weights * fading * math.sqrt(power))
+            end_ns = self._steer(clock, sender, record, slots, weights * fading * math.sqrt(power))
             self._note_beam(record, slots, estimate, weights, power)
             self._harvest(devices, record, slots, end_ns)
         except FrameFailure as failure:
-            record.status, record.detail, estimate = failure.cause, str(failure), None
+            record.status, record.detail = failure.cause, str(failure)
         except DeviceError as error:
-            record.status, record.detail, estimate = "device", str(error), None
-            self.lost_device = True
-        try:
-            devices.transmitter.mute()
-        except DeviceError:
-            self.lost_device = True
-        used = slots if record.status == OK else None
+            record.status, record.detail, self.lost_device = "device", str(error), True
+        self._end(clock, sender, record, began_ns)
+        used, estimate = (slots, estimate) if record.status == OK else (None, None)
         self.policy.observe(used, estimate, record.radiated, record.meter_power_w)
         return record
 
-    def _send_training(self, devices: Devices, record: FrameRecord, fading: Complex) -> None:
-        layout, rules, started = self._plan.layout, self.policy.rules, devices.clock.now_ns()
+    def _send_training(
+        self, devices: Devices, sender: Transmitter, record: FrameRecord, fading: Complex
+    ) -> None:
+        layout, rules, started = devices.layout, self.policy.rules, devices.clock.now_ns()
         assert layout is not None
-        code = FrameCode.of(layout, record.point, record.frame)
-        devices.transmitter.transmit(
-            training_waveform(layout, code, rules.pilot_block.pilots * fading)
-        )
+        pilots = rules.pilot_block.pilots * fading
+        sender.transmit(frame_waveform(layout, record.point, record.frame, pilots))
         record.arm_s = (devices.clock.now_ns() - started) / 1e9
         record.radiated = rules.stopping.longest  # unless feedback ends it sooner
 
-    def _await_feedback(self, devices: Devices, record: FrameRecord) -> tuple[int, Estimate]:
-        clock, armed = devices.clock, devices.clock.now_ns()
+    def _await_feedback(
+        self, devices: Devices, sender: Transmitter, record: FrameRecord
+    ) -> tuple[int, Estimate]:
+        clock, armed, lengths = devices.clock, devices.clock.now_ns(), None
+        if devices.layout != self._plan.layout:
+            lengths = dict(vars(devices.layout).items() - vars(self._plan.layout).items())
         try:
-            feedback = devices.receiver.train(self.policy.rules, devices.added_noise)
-            # The pilots on the air are short. Long slots are waited out, so that joules follow k.
+            feedback = devices.receiver.train(self.policy.rules, devices.added_noise, lengths)
+            sender.mute()
+            # The pilots on the air are short. The rest of a long slot is waited out in silence.
             clock.sleep_until(armed + feedback.slots * self._slot_ns)
         finally:
             record.training_s = (clock.now_ns() - armed) / 1e9
@@ -86,16 +92,17 @@ class Controller:
         )
         return beam.weights[0], float(power[0])
 
-    def _steer(self, devices: Devices, record: FrameRecord, slots: int, weights: Complex) -> int:
+    def _steer(
+        self, clock: Clock, sender: Transmitter, record: FrameRecord, slots: int, weights: Complex
+    ) -> int:
         """Put the beam on the air once the feedback slots are over. Returns the frame's end."""
-        link, decided = self._plan.link, devices.clock.now_ns()
+        link, decided = self._plan.link, clock.now_ns()
         if slots and link.feedback_slots:
-            devices.transmitter.mute()
             # Re-arming takes part of this time, and should take as long as it just did.
             pause_ns = link.feedback_slots * self._slot_ns - round(record.arm_s * 1e9)
-            devices.clock.sleep_until(decided + pause_ns)
-        devices.transmitter.beam(weights)
-        record.steer_s = (devices.clock.now_ns() - decided) / 1e9
+            clock.sleep_until(decided + pause_ns)
+        sender.beam(weights)
+        record.steer_s = (clock.now_ns() - decided) / 1e9
         return decided + (link.slots - slots) * self._slot_ns
 
     def _harvest(self, devices: Devices, record: FrameRecord, slots: int, end_ns: int) -> None:
@@ -115,10 +122,25 @@ class Controller:
         record.dc_source = None if dc is None else reading.source
         record.meter_window_s, record.meter_samples = reading.window_s, reading.samples
         record.meter_overload, record.meter_problem = reading.overload, reading.problem
-        record.meter_drift_w = reading.drift_w
+        record.meter_drift_w, record.rf_drift_w = reading.drift_w, reading.rf_drift_w
+        if rf and devices.unit_dbm is not None:
+            record.received_dbm = devices.unit_dbm + to_db(rf / self._plan.unit_power_w)
         record.energy = None if rf is None else symbols * rf / self._plan.unit_power_w
         record.dc_power_w = None if dc is None else dc * symbols / link.symbols
         record.dc_energy_j = None if dc is None else dc * record.wpt_s
+
+    def _end(
+        self, clock: Clock, sender: CountedTransmitter, record: FrameRecord, began_ns: int
+    ) -> None:
+        """Mute, and note what the frame really sent and took, the pause before it included."""
+        try:
+            sender.mute()
+        except DeviceError as error:
+            self.lost_device = True
+            if isinstance(error, BeamLost) and record.status == OK:
+                record.fail("device", str(error))
+        since_ns, self._ended_ns = self._ended_ns or began_ns, clock.now_ns()
+        record.sent_j, record.elapsed_s = sender.sent_j, (self._ended_ns - since_ns) / 1e9
 
     def _estimate(self, feedback: Feedback) -> Estimate:
         partial = len(feedback.antennas) < self._plan.link.antennas

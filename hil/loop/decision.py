@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,14 @@ from dsp.policy.rules import Rules
 from dsp.stopping.stopping_rule import StoppingRule, read_thresholds
 from dsp.streams import Stream, generator
 from dsp.waveform.synchroniser import Acquisition, follow_pilots
+from dsp.waveform.training import TrainingLayout
 from hil.loop.feedback.messages import Train
+
+
+def requested_layout(request: Train, layout: TrainingLayout) -> TrainingLayout:
+    """`layout` with the lengths that the controller chose for the noise that it measured."""
+    lengths: dict[Any, Any] | None = request.waveform
+    return replace(layout, **lengths) if lengths else layout
 
 
 def requested_rules(request: Train, rules: Rules) -> Rules:

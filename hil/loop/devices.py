@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dsp.arrays import Complex
+from dsp.arrays import Complex, Real
+from dsp.waveform.training import TrainingLayout
 from hil.devices.protocols import Clock, Meter, Transmitter
 from hil.loop.feedback.proxy import ReceiverProxy
 
@@ -11,6 +12,9 @@ from hil.loop.feedback.proxy import ReceiverProxy
 @dataclass(frozen=True)
 class Devices:
     """The devices for one point.
+
+    Each antenna sends `unit_w` [antennas] at P0, and with radios a gain of 1 reaches the receiver
+    as `unit_dbm`. `layout` is the plan's, or has the header that the measured noise needs.
 
     A simulated bench learns from `begin_frame` when to change its channel, and shows that channel
     through `true_channel` to the `perfect` baseline alone. A bench that emulates the paper's
@@ -21,7 +25,10 @@ class Devices:
     receiver: ReceiverProxy
     meter: Meter
     clock: Clock
+    layout: TrainingLayout | None
+    unit_w: Real
     begin_frame: Callable[[int], None]
+    unit_dbm: float | None = None
     true_channel: Callable[[], Complex] | None = None
     fading: Callable[[int], Complex] | None = None
     added_noise: float = 0.0

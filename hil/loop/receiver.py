@@ -6,12 +6,14 @@ import numpy as np
 
 from dsp.arrays import Complex
 from dsp.estimation.feedback import Estimate
-from dsp.waveform.iq_signals import FrameCode, Layout, survey_layout
-from dsp.waveform.synchroniser import Acquisition, Synchroniser
+from dsp.waveform.synchroniser import Acquisition
+from dsp.waveform.tone_frequency import tone_offset
 from dsp.waveform.tone_power import tone_power
+from dsp.waveform.training import TrainingLayout, frame_synchroniser, survey_layout
 from hil.common.errors import DeviceError
+from hil.config import size_limits
 from hil.devices.protocols import Receiver
-from hil.loop.decision import Decision, requested_rules, whole_channel
+from hil.loop.decision import Decision, requested_layout, requested_rules, whole_channel
 from hil.loop.faults import BadNetwork, faults_of
 from hil.loop.feedback.messages import (
     Failure,
@@ -58,24 +60,31 @@ class ReceiverEnd:
         return self._network.carry(reply, faults)
 
     def _answer(self, request: Request, plan: Plan) -> Reply:
-        radio = self._radio_for(request)
+        radio, bench, numbers = self._radio_for(request), plan.bench, request.numbers
         gain_db = radio.set_gain(request.gain_db)
         if isinstance(request, Measure):
             samples = radio.capture(request.samples)
             tone, noise = tone_power(samples)
+            offset_hz = tone_offset(samples) * bench.sample_rate_hz if bench.is_array else None
             return Power(
-                **request.numbers, tone=tone, noise=noise, gain_db=gain_db, clipped=_clips(samples)
+                **numbers,
+                tone=tone,
+                noise=noise,
+                gain_db=gain_db,
+                clipped=_clips(samples),
+                carrier_offset_hz=offset_hz,
             )
 
         # What does not depend on the samples is done first, since the beam waits for the rest.
         conclude: Callable[[Acquisition], tuple[int, Estimate]]
         if isinstance(request, Train) and plan.layout:
-            layout, rules = plan.layout, requested_rules(request, plan.rules)
+            layout = requested_layout(request, plan.layout)
+            rules = requested_rules(request, plan.rules)
             conclude = Decision(request, rules, plan.seed)
         else:
-            layout, conclude = survey_layout(plan.link.antennas), whole_channel
-        synchroniser = Synchroniser(layout, FrameCode.of(layout, request.point, request.frame))
-        bench, numbers = plan.bench, request.numbers
+            layout, conclude = survey_layout(bench.is_array, plan.link.antennas), whole_channel
+        waits = bench.has_radios and bench.sync_attempts > 1
+        synchroniser = frame_synchroniser(layout, request.point, request.frame, waits)
         for attempt in range(1, bench.sync_attempts + 1):
             samples = radio.capture(layout.capture)
             if isinstance(request, Train):
@@ -96,10 +105,13 @@ class ReceiverEnd:
         return Failure(**request.numbers, cause="no_sync", detail=detail)
 
 
-def _fits(request: Train, layout: Layout | None) -> bool:
-    levels = request.thresholds
+def _fits(request: Train, layout: TrainingLayout | None) -> bool:
+    if layout is None or not (request.waveform or {}).keys() <= vars(layout).keys():
+        return False
+    levels, layout = request.thresholds, requested_layout(request, layout)
     return (
-        layout is not None
+        layout.is_valid
+        and layout.capture <= size_limits.CAPTURE_SAMPLES
         and len(request.abandon_below) == len(levels) <= layout.slots + 1
         and (levels[0], request.abandon_below[0], levels[-1]) == (None, 0, 0)
     )

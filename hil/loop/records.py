@@ -44,11 +44,18 @@ class FrameRecord:
     wpt_s: float = 0.0
     overrun_s: float | None = None
     meter_drift_w: float | None = None
+    rf_drift_w: float | None = None
     elapsed_s: float | None = None
     sent_j: float | None = None
     received_dbm: float | None = None
     estimate: Complex | None = None
     weights: Complex | None = None
+
+    def fail(self, status: str, detail: str) -> None:
+        """Take back the readings of a frame whose beam did not last."""
+        self.status, self.detail = status, detail
+        self.energy = self.dc_power_w = self.dc_energy_j = 0.0
+        self.rf_power_w = self.meter_power_w = self.rf_drift_w = self.received_dbm = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,11 @@
 """Whether a bench of radios can carry out a plan safely, from its keys alone."""
 
-from dsp.units import to_db
+from collections.abc import Sequence
+from statistics import fmean
+
+from dsp.units import from_db, to_db
 from hil.common.errors import InputError
 from hil.config.inputs.user_class import UserClass
-from hil.config.keys.devices import PORTS
-from hil.config.points import Point
 from hil.devices.safety.levels import gain_for, peak_power, unit_output_dbm
 from hil.plans.meter_window import check_keys
 from hil.plans.plan import Plan
@@ -13,7 +14,7 @@ from hil.plans.plan import Plan
 def check_bench(plan: Plan) -> None:
     """Refuse a plan that the bench's radios, limits or meter cannot carry out."""
     _check_radios(plan)
-    _check_limits(plan.point, plan.peak_power)
+    check_limits(plan)
     _check_meter(plan)
 
 
@@ -21,12 +22,12 @@ def _check_radios(plan: Plan) -> None:
     point, bench = plan.point, plan.bench
     if plan.rules.steering.beamformer == "perfect":
         raise point.error("beamformer", "perfect needs a simulator. Use symbol or loopback")
-    model = bench.transmitter.model
-    if plan.link.antennas > (ports := PORTS.get(model, max(PORTS.values()))):
+    model, antennas = bench.transmitter.model, plan.link.antennas
+    if antennas > (ports := sum(bench.transmitter.assumed_ports(antennas))):
         raise point.error(
             "link.antennas",
             f"the transmitter ({model}) has at most {ports}: a Pluto has 1, or 2 in 2r2t mode, and "
-            "an FMComms5 has 4. Separate radios cannot hold a beam, as their oscillators run free",
+            "an FMComms5 has 4. For more, list several radios in bench.transmitter.uri",
         )
     if plan.layout and not bench.has_receiver:
         raise point.error(
@@ -45,10 +46,11 @@ def _check_meter(plan: Plan) -> None:
     check_keys(plan)
 
 
-def _check_limits(point: Point, peak: float) -> None:
-    """Refuse a point whose power rule, which goes up to `peak`, could pass a limit."""
-    link, bench = point.config.link, point.config.bench
-    limits, power = bench.limits, peak_power(bench, peak)
+def check_limits(plan: Plan, ports: Sequence[int] | None = None) -> None:
+    """Refuse a plan whose strongest beam could pass a limit, if the radios have these `ports`."""
+    point, link, bench = plan.point, plan.point.config.link, plan.bench
+    limits, power = bench.limits, peak_power(bench, plan.peak_power)
+    gains_db = bench.transmitter.antenna_gains_db(link.antennas, ports)
     cause = f"a peak of {power:g}·P0" + (" with emulated fading" if bench.emulate.fading else "")
 
     def refuse(key: str, what: str, level: float, limit: float | None, unit: str) -> None:
@@ -59,12 +61,12 @@ def _check_limits(point: Point, peak: float) -> None:
                 f"Take {level - limit:.2f} dB off bench.transmitter.gain_db or the peak",
             )
 
-    highest_gain = limits.max_tx_gain_db or 0.0
-    refuse("max_tx_gain_db", f"{cause} needs a gain of", gain_for(bench, power), highest_gain, "dB")
+    needed_db, highest_db = gain_for(max(gains_db), power), limits.max_tx_gain_db or 0.0
+    refuse("max_tx_gain_db", f"{cause} needs a gain of", needed_db, highest_db, "dB")
 
     # With all antennas in phase, the amplitudes add.
     beam_db = to_db(power * link.antennas)
-    sent_dbm = unit_output_dbm(bench) + beam_db
+    sent_dbm = unit_output_dbm(bench, to_db(fmean(map(from_db, gains_db)))) + beam_db
     cause += f" from {link.antennas} antenna(s) in phase"
     if bench.transmitter.calibrate_quadrature:
         sent_dbm = max(sent_dbm, limits.tx_full_scale_dbm + 2 * to_db(link.antennas))

@@ -10,7 +10,8 @@ from dsp.allocation.power_rules import CurveRule, CutoffRule
 from dsp.beamforming.beamformers import Beam
 from dsp.stopping import fixed_length
 from dsp.units import to_db
-from dsp.waveform.iq_signals import occupied_band, survey_layout
+from dsp.waveform.training import occupied_band, survey_layout
+from hil.plans.on_air import predict_on_air
 from hil.plans.plan import Plan
 from hil.plans.timing import expected_seconds
 
@@ -44,6 +45,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "predicted_dc_power_w": prediction.dc_power_w,
         "no_beamforming_energy": link.symbols,
         "predicted_gain_db": to_db(prediction.energy / link.symbols),
+        "on_air": predict_on_air(plan),
         "approximate": plan.approximate,
         "adapts": plan.adapts,
         "length_probability": prediction.length_probability.tolist(),
@@ -79,7 +81,7 @@ def _band(plan: Plan) -> dict[str, float] | None:
     if not bench.has_radios:
         return None
     layouts = [plan.layout] if plan.layout else []
-    layouts += [survey_layout(plan.link.antennas)] * bench.has_receiver
+    layouts += [survey_layout(bench.is_array, plan.link.antennas)] * bench.has_receiver
     edges = [0.0, *(edge for layout in layouts for edge in occupied_band(layout))]
     return {
         "tone_hz": bench.carrier_hz,

@@ -1,21 +1,34 @@
 """The layout of a point's training waveform."""
 
 from dsp.system_model import GaussianChannel
-from dsp.waveform.iq_signals import Layout, plan_layout
+from dsp.waveform.training import TrainingLayout, choose_layout
 from hil.config import size_limits
 from hil.config.points import Point
 
 
-def waveform_layout(point: Point, longest_training: int, channel: GaussianChannel) -> Layout | None:
+def waveform_layout(
+    point: Point, longest_training: int, channel: GaussianChannel
+) -> TrainingLayout | None:
     """The layout of a training waveform with so many slots, if one is sent."""
-    bench = point.config.bench
+    bench, antennas = point.config.bench, point.config.link.antennas
+    if bench.is_array and antennas > (ports := sum(bench.transmitter.assumed_ports(antennas))):
+        raise point.error(
+            "link.antennas",
+            f"is {antennas}, but the radios in bench.transmitter.uri have at most {ports} ports",
+        )
     if bench.backend == "symbol" or longest_training == 0:
         return None
+    if bench.is_array and point.config.training.preamble == "water_filling":
+        raise point.error(
+            "training.preamble",
+            "water_filling sends each pilot from several antennas in phase, and an array's radios "
+            "share no timing or phase before they are trained. Use orthogonal",
+        )
     # Emulated noise is added after synchronisation, so the header need not outlast it.
     in_samples = not (bench.has_radios and bench.emulate.noise)
     sample_noise = point.config.sample_noise * in_samples
-    layout = plan_layout(
-        channel.second_moment, longest_training, bench.symbol_samples, sample_noise
+    layout = choose_layout(
+        bench.is_array, channel.second_moment, longest_training, bench.symbol_samples, sample_noise
     )
     if layout is None:
         raise point.error(

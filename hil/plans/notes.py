@@ -32,7 +32,8 @@ _USED_BY = {
     "bench.faults": ("bench.backend", ("loopback", "emulator")),
     "bench.capture_iq": ("bench.backend", ("loopback", "emulator", "iio")),
     "bench.emulate": ("bench.backend", RADIO_BACKENDS),
-    "bench.transmitter": ("bench.backend", RADIO_BACKENDS),
+    "bench.transmitter": ("bench.backend", ("loopback", *RADIO_BACKENDS)),
+    "link.transmit_power_dbm": ("bench.backend", ("loopback",)),
     "bench.meter": ("bench.backend", RADIO_BACKENDS),
     "bench.calibration": ("bench.backend", RADIO_BACKENDS),
 }

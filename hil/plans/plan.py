@@ -12,7 +12,7 @@ from dsp.policy.rules import Rules
 from dsp.policy.solver import Solution
 from dsp.system_model import GaussianChannel, Link
 from dsp.units import dbm_to_watts
-from dsp.waveform.iq_signals import Layout
+from dsp.waveform.training import TrainingLayout
 from hil.config.inputs.calibration import Calibration
 from hil.config.keys.bench import BenchConfig
 from hil.config.keys.experiment import CampaignConfig
@@ -34,7 +34,7 @@ class Plan:
     point: Point
     solution: Solution
     channel: GaussianChannel
-    layout: Layout | None
+    layout: TrainingLayout | None
     prediction: Prediction
     approximate: bool
     notes: list[str]

@@ -17,10 +17,12 @@ from dsp.units import dbm_to_watts
 from hil.common.errors import InputError
 from hil.config.keys.experiment import Config
 from hil.config.points import Experiment, Point
+from hil.plans.array_notes import array_notes
 from hil.plans.bench_checks import check_bench
 from hil.plans.custom_policy import with_custom_stopping
 from hil.plans.layout import waveform_layout
 from hil.plans.notes import plan_notes, radio_notes, table_notes
+from hil.plans.on_air import on_air_notes
 from hil.plans.plan import Plan, start_policy
 
 _STRONGEST_FADE = 50
@@ -42,7 +44,7 @@ def plan_experiment(experiment: Experiment) -> list[Plan]:
 def checked_plan(point: Point) -> Plan:
     """The plan of a point, for the end that transmits."""
     plan = make_plan(point)
-    notes = plan.notes + table_notes(plan)
+    notes = plan.notes + table_notes(plan) + on_air_notes(plan) + array_notes(plan)
     if plan.bench.has_radios:
         check_bench(plan)
         notes += radio_notes(point)

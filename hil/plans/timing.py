@@ -1,5 +1,6 @@
 """How long a point will take, roughly. The rates are fitted to the benchmarks, on one core."""
 
+from hil.plans.on_air import Delays
 from hil.plans.plan import Plan
 
 _COEFFICIENTS_PER_S = 6e7
@@ -7,8 +8,6 @@ _ADAPTING_FRAME_S = 3e-4
 _LEARNING_FRAME_S = 1.1e-3
 _LOOP_FRAME_S = 5.5e-4
 _SAMPLES_PER_S = 5.5e6
-_REAL_REARM_S = 0.03
-"""Assumed. `wpt-hil doctor` measures it."""
 
 
 def expected_seconds(plan: Plan) -> float:
@@ -22,7 +21,5 @@ def expected_seconds(plan: Plan) -> float:
     elif bench.backend == "loopback":
         frame_s = _LOOP_FRAME_S + capture * (1 + bench.impairments.stale_buffers) / _SAMPLES_PER_S
     else:
-        rearm_s = bench.emulator.rearm_s if bench.backend == "emulator" else _REAL_REARM_S
-        listening_s = capture / bench.sample_rate_hz + capture / _SAMPLES_PER_S
-        frame_s = config.link.slots * bench.slot_s + (rearm_s + listening_s if capture else 0)
+        frame_s = Delays.assumed(plan).frame(plan, bench.slot_s)[0]
     return config.frames * frame_s

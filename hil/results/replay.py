@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.waveform.iq_signals import FrameCode, Layout
-from dsp.waveform.synchroniser import Synchroniser
+from dsp.waveform.training import frame_synchroniser, read_layout
 from hil.common.errors import InputError
 from hil.config.load import Overrides, load
 from hil.config.points import Point
-from hil.loop.decision import Decision, requested_rules
+from hil.loop.decision import Decision, requested_layout, requested_rules
 from hil.plans.planner import make_plan
 from hil.store import captures, columns, layout
 from hil.store.reader import RunReader, StoredPoint, read_run
@@ -80,7 +79,7 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
 
 
 def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: bool) -> Replay:
-    rules, sent = make_plan(point).rules, Layout(**stored.plan["waveform"])
+    rules, sent = make_plan(point).rules, read_layout(stored.plan["waveform"])
     if own_stopping and not 1 <= rules.stopping.longest <= sent.slots:
         raise point.error("training.length", f"the captures hold 1 to {sent.slots} slots")
     if stored.config["training"]["preamble"] != "orthogonal" and (
@@ -91,8 +90,10 @@ def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: 
     for capture in captures.read(reader, stored):
         request, used = capture.request, np.nan
         estimate = np.full(stored.antennas, complex(np.nan, np.nan))
-        code = FrameCode.of(sent, stored.index, request.frame)
-        if found := Synchroniser(sent, code).acquire(capture.samples):
+        on_air = requested_layout(request, sent)
+        if found := frame_synchroniser(on_air, stored.index, request.frame).acquire(
+            capture.samples
+        ):
             rule = rules if own_stopping else requested_rules(request, rules)
             used, fed_back = Decision(request, rule, point.seed)(found)
             estimate = fed_back.spread(fed_back.coefficients, stored.antennas, estimate[0])[0]

@@ -1,12 +1,13 @@
 """What joins the emulated instruments: one channel, on the wall clock."""
 
+import cmath
 import itertools
 import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,11 +15,15 @@ from dsp.arrays import Complex, power_of
 from dsp.streams import Stream, generator
 from dsp.units import dbm_to_watts
 from dsp.waveform.iq_signals import SUBCARRIER
-from sim_backend.air.impairments import FrontEnd, Impairments
+from sim_backend.air.array_phases import ArrayPhases
+from sim_backend.air.impairments import FrontEnd, Impairments, phase_noise
 from sim_backend.air.rectifier import Rectifier
 
 _THERMAL_W_PER_HZ = dbm_to_watts(-174 + 8)
 """With a noise figure of 8 dB."""
+_FASTEST_BEAT_HZ = 60.0
+"""Radios that are further apart add their powers at the rectifier. Nearer ones beat."""
+_TICK_S = 0.002
 
 
 @dataclass(frozen=True)
@@ -29,17 +34,31 @@ class Tuning:
 
 @dataclass(frozen=True, eq=False)
 class _Signal:
-    """One period of the `field` at the receiver, in √W, from the time `since`."""
+    """One period of one radio's `field` at the receiver, in √W, from the time `since`."""
 
     since: float
     field: Complex
     tuning: Tuning
+    mean: complex = 0
+    power_w: float = 0.0
+
+
+@dataclass
+class Sender:
+    """A radio's place in the medium. Its ports repeat `emission` [ports, samples], in √W."""
+
+    number: int
+    antennas: slice
+    emission: Complex
+    radiated_w: float = 0.0
+    history: deque[_Signal] = field(default_factory=lambda: deque(maxlen=256))
 
 
 class Medium:
-    """Carries the transmitter's ports through `channel` [antennas] and the power ratio `path_gain`.
+    """Carries the senders' ports through `channel` [antennas] and the power ratio `path_gain`.
 
-    `radiated_w` is what leaves all ports now, and `peak_radiated_w` the most that ever did.
+    `radiated_w` is what leaves all ports now, and `peak_radiated_w` the most that ever did. The
+    radios of an array wander by their `phases`.
     """
 
     def __init__(
@@ -49,39 +68,63 @@ class Medium:
         impairments: Impairments,
         rectifier: Rectifier,
         seed: int,
+        phases: ArrayPhases | None = None,
     ) -> None:
         self.lock = threading.RLock()
         self.rectifier = rectifier
-        self.radiated_w = self.peak_radiated_w = 0.0
-        self.extra_noise_w = 0.0
+        self.senders: list[Sender] = []
+        self.radiated_w = self.peak_radiated_w = self.extra_noise_w = self._radiated_j = 0.0
         self._channel, self._path_gain, self._impairments = channel, path_gain, impairments
-        self._seed, self._draws = seed, itertools.count()
-        self._emission: Complex = np.zeros((len(channel), 1), np.complex64)
-        self._history = deque([_Signal(0.0, self._emission[0], Tuning(0, 1))], maxlen=256)
+        self._seed, self._draws, self._phases = seed, itertools.count(), phases
+        self._epoch = self._changed = time.perf_counter()
+
+    @property
+    def radiated_j(self) -> float:
+        """All that has left the ports so far."""
+        with self.lock:
+            return self._radiated_j + self.radiated_w * (time.perf_counter() - self._changed)
 
     def generator(self) -> np.random.Generator:
         return generator(self._seed, Stream.EMULATOR, next(self._draws))
 
+    def add_sender(self, ports: int) -> Sender:
+        """Its ports are the next antennas. Ports beyond the channel's are terminated."""
+        first = self.senders[-1].antennas.stop if self.senders else 0
+        silence = np.zeros((ports, 1), np.complex64)
+        sender = Sender(len(self.senders), slice(first, first + ports), silence)
+        sender.history.append(_Signal(0.0, silence[0], Tuning(0, 1)))
+        self.senders.append(sender)
+        return sender
+
     def set_channel(self, channel: Complex) -> None:
         with self.lock:
             self._channel = channel
-            self.emit(self._emission, self._history[-1].tuning)
+            for sender in self.senders:
+                self.emit(sender, sender.emission, sender.history[-1].tuning)
 
-    def emit(self, emission: Complex, tuning: Tuning) -> None:
-        """From now on the ports repeat `emission` [ports, samples]. Spare ports are terminated."""
+    def emit(self, sender: Sender, emission: Complex, tuning: Tuning) -> None:
+        """From now on the sender's ports repeat `emission`."""
+        paths = (self._channel[sender.antennas] * math.sqrt(self._path_gain)).astype(np.complex64)
+        heard = np.einsum("a,an->n", paths, emission[: len(paths)])
+        levels = complex(heard.mean()), float(power_of(heard).mean())
+        radiated_w = float(power_of(emission).mean(axis=1).sum())
         with self.lock:
-            used = min(len(emission), len(self._channel))
-            paths = (self._channel[:used] * math.sqrt(self._path_gain)).astype(np.complex64)
-            field = np.einsum("a,an->n", paths, emission[:used])
-            self._emission = emission
-            self._history.append(_Signal(time.perf_counter(), field, tuning))
-            self.radiated_w = float(power_of(emission).mean(axis=1).sum())
+            self._radiated_j, self._changed = self.radiated_j, time.perf_counter()
+            sender.emission, sender.radiated_w = emission, radiated_w
+            sender.history.append(_Signal(self._changed, heard, tuning, *levels))
+            self.radiated_w = sum(each.radiated_w for each in self.senders)
             self.burst(self.radiated_w)
-            self.rectifier.illuminate(float(power_of(field).mean()))
+            self._illuminate()
 
     def burst(self, power_w: float) -> None:
         """Count an emission that is too short to matter to anything but an amplifier."""
         self.peak_radiated_w = max(self.peak_radiated_w, power_w)
+
+    def follow_phases(self, stop: threading.Event) -> None:
+        """Keep the rectifier up to date with phases that move, until `stop` is set."""
+        while not stop.wait(_TICK_S):
+            with self.lock:
+                self._illuminate()
 
     def hear(
         self,
@@ -96,38 +139,74 @@ class Medium:
 
         Its `filters` take one period of a signal, and that signal's offset in cycles per sample.
         """
-        with self.lock:
-            signals = list(self._history)
-        while len(signals) > 1 and signals[1].since <= start:
-            del signals[0]
-        rate, rng = tuning.sample_rate_hz, self.generator()
-        changes = [min(round((signal.since - start) * rate), count) for signal in signals[1:]]
+        rate, rng, faults = tuning.sample_rate_hz, self.generator(), self._impairments
+        common = faults.common_phase_deg
+        common = 360 * rng.random() if common is None else common
         samples = np.zeros(count, np.complex64)
-        for signal, (begin, end) in zip(
-            signals, itertools.pairwise([0, *changes, count]), strict=True
-        ):
-            elapsed = (start - signal.since) * rate + begin
-            front_end = self._front_end(signal, tuning, elapsed, same_crystal)
-            if end > begin and front_end:
-                period = filters(signal.field, front_end.carrier_offset) / math.sqrt(full_scale_w)
-                samples[begin:end] = front_end.downconvert(period, end - begin, rng)
+        for sender in self.senders:
+            for signal, begin, end in self._stretches(sender, start, count, rate):
+                seen = self._as_seen(signal, tuning, same_crystal)
+                offset = seen.carrier_offset_ppm * 1e-6 * tuning.carrier_hz / rate
+                if abs(offset) >= 1 or abs(seen.sample_clock_offset_ppm) >= 1e3:
+                    continue  # it is tuned elsewhere
+                turn = self._phase(sender, signal, start) + 2 * math.pi * offset * begin
+                elapsed = (start - signal.since) * rate + begin
+                seen = replace(
+                    seen,
+                    delay_samples=-(elapsed % len(signal.field)),
+                    common_phase_deg=common + math.degrees(turn),
+                )
+                period = filters(signal.field, offset) / math.sqrt(full_scale_w)
+                front_end = FrontEnd(seen, tuning.carrier_hz, rate)
+                samples[begin:end] += front_end.downconvert(period, end - begin, rng)
+        if faults.phase_noise_linewidth_hz:
+            samples = phase_noise(samples, faults.phase_noise_linewidth_hz / rate, rng)
         # The noise is left white, with the density that the filters give it where the tone lies.
         passed = float(power_of(filters(np.ones(1, np.complex64), SUBCARRIER))[0])
         noise = (_THERMAL_W_PER_HZ * rate + self.extra_noise_w) * passed / full_scale_w
-        return FrontEnd(self._impairments, tuning.carrier_hz, rate).digitise(samples, noise, rng)
+        return FrontEnd(faults, tuning.carrier_hz, rate).digitise(samples, noise, rng)
 
-    def _front_end(
-        self, signal: _Signal, tuning: Tuning, elapsed: float, same_crystal: bool
-    ) -> FrontEnd | None:
-        """How the receiver sees `signal`, or None if it is tuned elsewhere."""
+    def _stretches(
+        self, sender: Sender, start: float, count: int, rate: float
+    ) -> Iterator[tuple[_Signal, int, int]]:
+        """What a sender had on the air during a capture, with the samples that each part spans."""
+        with self.lock:
+            signals = list(sender.history)
+        while len(signals) > 1 and signals[1].since <= start:
+            del signals[0]
+        changes = [min(round((signal.since - start) * rate), count) for signal in signals[1:]]
+        for signal, span in zip(signals, itertools.pairwise([0, *changes, count]), strict=True):
+            if span[1] > span[0] and signal.power_w:
+                yield signal, *span
+
+    def _as_seen(self, signal: _Signal, tuning: Tuning, same_crystal: bool) -> Impairments:
+        """The offsets of `signal` from a receiver's oscillator and clock."""
         faults, sent = self._impairments, signal.tuning
         carrier_ppm = (sent.carrier_hz / tuning.carrier_hz - 1) * 1e6
         clock_ppm = (sent.sample_rate_hz / tuning.sample_rate_hz - 1) * 1e6
-        seen = replace(
-            faults,
-            delay_samples=-(elapsed % len(signal.field)),
+        return Impairments(
             carrier_offset_ppm=carrier_ppm + faults.carrier_offset_ppm * (not same_crystal),
             sample_clock_offset_ppm=clock_ppm + faults.sample_clock_offset_ppm * (not same_crystal),
         )
-        front_end = FrontEnd(seen, tuning.carrier_hz, tuning.sample_rate_hz)
-        return front_end if abs(front_end.carrier_offset) < 1 and abs(clock_ppm) < 1e3 else None
+
+    def _beat_hz(self, signal: _Signal) -> float:
+        return signal.tuning.carrier_hz - self.senders[0].history[-1].tuning.carrier_hz
+
+    def _phase(self, sender: Sender, signal: _Signal, at: float) -> float:
+        """Of a sender's oscillator against the first one's, in radians."""
+        if self._phases is None:
+            return 0.0
+        elapsed = at - self._epoch
+        wander = float(self._phases.at(elapsed)[sender.number])
+        return wander + 2 * math.pi * (self._beat_hz(signal) * elapsed % 1)
+
+    def _illuminate(self) -> None:
+        """Only what the radios send at their oscillators adds up in amplitude."""
+        now, steady, rest = time.perf_counter(), 0j, 0.0
+        for sender in self.senders:
+            signal = sender.history[-1]
+            rest += signal.power_w
+            if abs(self._beat_hz(signal)) < _FASTEST_BEAT_HZ:
+                steady += signal.mean * cmath.exp(1j * self._phase(sender, signal, now))
+                rest -= abs(signal.mean) ** 2
+        self.rectifier.illuminate(max(abs(steady) ** 2 + rest, 0.0))

@@ -3,9 +3,9 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from statistics import median
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from dsp.beamforming import beamformers
 from dsp.units import to_db
 from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM
 from dsp.waveform.synchroniser import LARGEST_OFFSET
+from hil.bench.doctor.array import phase_drift, reference_clock
+from hil.bench.doctor.checks import Check, judge
 from hil.bench.doctor.settling import judge_settling
-from hil.bench.path_loss import PathLoss
 from hil.bench.radio_bench import RadioBench, open_radio_bench
 from hil.common.errors import InputError, RunError
 from hil.config.load import Overrides, Source, load_first
@@ -34,57 +35,45 @@ _LOST_SHARE = 0.05
 """The advised slot length keeps re-arming under this share of a frame."""
 
 
-@dataclass(frozen=True)
-class _Check:
-    name: str
-    status: Literal["ok", "warning", "failed"]
-    finding: str
-    advice: str = ""
-
-
-def _judge(name: str, good: bool, finding: str, advice: str, fatal: bool = False) -> _Check:
-    if good:
-        return _Check(name, "ok", finding)
-    return _Check(name, "failed" if fatal else "warning", finding, advice)
-
-
 def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
     """Check the bench in `config`. It transmits, within the bench's limits, and stores nothing.
 
     Returns the document that `wpt-hil doctor --json` prints.
     """
     plan = checked_plan(load_first(config, overrides))
-    checks: list[_Check] = []
+    checks: list[Check] = []
     advised: dict[str, float] = {}
     stage = "library"
     try:
         if not plan.bench.has_radios:
             backend = plan.bench.backend
-            checks.append(_Check("devices", "ok", f"the {backend} backend has none to check"))
+            checks.append(Check("devices", "ok", f"the {backend} backend has none to check"))
         else:
             adi, version = load_adi(), ".".join(map(str, load_iio().version[:2]))
-            checks.append(_Check(stage, "ok", f"libiio {version}, pyadi-iio {adi.__version__}"))
+            checks.append(Check(stage, "ok", f"libiio {version}, pyadi-iio {adi.__version__}"))
             stage = "devices"
             with open_connection([plan]) as connection, open_radio_bench(plan, connection) as bench:
                 checks += _devices(bench, plan)
                 stage = "signal"
-                if loss := bench.levels and PathLoss.of(bench.levels, plan.bench):
-                    good = not loss.advice
-                    checks.append(_judge("path loss", good, loss.finding, loss.advice, fatal=True))
-                    if not good:  # no beam is sent down a path that is not as stated
+                for check in _path(bench, plan):
+                    checks.append(check)
+                    if check.status == "failed":  # no beam is sent that is unsafe or cannot hold
                         return _document(checks, advised)
                 checks += _signal(bench, plan) if bench.levels else []
                 stage = "frames"
                 checks += _frames(bench, plan, advised)
                 stage = "settling"
                 checks += _settling(bench, plan, advised)
-                checks += [_Check("bench", "warning", text) for text in bench.warnings]
+                if bench.levels and len(bench.sending) > 1:
+                    stage = "phase drift"
+                    checks.append(phase_drift(bench, plan, advised))
+                checks += [Check("bench", "warning", text) for text in bench.warnings]
     except (InputError, RunError, FrameFailure) as error:
-        checks.append(_Check(stage, "failed", str(error)))
+        checks.append(Check(stage, "failed", str(error)))
     return _document(checks, advised)
 
 
-def _document(checks: list[_Check], advised: dict[str, float]) -> dict[str, Any]:
+def _document(checks: list[Check], advised: dict[str, float]) -> dict[str, Any]:
     return {
         "ok": all(check.status != "failed" for check in checks),
         "checks": [asdict(check) for check in checks],
@@ -92,11 +81,11 @@ def _document(checks: list[_Check], advised: dict[str, float]) -> dict[str, Any]
     }
 
 
-def _devices(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
-    for role, radio in bench.radios.items():
-        yield _Check(role, "ok", f"{radio.identity.get('hw_model', 'AD936x')} at {radio.uri}")
-    ports, antennas = bench.radios["transmitter"].ports, plan.link.antennas
-    yield _Check("channels", "ok", f"{ports} transmit port(s) for {antennas} antenna(s)")
+def _devices(bench: RadioBench, plan: Plan) -> Iterator[Check]:
+    for role, radio in bench.radios.by_role.items():
+        yield Check(role, "ok", f"{radio.identity.get('hw_model', 'AD936x')} at {radio.uri}")
+    ports, antennas = sum(radio.ports for radio in bench.radios.senders), plan.link.antennas
+    yield Check("channels", "ok", f"{ports} transmit port(s) for {antennas} antenna(s)")
     meter = bench.description["meter"]
     idle = meter["idle_reading"]
     finding = idle["problem"] or f"{idle['dc_power_w']:.3g} W with RF off"
@@ -105,15 +94,25 @@ def _devices(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
     if "nplc" in meter:
         finding += f" at NPLC {meter['nplc']:g}"
     advice = "Check the meter's range and wiring"
-    yield _judge("meter", not idle["problem"], f"{meter['identity']}: {finding}", advice, True)
+    yield judge("meter", not idle["problem"], f"{meter['identity']}: {finding}", advice, True)
 
 
-def _signal(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
+def _path(bench: RadioBench, plan: Plan) -> Iterator[Check]:
+    if loss := bench.path_loss:
+        yield judge("path loss", not loss.advice, loss.finding, loss.advice, fatal=True)
+    if len(bench.sending) > 1 and bench.levels:
+        yield reference_clock(bench, plan)
+    elif len(bench.sending) > 1:
+        advice = "Add a receiving radio to check it"
+        yield Check("reference clock", "warning", "cannot be checked with a meter alone", advice)
+
+
+def _signal(bench: RadioBench, plan: Plan) -> Iterator[Check]:
     config, levels = plan.bench, bench.levels
     assert levels is not None
     noise = max(levels.sample_noise, 1e-30) / config.symbol_samples
     snrs = [to_db(max(power, 1e-30) / noise) for power in levels.antenna_power]
-    yield _judge(
+    yield judge(
         "snr",
         min(snrs) > max(max(snrs) - 20, -to_db(plan.link.noise_variance) - 6),
         f"{', '.join(f'{snr:.1f}' for snr in snrs)} dB a symbol, at {levels.gain_db} dB of gain",
@@ -123,7 +122,7 @@ def _signal(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
     soundings = [bench.surveyor.sound() for _ in range(_SOUNDINGS)]
     offset_hz = median(sounding.carrier_offset_hz or 0.0 for sounding in soundings)
     ppm = offset_hz / config.carrier_hz * 1e6
-    yield _judge(
+    yield judge(
         "carrier offset",
         abs(ppm) <= CLOCK_TOLERANCE_PPM
         and abs(offset_hz) < 0.8 * LARGEST_OFFSET * config.sample_rate_hz,
@@ -135,7 +134,7 @@ def _signal(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
     relative = channels * np.exp(-1j * np.angle(channels[:, [levels.antenna_power.argmax()]]))
     channel = relative.mean(axis=0)
     wander = math.degrees(np.angle(relative * channel.conj()).std(axis=0).max())
-    yield _judge(
+    yield judge(
         "phase stability",
         wander < 10,
         f"{wander:.1f}° rms between antennas over {_SOUNDINGS} soundings, noise included",
@@ -145,7 +144,7 @@ def _signal(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
     # A beam and then silence: the second reading shows whether a capture can be stale.
     weights = beamformers.matched(channel[None])[0] * math.sqrt(bench.peak_power)
     heard, after = bench.surveyor.power(weights), bench.surveyor.power(0 * weights)
-    yield _judge(
+    yield judge(
         "clipping",
         not heard.clipped,
         f"the strongest beam reads {to_db(heard.tone):.1f} dBFS",
@@ -154,14 +153,14 @@ def _signal(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
     )
     steering = config.transmitter.steering
     error_db = to_db(heard.tone / (bench.peak_power * float(power_of(channel).sum())))
-    yield _judge(
+    yield judge(
         "beam",
         abs(error_db) < 1,
         f"{error_db:+.2f} dB from what the pilots predict, steered by {steering}",
         "Use bench.transmitter.steering: buffer, and check that the amplifier does not compress",
         fatal=steering == "dds",
     )
-    yield _judge(
+    yield judge(
         "fresh captures",
         after.tone < heard.tone / 10,
         f"after muting, {to_db(max(after.tone, 1e-30) / heard.tone):.0f} dB of the beam is read",
@@ -170,12 +169,12 @@ def _signal(bench: RadioBench, plan: Plan) -> Iterator[_Check]:
     )
 
 
-def _frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]:
+def _frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[Check]:
     controller, devices = Controller(plan), bench.devices(plan)
     records = [controller.run_frame(devices, frame) for frame in range(_FRAMES)]
     bad = [r.detail or r.meter_problem for r in records if r.status != OK or r.meter_problem]
     finding = f"{len(bad)} of {_FRAMES} failed" + (f": {bad[-1]}" if bad else "")
-    yield _judge("frames", not bad, finding, "See the checks above", len(bad) > _FRAMES // 2)
+    yield judge("frames", not bad, finding, "See the checks above", len(bad) > _FRAMES // 2)
 
     steering = []
     for _ in range(_FRAMES):
@@ -188,7 +187,7 @@ def _frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterato
     slot_s = max(plan.bench.slot_s, float(f"{shortest_s * 1.05:.2g}"))
     feedback_slots = math.ceil(steer_s / slot_s)
     advised |= {"bench.slot_s": slot_s, "link.feedback_slots": feedback_slots}
-    yield _judge(
+    yield judge(
         "latency",
         slot_s == plan.bench.slot_s and feedback_slots <= plan.link.feedback_slots,
         f"arming {arm_s * 1e3:.1f} ms, training "
@@ -198,7 +197,7 @@ def _frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterato
     )
 
 
-def _settling(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[_Check]:
+def _settling(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[Check]:
     """A capacitor has no level to settle to."""
     if bench.instrument is None or plan.bench.meter.model == "capacitor":
         return
@@ -208,4 +207,4 @@ def _settling(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Itera
     weights = weights * math.sqrt(min(bench.peak_power, 1))
     found = judge_settling(plan, bench.instrument, bench.transmitter, weights)
     advised |= {key: max(value, advised.get(key, 0)) for key, value in found.settings.items()}
-    yield _judge("settling", not found.advice, found.finding, found.advice)
+    yield judge("settling", not found.advice, found.finding, found.advice)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from dsp.units import from_db
+from dsp.units import from_db, to_db
 from hil.common.errors import InputError
 from hil.config import size_limits
 from hil.config.inputs.text import decode, read_bytes
@@ -46,7 +46,7 @@ class Calibration(BaseModel):
 
     def link_values(self, bench: BenchConfig) -> dict[str, float]:
         """The keys of `link` that this gives, carried over to the bench's gain and symbols."""
-        louder_db, values = bench.transmitter.gain_db - self.transmitter_gain_db, {}
+        louder_db, values = bench.transmitter.mean_gain_db - self.transmitter_gain_db, {}
         if not bench.emulate.noise:
             averaged = self.symbol_samples / bench.symbol_samples
             values["noise_variance"] = max(
@@ -58,7 +58,7 @@ class Calibration(BaseModel):
 
     def unit_power(self, bench: BenchConfig, receiver_gain_db: float) -> float:
         """What the receiver should read for a gain of 1, over full scale."""
-        louder_db = bench.transmitter.gain_db - self.transmitter_gain_db
+        louder_db = bench.transmitter.mean_gain_db - self.transmitter_gain_db
         return from_db(self.unit_power_dbfs + louder_db + receiver_gain_db - self.receiver_gain_db)
 
     @property
@@ -72,12 +72,27 @@ class Calibration(BaseModel):
         rate = made.get("bench.sample_rate_hz")
         return 6.02 if is_filtered and isinstance(rate, int | float) and rate <= 20e6 else 0.0
 
+    def doubts(self) -> list[str]:
+        """What is wrong with this calibration, whatever run uses it."""
+        found, date = [], self.date[:10]
+        if self.understated_db:
+            found.append(
+                f"The calibration of {date} was made by a release that sent 6 dB less at this "
+                "sample rate, so its levels are 6 dB too low. Calibrate again"
+            )
+        amplifier_db = self.settings.get("bench.limits.amplifier_gain_db")
+        amplifier_db = amplifier_db if isinstance(amplifier_db, int | float) else 0
+        beam_db = to_db(max(len(self.antenna_power_dbfs), 1))
+        if (gain_db := self.path_gain_db) is not None and gain_db + beam_db > amplifier_db + 0.5:
+            found.append(
+                f"The calibration of {date} is impossible: it has a path gain of {gain_db:+.1f} dB "
+                f"with {amplifier_db:g} dB of amplifier, so the harvester would get more power "
+                "than is sent. Check --reference-dbm and bench.limits, and calibrate again"
+            )
+        return found
+
     def mismatches(self, settings: dict[str, Any]) -> list[str]:
-        outdated = (
-            f"The calibration of {self.date[:10]} was made by a release that sent 6 dB less at "
-            "this sample rate, so its levels are 6 dB too low. Calibrate again"
-        )
-        return [outdated] * bool(self.understated_db) + [
+        return self.doubts() + [
             f"The calibration of {self.date[:10]} was made with {key} {self.settings[key]}, "
             f"and this run has {value}"
             for key, value in settings.items()
@@ -87,6 +102,7 @@ class Calibration(BaseModel):
 
 def calibrated_settings(bench: BenchConfig, antennas: int) -> dict[str, Any]:
     """The settings on which a calibration depends."""
+    transmitter = bench.transmitter.model_dump(mode="json")
     return {
         _FILTER_KEY: 0,
         "link.antennas": antennas,
@@ -94,8 +110,8 @@ def calibrated_settings(bench: BenchConfig, antennas: int) -> dict[str, Any]:
         "bench.carrier_hz": bench.carrier_hz,
         "bench.sample_rate_hz": bench.sample_rate_hz,
         "bench.symbol_samples": bench.symbol_samples,
-        "bench.transmitter.uri": bench.transmitter.uri,
-        "bench.transmitter.gain_db": bench.transmitter.gain_db,
+        "bench.transmitter.uri": transmitter["uri"],
+        "bench.transmitter.gain_db": transmitter["gain_db"],
         "bench.receiver.uri": bench.receiver.uri,
         "bench.receiver.gain_db": bench.receiver.gain_db,
         "bench.limits.amplifier_gain_db": bench.limits.amplifier_gain_db,

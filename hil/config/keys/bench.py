@@ -62,9 +62,9 @@ class BenchConfig(Section):
         return self.backend != "iio" or self.is_remote or self.receiver.uri is not None
 
     @property
-    def is_one_radio(self) -> bool:
-        uri = self.transmitter.uri
-        return uri is not None and uri == self.receiver.uri and not self.is_remote
+    def is_array(self) -> bool:
+        """Whether several radios transmit. The `symbol` backend has no radios."""
+        return self.backend != "symbol" and self.transmitter.is_array
 
     @model_validator(mode="before")
     @classmethod
@@ -82,6 +82,12 @@ class BenchConfig(Section):
                 "feedback.address",
                 "a separate receiver cannot reach this process's emulator. "
                 "Start `wpt-hil emulate`, and use its addresses with backend: iio",
+            )
+        offsets, radios = self.impairments.radio_offsets_ppm, len(self.transmitter.uris)
+        if offsets and self.backend != "symbol" and (len(offsets) != radios or radios == 1):
+            raise KeyProblem(
+                "impairments.radio_offsets_ppm",
+                "needs one value for each radio of an array in bench.transmitter.uri",
             )
         if self.backend != "iio":
             return self

@@ -1,34 +1,37 @@
 """The keys under `bench` that describe radios and their limits."""
 
 import re
-from typing import Annotated, Any, Literal
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
     TypeAdapter,
+    ValidationError,
     model_validator,
 )
 
-from hil.config.keys.fields import Choice, Number, Section, Whole, word_or
+from dsp.units import from_db, to_db
+from hil.config.keys.fields import Choice, KeyProblem, Number, Section, Whole, word_or
 
 RadioModel = Literal["auto", "pluto", "pluto_2r2t", "ad9361", "fmcomms5"]
 PORTS = {"pluto": 1, "pluto_2r2t": 2, "ad9361": 2, "fmcomms5": 4}
 
-_SEVERAL_RADIOS = (
-    "must be one radio. Separate radios have free-running oscillators: their frequencies differ by "
-    "up to 50 ppm, so their phases turn within microseconds and no beam can hold. A shared "
-    "reference fixes the frequency but not the phase. Use a Pluto in 2r2t mode for 2 antennas, or "
-    "an FMComms5 for up to 4"
-)
+MOST_RADIOS = 8
+
 _GAIN: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=-10, le=73)])
 
 
 def explicit_uri(value: Any) -> Any:
     """An address that names one radio. A bare `ip:` or `usb:` would make libiio search."""
     if isinstance(value, list) or len(re.findall(r"\b(?:ip|usb):", str(value))) > 1:
-        raise ValueError(_SEVERAL_RADIOS)
+        raise ValueError(
+            "must be one address. For an array, make bench.transmitter.uri a list, such as "
+            "[ip:192.168.2.1, ip:192.168.3.1]"
+        )
     pattern = r"ip:(\w[\w.-]*|\[[\w:%]+\])(:\d{1,5})?|usb:\d+\.\d+(\.\d+)?|local:"
     if value is not None and not re.fullmatch(pattern, str(value), re.ASCII):
         raise ValueError("must be an explicit address, such as ip:192.168.2.1 or usb:1.4.5")
@@ -38,19 +41,106 @@ def explicit_uri(value: Any) -> Any:
 _Uri = Annotated[str | None, BeforeValidator(explicit_uri)]
 
 
+def _for_each_radio(kind: Any) -> PlainValidator:
+    """One value, or a list with one for each radio of an array."""
+    adapter: TypeAdapter[Any] = TypeAdapter(kind)
+
+    def one(value: Any) -> Any:
+        try:
+            return adapter.validate_python(value)
+        except ValidationError as error:
+            raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+
+    def parse(value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return adapter.validate_python(value)
+        if not 1 <= len(value) <= MOST_RADIOS:
+            raise ValueError(f"must list 1 to {MOST_RADIOS} radios, not {len(value)}")
+        if any(item is None for item in value):
+            raise ValueError("must have a value for each radio")
+        values = tuple(map(one, value))
+        return values if len(values) > 1 else values[0]
+
+    return PlainValidator(parse)
+
+
 class TransmitterConfig(Section):
-    uri: _Uri = None
-    model: Choice[RadioModel] = "auto"
-    gain_db: Number = Field(-30.0, ge=-89.75, le=0)
+    uri: Annotated[str | tuple[str, ...] | None, _for_each_radio(_Uri)] = None
+    model: Annotated[str | tuple[str, ...], _for_each_radio(Choice[RadioModel])] = "auto"
+    gain_db: Annotated[
+        float | tuple[float, ...],
+        _for_each_radio(Annotated[Number, Field(ge=-89.75, le=0, allow_inf_nan=False)]),
+    ] = -30.0
     steering: Choice[Literal["buffer", "dds"]] = "buffer"
     calibrate_quadrature: bool = False
 
+    @property
+    def uris(self) -> tuple[str, ...]:
+        return self.uri if isinstance(self.uri, tuple) else tuple(filter(None, [self.uri]))
+
+    @property
+    def is_array(self) -> bool:
+        return isinstance(self.uri, tuple)
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        """For each radio, as is `gains_db`."""
+        return self.model if isinstance(self.model, tuple) else (self.model,) * self._radios
+
+    @property
+    def gains_db(self) -> tuple[float, ...]:
+        return self.gain_db if isinstance(self.gain_db, tuple) else (self.gain_db,) * self._radios
+
+    @property
+    def mean_gain_db(self) -> float:
+        """The gain that stands for P0 where one figure is needed: that of the mean power."""
+        gains = self.gain_db
+        return to_db(fmean(map(from_db, gains))) if isinstance(gains, tuple) else gains
+
+    def assumed_ports(self, antennas: int) -> list[int]:
+        """Each radio's ports, as stated. Where that is `auto`, the fewest that make `antennas`."""
+        ports = [PORTS.get(model, 1) for model in self.models]
+        for most in (2, 4) if len(ports) == 1 else (2,):
+            for number, model in enumerate(self.models):
+                if model == "auto" and sum(ports) < antennas:
+                    ports[number] = most
+        return ports
+
+    def antenna_gains_db(self, antennas: int, ports: Sequence[int] | None = None) -> list[float]:
+        """The gain at which each antenna sends P0, if the radios have these `ports`."""
+        counts = zip(self.gains_db, ports or self.assumed_ports(antennas), strict=True)
+        return [gain for gain, count in counts for _ in range(count)][:antennas]
+
+    @property
+    def _radios(self) -> int:
+        return max(len(self.uris), 1)
+
     @model_validator(mode="before")
     @classmethod
-    def _is_one_radio(cls, value: Any) -> Any:
+    def _is_one_section(cls, value: Any) -> Any:
         if isinstance(value, list):
-            raise ValueError(_SEVERAL_RADIOS)
+            raise ValueError("must be a mapping. For an array, make its uri a list of addresses")
         return value
+
+    @model_validator(mode="after")
+    def _fits_its_radios(self) -> Self:
+        for key, values in (("model", self.models), ("gain_db", self.gains_db)):
+            if len(values) != self._radios:
+                raise KeyProblem(
+                    key, f"has {len(values)} values, for {self._radios} radio(s) in uri"
+                )
+        same = [uri.lower().removesuffix(":30431") for uri in self.uris]  # the daemon's own port
+        if twice := [
+            uri for uri, name in zip(self.uris, same, strict=True) if same.count(name) > 1
+        ]:
+            raise KeyProblem("uri", f"lists the radio {twice[-1]} twice")
+        if self.is_array and self.steering == "dds":
+            raise KeyProblem(
+                "steering",
+                "dds cannot steer an array: a tone generator cannot sit at 0 Hz and restarts at "
+                "each write, so each radio's phase would be new. Use buffer",
+            )
+        return self
 
 
 class ReceiverConfig(Section):

@@ -19,6 +19,7 @@ _PLUTO = {
     "iq_gain_db": 0.2,
     "iq_phase_deg": 1.0,
     "stale_buffers": 4,
+    "phase_drift_deg_per_s": 1.0,
 }
 """Two Plutos at opposite ends of their tolerance. The offset and the buffers are documented; the
 other levels are assumed, on the pessimistic side."""
@@ -37,6 +38,8 @@ class ImpairmentsConfig(Section):
     converter_bits: Whole = Field(12, ge=2, le=24)
     adc_headroom_db: Number = Field(18.0, ge=-40, le=120)
     stale_buffers: Whole = Field(0, ge=0, le=64)
+    phase_drift_deg_per_s: Number = Field(0.0, ge=0, le=1e5)
+    radio_offsets_ppm: tuple[Annotated[Number, Field(ge=-200, le=200)], ...] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -74,6 +77,7 @@ class FaultsConfig(Section):
 class EmulatorConfig(Section):
     start: Choice[Literal["booted", "dirty"]] = "booted"
     rearm_s: Number = Field(0.005, ge=0, le=0.4)
+    round_trip_s: Number = Field(0.0, ge=0, le=0.05)
     usb_bytes_per_s: Number = Field(20e6, ge=1e6)
     harvester_time_constant_s: Number = Field(0.001, ge=1e-9, le=100)
     profiler_rate_hz: Number = Field(5.0, ge=1, le=500)

@@ -59,7 +59,8 @@ class Radio:
     """`sdr` is the pyadi-iio object, and the only thing that holds the libiio context.
 
     `settings` collects what was read back. `transmit_offset` and `receive_offset` say how far the
-    WPT tone is above each oscillator, in cycles per sample, once the radio is tuned.
+    WPT tone is above each oscillator, in cycles per sample, once the radio is tuned. In an array,
+    `own_xo_correction` is what the radio had before it was given the common value.
     """
 
     def __init__(self, uri: str, sdr: Any, ports: int) -> None:
@@ -76,6 +77,7 @@ class Radio:
             if name in attributes
         }
         self.settings: dict[str, float | str | list[str]] = {}
+        self.own_xo_correction: int | None = None
         self.transmit_offset = self.receive_offset = 0.0
 
     def free_buffers(self) -> None:

@@ -57,7 +57,8 @@ def tune(radio: Radio, bench: BenchConfig, tone_hz: float, transmits: bool, rece
             radio.settings["tx_bandwidth_hz"] = width = _set_bandwidth(chip.transmitter, rate)
             if bench.transmitter.calibrate_quadrature:
                 _calibrate_quadrature(chip, bench.carrier_hz)
-            offset = SUBCARRIER
+            # An array's tone is at the oscillators, where no radio's start time turns its phase.
+            offset = 0.0 if bench.is_array else SUBCARRIER
             while offset * rate > _FLAT_SHARE * width:
                 offset /= 2
             radio.transmit_offset = _place(chip.transmitter, tone_hz, offset, rate)

@@ -24,7 +24,9 @@ def hold_radio(identity: str, uri: str) -> Iterator[None]:
             folder.mkdir(exist_ok=True)
             with suppress(PermissionError):
                 folder.chmod(0o777)
-            stack.enter_context(FileLock(folder / name, mode=0o666).acquire(timeout=0))
+            stack.enter_context(
+                FileLock(folder / name, mode=0o666, thread_local=False).acquire(timeout=0)
+            )
         except Timeout:
             raise InputError(
                 f"{uri}: is in use by another wpt-hil process. Wait for it, or stop it"

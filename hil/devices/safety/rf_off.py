@@ -1,6 +1,7 @@
 """Turning a radio's RF off. It needs libiio alone, so that the watchdog starts quickly."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -48,12 +49,24 @@ def _force(channels: list[Any], name: str, value: float) -> list[str]:
     return problems
 
 
-def turn_off(uri: str) -> None:
-    """Silence the radio at `uri` over a connection of its own."""
+def turn_off(uris: Sequence[str]) -> None:
+    """Silence these radios at the same time, each over a connection of its own."""
+    with ThreadPoolExecutor(len(uris)) as threads:
+        problems = [problem for problem in threads.map(try_turn_off, uris) if problem]
+    if problems:
+        raise DeviceError(
+            f"RF MAY STILL BE ON at {'; and at '.join(problems)}. "
+            "Switch off the amplifier, then the radio"
+        )
+
+
+def try_turn_off(uri: str, xo_correction: int | None = None) -> str | None:
+    """Silence one radio, and give it back its `xo_correction`. Returns what went wrong."""
     try:
-        return silence(connect(uri))
+        silence(context := connect(uri))
     except DeviceError as error:
-        problem = str(error)  # not chained: its traceback would keep a USB radio open
-    raise DeviceError(
-        f"RF MAY STILL BE ON at {uri}: {problem}. Switch off the amplifier, then the radio"
-    )
+        return f"{uri}: {error}"  # not raised: its traceback would keep a USB radio open
+    for chip in context.devices if xo_correction else []:
+        with suppress(KeyError, OSError):
+            chip.attrs["xo_correction"].value = str(xo_correction)
+    return None

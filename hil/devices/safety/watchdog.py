@@ -1,9 +1,10 @@
 """A separate process that turns RF off when the controller dies or hangs.
 
 The controller writes a byte to the watchdog's standard input ten times a second. If the bytes stop
-or the pipe closes, the watchdog silences the radio and exits.
+or the pipe closes, the watchdog silences the radios and exits.
 """
 
+import json
 import os
 import queue
 import signal
@@ -11,26 +12,32 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from hil.common.errors import DeviceError, InputError
+from hil.common.errors import DeviceError
 from hil.devices.libiio import load_iio
-from hil.devices.safety.rf_off import turn_off
+from hil.devices.safety.rf_off import try_turn_off
 
 _BEAT_S = 0.1
 _GRACE_S = 0.7
 """How long the controller's loop may go without a sign of life, beyond a wait that it announced."""
 _SILENCE_S = 0.8
+_INSIST_S = 2.0
 _BEAT, _DISMISS = b".", b"q"
 
 
 class Watchdog:
-    """The controller's side. A thread sends the beats, but only while `keep_alive` is called."""
+    """The controller's side. A thread sends the beats, but only while `keep_alive` is called.
 
-    def __init__(self, uri: str) -> None:
+    `radios` are the addresses, each with the `xo_correction` to give back to it, if any.
+    """
+
+    def __init__(self, radios: Mapping[str, int | None]) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__, uri, str(os.getpid())],
+            [sys.executable, "-m", __name__, json.dumps(radios), str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=Path(__file__).parents[3],
@@ -85,7 +92,7 @@ class Watchdog:
                     return
 
 
-def _watch(uri: str, controller: int) -> int:
+def _watch(radios: dict[str, int | None], controller: int) -> int:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
@@ -105,19 +112,24 @@ def _watch(uri: str, controller: int) -> int:
         if byte == _DISMISS:
             return 0
     except queue.Empty:
-        if uri.startswith("usb:"):  # only one process can hold a USB radio
+        if any(uri.startswith("usb:") for uri in radios):  # one process at a time holds those
             with suppress(OSError):
                 os.kill(controller, getattr(signal, "SIGKILL", signal.SIGTERM))
-    for attempts_left in reversed(range(10)):
-        try:
-            turn_off(uri)
-            return 0
-        except (DeviceError, InputError) as error:
-            if not attempts_left:
-                print(f"wpt-hil watchdog: {error}", file=sys.stderr)
-            time.sleep(0.2)
-    return 1
+    with ThreadPoolExecutor(len(radios)) as threads:  # one that hangs holds up no other
+        return int(not all(list(threads.map(_insist, radios, radios.values()))))
+
+
+def _insist(uri: str, xo_correction: int | None) -> bool:
+    """Whether the radio could be turned off, within a few attempts."""
+    deadline = time.monotonic() + _INSIST_S
+    while problem := try_turn_off(uri, xo_correction):
+        if time.monotonic() > deadline:
+            owed = f" Its xo_correction was {xo_correction}." if xo_correction else ""
+            print(f"wpt-hil watchdog: RF MAY STILL BE ON at {problem}.{owed}", file=sys.stderr)
+            return False
+        time.sleep(0.2)
+    return True
 
 
 if __name__ == "__main__":
-    sys.exit(_watch(sys.argv[1], int(sys.argv[2])))
+    sys.exit(_watch(json.loads(sys.argv[1]), int(sys.argv[2])))

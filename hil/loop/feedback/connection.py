@@ -16,11 +16,12 @@ Connection = LocalConnection | RemoteConnection
 def open_connection(plans: Sequence[Plan]) -> Iterator[Connection]:
     """A connection with a receiver behind it. A separate receiver has passed the handshake."""
     bench = plans[0].bench
-    connection = (
-        RemoteConnection(bench.feedback, settings_of(plans))
-        if bench.is_remote
-        else LocalConnection()
-    )
+    connection: Connection
+    if bench.is_remote:
+        is_array = any(plan.bench.is_array for plan in plans)
+        connection = RemoteConnection(bench.feedback, settings_of(plans), is_array)
+    else:
+        connection = LocalConnection()
     with closing(connection):
         if isinstance(connection, RemoteConnection):
             connection.await_receiver(refusal_is_final=True)

@@ -42,6 +42,7 @@ def _point_settings(plan: Plan) -> Settings:
     # The hosts keep the file in different places, and may round its scaling differently.
     values["channel"]["file"] = None if trace is None else f"{trace.shape} {trace.sum():.3f}"
     values["waveform"] = vars(plan.layout) if plan.layout else {}
+    values["bench"]["is an array"] = config.bench.is_array
     return _flat(values)
 
 

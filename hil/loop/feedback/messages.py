@@ -12,14 +12,15 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from hil.config import size_limits
 
 VERSION = 1
-FEATURES = ["tone_at_carrier", "follow_pilots"]
-"""The optional fields of a request that our receiver obeys."""
+FEATURES = ["tone_at_carrier", "follow_pilots", "waveform", "array"]
+"""What our receiver can do beyond the first release: obey these fields, and hear an array."""
 
 _ENVELOPE = re.compile(rb"wpt-hil/(\d{1,9}) ([0-9a-fA-F]{8}) ")
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 _Bounded = Annotated[float, Field(ge=-1e12, le=1e12)]
 _Level = Annotated[float, Field(ge=0, le=size_limits.LEVEL)]
 _Gain = Annotated[int, Field(ge=-200, le=200)]
+_Length = Annotated[int, Field(ge=0, le=size_limits.CAPTURE_SAMPLES)]
 _Text = Annotated[str, Field(max_length=2000)]
 
 
@@ -37,7 +38,7 @@ class _Message(BaseModel):
 
 
 class Hello(_Message):
-    """The receiver says how it is set up, and which optional fields of a request it obeys.
+    """The receiver says how it is set up, and which of the `FEATURES` it has.
 
     It repeats this whenever it is idle.
     """
@@ -91,6 +92,7 @@ class Train(_Listen):
     thresholds: Annotated[list[_Level | None], Field(min_length=2)]
     abandon_below: list[_Level]
     follow_pilots: bool = False
+    waveform: dict[Literal["chip", "guard", "block"], _Length] | None = None
 
 
 class Sound(_Listen):
@@ -127,6 +129,7 @@ class Power(Exchange):
     noise: _Level
     gain_db: _Gain
     clipped: bool = False
+    carrier_offset_hz: _Bounded | None = None
 
 
 class Failure(Exchange):

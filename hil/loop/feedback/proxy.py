@@ -41,10 +41,12 @@ class ReceiverProxy:
     def begin_frame(self, point: int, frame: int) -> None:
         self._point, self._frame = point, frame
 
-    def train(self, rules: Rules, added_noise: float) -> Feedback:
+    def train(self, rules: Rules, added_noise: float, waveform: Any = None) -> Feedback:
+        """`waveform` holds the lengths in which what is on the air differs from the plan's."""
         stopping = rules.stopping
         request = Train(
             **self._common(),
+            waveform=waveform,
             follow_pilots=self.follow_pilots,
             unit_amplitude=self.unit_amplitude,
             added_noise=added_noise,

@@ -40,8 +40,10 @@ class RemoteConnection:
     `features` are those of the receiver that was accepted last.
     """
 
-    def __init__(self, config: FeedbackConfig, settings: handshake.Settings) -> None:
-        self._config, self._settings = config, settings
+    def __init__(
+        self, config: FeedbackConfig, settings: handshake.Settings, is_array: bool
+    ) -> None:
+        self._config, self._settings, self._is_array = config, settings, is_array
         self._peer: bytes | None = None
         self.features: list[str] = []
         self._answering = False
@@ -131,6 +133,8 @@ class RemoteConnection:
             return message if sender == self._peer else None
         if differing := handshake.differences(self._settings, message.settings):
             self._refuse(sender, differing)
+        elif self._is_array and "array" not in message.features:
+            self._refuse(sender, "it cannot hear an array. Upgrade wpt-hil on the receiver's host")
         elif not self._answering:  # a receiver that is at work is not pushed out by another
             self._peer, self._refused, self.features = sender, None, message.features
         return None

@@ -13,19 +13,17 @@ class Board:
     which has a narrower range than the AD9361.
     """
 
+    name: str
     chips: int
     ports: int
     is_pluto: bool
     is_ad9363: bool = False
     highest_rate_hz: int = 61_440_000
+    xo_correction_hz: int = 40_000_000
 
     @property
     def idle_dds_scale(self) -> float:
         return 0.0 if self.is_pluto else 0.25
-
-    @property
-    def xo_correction_hz(self) -> int:
-        return 40_000_159 if self.is_pluto else 40_000_000
 
     @property
     def widest_filter_hz(self) -> int:
@@ -37,9 +35,17 @@ class Board:
         return 46_875_001 if transmit else 70_000_000, 6_000_000_000
 
 
-BOARDS = {
-    "pluto": Board(chips=1, ports=1, is_pluto=True, is_ad9363=True),
-    "pluto_2r2t": Board(chips=1, ports=2, is_pluto=True, highest_rate_hz=30_720_000),
-    "ad9361": Board(chips=1, ports=2, is_pluto=False),
-    "fmcomms5": Board(chips=2, ports=2, is_pluto=False),
-}
+_ALL = [
+    Board("pluto", chips=1, ports=1, is_pluto=True, is_ad9363=True, xo_correction_hz=40_000_159),
+    Board(
+        "pluto_2r2t",
+        chips=1,
+        ports=2,
+        is_pluto=True,
+        highest_rate_hz=30_720_000,
+        xo_correction_hz=40_000_159,
+    ),
+    Board("ad9361", chips=1, ports=2, is_pluto=False),
+    Board("fmcomms5", chips=2, ports=2, is_pluto=False),
+]
+BOARDS = {board.name: board for board in _ALL}

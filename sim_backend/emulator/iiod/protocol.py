@@ -1,6 +1,7 @@
 """One client's connection, in the text protocol of libiio 0.x."""
 
 import re
+import time
 from io import BufferedIOBase
 
 from sim_backend.emulator.iiod.radio import Address, EmulatedRadio
@@ -18,6 +19,7 @@ class Connection:
         self._opened: set[str] = set()
 
     def serve(self) -> None:
+        self._travel()  # the handshake of TCP
         try:
             while (line := self._source.readline(_LONGEST_LINE)).endswith(b"\n"):
                 words = line.decode("ascii", "replace").split()
@@ -29,6 +31,7 @@ class Connection:
                         reply = self._execute(words)
                     except Refused as refusal:
                         reply = b"%d\n" % -refusal.errno
+                    self._travel()
                     self._sink.write(reply)
         except EOFError:
             return
@@ -89,9 +92,14 @@ class Connection:
             raise Refused(EBUSY)
         if size != buffer.size:
             raise Refused(EINVAL)
+        self._travel()
         self._sink.write(b"0\n")
         self._radio.push(buffer, self._payload(size))
         return b"%d\n" % size
+
+    def _travel(self) -> None:
+        if delay_s := self._radio.delays.round_trip_s:
+            time.sleep(delay_s)
 
     def _payload(self, size: int) -> bytes:
         if len(payload := self._source.read(size)) < size:

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import threading
 import time
 from collections import Counter, deque
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ import numpy as np
 
 from dsp.arrays import Complex
 from dsp.units import dbm_to_watts, from_db
-from sim_backend.emulator.iiod.boards import BOARDS, IDENTITY
+from sim_backend.emulator.iiod.boards import IDENTITY, Board
 from sim_backend.emulator.iiod.converters import Converter, Dac
 from sim_backend.emulator.iiod.leftovers import leftovers
 from sim_backend.emulator.iiod.sysfs import (
@@ -48,6 +49,7 @@ class Delays:
 
     rearm_s: float = 0.005
     usb_bytes_per_s: float = 20e6
+    round_trip_s: float = 0.0
 
 
 @dataclass
@@ -69,15 +71,26 @@ class Buffer:
 
 
 class EmulatedRadio:
-    """A board of the given `model`. Its outputs reach the `medium` only if it `transmits`.
+    """A `board` whose outputs reach the `medium` only if it `transmits`.
+
+    It runs on a clock of `reference_hz`, or else on a crystal that its `xo_correction` describes.
 
     `commands` counts what clients ask for, `touched` collects the attributes they use, and
     `bursts_hz` lists where each calibration sent.
     """
 
-    def __init__(self, model: str, medium: Medium, delays: Delays, transmits: bool) -> None:
-        self.board = board = BOARDS[model]
-        self._medium, self._delays = medium, delays
+    def __init__(
+        self,
+        board: Board,
+        medium: Medium,
+        delays: Delays,
+        transmits: bool,
+        reference_hz: float | None = None,
+    ) -> None:
+        self.board, self._medium, self.delays = board, medium, delays
+        self._reference_hz = reference_hz or board.xo_correction_hz
+        self.sender = medium.add_sender(board.chips * board.ports) if transmits else None
+        self._lock = threading.RLock()
         self._transmits, self._rng = transmits, medium.generator()
         self._phases = self._rng.random(board.chips)
         self.chips: list[Transceiver] = []
@@ -101,7 +114,7 @@ class EmulatedRadio:
         self.bursts_hz: list[float] = []
         self.short_reads = 0
         identity = {
-            "hw_model": f"{IDENTITY} ({model})",
+            "hw_model": f"{IDENTITY} ({board.name})",
             "hw_serial": f"emulated-{secrets.token_hex(6)}",
         }
         self.xml = context_xml(self._devices, IDENTITY, identity)
@@ -112,17 +125,17 @@ class EmulatedRadio:
         devices = {device.name: device for device in self._devices.values()}
         names = [[part.device.name for part in kind] for kind in (self._dacs, self._adcs)]
         chips = [chip.device.name for chip in self.chips]
-        with self._medium.lock:
+        with self._lock:
             for device, kind, channel, name, text in leftovers(self.board, chips, *names):
                 devices[device].find(kind, channel, name).store(text)
             self._emit()
 
     def read(self, address: Address) -> str:
-        with self._medium.lock:
+        with self._lock:
             return str(self._touch(address).find(*address[1:]).show())
 
     def write(self, address: Address, text: str) -> None:
-        with self._medium.lock:
+        with self._lock:
             self._touch(address).find(*address[1:]).store(text)
             if address[1::2] != ("INPUT", "hardwaregain"):
                 self._emit()
@@ -144,7 +157,7 @@ class EmulatedRadio:
             or not 0 < buffer.size <= _LARGEST_BLOCK
         ):
             raise Refused(EINVAL)
-        with self._medium.lock:
+        with self._lock:
             if device.name in self._buffers:
                 raise Refused(EBUSY)
             self._buffers[device.name] = buffer
@@ -155,7 +168,7 @@ class EmulatedRadio:
                     self._enqueue(buffer)
 
     def close(self, device_id: str) -> None:
-        with self._medium.lock:
+        with self._lock:
             device = self._devices[device_id]
             del self._buffers[device.name]
             if device is self._dacs[0].device:
@@ -168,7 +181,7 @@ class EmulatedRadio:
         return self._buffers[device.name]
 
     def push(self, buffer: Buffer, payload: bytes) -> None:
-        time.sleep(self._delays.rearm_s + len(payload) / self._delays.usb_bytes_per_s)
+        time.sleep(self.delays.rearm_s + len(payload) / self.delays.usb_bytes_per_s)
         top_bits = np.frombuffer(payload, "<i2") & ~np.int16(0xF)
         samples = (top_bits.astype(np.float32) / 2**15).view(np.complex64)
         self._play(buffer, samples.reshape(-1, len(buffer.streams) // 2).T)
@@ -182,7 +195,7 @@ class EmulatedRadio:
             self._enqueue(buffer)
         start, buffer.lent = buffer.queued.popleft(), True
         full = start + buffer.samples / self._adcs[0].sample_rate_hz
-        time.sleep(max(full - time.perf_counter(), 0) + buffer.size / self._delays.usb_bytes_per_s)
+        time.sleep(max(full - time.perf_counter(), 0) + buffer.size / self.delays.usb_bytes_per_s)
         block = np.zeros((buffer.samples, len(buffer.streams)), "<i2")
         chip = self.chips[0]
         tests = {name: test.value for name, test in chip.tests.items()}
@@ -210,7 +223,7 @@ class EmulatedRadio:
         buffer.filled_until = start + buffer.samples / self._adcs[0].sample_rate_hz
 
     def _play(self, buffer: Buffer, waveform: Complex | None) -> None:
-        with self._medium.lock:
+        with self._lock:
             buffer.waveform = waveform
             self._emit()
 
@@ -245,12 +258,12 @@ class EmulatedRadio:
     def _tuning(self, side: bool) -> Tuning:
         """What the first chip really makes. A wrong `xo_correction` moves both frequencies."""
         chip, core = self.chips[0], (self._dacs if side else self._adcs)[0]
-        error = self.board.xo_correction_hz / chip.xo_correction_hz
+        error = self._reference_hz / chip.xo_correction_hz
         return Tuning(chip.oscillator_hz(side) * error, core.sample_rate_hz * error)
 
     def _emit(self) -> None:
         """Tell the medium what leaves each port now, in √W."""
-        if not self._transmits:
+        if self.sender is None:
             return
         outputs = [
             self._output(chip, port)
@@ -260,7 +273,7 @@ class EmulatedRadio:
         emission = np.empty((len(outputs), max(map(len, outputs))), np.complex64)
         for row, output in zip(emission, outputs, strict=True):
             row[:] = output if len(output) in (1, len(row)) else np.resize(output, len(row))
-        self._medium.emit(emission, self._tuning(TX))
+        self._medium.emit(self.sender, emission, self._tuning(TX))
 
     def _output(self, number: int, port: int) -> Complex:
         chip = self.chips[number]
