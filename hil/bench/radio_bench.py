@@ -33,9 +33,9 @@ from hil.devices.radios.receiver import IioReceiver
 from hil.devices.radios.tuning import check_tuning
 from hil.devices.safety import levels
 from hil.devices.safety.waits import AnnouncedReceiver, WallClock
-from hil.loop.devices import Devices
+from hil.loop.devices import Devices, Shortcuts
 from hil.loop.feedback.connection import Connection, exchange_over
-from hil.loop.feedback.messages import Request
+from hil.loop.feedback.messages import Request, Train
 from hil.loop.feedback.proxy import ReceiverProxy, coefficients
 from hil.loop.receiver import ReceiverEnd
 from hil.plans.bench_checks import check_limits
@@ -85,7 +85,7 @@ class RadioBench:
         for shared in plans.values():  # the plan had to assume which radios have two ports
             check_limits(shared, self._ports)
         self.sending = [r for n, r in enumerate(senders) if sum(self._ports[:n]) < antennas]
-        radio = IioReceiver(hearer, config) if hearer else None
+        self.hearer = radio = IioReceiver(hearer, config) if hearer else None
         self.instrument = self._open_instrument([] if again else plans.values(), stack)
         self.transmitter, watchdog = stack.enter_context(
             transmitting(senders, config, antennas, self.peak_power)
@@ -127,7 +127,12 @@ class RadioBench:
             receiver=self.receiver,
             meter=meter,
             clock=clock,
-            layout=self._layout(plan),
+            layout=(layout := self._layout(plan)),
+            shortcuts=Shortcuts(
+                partial(self._expect_training, layout),
+                partial(self.transmitter.expect, None),
+                self.transmitter.can_turn,
+            ),
             unit_w=antenna_unit_w(plan, self._ports),
             begin_frame=partial(emulator.begin_frame, plan) if emulator else lambda frame: None,
             unit_dbm=unit_dbm,
@@ -205,8 +210,16 @@ class RadioBench:
         self.warnings += meter.warnings
         return meter
 
+    def _expect_training(self, layout: TrainingLayout | None) -> None:
+        assert layout is not None
+        self.transmitter.expect(layout.period)
+        if self.hearer and self._config.sync_attempts > 1:
+            self.hearer.expect(layout.capture)
+
     def _radio_for(self, request: Request) -> Receiver:
         assert self._radio is not None
+        if self.hearer and not isinstance(request, Train):  # a stale capture would not show
+            self.hearer.forget()
         return self._radio
 
     def _probe(self, plan: Plan) -> Probe:

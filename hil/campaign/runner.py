@@ -71,15 +71,15 @@ class Runner:
             self._close_bench()
 
     def _frames(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
-        controller, connection = Controller(plan), self._connection
         devices, end = self._open(plan)
+        controller, connection = Controller(plan, devices), self._connection
         if position.state:
             controller.policy.restore(position.state["agent"])
             if not plan.bench.has_radios:
                 devices.clock.sleep_until(position.state["clock_ns"])
         for frame in range(position.frames, stop):
             end.last_capture = None
-            record = controller.run_frame(devices, frame)
+            record = controller.run_frame(frame, is_last=frame + 1 == stop)
             for watch in self._watches[record.point]:
                 for kind, warning in watch.warnings(record).items():
                     self._warn(warning, kind)
@@ -94,6 +94,7 @@ class Runner:
                 continue
             if plan.bench.has_radios:
                 devices, end = self._reopen(plan)
+                controller.use(devices)
 
     def _has_new_receiver(self) -> bool:
         """Whether a receiver of another release took over, which needs the tone elsewhere."""

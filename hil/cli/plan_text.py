@@ -45,10 +45,14 @@ def _show_on_air(points: Sequence[dict[str, Any]]) -> None:
             quantity(point["on_air"]["sent_j"], "J"),
             quantity(point["on_air"]["dc_j"], "J"),
             quantity(point["on_air"]["dc_power_w"], "W"),
-            f"{100 * point['on_air']['efficiency']:.3g} %",
+            _efficiency(point["on_air"]["efficiency"]),
             percent(point["on_air"]["overhead"]),
         ],
     )
+
+
+def _efficiency(share: float) -> str:
+    return f"{100 * share:.3g} %" if share <= 1 else "not physical"
 
 
 def _show_bands(points: Sequence[dict[str, Any]]) -> None:

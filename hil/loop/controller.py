@@ -1,6 +1,9 @@
 """The transmitting end of a frame."""
 
 import math
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -12,7 +15,7 @@ from dsp.streams import Stream, generator
 from dsp.units import to_db
 from dsp.waveform.training import frame_waveform
 from hil.common.errors import BeamLost, DeviceError
-from hil.devices.protocols import Clock, Reading, Transmitter
+from hil.devices.protocols import Reading
 from hil.loop.devices import Devices
 from hil.loop.feedback.messages import Feedback, FrameFailure
 from hil.loop.feedback.proxy import coefficients
@@ -22,69 +25,101 @@ from hil.plans.plan import Plan
 
 
 class Controller:
-    """Runs the frames of one point. `lost_device` says that the last one needs a reconnection."""
+    """Runs the frames of one point on its `devices`.
 
-    def __init__(self, plan: Plan) -> None:
+    `lost_device` says that the last frame needs a reconnection, and `listen_s` how long it waited
+    for feedback.
+    """
+
+    def __init__(self, plan: Plan, devices: Devices) -> None:
         self._plan, self.policy, self.lost_device = plan, plan.start(), False
         self._ended_ns: int | None = None
-        self._slot_ns = round(plan.bench.slot_s * 1e9)
+        self._slot_ns, self.listen_s = round(plan.bench.slot_s * 1e9), 0.0
+        self._steering_ns: deque[int] = deque(maxlen=8)
+        self.use(devices)
 
-    def run_frame(self, devices: Devices, frame: int) -> FrameRecord:
-        clock, began_ns = devices.clock, devices.clock.now_ns()
+    def use(self, devices: Devices) -> None:
+        """Go on with these, after a reconnection."""
+        self._devices, self._clock = devices, devices.clock
+        self._sender = CountedTransmitter(devices)
+
+    def run_frame(self, frame: int, is_last: bool = True) -> FrameRecord:
+        """Unless the frame `is_last`, radios get ready for the next, and may keep the beam on."""
+        devices, began_ns = self._devices, self._clock.now_ns()
         record = FrameRecord(self._plan.index, frame, start_s=began_ns / 1e9)
-        sender = CountedTransmitter(devices.transmitter, clock, devices.unit_w)
         devices.begin_frame(frame)
         devices.receiver.begin_frame(record.point, frame)
         fading = devices.fading(frame) if devices.fading else np.ones(1, complex)
-        self.lost_device, slots, estimate = False, 0, None
+        self.lost_device, slots, estimate, held = False, 0, None, None
         try:
             if self.policy.rules.stopping.longest:
-                self._send_training(devices, sender, record, fading)
-                slots, estimate = self._await_feedback(devices, sender, record)
-            weights, power = self._aim(devices, frame, slots, estimate)
-            end_ns = self._steer(clock, sender, record, slots, weights * fading * math.sqrt(power))
+                self._send_training(record, fading)
+                slots, estimate = self._await_feedback(record, began_ns)
+            weights, power = self._aim(frame, slots, estimate)
+            sent = weights * fading * math.sqrt(power)
+            end_ns = self._steer(record, slots, sent, began_ns)
             self._note_beam(record, slots, estimate, weights, power)
-            self._harvest(devices, record, slots, end_ns)
+            self._harvest(record, slots, end_ns)
+            if devices.shortcuts and not (is_last or slots or self.lost_device):
+                held = sent
         except FrameFailure as failure:
             record.status, record.detail = failure.cause, str(failure)
         except DeviceError as error:
             record.status, record.detail, self.lost_device = "device", str(error), True
-        self._end(clock, sender, record, began_ns)
+        with self._noting_loss(record):
+            if held is None:
+                self._sender.mute()
+            else:
+                self._sender.beam(held)  # it changes nothing, but a fault would show
         used, estimate = (slots, estimate) if record.status == OK else (None, None)
         self.policy.observe(used, estimate, record.radiated, record.meter_power_w)
+        if devices.shortcuts and self.policy.rules.stopping.longest and not is_last:
+            with self._noting_loss():
+                self._sender.mute()
+                devices.shortcuts.expect_training()
+        since_ns, self._ended_ns = self._ended_ns or began_ns, self._clock.now_ns()
+        record.sent_j = self._sender.take_joules()
+        record.elapsed_s = (self._ended_ns - since_ns) / 1e9
         return record
 
-    def _send_training(
-        self, devices: Devices, sender: Transmitter, record: FrameRecord, fading: Complex
-    ) -> None:
-        layout, rules, started = devices.layout, self.policy.rules, devices.clock.now_ns()
+    @contextmanager
+    def _noting_loss(self, record: FrameRecord | None = None) -> Iterator[None]:
+        """A radio that an array lost during the beam spoils that frame's `record`."""
+        try:
+            yield
+        except DeviceError as error:
+            self.lost_device = True
+            if record and isinstance(error, BeamLost) and record.status == OK:
+                record.fail("device", str(error))
+
+    def _send_training(self, record: FrameRecord, fading: Complex) -> None:
+        layout, rules, started = self._devices.layout, self.policy.rules, self._clock.now_ns()
         assert layout is not None
         pilots = rules.pilot_block.pilots * fading
-        sender.transmit(frame_waveform(layout, record.point, record.frame, pilots))
-        record.arm_s = (devices.clock.now_ns() - started) / 1e9
+        self._sender.transmit(frame_waveform(layout, record.point, record.frame, pilots))
+        record.arm_s = (self._clock.now_ns() - started) / 1e9
         record.radiated = rules.stopping.longest  # unless feedback ends it sooner
 
-    def _await_feedback(
-        self, devices: Devices, sender: Transmitter, record: FrameRecord
-    ) -> tuple[int, Estimate]:
-        clock, armed, lengths = devices.clock, devices.clock.now_ns(), None
+    def _await_feedback(self, record: FrameRecord, began_ns: int) -> tuple[int, Estimate]:
+        devices, armed_ns, lengths = self._devices, self._clock.now_ns(), None
         if devices.layout != self._plan.layout:
             lengths = dict(vars(devices.layout).items() - vars(self._plan.layout).items())
         try:
             feedback = devices.receiver.train(self.policy.rules, devices.added_noise, lengths)
-            sender.mute()
-            # The pilots on the air are short. The rest of a long slot is waited out in silence.
-            clock.sleep_until(armed + feedback.slots * self._slot_ns)
         finally:
-            record.training_s = (clock.now_ns() - armed) / 1e9
+            record.training_s = self.listen_s = (self._clock.now_ns() - armed_ns) / 1e9
+        self._sender.mute()
+        if devices.shortcuts:
+            devices.shortcuts.expect_beam()
+        slots_s = (began_ns + feedback.slots * self._slot_ns - armed_ns) / 1e9
+        record.training_s = max(record.training_s, slots_s)
         record.snr_db, record.carrier_offset_hz = feedback.snr_db, feedback.carrier_offset_hz
         record.clipped, record.captures = feedback.clipped, feedback.captures
         return feedback.slots, self._estimate(feedback)
 
-    def _aim(
-        self, devices: Devices, frame: int, slots: int, estimate: Estimate | None
-    ) -> tuple[Complex, float]:
-        oracle = devices.true_channel if self._plan.rules.steering.beamformer == "perfect" else None
+    def _aim(self, frame: int, slots: int, estimate: Estimate | None) -> tuple[Complex, float]:
+        is_told = self._plan.rules.steering.beamformer == "perfect"
+        oracle = self._devices.true_channel if is_told else None
         randomness = partial(generator, self._plan.seed, Stream.BEAM, frame)
         channels = oracle()[None] if oracle else None
         beam, power = self.policy.aim(
@@ -92,22 +127,27 @@ class Controller:
         )
         return beam.weights[0], float(power[0])
 
-    def _steer(
-        self, clock: Clock, sender: Transmitter, record: FrameRecord, slots: int, weights: Complex
-    ) -> int:
-        """Put the beam on the air once the feedback slots are over. Returns the frame's end."""
-        link, decided = self._plan.link, clock.now_ns()
-        if slots and link.feedback_slots:
-            # Re-arming takes part of this time, and should take as long as it just did.
-            pause_ns = link.feedback_slots * self._slot_ns - round(record.arm_s * 1e9)
-            clock.sleep_until(decided + pause_ns)
-        sender.beam(weights)
-        record.steer_s = (clock.now_ns() - decided) / 1e9
-        return decided + (link.slots - slots) * self._slot_ns
+    def _steer(self, record: FrameRecord, slots: int, weights: Complex, began_ns: int) -> int:
+        """Put the beam on the air as the training and feedback slots end. Returns the frame's end.
 
-    def _harvest(self, devices: Devices, record: FrameRecord, slots: int, end_ns: int) -> None:
+        The pilots on the air are short. So long slots have room for arming, listening and steering,
+        and the rest of them is waited out in silence.
+        """
+        link, clock = self._plan.link, self._clock
+        decided_ns = max(clock.now_ns(), began_ns + slots * self._slot_ns)
+        if slots:
+            due_ns = decided_ns + link.feedback_slots * self._slot_ns
+            clock.sleep_until(due_ns - min(self._steering_ns, default=0))
+        asked_ns = clock.now_ns()
+        self._sender.beam(weights)
+        if slots:
+            self._steering_ns.append(clock.now_ns() - asked_ns)
+        record.steer_s = max(clock.now_ns() - decided_ns, 0) / 1e9
+        return decided_ns + (link.slots - slots) * self._slot_ns
+
+    def _harvest(self, record: FrameRecord, slots: int, end_ns: int) -> None:
         """Read the meter, and hold the beam until the frame ends."""
-        began = devices.clock.now_ns()
+        devices, began = self._devices, self._clock.now_ns()
         try:
             reading = devices.meter.measure(max(end_ns - began, 0) / 1e9)
         except DeviceError as error:
@@ -128,19 +168,6 @@ class Controller:
         record.energy = None if rf is None else symbols * rf / self._plan.unit_power_w
         record.dc_power_w = None if dc is None else dc * symbols / link.symbols
         record.dc_energy_j = None if dc is None else dc * record.wpt_s
-
-    def _end(
-        self, clock: Clock, sender: CountedTransmitter, record: FrameRecord, began_ns: int
-    ) -> None:
-        """Mute, and note what the frame really sent and took, the pause before it included."""
-        try:
-            sender.mute()
-        except DeviceError as error:
-            self.lost_device = True
-            if isinstance(error, BeamLost) and record.status == OK:
-                record.fail("device", str(error))
-        since_ns, self._ended_ns = self._ended_ns or began_ns, clock.now_ns()
-        record.sent_j, record.elapsed_s = sender.sent_j, (self._ended_ns - since_ns) / 1e9
 
     def _estimate(self, feedback: Feedback) -> Estimate:
         partial = len(feedback.antennas) < self._plan.link.antennas

@@ -10,6 +10,19 @@ from hil.loop.feedback.proxy import ReceiverProxy
 
 
 @dataclass(frozen=True)
+class Shortcuts:
+    """What radios can do to keep the time between two beams short.
+
+    After `expect_training` or `expect_beam` they are mute, and get ready in the background.
+    `can_turn` says whether the beam that is on can take these weights without a pause.
+    """
+
+    expect_training: Callable[[], None]
+    expect_beam: Callable[[], None]
+    can_turn: Callable[[Complex], bool]
+
+
+@dataclass(frozen=True)
 class Devices:
     """The devices for one point.
 
@@ -28,6 +41,7 @@ class Devices:
     layout: TrainingLayout | None
     unit_w: Real
     begin_frame: Callable[[int], None]
+    shortcuts: Shortcuts | None = None
     unit_dbm: float | None = None
     true_channel: Callable[[], Complex] | None = None
     fading: Callable[[int], Complex] | None = None

@@ -49,14 +49,15 @@ class Delays:
         listen_s = capture / bench.sample_rate_hz
         if not bench.has_radios:
             return cls(0.0, listen_s, 0.0)
-        rearm_s, bytes_per_s = _REAL_REARM_S, _REAL_BYTES_PER_S
+        rearm_s, bytes_per_s, trip_s = _REAL_REARM_S, _REAL_BYTES_PER_S, 0.0
         if bench.backend == "emulator":
             # Closing a buffer, and connecting, opening and filling the next.
-            rearm_s = bench.emulator.rearm_s + 5 * bench.emulator.round_trip_s
+            trip_s = bench.emulator.round_trip_s
+            rearm_s = bench.emulator.rearm_s + 5 * trip_s
             bytes_per_s = bench.emulator.usb_bytes_per_s
         ports = max(bench.transmitter.assumed_ports(plan.link.antennas))
         upload_s = 2 * ports * capture / bytes_per_s
-        listen_s += 4 * capture / bytes_per_s + capture / _SYNCHRONISED_PER_S
+        listen_s += trip_s + 4 * capture / bytes_per_s + capture / _SYNCHRONISED_PER_S
         return cls(rearm_s + upload_s, listen_s, rearm_s)
 
     def frame(self, plan: Plan, slot_s: float) -> tuple[float, float, float]:
@@ -64,9 +65,11 @@ class Delays:
         link, chances = plan.link, plan.prediction.length_probability
         slots = np.arange(len(chances))
         trains = slots > 0
-        late_s = trains * (self.arm_s + np.maximum(self.listen_s - slots * slot_s, 0))
+        spare_s = trains * (slots * slot_s - self.arm_s - self.listen_s)
+        late_s = np.maximum(-spare_s, 0)
         planned_s = link.wpt_symbols(slots) / link.antennas * slot_s
-        steering_s = np.maximum(self.steer_s - trains * link.feedback_slots * slot_s, 0)
+        hidden_s = np.maximum(spare_s, 0) + trains * link.feedback_slots * slot_s
+        steering_s = np.maximum(self.steer_s - hidden_s, 0)
         beam_s = np.maximum(planned_s - steering_s, 0)
         taken_s = link.slots * slot_s + late_s + np.maximum(steering_s - planned_s, 0)
         return float(chances @ taken_s), float(chances @ beam_s), float(chances @ planned_s)

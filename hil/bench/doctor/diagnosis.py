@@ -1,7 +1,6 @@
 """Checking a bench before a night depends on it."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import asdict
 from statistics import median
@@ -17,22 +16,19 @@ from dsp.waveform.synchroniser import LARGEST_OFFSET
 from hil.bench.doctor.array import phase_drift, reference_clock
 from hil.bench.doctor.checks import Check, judge
 from hil.bench.doctor.settling import judge_settling
+from hil.bench.doctor.timing import frames, live_weights
 from hil.bench.radio_bench import RadioBench, open_radio_bench
 from hil.common.errors import InputError, RunError
-from hil.config.load import Overrides, Source, load_first
+from hil.config.load import Overrides, Source, load, load_first
+from hil.config.points import Point
 from hil.devices.libiio import load_adi, load_iio
-from hil.loop.controller import Controller
 from hil.loop.feedback.connection import open_connection
 from hil.loop.feedback.messages import FrameFailure
 from hil.loop.feedback.proxy import coefficients
-from hil.loop.records import OK
 from hil.plans.plan import Plan
 from hil.plans.planner import checked_plan
 
 _SOUNDINGS = 8
-_FRAMES = 5
-_LOST_SHARE = 0.05
-"""The advised slot length keeps re-arming under this share of a frame."""
 
 
 def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
@@ -40,7 +36,7 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
 
     Returns the document that `wpt-hil doctor --json` prints.
     """
-    plan = checked_plan(load_first(config, overrides))
+    plan = checked_plan(_point(config, overrides))
     checks: list[Check] = []
     advised: dict[str, float] = {}
     stage = "library"
@@ -61,7 +57,8 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
                         return _document(checks, advised)
                 checks += _signal(bench, plan) if bench.levels else []
                 stage = "frames"
-                checks += _frames(bench, plan, advised)
+                checks += frames(bench, plan, advised)
+                checks += live_weights(bench, plan, advised)
                 stage = "settling"
                 checks += _settling(bench, plan, advised)
                 if bench.levels and len(bench.sending) > 1:
@@ -71,6 +68,18 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
     except (InputError, RunError, FrameFailure) as error:
         checks.append(Check(stage, "failed", str(error)))
     return _document(checks, advised)
+
+
+def _point(config: Source, overrides: Overrides) -> Point:
+    """The first point that trains on the first point's bench, since that asks the most of it."""
+
+    def trains(point: Point) -> bool:
+        config = point.config
+        return config.beamformer not in ("none", "phase_search") and config.training.length != 0
+
+    first = load_first(config, overrides)
+    others = [] if trains(first) else load(config, overrides).points
+    return next((p for p in others if trains(p) and p.config.bench == first.config.bench), first)
 
 
 def _document(checks: list[Check], advised: dict[str, float]) -> dict[str, Any]:
@@ -166,34 +175,6 @@ def _signal(bench: RadioBench, plan: Plan) -> Iterator[Check]:
         f"after muting, {to_db(max(after.tone, 1e-30) / heard.tone):.0f} dB of the beam is read",
         "Use bench.receiver.buffering: recreate",
         fatal=True,
-    )
-
-
-def _frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[Check]:
-    controller, devices = Controller(plan), bench.devices(plan)
-    records = [controller.run_frame(devices, frame) for frame in range(_FRAMES)]
-    bad = [r.detail or r.meter_problem for r in records if r.status != OK or r.meter_problem]
-    finding = f"{len(bad)} of {_FRAMES} failed" + (f": {bad[-1]}" if bad else "")
-    yield judge("frames", not bad, finding, "See the checks above", len(bad) > _FRAMES // 2)
-
-    steering = []
-    for _ in range(_FRAMES):
-        began = time.perf_counter()
-        bench.transmitter.beam(np.eye(plan.link.antennas, dtype=complex)[0])
-        steering.append(time.perf_counter() - began)
-    bench.transmitter.mute()
-    steer_s, arm_s = median(steering), median(record.arm_s for record in records)
-    shortest_s = steer_s / (_LOST_SHARE * plan.link.slots)
-    slot_s = max(plan.bench.slot_s, float(f"{shortest_s * 1.05:.2g}"))
-    feedback_slots = math.ceil(steer_s / slot_s)
-    advised |= {"bench.slot_s": slot_s, "link.feedback_slots": feedback_slots}
-    yield judge(
-        "latency",
-        slot_s == plan.bench.slot_s and feedback_slots <= plan.link.feedback_slots,
-        f"arming {arm_s * 1e3:.1f} ms, training "
-        f"{median(record.training_s for record in records) * 1e3:.1f} ms, "
-        f"steering {steer_s * 1e3:.1f} ms",
-        f"Set bench.slot_s: {slot_s:g} and link.feedback_slots: {feedback_slots}",
     )
 
 

@@ -41,7 +41,7 @@ def explicit_uri(value: Any) -> Any:
 _Uri = Annotated[str | None, BeforeValidator(explicit_uri)]
 
 
-def _for_each_radio(kind: Any) -> PlainValidator:
+def _for_each_radio(kind: Any) -> BeforeValidator:
     """One value, or a list with one for each radio of an array."""
     adapter: TypeAdapter[Any] = TypeAdapter(kind)
 
@@ -61,7 +61,7 @@ def _for_each_radio(kind: Any) -> PlainValidator:
         values = tuple(map(one, value))
         return values if len(values) > 1 else values[0]
 
-    return PlainValidator(parse)
+    return BeforeValidator(parse)
 
 
 class TransmitterConfig(Section):
@@ -72,6 +72,7 @@ class TransmitterConfig(Section):
         _for_each_radio(Annotated[Number, Field(ge=-89.75, le=0, allow_inf_nan=False)]),
     ] = -30.0
     steering: Choice[Literal["buffer", "dds"]] = "buffer"
+    live_weights: bool = False
     calibrate_quadrature: bool = False
 
     @property
@@ -134,6 +135,8 @@ class TransmitterConfig(Section):
             uri for uri, name in zip(self.uris, same, strict=True) if same.count(name) > 1
         ]:
             raise KeyProblem("uri", f"lists the radio {twice[-1]} twice")
+        if self.live_weights and self.steering == "dds":
+            raise KeyProblem("live_weights", "turns a buffer, so it needs steering: buffer")
         if self.is_array and self.steering == "dds":
             raise KeyProblem(
                 "steering",

@@ -8,8 +8,7 @@ from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from operator import methodcaller
 from typing import Any
 
-from dsp.arrays import Complex
-from dsp.waveform.iq_signals import tone
+from dsp.arrays import Complex, squared_norm
 from hil.common import interrupts
 from hil.common.errors import BeamLost, DeviceError, RunError
 from hil.devices.radios.radio import device_errors
@@ -63,25 +62,60 @@ class TransmitterArray:
         ]
         self._peak_power, self._watchdog = peak_power, watchdog
         self._fault: BaseException | None = None
+        self._weights: Complex | None = None
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._monitor = threading.Thread(target=self._watch, daemon=True)
         self._monitor.start()
 
     def transmit(self, waveform: Complex) -> None:
-        parts = {member: waveform[member.antennas] for member in self._members}
+        parts = self._parts(waveform)
         # The radios start at different times, so their peaks can meet.
-        check_power([part for part in parts.values() if len(part)], self._peak_power)
+        check_power(list(parts.values()), self._peak_power)
+        self.mute()
         interrupts.check()
         self._on_each(
-            {member: methodcaller("transmit", part) for member, part in parts.items() if len(part)},
+            {member: methodcaller("transmit", part) for member, part in parts.items()},
             upload_time_s(waveform.size),
         )
 
+    def expect(self, period: int | None) -> None:
+        self.mute()
+        powered = [member for member in self._members if member.transmitter.is_powered]
+        self._on_each(dict.fromkeys(powered, methodcaller("expect", period)))
+
+    def use_live_weights(self, is_used: bool) -> None:
+        for member in self._members:
+            member.transmitter.use_live_weights(is_used)
+
+    def can_turn(self, weights: Complex) -> bool:
+        return self._is_gentle(weights) and all(
+            member.transmitter.can_turn(part) for member, part in self._parts(weights).items()
+        )
+
     def beam(self, weights: Complex) -> None:
-        self.transmit(tone(weights))
+        parts = self._parts(weights)
+        check_power([part[:, None] for part in parts.values()], self._peak_power)
+        if not self._is_gentle(weights):
+            self.mute()
+        interrupts.check()
+        self._on_each({member: methodcaller("beam", part) for member, part in parts.items()})
+        self._weights = weights
+
+    def _is_gentle(self, weights: Complex) -> bool:
+        """Whether the peak holds while some radios have these `weights` and some the last ones."""
+        if self._weights is None:
+            return False
+        old, new = self._parts(self._weights).values(), self._parts(weights).values()
+        most = sum(max(squared_norm(a), squared_norm(b)) for a, b in zip(old, new, strict=True))
+        return bool(most <= self._peak_power * (1 + 1e-5))
+
+    def _parts(self, rows: Complex) -> dict[_Member, Complex]:
+        """Each radio's own of the `rows` [antennas, ...], if it has any."""
+        return {m: rows[m.antennas] for m in self._members if m.antennas.start < len(rows)}
 
     def mute(self) -> None:
         self._watchdog.keep_alive()
+        self._weights = None
         sending = [member for member in self._members if member.transmitter.is_sending]
         self._on_each(dict.fromkeys(sending, IioTransmitter.mute))
 

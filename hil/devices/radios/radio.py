@@ -1,7 +1,7 @@
 """One open AD936x board, and its parts."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -60,7 +60,8 @@ class Radio:
 
     `settings` collects what was read back. `transmit_offset` and `receive_offset` say how far the
     WPT tone is above each oscillator, in cycles per sample, once the radio is tuned. In an array,
-    `own_xo_correction` is what the radio had before it was given the common value.
+    `own_xo_correction` is what the radio had before it was given the common value. What is in
+    `before_freeing` waits for other threads that use the buffers.
     """
 
     def __init__(self, uri: str, sdr: Any, ports: int) -> None:
@@ -79,8 +80,11 @@ class Radio:
         self.settings: dict[str, float | str | list[str]] = {}
         self.own_xo_correction: int | None = None
         self.transmit_offset = self.receive_offset = 0.0
+        self.before_freeing: list[Callable[[], None]] = []
 
     def free_buffers(self) -> None:
+        for wait in self.before_freeing:
+            wait()
         self.sdr.tx_destroy_buffer()
         self.sdr.rx_destroy_buffer()
 
@@ -91,6 +95,7 @@ class Radio:
         the devices, and they the context.
         """
         self.free_buffers()
+        self.before_freeing.clear()
         for part in self._parts:
             part.forget()
         vars(self.sdr).clear()

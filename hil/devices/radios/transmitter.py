@@ -12,6 +12,8 @@ from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
 from hil.common import interrupts
 from hil.common.errors import DeviceError, RunError, SettingError
 from hil.config.keys.bench import BenchConfig
+from hil.devices.radios.background import Background
+from hil.devices.radios.live_weights import LiveWeights
 from hil.devices.radios.radio import Radio, device_errors
 from hil.devices.safety import levels
 from hil.devices.safety.rf_off import LOWEST_GAIN_DB, silence
@@ -20,11 +22,14 @@ from hil.devices.safety.watchdog import Watchdog
 _DAC_FULL_SCALE = 2**15
 _DAC_STEP = 16
 """The DAC takes the top 12 bits of each sample."""
+_TONE_PERIOD = tone(np.ones(1, complex)).shape[1]
 _SHORTEST_BUFFER = 1024
 _SLOWEST_UPLOAD_BYTES_PER_S = 1e6
-_CHECK_EVERY_S = 0.5
-_SPARE_GAIN_DB = 6.25
-"""One bit of the DAC. It spans the header and any beam of the same power on up to four ports."""
+_CHECK_EVERY_S = 0.25
+_TRUSTED_FOR_S = 2.0
+"""The state is read back while a beam is on. Only if that was longer ago does RF wait for it."""
+_SPARE_GAIN_DB = 12.25
+"""Two bits of the DAC. They span the header and nearly all beams and fades."""
 
 
 class IioTransmitter:
@@ -33,8 +38,8 @@ class IioTransmitter:
     One antenna sends P0 at `unit_gain_db`. All ports share one attenuator setting, so that it
     cannot turn their phases apart. It is the lowest that carries the waveform, which leaves the
     samples to fill the DAC's range. A setting that is only a little higher is kept, since a change
-    costs a round trip for each port. In an array it stays at the peak's, since a change would turn
-    this radio's phase against the others.
+    costs a round trip for each port. It stays at the peak's for live weights, and in an array,
+    where a change would turn this radio's phase against the others.
     """
 
     def __init__(
@@ -47,11 +52,15 @@ class IioTransmitter:
     ) -> None:
         self.radio, self._bench, self._peak_power = radio, bench, peak_power
         self._watchdog, self._sdr, self._unit_gain_db = watchdog, radio.sdr, unit_gain_db
-        self.is_sending = self._is_powered = False
+        self.is_sending = self.is_powered = False
         self._attenuators = [port for chip in radio.chips for port in chip.transmitter.ports]
         self._oscillators = [chip.transmitter.oscillator for chip in radio.chips]
         self._tones = [pair for chip in radio.chips for pair in chip.tones]
         self._gain_db, self._sounding_tones, self._checked = LOWEST_GAIN_DB, 0, -math.inf
+        self._background, self._live, self._opened = Background(radio), LiveWeights(radio), 0
+        self._is_live = bench.transmitter.live_weights
+        self._buffered: Complex | None = None
+        self._weights: Complex | None = None
 
     def power_up(self) -> None:
         self._watchdog.keep_alive()
@@ -70,9 +79,6 @@ class IioTransmitter:
         # buffer would send its tone generators.
         self._sdr.tx_enabled_channels = list(range(radio.ports))
         self._sdr.tx_cyclic_buffer = True
-        # pyadi-iio spends four round trips per port on this before each buffer. Closing the buffer
-        # undoes them, and the generators' scales are zero anyway.
-        self._sdr.disable_dds = lambda: None
         if bench.transmitter.steering == "dds":
             tone_hz = abs(radio.transmit_offset) * bench.sample_rate_hz
             for channel in (channel for pair in self._tones for channel in pair):
@@ -81,30 +87,93 @@ class IioTransmitter:
             radio.settings["dds_frequency_hz"] = self._tones[0][0].number("frequency")
         for oscillator in self._oscillators:
             oscillator.set("powerdown", 0)
-        self._is_powered = True
+        self.is_powered = True
+
+    def expect(self, period: int | None) -> None:
+        """Mute, and open an empty buffer in the background: for a waveform, or else for a beam."""
+        self.mute()
+        if period or self._bench.transmitter.steering == "buffer":
+            self._background.start(lambda: self._open(self._length(period or _TONE_PERIOD)))
 
     def transmit(self, waveform: Complex) -> None:
         with device_errors(self.radio.uri):
-            scale = self._prepare(waveform)
-            if scale:
-                shift, period = self.radio.transmit_offset - SUBCARRIER, waveform.shape[1]
-                # The buffer repeats, so it must hold whole cycles of the shift too.
-                length = math.lcm(period, shift.as_integer_ratio()[1])
-                length *= math.ceil(_SHORTEST_BUFFER / length)
-                samples = np.zeros((self.radio.ports, length), np.complex64)
-                samples[: len(waveform)] = shifted(np.tile(waveform, length // period), shift)
-                samples = np.rint(samples * (scale * _DAC_FULL_SCALE / _DAC_STEP)) * _DAC_STEP
-                self._watchdog.keep_alive(upload_time_s(samples.size))
-                self.is_sending = True
-                self._sdr.tx(samples[0] if len(samples) == 1 else list(samples))
-                self._watchdog.keep_alive()
+            if not (scale := self._prepare(waveform)):
+                return
+            length, period = self._length(waveform.shape[1]), waveform.shape[1]
+            scaled = np.tile(waveform * (scale * _DAC_FULL_SCALE / _DAC_STEP), length // period)
+            samples = np.zeros((length, self.radio.ports), np.complex64)
+            samples.T[: len(waveform)] = shifted(scaled, self.radio.transmit_offset - SUBCARRIER)
+            codes = np.rint(samples.view(np.float32)).astype("<i2") * np.int16(_DAC_STEP)
+            self._watchdog.keep_alive(upload_time_s(samples.size))
+            self._open(length)
+            self.is_sending = True
+            self._sdr._tx_buffer_push(codes)
+            self._watchdog.keep_alive()
+
+    def use_live_weights(self, is_used: bool) -> None:
+        self._is_live = is_used
+
+    def can_turn(self, weights: Complex) -> bool:
+        """Whether the beam that is on can become this one without a pause."""
+        is_same = self._weights is not None and np.array_equal(weights, self._weights)
+        return is_same or self._factors(weights) is not None
+
+    def _factors(self, weights: Complex) -> Complex | None:
+        """The live weights that make these of the buffer on the air, if there are any."""
+        if not (self._is_live and self.is_sending) or self._buffered is None:
+            return None
+        is_carried = self._gain_for(power_of(weights).max()) <= self._gain_db
+        return LiveWeights.factors(self._buffered, weights) if is_carried else None
 
     def beam(self, weights: Complex) -> None:
-        if self._bench.transmitter.steering == "buffer":
+        if self.can_turn(weights):
+            self._turn(weights)
+        elif self._bench.transmitter.steering == "buffer":
             self.transmit(tone(weights))
-            return
+            self._buffered = weights
+        else:
+            self._sound(weights)
+            self._buffered = weights
+        self._weights = weights
+        if self.needs_check:
+            self._background.start(self._read_back)
+
+    def _turn(self, weights: Complex) -> None:
+        check_power([weights[:, None]], self._peak_power)
+        interrupts.check()
+        self._watchdog.keep_alive()
+        self.check_state(_TRUSTED_FOR_S)
+        if (factors := self._factors(weights)) is not None:
+            with device_errors(self.radio.uri):
+                self._live.turn(factors)
+
+    def _length(self, period: int) -> int:
+        """A buffer repeats, so it must hold whole cycles of the shift to its frequency too."""
+        length = math.lcm(period, (self.radio.transmit_offset - SUBCARRIER).as_integer_ratio()[1])
+        return length * math.ceil(_SHORTEST_BUFFER / length)
+
+    def _open(self, length: int) -> None:
+        """An open buffer sends zeros until it is filled.
+
+        These are the two halves of pyadi-iio's `tx`. It would also spend four round trips per port
+        on the tone generators, whose scales are zero anyway.
+        """
+        self._live.reset()
+        if length != self._opened:
+            self._close()
+            self._sdr._tx_buffer_size = length
+            self._sdr._tx_init_channels()
+            self._opened = length
+
+    def _close(self) -> None:
+        self._sdr.tx_destroy_buffer()
+        self._opened, self.is_sending = 0, False
+
+    def _sound(self, weights: Complex) -> None:
+        """A beam from the tone generators."""
         with device_errors(self.radio.uri):
             scale = self._prepare(weights[:, None])
+            self._close()
             self._sounding_tones = len(weights) if scale else 0
             for weight, pair in zip(weights[: self._sounding_tones], self._tones, strict=False):
                 for channel, lead_deg in zip(pair, (90, 0), strict=True):
@@ -116,18 +185,22 @@ class IioTransmitter:
 
     def mute(self) -> None:
         self._watchdog.keep_alive()
-        self._sdr.tx_destroy_buffer()
-        self.is_sending = False
+        self._background.settle()
+        self._weights = self._buffered = None
+        if self.is_sending:
+            self._close()
         with device_errors(self.radio.uri):
             for pair in self._tones[: self._sounding_tones]:
                 for channel in pair:
                     channel.write("scale", 0)
             self._sounding_tones = 0
+        self._background.finish()
 
     def turn_off(self) -> list[str]:
         """Silence the radio for good. Returns its address if it does not confirm that."""
         try:
             with device_errors(self.radio.uri):
+                self._weights = None
                 silence(self.radio.sdr.ctx, self.radio.free_buffers)
         except DeviceError:
             return [self.radio.uri]
@@ -138,13 +211,11 @@ class IioTransmitter:
         check_power([waveform], self._peak_power)
         self.mute()
         interrupts.check()
-        self.check_state(_CHECK_EVERY_S)
+        self.check_state(_TRUSTED_FOR_S)
         if not waveform.any():
             return 0.0
-        strongest = self._peak_power
-        if not self._bench.is_array:
-            strongest = min(float(power_of(waveform).max()), strongest)
-        gain_db = max(levels.gain_for(self._unit_gain_db, strongest), LOWEST_GAIN_DB)
+        is_fixed = self._bench.is_array or self._is_live
+        gain_db = self._gain_for(self._peak_power if is_fixed else power_of(waveform).max())
         if not gain_db <= self._gain_db <= gain_db + _SPARE_GAIN_DB:
             for channel in self._attenuators:
                 channel.write("hardwaregain", gain_db)
@@ -152,23 +223,31 @@ class IioTransmitter:
         unit_db = self._unit_gain_db - levels.BACKOFF_DB
         return math.sqrt(from_db(unit_db - self._gain_db))
 
+    def _gain_for(self, power: float) -> float:
+        power = min(max(float(power), 1e-30), self._peak_power)
+        return max(levels.gain_for(self._unit_gain_db, power), LOWEST_GAIN_DB)
+
     @property
     def needs_check(self) -> bool:
-        """Whether `check_state` will soon be due. An array asks early, while the radio is idle."""
-        return self._is_powered and time.monotonic() - self._checked >= _CHECK_EVERY_S / 2
+        return self.is_powered and time.monotonic() - self._checked >= _CHECK_EVERY_S
 
     def check_state(self, every_s: float) -> None:
         """Read back what should not have changed, unless that was done within `every_s`."""
-        is_due = self._is_powered and time.monotonic() - self._checked >= every_s
-        if is_due and not self._watchdog.tripped:
-            self._checked = time.monotonic()
-            gains = {channel.number("hardwaregain") for channel in self._attenuators}
-            off = any(channel.number("powerdown") for channel in self._oscillators)
-            if (off or gains != {self._gain_db}) and not self._watchdog.tripped:
-                # Not a DeviceError: connecting again would undo someone's `wpt-hil off`.
-                raise RunError(f"{self.radio.uri}: was turned off or changed from outside")
+        self._background.finish()
+        if self.is_powered and time.monotonic() - self._checked >= every_s:
+            self._read_back()
         if self._watchdog.tripped:
             raise DeviceError("the controller stalled, and the watchdog turned RF off")
+
+    def _read_back(self) -> None:
+        if self._watchdog.tripped:
+            return
+        self._checked = time.monotonic()
+        gains = {channel.number("hardwaregain") for channel in self._attenuators}
+        off = any(channel.number("powerdown") for channel in self._oscillators)
+        if (off or gains != {self._gain_db}) and not self._watchdog.tripped:
+            # Not a DeviceError: connecting again would undo someone's `wpt-hil off`.
+            raise RunError(f"{self.radio.uri}: was turned off or changed from outside")
 
 
 def check_power(parts: Sequence[Complex], peak_power: float) -> None:

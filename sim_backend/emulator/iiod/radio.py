@@ -43,6 +43,10 @@ Address = tuple[str, str, str, str]
 """Device id; INPUT, OUTPUT, DEBUG or nothing; channel id or nothing; attribute."""
 
 
+def _sleep_until(moment: float) -> None:
+    time.sleep(max(moment - time.perf_counter(), 0))
+
+
 @dataclass(frozen=True)
 class Delays:
     """Assumed, since no measured figures are public."""
@@ -195,7 +199,9 @@ class EmulatedRadio:
             self._enqueue(buffer)
         start, buffer.lent = buffer.queued.popleft(), True
         full = start + buffer.samples / self._adcs[0].sample_rate_hz
-        time.sleep(max(full - time.perf_counter(), 0) + buffer.size / self.delays.usb_bytes_per_s)
+        _sleep_until(full)
+        # The samples are worked out while they would travel, so that this costs no time of its own.
+        arrival = time.perf_counter() + buffer.size / self.delays.usb_bytes_per_s
         block = np.zeros((buffer.samples, len(buffer.streams)), "<i2")
         chip = self.chips[0]
         tests = {name: test.value for name, test in chip.tests.items()}
@@ -215,6 +221,7 @@ class EmulatedRadio:
         if self.short_reads:
             self.short_reads -= 1
             block = block[: len(block) // 2 * int(self._rng.integers(2))]
+        _sleep_until(arrival)
         return block.tobytes()
 
     def _enqueue(self, buffer: Buffer) -> None:

@@ -12,7 +12,7 @@ import hil
 from hil.common.errors import DeviceError
 from hil.config.load import load_first
 from hil.devices.radios.access import open_radios
-from hil.devices.radios.transmitter import transmitting
+from hil.devices.radios.guarded import transmitting
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, SYMBOL, assert_mean, planned, point_of
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -23,14 +23,14 @@ def tuned(settings):
     """An emulator, and our driver on its transmitter."""
     with hil.emulate({}, EMULATOR | settings) as emulator, ExitStack() as stack:
         bench = load_first({"bench": emulator.bench}).config.bench
-        radio = open_radios(bench, emulator.transmitter_uri, None, stack)["transmitter"]
+        radio = open_radios(bench, [emulator.transmitter_uri], None, stack).senders[0]
         yield emulator, radio, bench
 
 
 def strongest_line(emulator):
     """The frequency in Hz and the power in dBm of the strongest line at the first port."""
-    medium = emulator._medium
-    samples, tuning = medium._emission[0], medium._history[-1].tuning
+    sender = emulator._transmitter.sender
+    samples, tuning = sender.emission[0], sender.history[-1].tuning
     power = np.abs(np.fft.fft(samples) / len(samples)) ** 2
     offset_hz = np.fft.fftfreq(len(samples), 1 / tuning.sample_rate_hz)[power.argmax()]
     return tuning.carrier_hz + offset_hz, 10 * np.log10(power.max()) + 30
@@ -54,7 +54,7 @@ def test_the_tone_is_at_the_carrier_with_the_stated_power(model, rate, carrier, 
     settings = {"bench.sample_rate_hz": rate, "bench.carrier_hz": carrier, "link.antennas": 1}
     settings["bench.transmitter"] = {"model": model, "steering": steering, "gain_db": -20}
     settings["bench.emulator.start"] = "dirty"
-    with tuned(settings) as (emulator, radio, bench), transmitting(radio, bench, 1, 1) as (tx, _):
+    with tuned(settings) as (emulator, radio, bench), transmitting([radio], bench, 1, 1) as (tx, _):
         tx.beam(np.ones(1, complex))
         hertz, dbm = strongest_line(emulator)
         assert max(emulator._transmitter.chips[0].gain_db[True]) == -20
@@ -160,7 +160,7 @@ def test_the_planned_band_holds_what_training_sends(run):
     with hil.emulate({}, settings) as emulator:
         run(settings | {"bench": emulator.bench})
         period = 4 * 128 * 4 + 2 * 8
-        sent = next(s for s in emulator._medium._history if len(s.field) == period)
+        sent = next(s for s in emulator._transmitter.sender.history if len(s.field) == period)
     power = np.abs(np.fft.fft(sent.field)) ** 2
     hertz = sent.tuning.carrier_hz + np.fft.fftfreq(period, 1 / sent.tuning.sample_rate_hz)
     share = power[(band["low_hz"] <= hertz) & (hertz <= band["high_hz"])].sum() / power.sum()

@@ -184,7 +184,7 @@ def test_the_gain_of_the_fir_that_pyadi_loads(pluto, board, rate, gain_db):
 
 def test_live_weights_turn_a_running_buffer_and_overflow_wraps(pluto, board):
     def sent():
-        return np.fft.fft(board.emulator._medium._emission[0])[8]
+        return np.fft.fft(board.emulator._transmitter.sender.emission[0])[8]
 
     pluto.tx(2**14 * np.exp(2j * np.pi * np.arange(1024) / 128))
     before, weight = sent(), 0.3 - 0.5j

@@ -1,0 +1,26 @@
+# The paper's experiment on three Plutos: 3 antennas, frames of 126 symbols, a noise variance of 1.
+# The paper's values are 126 with no beam, 252 with a fixed length and 255 with a dynamic one.
+# Edit the bench file first, and then:
+#   wpt-hil doctor paper_on_plutos.yaml
+#   wpt-hil run paper_on_plutos.yaml --out runs/paper
+# With no radios, add:  --set bench.backend=emulator --set bench.slot_s=0.002 --set frames=200
+name: paper-on-plutos
+frames: 2000
+
+link:
+  antennas: 3
+  slots: 42                 # of 3 symbols each
+  noise_variance: 1
+  received_power_dbm: -56   # P0 is -26 dBm at this gain, and the cables take 30 dB
+
+campaign:
+  order: shuffled           # drift in the room then favours no scheme
+  block_frames: 20
+
+bench: benches/three_plutos.yaml
+
+sweep:
+  variants:
+    no beam: {beamformer: none}
+    fixed: {training.length: optimal}
+    dynamic: {training.length: dynamic}
