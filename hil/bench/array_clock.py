@@ -14,7 +14,7 @@ from hil.loop.feedback.proxy import coefficients
 
 LARGEST_OFFSET_PPM = 0.025
 _SAMPLES = 2**16
-_FEWEST_ROUNDS, _SURE = 2, 4.0
+_FEWEST_ROUNDS, _SURE = 3, 4.0
 """An offset counts once it is so many standard errors from zero."""
 
 

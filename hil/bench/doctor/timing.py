@@ -39,14 +39,17 @@ def frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator
     arm_s, mute_s = median(record.arm_s for record in records), median(muting)
     delays = Delays(mute_s + arm_s, median(listening), mute_s + median(steering))
     slot_s, overhead = delays.shortest_slot_s(plan), delays.overhead(plan, plan.bench.slot_s)
-    advised |= {"bench.slot_s": slot_s, "link.feedback_slots": plan.link.feedback_slots}
+    _, beam_s, planned_s = delays.frame(plan, slot_s)
+    feedback_slots = plan.link.feedback_slots + math.ceil((planned_s - beam_s) / slot_s)
+    advised |= {"bench.slot_s": slot_s, "link.feedback_slots": feedback_slots}
     yield judge(
         "latency",
         overhead <= MOST_OVERHEAD,
         f"arming {delays.arm_s * 1e3:.1f} ms, training {delays.listen_s * 1e3:.1f} ms, steering "
         f"{delays.steer_s * 1e3:.1f} ms: an overhead of {percent(overhead)}. The shortest frame "
         f"with under 10 % is {quantity(slot_s * plan.link.slots, 's')}, in slots of {slot_s:g} s",
-        f"Set bench.slot_s: {slot_s:g}",
+        f"Set bench.slot_s: {slot_s:g}. With link.feedback_slots: {feedback_slots}, the plan then "
+        "allows for steering",
     )
 
 

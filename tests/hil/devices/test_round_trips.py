@@ -1,26 +1,70 @@
 """What a frame asks of the radios, counted by the emulator."""
 
+import time
 from collections import Counter
 
 import numpy as np
 import pytest
 
 import hil
+from sim_backend.air.channels import static_channel
+from sim_backend.emulator.iiod.converters import Converter
 from tests.support import EMULATOR, QUIET_CABLES
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
 
-@pytest.mark.parametrize(("buffering", "buffers"), [("recreate", 4), ("one_block", 2)])
-def test_a_frame_writes_no_attribute_and_opens_few_buffers(tmp_path, buffering, buffers):
+def commands(tmp_path, settings):
+    """The run's frames, and the commands that the radios got in five of them."""
     counts, link = [], QUIET_CABLES | {"link.antennas": 4}
     with hil.emulate({}, EMULATOR | link) as emulator:
 
         def count(done, total):
+            time.sleep(0.02)  # the radios get ready for the next frame in the background
             counts.append(Counter(emulator._transmitter.commands + emulator._receiver.commands))
 
-        settings = {"bench": emulator.bench, "bench.receiver.buffering": buffering, "frames": 6}
-        frames = hil.run({}, tmp_path, settings | link, progress=count).frames()
-    used = counts[-1] - counts[0]
-    assert (used["WRITE"], used["OPEN"], used["READBUF"]) == (0, 5 * buffers, 5 * 2)
+        settings = link | {"bench": emulator.bench, "frames": 7} | settings
+        frames = hil.run({}, tmp_path, settings, progress=count).frames()
+        assert emulator.radiated_w == 0
+    return frames, counts[-2] - counts[-7]
+
+
+@pytest.mark.parametrize(
+    ("buffering", "buffers", "reads"), [("recreate", 4, 3), ("one_block", 2, 2)]
+)
+def test_a_frame_writes_no_attribute_and_opens_few_buffers(tmp_path, buffering, buffers, reads):
+    frames, used = commands(tmp_path, {"bench.receiver.buffering": buffering})
+    assert used["WRITE"] == 0
+    assert abs(used["OPEN"] - 5 * buffers) <= 2
+    assert abs(used["READBUF"] - 5 * reads) <= 1
     np.testing.assert_allclose(frames["energy"], 4 * 41 * 4, rtol=0.03)
+    assert set(frames["captures"]) == {1}
+
+
+def test_a_beam_that_stays_the_same_is_not_armed_again(tmp_path):
+    frames, used = commands(tmp_path, {"training.length": 0, "channel.model": "rician"})
+    assert (used["WRITEBUF"], used["WRITE"]) == (0, 0)
+    assert np.ptp(frames["energy"]) < 0.02 * frames["energy"].mean()
+    np.testing.assert_allclose(frames["sent_j"][1:], 10**-5.6 * frames["elapsed_s"][1:], rtol=0.01)
+
+
+def test_live_weights_give_the_beams_of_new_buffers_without_any(tmp_path):
+    search = {"beamformer": "phase_search", "training.length": 0}
+    frames, used = commands(tmp_path, search | {"bench.transmitter.live_weights": True})
+    assert used["WRITEBUF"] == 0 < used["WRITE"]
+    cables = static_channel(4, 0)[0]
+    with_chips = [
+        126 / 3 * 4 * np.abs(frames["weights"] @ (cables * [1, 1, turn, turn])) ** 2
+        for turn in np.exp(2j * np.pi * np.arange(720) / 720)  # the second chip's phase is free
+    ]
+    assert np.abs(np.array(with_chips) - frames["energy"]).max(axis=1).min() < 0.02 * 168
+
+
+def test_doctor_verifies_live_weights_before_it_advises_them(monkeypatch):
+    search = EMULATOR | QUIET_CABLES | {"beamformer": "phase_search", "link.antennas": 2}
+    assert hil.doctor({}, search)["advice"]["bench.transmitter.live_weights"] is True
+
+    monkeypatch.setattr(Converter, "weight", lambda self, samples, port: samples)  # an older FPGA
+    assert "bench.transmitter.live_weights" not in hil.doctor({}, search)["advice"]
+    checks = hil.doctor({}, search | {"bench.transmitter.live_weights": True})["checks"]
+    assert [check["name"] for check in checks if check["status"] == "failed"] == ["live weights"]

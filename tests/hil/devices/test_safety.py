@@ -46,8 +46,8 @@ REAL = {
         ({"bench.transmitter.uri": ""}, "explicit address"),
         ({"bench.receiver.uri": "ip:"}, "explicit address"),
         ({"bench.receiver.uri": "usb:"}, "explicit address"),
-        ({"bench.transmitter.uri": ["ip:127.0.0.1:1", "ip:127.0.0.1:3"]}, "free-running"),
-        ({"bench.transmitter.model": "pluto"}, "Separate radios cannot hold a beam"),
+        ({"bench.transmitter.uri": ["ip:127.0.0.1:1", "ip:127.0.0.1:1"]}, "twice"),
+        ({"bench.transmitter.model": "pluto"}, "list several radios"),
         ({"beamformer": "perfect"}, "needs a simulator"),
     ],
 )

@@ -47,8 +47,8 @@ def test_the_tone_moves_only_for_a_receiver_that_cannot_tune_under_it(
     with hil.emulate({}, EMULATOR) as emulator:
         tones, emit = [], emulator._medium.emit
 
-        def note(emission, tuning):
-            emit(emission, tuning)
+        def note(sender, emission, tuning):
+            emit(sender, emission, tuning)
             if emission.shape[1] == 1024:
                 tones.append(strongest_line(emulator))
 
