@@ -35,8 +35,14 @@ def resolved_point(config: Config, relocate: Relocate) -> dict[str, Any]:
 def resolved_experiment(experiment: Experiment, relocate: Relocate) -> dict[str, Any]:
     """A configuration that gives the same points. Keys that vary are left as the user had them."""
     points = [resolved_point(point.config, relocate) for point in experiment.points]
-    written = _written(experiment.tree, "", relocate)
+    written = as_written(experiment, relocate)
     return _shared(points, written) | ({"sweep": written["sweep"]} if written.get("sweep") else {})
+
+
+def as_written(experiment: Experiment, relocate: Relocate) -> dict[str, Any]:
+    """The keys that the user stated, with bench files put in."""
+    written: dict[str, Any] = _written(experiment.tree, "", relocate)
+    return written
 
 
 def _shared(values: list[dict[str, Any]], written: Any) -> dict[str, Any]:
@@ -61,6 +67,8 @@ def _written(node: Node, key: str, relocate: Relocate) -> Any:
         return {
             name: _written(child, f"{key}.{name}", relocate) for name, child in node.value.items()
         }
+    if key.startswith(".sweep.manual."):
+        return node.value
     if isinstance(node.value, str) and key.endswith(".bench"):
         return _written(read_bench(node), key, relocate)
     if isinstance(node.value, str) and key.endswith(tuple(f".{k}" for k in _INPUT_KEYS)):

@@ -1,6 +1,6 @@
 """Starting a run in a new folder, and taking over one that was stopped."""
 
-import json
+import logging
 import platform
 import shutil
 import sqlite3
@@ -10,19 +10,18 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 
-import yaml
 from filelock import Timeout
 
 from hil.common.errors import InputError, reason
 from hil.common.formatting import timestamp
 from hil.config.points import Experiment
-from hil.config.resolved import resolved_experiment, resolved_point
-from hil.plans.document import plan_document
+from hil.config.resolved import as_written
 from hil.plans.plan import Plan
-from hil.store import layout
+from hil.store import description, journal, layout
 from hil.store.migration import migrate
 from hil.store.writer import RunWriter, set_entries
 
+_LOG = logging.getLogger("hil")
 _PACKAGES = ("wpt-hil", "numpy", "scipy", "pyzmq", "pydantic", "pyadi-iio", "pylibiio", "pyvisa")
 _DRAFT = f"{layout.DATABASE}.new"
 
@@ -71,20 +70,29 @@ def reopen_run(folder: Path) -> Iterator[RunWriter]:
         try:
             with closing(sqlite3.connect(folder / layout.DATABASE, timeout=30)) as database:
                 migrate(database)
-        except sqlite3.Error as error:
-            raise InputError(f"{folder}: cannot be written: {error}") from None
-        yield stack.enter_context(_open_writer(folder))
+            writer = stack.enter_context(_open_writer(folder))
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{folder}: cannot be written: {reason(error)}") from None
+        yield writer
 
 
 @contextmanager
 def _open_writer(folder: Path) -> Iterator[RunWriter]:
+    (folder / layout.COUNT).touch()
     with closing(sqlite3.connect(folder / layout.DATABASE, timeout=30)) as database:
-        writer = RunWriter(folder, database)
-        # Either setting survives a killed process. Only FULL survives a power cut, which matters
-        # for frames that cannot be computed again.
-        measured = any(point.backend == "iio" for point in writer.reader.points)
-        database.execute(f"PRAGMA synchronous = {'FULL' if measured else 'NORMAL'}")
-        yield writer
+        try:
+            with (folder / layout.COUNT).open("r+b", buffering=0) as count:
+                writer = RunWriter(folder, database, count)
+                database.execute("PRAGMA journal_mode = WAL").fetchall()
+                yield writer
+        finally:
+            if not journal.make_plain(folder, database):
+                _LOG.warning(
+                    "Warning: %s is open elsewhere or its disk is full, so it still needs %s. "
+                    "Resuming the run makes it one file",
+                    folder / layout.DATABASE,
+                    layout.LOG,
+                )
 
 
 def check_unused(folder: Path) -> None:
@@ -112,21 +120,11 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
     draft = folder / _DRAFT
     draft.write_bytes(b"")
     Path(f"{draft}-journal").unlink(missing_ok=True)
-    copies: dict[Path, str] = {}
-
-    def relocate(path: Path) -> str:
-        if path not in copies:
-            copies[path] = f"{layout.INPUTS}/{path.name}"
-            if list(copies.values()).count(copies[path]) > 1:
-                copies[path] = f"{layout.INPUTS}/{len(copies)}/{path.name}"
-            if path.is_file():
-                (folder / copies[path]).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(path, folder / copies[path])
-        return copies[path]
-
-    resolved = resolved_experiment(experiment, relocate)
-    text = yaml.safe_dump(resolved, sort_keys=False, allow_unicode=True)
+    inputs = description.InputCopies(folder)
+    text = description.config_text(experiment, inputs.relocate)
     (folder / layout.CONFIG).write_text(text, encoding="utf-8")
+    inputs.copy()
+    (folder / layout.COUNT).write_bytes(journal.count_text(0))
 
     with closing(sqlite3.connect(draft)) as database:
         database.executescript(layout.FIRST_TABLES)
@@ -135,12 +133,9 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
             config = experiment.config
             start = {"name": config.name, "seed": config.seed, "status": "running"}
             set_entries(database, start | {"started": timestamp(), "versions": _versions()})
-            for plan in plans:
-                documents = resolved_point(plan.point.config, relocate), plan_document(plan)
-                database.execute(
-                    "INSERT INTO points (point, config, plan) VALUES (?, ?, ?)",
-                    (plan.index, *map(json.dumps, documents)),
-                )
+            written = as_written(experiment, inputs.relocate)
+            set_entries(database, {"written": written, "inputs": description.file_digests(folder)})
+            description.add_points(database, plans, inputs.relocate)
         database.execute("PRAGMA journal_mode = WAL")
     draft.rename(folder / layout.DATABASE)
 
@@ -148,7 +143,11 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
 def _clear(folder: Path) -> None:
     """Take back a start that failed, so that the folder can be used again."""
     shutil.rmtree(folder / layout.INPUTS, ignore_errors=True)
-    for path in (folder / layout.CONFIG, *folder.glob(f"{layout.DATABASE}*")):
+    for path in (
+        folder / layout.CONFIG,
+        folder / layout.COUNT,
+        *folder.glob(f"{layout.DATABASE}*"),
+    ):
         path.unlink(missing_ok=True)
 
 

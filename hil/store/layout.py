@@ -13,6 +13,8 @@ FORMAT_VERSION = 2
 APPLICATION_ID = 0x57505448  # "WPTH"
 
 DATABASE = "run.sqlite"
+LOG, INDEX = f"{DATABASE}-wal", f"{DATABASE}-shm"
+COUNT = "run.count"
 CONFIG = "config.yaml"
 INPUTS = "inputs"
 CAPTURES = "captures"
@@ -78,7 +80,7 @@ def belongs_to_run(path: Path) -> bool:
     for folder in path.parents:
         if (folder / DATABASE).is_file():
             name = path.relative_to(folder).parts[0].lower()
-            return name in (CONFIG, INPUTS, CAPTURES, LOCK) or name.startswith(DATABASE)
+            return name in (CONFIG, INPUTS, CAPTURES, LOCK, COUNT) or name.startswith(DATABASE)
     return False
 
 

@@ -1,7 +1,7 @@
 """Runs of an earlier format: read as they are, and brought up to date when they are resumed.
 
-Formats differ in the columns of `frames`. Every field of `FrameRecord` that the first format lacks
-is a column that may be null, and it is null in the frames that were stored before it existed.
+Every field of `FrameRecord` that the first format lacks is a column of `frames` that may be null,
+and it is null in the frames that were stored before it existed.
 """
 
 import sqlite3
@@ -19,6 +19,10 @@ def migrate(database: sqlite3.Connection) -> None:
         for name in _absent_columns(database):
             kind = "BLOB" if name in layout.VECTOR_COLUMNS else _SQL_TYPES[COLUMN_TYPES[name]]
             database.execute(f"ALTER TABLE frames ADD COLUMN {name} {kind}")
+        database.execute(
+            "CREATE TABLE IF NOT EXISTS replaced_batches AS "
+            "SELECT CAST(0 AS INTEGER) AS extension, * FROM batches WHERE 0"
+        )
         database.execute(f"PRAGMA user_version = {layout.FORMAT_VERSION}")
 
 

@@ -4,17 +4,17 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from dsp.statistics import Moments
 from hil.common.errors import InputError
 from hil.loop.records import OK
 from hil.store import layout
+from hil.store.journal import Journal, reading
 from hil.store.migration import view_as_present
 
 
@@ -48,15 +48,24 @@ class StoredPoint:
 
 
 class RunReader:
-    """One consistent view of a run."""
+    """One consistent view of a run. `missing` says what a copy lacks, and is a warning too."""
 
-    def __init__(self, folder: Path, database: sqlite3.Connection, has_writer: bool) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        database: sqlite3.Connection,
+        has_writer: bool,
+        journal: Journal | None = None,
+    ) -> None:
         self.folder, self.database = folder, database
         self.record: dict[str, Any] = {
             key: json.loads(value) for key, value in database.execute("SELECT key, value FROM run")
         }
-        if self.record["status"] == "running" and not has_writer:
+        if was_killed := self.record["status"] == "running" and not has_writer:
             self.record["status"] = "interrupted"
+        self.missing = journal.missing(database, was_killed) if journal and not has_writer else None
+        if self.missing:
+            self.record["warnings"] = [self.missing, *(self.record.get("warnings") or [])]
         self.points = [
             StoredPoint(index, json.loads(config), json.loads(plan), self.record)
             for index, config, plan in database.execute(
@@ -139,12 +148,6 @@ class RunReader:
         return self.database.execute(query, (point.index,))
 
 
-def sqlite_uri(path: PurePath) -> str:
-    """SQLite refuses a host in a URI, so a Windows share's server goes into the path."""
-    text = path.as_posix()
-    return f"file://{'' if text.startswith('/') else '/'}{quote(os.fsencode(text), safe='/:')}"
-
-
 @contextmanager
 def read_run(folder: Path) -> Iterator[RunReader]:
     path = folder / layout.DATABASE
@@ -152,15 +155,14 @@ def read_run(folder: Path) -> Iterator[RunReader]:
         raise InputError(f"{folder}: is not a run folder: it has no {layout.DATABASE}")
     # Asked first, so that a run which ends in between reads as ended and not as dead.
     has_writer = layout.has_writer(folder)
-    # SQLite cannot open a WAL database on read-only media unless told that it will not change.
-    frozen = not os.access(folder, os.W_OK) and not Path(f"{path}-wal").exists()
-    address = f"{sqlite_uri(path.absolute())}?{'immutable=1' if frozen else 'mode=rw'}"
+    journal = Journal.of(folder)
     try:
-        with closing(sqlite3.connect(address, timeout=30, uri=True)) as database:
-            database.execute("BEGIN")
+        with reading(folder, journal, has_writer) as database:
             layout.check_format(database, folder)
             view_as_present(database)
             database.execute("PRAGMA query_only = ON")
-            yield RunReader(folder, database, has_writer or layout.has_writer(folder))
+            yield RunReader(folder, database, has_writer or layout.has_writer(folder), journal)
     except sqlite3.DatabaseError as error:
-        raise InputError(f"{path}: cannot be read: {error}") from None
+        lacks_log = not journal.has_log and (journal.has_index or journal.counted is not None)
+        hint = f". It was copied without {layout.LOG}. Copy the whole folder" * lacks_log
+        raise InputError(f"{path}: cannot be read: {error}{hint}") from None

@@ -4,7 +4,7 @@ import json
 import sqlite3
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hil.common.errors import InputError
 from hil.common.formatting import timestamp
 from hil.loop.records import FrameRecord
 from hil.store import captures, layout
+from hil.store.journal import count_text
 from hil.store.reader import RunReader
 from hil.store.step import Position, Step
 
@@ -23,34 +24,54 @@ _INSERT_FRAME = (
 
 
 class RunWriter:
-    """The one process that may add to the run in `folder`."""
+    """The one process that may add to the run in `folder`. It keeps the file `count` current."""
 
-    def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
-        self.folder, self._database = folder, database
-        self.reader = RunReader(folder, database, has_writer=True)
+    def __init__(self, folder: Path, database: sqlite3.Connection, count: BinaryIO) -> None:
+        self.folder, self._database, self._count = folder, database, count
+        self.has_added = False
+        self.reread()
+
+    def reread(self) -> None:
+        """Take in what was changed in the database directly."""
+        self.reader = RunReader(self.folder, self._database, has_writer=True)
+        self._frames = dict(self._database.execute("SELECT point, frames FROM progress"))
+        self._total = sum(self._frames.values())
+        self._write_count()
+        # Either setting survives a killed process. Only FULL survives a power cut, which matters
+        # for frames that cannot be computed again.
+        measured = any(point.backend == "iio" for point in self.reader.points)
+        self._database.execute(f"PRAGMA synchronous = {'FULL' if measured else 'NORMAL'}")
 
     def positions(self) -> dict[int, Position]:
         """How far each point that has begun has come."""
         rows = self._database.execute("SELECT point, frames, state FROM progress")
         return {point: Position(frames, json.loads(state)) for point, frames, state in rows}
 
-    def add(self, step: Step) -> None:
-        """Store a step and the position after it, both or neither."""
-        database, result = self._database, step.result
+    def add(self, *steps: Step) -> None:
+        """Store successive steps of one point and the position after them, all or none."""
+        database, point, after = self._database, steps[-1].point, steps[-1].position
         with database:
-            if isinstance(result, Totals):
-                row = [step.point, step.position.frames - result.frames, result.frames, result.idle]
-                for name in layout.QUANTITIES:
-                    row += [getattr(result, name).total, getattr(result, name).squares]
-                database.execute(f"INSERT INTO batches VALUES ({', '.join('?' * len(row))})", row)
-            else:
-                database.execute(_INSERT_FRAME, _frame_row(result))
-            if step.capture:
-                captures.append(self.folder, database, step.capture)
+            for step in steps:
+                if isinstance(step.result, Totals):
+                    row = _batch_row(step, step.result)
+                    marks = ", ".join("?" * len(row))
+                    database.execute(f"INSERT INTO batches VALUES ({marks})", row)
+                else:
+                    database.execute(_INSERT_FRAME, _frame_row(step.result))
+                if step.capture:
+                    captures.append(self.folder, database, step.capture)
             database.execute(
                 "INSERT OR REPLACE INTO progress VALUES (?, ?, ?)",
-                (step.point, step.position.frames, json.dumps(step.position.state)),
+                (point, after.frames, json.dumps(after.state)),
             )
+        self.has_added = True
+        self._total += after.frames - self._frames.get(point, 0)
+        self._frames[point] = after.frames
+        self._write_count()
+
+    def _write_count(self) -> None:
+        self._count.seek(0)
+        self._count.write(count_text(self._total))
 
     def append(self, key: str, value: Any) -> None:
         """Add `value` to a list in the `run` table, unless it is there."""
@@ -63,6 +84,11 @@ class RunWriter:
         """Set entries of the `run` table."""
         with self._database:
             set_entries(self._database, values)
+        self.reader.record.update(values)
+
+    def checkpoint(self) -> None:
+        """Bring the database's own file up to date, as far as readers allow."""
+        self._database.execute("PRAGMA wal_checkpoint").fetchall()
 
     def finish(self, status: str, error: str | None = None, traceback: str | None = None) -> None:
         # With a full disk this fails too, and the run then reads as interrupted.
@@ -70,6 +96,14 @@ class RunWriter:
             self.note(status=status, error=error, traceback=traceback, ended=timestamp())
         with suppress(sqlite3.OperationalError, InputError):
             captures.describe(self.reader)
+
+
+def _batch_row(step: Step, totals: Totals) -> list[float]:
+    row: list[float] = [step.point, step.position.frames - totals.frames]
+    row += [totals.frames, totals.idle]
+    for name in layout.QUANTITIES:
+        row += [getattr(totals, name).total, getattr(totals, name).squares]
+    return row
 
 
 def _frame_row(record: FrameRecord) -> dict[str, Any]:
