@@ -84,17 +84,14 @@ def emulate(
 
     A serial meter is served on a pseudo-terminal.
     """
-    import yaml
+    from hil.common.emulator_file import BEAT_S, announcing
 
-    from hil.common.files import replacing
-
-    heading = "# Written by `wpt-hil emulate`. These addresses are emulators, not hardware.\n"
-    if out and out.is_file() and not out.read_bytes().startswith(heading[:30].encode()):
-        raise hil.InputError(f"{out}: exists, and is kept. Choose another --out")
-    with hil.emulate(config, settings or [], port=port) as emulator, suppress(KeyboardInterrupt):
-        if out:
-            with replacing(out) as draft:
-                draft.write_text(heading + yaml.safe_dump(emulator.bench), encoding="utf-8")
+    with (
+        suppress(KeyboardInterrupt),
+        announcing(out) as publish,
+        hil.emulate(config, settings or [], port=port) as emulator,
+    ):
+        beat = publish(emulator.bench)
         addresses = {
             "transmitter": emulator.transmitter_uri,
             "receiver": emulator.receiver_uri,
@@ -107,7 +104,8 @@ def emulate(
                 *(f"Emulated {name}: {at}" for name, at in addresses.items()), sep="\n", flush=True
             )
         while True:
-            time.sleep(1)
+            time.sleep(BEAT_S)
+            beat()
 
 
 @app.command()

@@ -1,3 +1,3 @@
 """What every layer needs: the `errors` that users see, `files` that are written whole, Ctrl-C in
-`interrupts`, and the `formatting` of numbers and times.
+`interrupts`, the `formatting` of numbers and times, and both ends of the `emulator_file`.
 """

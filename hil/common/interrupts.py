@@ -3,14 +3,20 @@
 Python drops an exception that is raised in a finaliser, and libiio frees every buffer in one.
 pyadi-iio also has a handler that catches everything. So a request to stop is remembered as well as
 raised, and the loops ask for it before they go on.
+
+A second Ctrl-C must not cut short the steps that turn RF off and close the run. It counts only
+once those have had their time, and the watchdog then turns RF off.
 """
 
 import signal
 import threading
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+
+_CLEANUP_S = 10.0
 
 _asked = threading.local()
 
@@ -30,6 +36,7 @@ def remembered() -> Iterator[None]:
     ]
     if not (is_main and numbers):
         yield
+        check()
         return
     try:
         for number in numbers:
@@ -42,8 +49,30 @@ def remembered() -> Iterator[None]:
         _asked.to_stop = False
 
 
+@contextmanager
+def until_exit() -> Iterator[None]:
+    """For a whole command. Once it was asked to stop, no signal changes how the process exits."""
+    numbers = (
+        [signal.SIGINT] if signal.getsignal(signal.SIGINT) is signal.default_int_handler else []
+    )
+    # A closed terminal stops a run as Ctrl-C does, unless nohup has asked to ignore it.
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            numbers.append(number)
+    try:
+        for number in numbers:
+            signal.signal(number, _handle)
+        yield
+    finally:
+        for number in numbers if getattr(_asked, "to_stop", False) else []:
+            signal.signal(number, signal.SIG_IGN)
+
+
 def _handle(number: int, frame: FrameType | None) -> None:
-    _asked.to_stop = True
+    now = time.monotonic()
+    if getattr(_asked, "to_stop", False) and now < _asked.at + _CLEANUP_S:
+        return
+    _asked.to_stop, _asked.at = True, now
     # A finaliser is left to end, or its buffer would stay on the air.
     if not any(caller.f_code.co_name == "__del__" for caller, _ in traceback.walk_stack(frame)):
         raise KeyboardInterrupt
