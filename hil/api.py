@@ -26,10 +26,10 @@ def plan(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
     """
     experiment = load(config, overrides)
 
+    from hil.campaign.planning import plan_points
     from hil.plans.document import experiment_document
-    from hil.plans.planner import plan_experiment
 
-    return experiment_document(experiment.config.name, plan_experiment(experiment))
+    return experiment_document(experiment.config.name, plan_points(experiment))
 
 
 def run(
@@ -40,10 +40,12 @@ def run(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    ask: Callable[[dict[str, Any]], object] | None = None,
 ) -> "Run":
     """Run an experiment or a sweep into the folder `out`, by default a new one under `runs`.
 
     Simulated points run on so many local Dask `workers`, or on the cluster of a `scheduler`.
+    `ask` is called with RF off to set the sweep's manual values, in place of standard input.
     """
     experiment = load(config, overrides)
     folder = _new_folder(experiment.config.name) if out is None else Path(out)
@@ -51,22 +53,27 @@ def run(
     from hil.campaign import lifecycle
     from hil.results.run import Run
 
-    lifecycle.start(experiment, folder, workers, scheduler, progress)
+    lifecycle.start(experiment, folder, lifecycle.Options(workers, scheduler, progress, ask))
     return Run(folder)
 
 
 def resume(
     run: str | os.PathLike[str],
+    overrides: Overrides = (),
     *,
     workers: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    ask: Callable[[dict[str, Any]], object] | None = None,
 ) -> "Run":
-    """Finish the run in the folder `run`. A complete run is left as it is."""
+    """Finish the run in the folder `run`. A complete run is left as it is, unless it is extended.
+
+    `overrides` can give more `frames`, further values of a swept key, `notes` or new addresses.
+    """
     from hil.campaign import lifecycle
     from hil.results.run import Run
 
-    lifecycle.go_on(Path(run), workers, scheduler, progress)
+    lifecycle.go_on(Path(run), overrides, lifecycle.Options(workers, scheduler, progress, ask))
     return Run(Path(run))
 
 

@@ -1,33 +1,34 @@
 """Running simulated points on Dask. Workers get a plan and a position, and send steps back.
 
-They touch no file, so they need no shared file system. A task is a pure function of its arguments,
-so one that dies with its worker is run again with the same result.
+They touch no file, so they need no shared file system.
 """
 
+import itertools
 import logging
 import re
 import secrets
 import signal
+import threading
+import time
+from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import metadata
 from typing import Any
 
-from hil.campaign.ledger import Ledger
-from hil.campaign.runner import Runner, batch_frames
+from hil.campaign import tasks
+from hil.campaign.ledger import Ledger, next_check
+from hil.common import interrupts
 from hil.common.errors import InputError, RunError, reason
-from hil.loop.feedback.local import LocalConnection
 from hil.plans.plan import Plan
-from hil.store.step import Position, Step
+from hil.store.step import Position
 
-_TASK_FRAMES = 250
-_TASK_SAMPLES = 2**23
+_LOG = logging.getLogger("hil")
 _CONNECT_TIMEOUT_S = 10
-
-
-def is_portable(plan: Plan) -> bool:
-    """Whether a point can run on a worker."""
-    return not (plan.bench.has_radios or plan.bench.is_remote)
+_COUNT_EVERY_S = 1.0
+_TASKS_PER_THREAD = 3
+_MOST_MISSES = 3
+"""After so many tasks in a row that began in a wrong state, a point's tasks wait for each other."""
 
 
 @contextmanager
@@ -72,52 +73,116 @@ def _ignore_ctrl_c() -> None:
 
 
 def run_on_cluster(plans: Sequence[Plan], client: Any, ledger: Ledger) -> None:
-    """Each point is a chain of tasks. The chains run side by side."""
-    import distributed
-
-    finished: Any = distributed.as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
-    version, tag = metadata.version("wpt-hil"), secrets.token_hex(4)
+    """Points run side by side. Threads that are left over share the points' later frames."""
+    cluster = _Cluster(client)
     waiting = [plan for plan in reversed(plans) if not ledger.is_finished(plan)]
-    running: dict[Any, tuple[Plan, Any]] = {}
-
-    def submit(plan: Plan, sent: Any) -> None:
-        position = ledger.position(plan)
-        stop = min(ledger.next_stop(plan), position.frames + _task_frames(plan))
-        key = f"wpt-hil-{tag}-{plan.index}-{position.frames}"
-        future = client.submit(_work, sent, position, stop, version, key=key)
-        running[future] = plan, sent
-        finished.add(future)
-
+    running: list[_PointTasks] = []
     while waiting or running:
-        room = 2 * max(sum(client.nthreads().values()), 1) if waiting else 0
-        while waiting and len(running) < room:
-            plan = waiting.pop()
-            # As a task's result, unlike scattered data, a plan outlives the worker that holds it.
-            submit(plan, client.submit(_keep, plan, key=f"wpt-hil-{tag}-plan-{plan.index}"))
-        try:
-            future = next(finished)
-            (plan, sent), steps = running.pop(future), future.result()
-        except Exception as error:
-            raise RunError(f"the cluster failed: {reason(error)}") from error
-        for step in steps:
-            ledger.add(step)
-        if not ledger.is_finished(plan):
-            submit(plan, sent)
+        room = _TASKS_PER_THREAD * max(cluster.threads(), 1) - sum(len(p.pending) for p in running)
+        while waiting and room > 0:
+            running.append(_PointTasks(waiting.pop(), cluster, ledger))
+            room -= 1
+        while room > 0 and (able := [point for point in running if point.can_run_ahead]):
+            min(able, key=lambda point: len(point.pending)).submit()
+            room -= 1
+        cluster.wait()
+        for point in running:
+            point.store_finished()
+        running = [point for point in running if point.pending]
 
 
-def _task_frames(plan: Plan) -> int:
-    if plan.bench.backend == "symbol":
-        size = batch_frames(plan)
-        return size * max((2**12 if plan.adapts else 2**20) // size, 1)
-    return min(_TASK_FRAMES, _TASK_SAMPLES // (plan.layout.capture if plan.layout else 1))
+class _Cluster:
+    """The client's calls, whose faults become errors of the run."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._tag, self._numbers = client, secrets.token_hex(4), itertools.count()
+        self._news = threading.Event()
+        self._threads, self._count_at = -1, 0.0
+        self.version = metadata.version("wpt-hil")
+
+    def threads(self) -> int:
+        """Of all workers. It says so when there are none."""
+        if time.monotonic() >= self._count_at:
+            before, self._count_at = self._threads, time.monotonic() + _COUNT_EVERY_S
+            with _as_run_error():
+                self._threads = sum(self._client.nthreads().values())
+            if before and not self._threads:
+                address = self._client.scheduler.address
+                _LOG.warning(
+                    "The scheduler has no workers, so the run waits. Start one: dask worker %s",
+                    address,
+                )
+        return self._threads
+
+    def submit(self, function: Any, *arguments: Any) -> Any:
+        """Earlier tasks go first, since steps are stored in order."""
+        number = next(self._numbers)
+        with _as_run_error():
+            future = self._client.submit(
+                function, *arguments, key=f"wpt-hil-{self._tag}-{number}", priority=-number
+            )
+        future.add_done_callback(lambda _: self._news.set())
+        return future
+
+    def wait(self) -> None:
+        """Until a task ends, or it is time to count the workers."""
+        self._news.wait(_COUNT_EVERY_S)
+        self._news.clear()
+        interrupts.check()
+
+
+class _PointTasks:
+    """A point's `pending` tasks with their stops, in order. There is one until it is finished."""
+
+    def __init__(self, plan: Plan, cluster: _Cluster, ledger: Ledger) -> None:
+        self._plan, self._cluster, self._ledger = plan, cluster, ledger
+        # As a task's result, unlike scattered data, a plan outlives the worker that holds it.
+        self._sent = cluster.submit(_keep, plan)
+        self._misses = 0
+        self.pending: deque[tuple[Any, int]] = deque()
+        self.submit()
+
+    @property
+    def can_run_ahead(self) -> bool:
+        has_more = self.pending[-1][1] < self._plan.frames
+        return has_more and tasks.is_independent(self._plan) and self._misses < _MOST_MISSES
+
+    def submit(self) -> None:
+        position = self._ledger.position(self._plan)
+        first = self.pending[-1][1] if self.pending else position.frames
+        stop = min(next_check(self._plan, first), first + tasks.task_frames(self._plan))
+        self.pending.append(self._task(first if self.pending else position, stop))
+
+    def store_finished(self) -> None:
+        plan, ledger = self._plan, self._ledger
+        while self.pending and self.pending[0][0].done():
+            future, stop = self.pending.popleft()
+            with _as_run_error():
+                stretch = future.result()
+            if steps := tasks.joined(plan, ledger.position(plan), stretch):
+                if steps is not stretch.steps:  # it ran ahead, and was right
+                    self._misses = 0
+                ledger.add(*steps)
+            else:
+                self._misses += 1
+                self.pending.appendleft(self._task(ledger.position(plan), stop))
+            if ledger.is_finished(plan):
+                self.pending.clear()  # a point that is precise enough has no use for the rest
+            elif not self.pending:
+                self.submit()
+
+    def _task(self, start: Position | int, stop: int) -> tuple[Any, int]:
+        cluster = self._cluster
+        return cluster.submit(tasks.work, self._sent, start, stop, cluster.version), stop
+
+
+@contextmanager
+def _as_run_error() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise RunError(f"the cluster failed: {reason(error)}") from error
 
 
 def _keep(plan: Plan) -> Plan:
     return plan
-
-
-def _work(plan: Plan, position: Position, stop: int, version: str) -> list[Step]:
-    if (own := metadata.version("wpt-hil")) != version:
-        raise RunError(f"a worker has wpt-hil {own}, and the controller {version}")
-    with closing(LocalConnection()) as connection:
-        return list(Runner([plan], connection, lambda key, value: None).steps(plan, position, stop))

@@ -38,21 +38,27 @@ class Ledger:
 
     def next_stop(self, plan: Plan) -> int:
         """The frame count at which the point ends, or is next checked for its precision."""
-        return _next_check(plan, self.position(plan).frames)
+        return next_check(plan, self.position(plan).frames)
 
-    def add(self, step: Step) -> None:
-        plan = self._plans[step.point]
-        self._writer.add(step)
-        self._done += step.position.frames - self.position(plan).frames
-        self._positions[step.point] = step.position
-        if self._is_precise(plan):
-            self._precise.add(step.point)
-            self._total -= plan.frames - step.position.frames
-        if self._progress:
-            self._progress(self._done, self._total)
+    def add(self, *steps: Step) -> None:
+        """Successive steps of one point, which do not go past its `next_stop`."""
+        plan, failure = self._plans[steps[0].point], None
+        for count, step in enumerate(steps, 1):
+            if failure := self._too_many_failed(plan, step):
+                steps = steps[:count]
+                break
+        self._writer.add(*steps)
+        for step in steps:
+            self._done += step.position.frames - self.position(plan).frames
+            self._positions[step.point] = step.position
+            if step is steps[-1] and self._is_precise(plan):
+                self._precise.add(step.point)
+                self._total -= plan.frames - step.position.frames
+            if self._progress:
+                self._progress(self._done, self._total)
         interrupts.check()
-        if isinstance(step.result, FrameRecord):
-            self._watch_failures(plan, step.result)
+        if failure:
+            raise failure
 
     def _last_frame(self, plan: Plan) -> int:
         precise = plan.index in self._precise
@@ -60,22 +66,25 @@ class Ledger:
 
     def _is_precise(self, plan: Plan) -> bool:
         precision, frames = plan.campaign.precision, self.position(plan).frames
-        if precision is None or frames == 0 or _next_check(plan, frames - 1) != frames:
+        if precision is None or frames == 0 or next_check(plan, frames - 1) != frames:
             return False
         reader = self._writer.reader
         mean, half_width = energy_interval(reader, reader.points[plan.index]) or (0, 1)
         return mean > 0 and half_width <= precision * mean
 
-    def _watch_failures(self, plan: Plan, record: FrameRecord) -> None:
+    def _too_many_failed(self, plan: Plan, step: Step) -> RunError | None:
+        if not isinstance(record := step.result, FrameRecord):
+            return None
         is_good = record.status == OK and record.dc_power_w is not None
         count = 0 if is_good else self._bad_in_a_row[record.point] + 1
         self._bad_in_a_row[record.point] = count
-        if count >= plan.campaign.max_failed_in_a_row:
-            cause = record.meter_problem or f"{record.status}: {record.detail}"
-            raise RunError(f"{count} frames in a row failed or had no reading. The last: {cause}")
+        if count < plan.campaign.max_failed_in_a_row:
+            return None
+        cause = record.meter_problem or f"{record.status}: {record.detail}"
+        return RunError(f"{count} frames in a row failed or had no reading. The last: {cause}")
 
 
-def _next_check(plan: Plan, frames: int) -> int:
+def next_check(plan: Plan, frames: int) -> int:
     """The checks lie at counts that depend on the plan alone, so a resumed run meets the same."""
     if plan.campaign.precision is None:
         return plan.frames

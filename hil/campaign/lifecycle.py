@@ -1,96 +1,181 @@
 """A run from its first frame to its recorded end, however that comes."""
 
+import logging
+import os
+import shlex
 import sqlite3
+import subprocess
 import traceback
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from hil.campaign.cluster import is_portable, open_cluster, run_on_cluster
+from hil.campaign.cluster import open_cluster, run_on_cluster
 from hil.campaign.ledger import Ledger, Progress
+from hil.campaign.manual import Ask, ask_on_standard_input, confirm_rf_off, described, manual_groups
 from hil.campaign.order import run_locally
+from hil.campaign.planning import plan_points
+from hil.campaign.resumption import Resumption, prepare
 from hil.campaign.runner import Runner
-from hil.campaign.stored_plans import stored_plans
+from hil.campaign.tasks import is_portable
 from hil.common import interrupts
 from hil.common.errors import InputError, RunError, reason
 from hil.common.formatting import timestamp
+from hil.config.load import Overrides
 from hil.config.points import Experiment
 from hil.devices.libiio import load_adi
 from hil.loop.feedback.connection import open_connection
 from hil.plans.plan import Plan
-from hil.plans.planner import plan_experiment
+from hil.store import journal
+from hil.store.extension import extend, take_back
 from hil.store.folder import check_unused, create_run, reopen_run
-from hil.store.reader import read_run
 from hil.store.writer import RunWriter
 
+_LOG = logging.getLogger("hil")
 _NO_DASK = 'Dask is not installed: pip install ".[dask]" in a checkout'
+_ENDING = ("status", "error", "traceback", "ended")
 
 
-def start(
-    experiment: Experiment,
-    folder: Path,
-    workers: int,
-    scheduler: str | None,
-    progress: Progress | None,
-) -> None:
+@dataclass(frozen=True)
+class Options:
+    """How a run is carried out. No result depends on these."""
+
+    workers: int = 1
+    scheduler: str | None = None
+    progress: Progress | None = None
+    ask: Ask | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.workers <= 1024:
+            raise InputError(f"--workers: must be from 1 to 1024, got {self.workers}")
+        if self.ask is not None and not callable(self.ask):
+            raise InputError(f"ask: must be a function of the manual values, got {self.ask!r}")
+
+
+class _Unanswered(Exception):
+    """Nobody is there to set a manual value."""
+
+
+def start(experiment: Experiment, folder: Path, options: Options) -> None:
     check_unused(folder)
-    plans = plan_experiment(experiment)
-    _conduct(plans, lambda: create_run(folder, experiment, plans), workers, scheduler, progress)
+    plans = plan_points(experiment)
+    _conduct(plans, lambda: create_run(folder, experiment, plans), options)
 
 
-def go_on(folder: Path, workers: int, scheduler: str | None, progress: Progress | None) -> None:
-    with read_run(folder) as reader:
-        status, stored = reader.record["status"], reader.points
-    if status == "running":
-        raise InputError(f"{folder}: is still running in another process")
-    if status != "complete":
-        plans = stored_plans(folder, stored)
-        _conduct(plans, lambda: reopen_run(folder), workers, scheduler, progress, resumed=True)
+def go_on(folder: Path, overrides: Overrides, options: Options) -> None:
+    todo = prepare(folder, overrides)
+    if todo.plans:
+        _conduct(todo.plans, lambda: _resumed(folder, todo), options, todo.warnings)
+    elif todo.extension or not journal.is_plain(folder):
+        with _taken_over(folder, todo) as writer:
+            if todo.extension:
+                extend(writer, todo.extension)
+
+
+@contextmanager
+def _taken_over(folder: Path, todo: Resumption) -> Iterator[RunWriter]:
+    with reopen_run(folder) as writer:
+        if any(writer.reader.record.get(k) != todo.record.get(k) for k in ("resumed", "extended")):
+            raise InputError(f"{folder}: another process has just resumed it. Try again")
+        yield writer
+
+
+@contextmanager
+def _resumed(folder: Path, todo: Resumption) -> Iterator[RunWriter]:
+    with _taken_over(folder, todo) as writer:
+        writer.note(status="running", error=None, traceback=None, ended=None)
+        writer.append("resumed", timestamp())
+        before = extend(writer, todo.extension) if todo.extension else None
+        writer.checkpoint()
+        try:
+            yield writer
+        except InputError:
+            # A device refused what was added, which would otherwise stop every later resume too.
+            if before and not writer.has_added:
+                take_back(writer, before)
+                writer.note(**{key: todo.record.get(key) for key in _ENDING})
+            raise
 
 
 def _conduct(
     plans: Sequence[Plan],
     open_writer: Callable[[], AbstractContextManager[RunWriter]],
-    workers: int,
-    scheduler: str | None,
-    progress: Progress | None,
-    resumed: bool = False,
+    options: Options,
+    known_warnings: Sequence[str] = (),
 ) -> None:
-    if not 1 <= workers <= 1024:
-        raise InputError(f"--workers: must be from 1 to 1024, got {workers}")
     if any(plan.bench.has_radios for plan in plans):
         load_adi()
-    portable, warnings = [plan for plan in plans if is_portable(plan)], []
-    with interrupts.remembered(), ExitStack() as stack:
-        client = None
-        try:
-            client = stack.enter_context(open_cluster(workers, scheduler)) if portable else None
-        except ImportError:
-            if scheduler:
-                raise InputError(f"--scheduler: {_NO_DASK}") from None
-            warnings.append(f"One process did the work. {_NO_DASK}")
-        connection = stack.enter_context(open_connection(plans))
-        writer = stack.enter_context(open_writer())
-        try:
-            if resumed:
-                writer.note(status="running", error=None, traceback=None, ended=None)
-                writer.append("resumed", timestamp())
-            for warning in warnings:
-                writer.append("warnings", warning)
-            ledger = Ledger(plans, writer, progress)
-            if client:
-                run_on_cluster(portable, client, ledger)
-            with closing(Runner(plans, connection, writer.append)) as runner:
-                run_locally(plans, runner, ledger)
-        except KeyboardInterrupt:
-            writer.finish("interrupted")
-            raise
-        except Exception as error:
-            writer.finish("failed", reason(error), traceback.format_exc())
-            if isinstance(error, RunError | OSError | sqlite3.Error):
-                raise RunError(
-                    f"the run stopped: {reason(error)}\n"
-                    f"Its frames are stored. To go on: wpt-hil resume {writer.folder}"
-                ) from error
-            raise
-        writer.finish("complete")
+    warnings, writer = list(known_warnings), None
+    try:
+        with interrupts.remembered(), ExitStack() as stack:
+            client = None
+            try:
+                if any(map(is_portable, plans)):
+                    client = stack.enter_context(open_cluster(options.workers, options.scheduler))
+            except ImportError:
+                if options.scheduler:
+                    raise InputError(f"--scheduler: {_NO_DASK}") from None
+                warnings.append(f"One process did the work. {_NO_DASK}")
+            connection = stack.enter_context(open_connection(plans))
+            writer = stack.enter_context(open_writer())
+            with _recorded_end(writer):
+                for warning in warnings:
+                    _LOG.warning("Warning: %s", warning)
+                    writer.append("warnings", warning)
+                with closing(Runner(plans, connection, writer.append)) as runner:
+                    _run_points(plans, runner, client, writer, options)
+    except KeyboardInterrupt as interrupt:
+        if writer:
+            interrupt.add_note(_how_to_go_on(writer.folder))
+        raise
+
+
+def _run_points(
+    plans: Sequence[Plan], runner: Runner, client: Any, writer: RunWriter, options: Options
+) -> None:
+    ledger = Ledger(plans, writer, options.progress)
+    for group in manual_groups(plans):
+        if all(map(ledger.is_finished, group)):
+            continue
+        if values := group[0].point.manual:
+            confirm_rf_off(plans, runner)
+            interrupts.check()
+            try:
+                (options.ask or ask_on_standard_input)(dict(values))
+            except EOFError:
+                raise _Unanswered(described(values)) from None
+            interrupts.check()
+            writer.append("manual", {"time": timestamp(), "values": values})
+        if client:
+            run_on_cluster([plan for plan in group if is_portable(plan)], client, ledger)
+        run_locally(group, runner, ledger)
+
+
+@contextmanager
+def _recorded_end(writer: RunWriter) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        writer.finish("interrupted")
+        raise
+    except _Unanswered as question:
+        writer.finish("interrupted")
+        raise RunError(
+            f"the input ended before anyone had set {question}. RF is off.\n"
+            + _how_to_go_on(writer.folder)
+        ) from None
+    except Exception as error:
+        writer.finish("failed", reason(error), traceback.format_exc())
+        if isinstance(error, RunError | OSError | sqlite3.Error):
+            raise RunError(
+                f"the run stopped: {reason(error)}\n{_how_to_go_on(writer.folder)}"
+            ) from error
+        raise
+    writer.finish("complete")
+
+
+def _how_to_go_on(folder: Path) -> str:
+    quoted = subprocess.list2cmdline([folder]) if os.name == "nt" else shlex.quote(str(folder))
+    return f"Its frames are stored. To go on: wpt-hil resume {quoted}"

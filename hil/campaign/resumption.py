@@ -1,44 +1,179 @@
-"""The plans of a stored run, made again."""
+"""What is left to do of a stored run: its own configuration, and what `resume --set` adds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+from hil.campaign.input_checks import check_inputs
+from hil.campaign.planning import plan_points
+from hil.campaign.runner import batch_frames
 from hil.common.errors import InputError
-from hil.config.load import load
-from hil.config.resolved import resolved_point
+from hil.config.extending import EXTENDING, Settings, extended_tree, is_free
+from hil.config.keys.experiment import Config
+from hil.config.load import Overrides, load_tree, parse_overrides, read_tree, value_at
+from hil.config.points import Experiment, Point
+from hil.config.resolved import Relocate, resolved_point
+from hil.config.sweep import MANUAL
 from hil.plans.plan import Plan
-from hil.plans.planner import plan_experiment
 from hil.store import layout
-from hil.store.reader import StoredPoint
+from hil.store.description import InputCopies
+from hil.store.extension import Extension, finish_config
+from hil.store.reader import RunReader, StoredPoint, read_run
 
-_MAY_CHANGE = (".uri", ".address", ".serial", ".feedback", "max_failed_in_a_row", "_attempts")
+_NOT_IN_TURN = (
+    "Points were added to this run. They did not take turns with the frames stored before, so a "
+    "drift of the bench enters their comparison"
+)
 
 
-def stored_plans(folder: Path, stored: Sequence[StoredPoint]) -> list[Plan]:
-    """The plans of a run, from its own configuration, which must not have been edited."""
-    home = folder.absolute()
-    experiment = load(folder / layout.CONFIG)
+@dataclass(frozen=True, eq=False)
+class Resumption:
+    """`record` is the run's as it was read. There are no `plans` if no frame is left to run."""
+
+    record: dict[str, Any]
+    extension: Extension | None
+    plans: Sequence[Plan] = ()
+    warnings: list[str] = field(default_factory=list)
+
+
+def prepare(folder: Path, overrides: Overrides) -> Resumption:
+    """Check and plan all that a resumed run will do. Nothing that is stored changes."""
+    settings, inputs = parse_overrides(overrides), InputCopies(folder)
+    with read_run(folder) as reader:
+        record, stored, missing = reader.record, reader.points, reader.missing
+    if record["status"] == "running":
+        raise InputError(f"{folder}: is still running in another process")
+    finish_config(folder, record)
+    before = _unedited(folder, stored, settings, inputs.relocate)
+    experiment = before
+    if settings:
+        experiment = load_tree(
+            extended_tree(before.tree, settings, record.get("written"), inputs.relocate)
+        )
+        _check_settings(experiment, stored, settings, inputs.relocate)
+
+    differs = partial(_differs, experiment, stored)
+    grows = len(experiment.points) > len(stored) or any(map(differs, EXTENDING))
+    pairs = zip(before.points, experiment.points, strict=False)
+    changes = grows or differs("notes") or any(a.config != b.config for a, b in pairs)
+    given = {key: node.plain() for key, node in settings}
+    extension = partial(Extension, experiment, inputs, given)
+    if record["status"] == "complete" and not grows:
+        return Resumption(record, extension([], {}) if changes else None)
+
+    with read_run(folder) as reader:
+        _check_lengths(reader, experiment)
+    plans = plan_points(experiment)
+    added = plans[len(stored) :]
+    with read_run(folder) as reader:
+        warnings = check_inputs(reader, plans)
+        repeat_from = _unfitting_batches(reader, plans) if differs("frames") else {}
+    if missing:
+        warnings.append(f"The run was resumed in spite of this: {missing.partition('. ')[0]}")
+    if any(plan.bench.has_radios and plan.campaign.order != "sequential" for plan in added):
+        warnings.append(_NOT_IN_TURN)
+    return Resumption(record, extension(added, repeat_from) if changes else None, plans, warnings)
+
+
+def _unedited(
+    folder: Path, stored: Sequence[StoredPoint], settings: Settings, relocate: Relocate
+) -> Experiment:
+    """The run's own configuration. A key that is set anew may have been edited too."""
+    experiment = load_tree(read_tree(folder / layout.CONFIG))
     if len(experiment.points) != len(stored):
-        raise InputError(f"{folder / layout.CONFIG}: no longer has {len(stored)} points")
-
-    def relocate(path: Path) -> str:
-        return path.relative_to(home).as_posix() if path.is_relative_to(home) else str(path)
-
+        raise experiment.tree.locate("sweep").error(
+            f"sweep: was changed after the run began, and no longer has {len(stored)} points. "
+            "Put it back. To add values, use resume --set sweep.KEY=[...]"
+        )
+    set_anew = [key for key, _ in settings if key in EXTENDING]
     for point, original in zip(experiment.points, stored, strict=True):
-        if key := _first_change(original.config, resolved_point(point.config, relocate)):
-            raise point.error(key, "was changed after the run began. Put it back, or start anew")
-    return plan_experiment(experiment)
+        for key in _changes(original, point, relocate, allowed=set_anew):
+            cure = "Put it back, or start anew"
+            if key in EXTENDING and key not in point.parameters:
+                value = value_at(point.config, key)
+                cure = f"To extend the run, use resume --set {key}={'' if value is None else value}"
+            raise point.error(key, f"was changed after the run began. {cure}")
+    return experiment
 
 
-def _first_change(before: dict[str, object], after: dict[str, object], at: str = "") -> str | None:
-    """The first key that differs. Addresses and patience may change, as after a repair."""
-    for name, old in before.items():
-        new, key = after.get(name), at + name
-        if key.endswith(_MAY_CHANGE):
-            continue
+def _check_settings(
+    experiment: Experiment, stored: Sequence[StoredPoint], settings: Settings, relocate: Relocate
+) -> None:
+    for point, original in zip(experiment.points, stored, strict=False):
+        for key in _changes(original, point, relocate, allowed=EXTENDING):
+            place = next((node.place for name, node in settings if key.startswith(name)), None)
+            raise (place or settings[-1][1].place).error(
+                f"{key}: cannot change, since the stored frames were run with it. resume takes "
+                "frames, campaign.precision, further values of a swept key, notes and addresses. "
+                "For anything else, start a new run"
+            )
+    for key, node in settings:
+        if key in EXTENDING and all(
+            p.tree.locate(key) is not node.place for p in experiment.points
+        ):
+            raise node.place.error(f"{key}: has no effect, since each variant sets its own")
+
+
+def _changes(
+    original: StoredPoint, point: Point, relocate: Relocate, allowed: Sequence[str]
+) -> Iterable[str]:
+    """The keys in which a point is no longer the stored one."""
+    then = original.config
+    with suppress(ValueError):  # this puts in the defaults of keys that came with a later release
+        then = resolved_point(Config.model_validate(then), Path.as_posix)
+    keys = list(_different_keys(then, resolved_point(point.config, relocate)))
+    for name in {*original.parameters, *point.parameters}:
+        is_label = name in ("variant", "repeat") or name.startswith(MANUAL)
+        if is_label and original.parameters.get(name) != point.parameters.get(name):
+            keys.append(f"sweep.{name}{'' if name.startswith(MANUAL) else 's'}")
+    return [key for key in keys if not is_free(key) and key not in allowed]
+
+
+def _different_keys(before: dict[str, Any], after: dict[str, Any], at: str = "") -> Iterable[str]:
+    for name in before | after:
+        old, new = before.get(name), after.get(name)
         if isinstance(old, dict) and isinstance(new, dict):
-            if changed := _first_change(old, new, f"{key}."):
-                return changed
+            yield from _different_keys(old, new, f"{at}{name}.")
         elif old != new:
-            return key
-    return None
+            yield at + name
+
+
+def _differs(experiment: Experiment, stored: Sequence[StoredPoint], key: str) -> bool:
+    section, _, name = key.rpartition(".")
+    return any(
+        (original.config[section] if section else original.config).get(name)
+        != value_at(point.config, key)
+        for point, original in zip(experiment.points, stored, strict=False)
+    )
+
+
+def _check_lengths(reader: RunReader, experiment: Experiment) -> None:
+    query = "SELECT point, frames FROM progress ORDER BY frames DESC"
+    for index, frames in reader.database.execute(query).fetchall():
+        if (point := experiment.points[index]).config.frames < frames:
+            raise point.error(
+                "frames",
+                f"is the new total for each point, and {frames:,} are stored already. "
+                "Give that many or more",
+            )
+
+
+def _unfitting_batches(reader: RunReader, plans: Sequence[Plan]) -> dict[int, int]:
+    """For each `symbol` point, the first frame whose batch a run of this length would not have.
+
+    A batch's size follows from the point's length, and its noise from its first frame. Simulating
+    those batches again is what makes an extended run equal to one that was planned so long.
+    """
+    found = {}
+    for point, plan in zip(reader.points, plans, strict=False):
+        if not point.has_frames:
+            size = batch_frames(plan)
+            for first, batch in reader.stored_batches(point, "energy").items():
+                if batch.count != min(size, plan.frames - first):
+                    # Only the state after the last batch is stored.
+                    found[point.index] = 0 if plan.adapts else first
+                    break
+    return found

@@ -1,5 +1,7 @@
 """The commands that plan and run an experiment."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +9,6 @@ import typer
 
 import hil
 from hil.cli.options import AsJson, ConfigFile, RunFolder, Scheduler, Settings, Workers, print_json
-from hil.cli.result_commands import summary
 
 app = typer.Typer()
 
@@ -26,8 +27,10 @@ def init(
 def plan(config: ConfigFile, settings: Settings = None, as_json: AsJson = False) -> None:
     """Validate an experiment and predict its results. Touches no device."""
     from hil.cli.plan_text import show_plan
+    from hil.cli.progress import commentary
 
-    document = hil.plan(config, settings or [])
+    with commentary():
+        document = hil.plan(config, settings or [])
     print_json(document) if as_json else show_plan(document)
 
 
@@ -43,22 +46,41 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Run an experiment or a sweep. Never overwrites a run."""
-    from hil.cli.progress import progress_bar
-
-    with progress_bar() as progress:
-        finished = hil.run(
-            config, out, settings or [], workers=workers, scheduler=scheduler, progress=progress
-        )
-    summary(finished.path, as_json)
+    _carry_out(partial(hil.run, config, out, settings or []), workers, scheduler, as_json)
 
 
 @app.command()
 def resume(
-    folder: RunFolder, workers: Workers = 1, scheduler: Scheduler = None, as_json: AsJson = False
+    folder: RunFolder,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Extend the run, as in frames=4000 or sweep.link.antennas=[8]. Also notes=TEXT.",
+        ),
+    ] = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
 ) -> None:
-    """Finish a run that was interrupted, or that failed."""
-    from hil.cli.progress import progress_bar
+    """Finish a run that was interrupted or that failed, or extend any run."""
+    _carry_out(partial(hil.resume, folder, settings or []), workers, scheduler, as_json)
 
-    with progress_bar() as progress:
-        hil.resume(folder, workers=workers, scheduler=scheduler, progress=progress)
-    summary(folder, as_json)
+
+def _carry_out(
+    call: "Callable[..., hil.Run]", workers: int, scheduler: str | None, as_json: bool
+) -> None:
+    from hil.cli.progress import commentary
+
+    with commentary() as told:
+        finished = call(workers=workers, scheduler=scheduler, progress=told.progress, ask=told.ask)
+    document = finished.summary()
+    if as_json:
+        print_json(document)
+        return
+
+    from hil.cli.summary_text import show_summary
+
+    unsaid = [warning for warning in document["warnings"] if f"Warning: {warning}" not in told.said]
+    show_summary(document | {"warnings": unsaid}, finished.path)

@@ -1,11 +1,13 @@
 """From a file and its overrides to the checked points of an experiment."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
 from dsp.allocation.harvesters import Harvester
+from hil.common.emulator_file import await_emulator
 from hil.common.errors import InputError, SettingError
 from hil.config.harvesters import build_harvester
 from hil.config.inputs.calibration import Calibration, read_calibration
@@ -13,7 +15,7 @@ from hil.config.inputs.user_class import UserClass
 from hil.config.keys.bench import Backend
 from hil.config.keys.experiment import Config
 from hil.config.points import Experiment, Point, at_point
-from hil.config.sweep import Setting, grid
+from hil.config.sweep import MANUAL, Setting, grid
 from hil.config.traces import Traces, with_trace
 from hil.config.tree import Node, Place
 from hil.config.validation import file_keys, resolve_path, schema_keys, validate
@@ -43,7 +45,10 @@ class _Files:
 
 
 def load(source: Source, overrides: Overrides = ()) -> Experiment:
-    tree, notes = _read(source, overrides)
+    return load_tree(*_read(source, overrides))
+
+
+def load_tree(tree: Node, notes: tuple[str, ...] = ()) -> Experiment:
     base, files = tree.with_child("sweep", None), _Files()
     points = [_point(*entry, base, files, notes) for entry in enumerate(grid(tree.find("sweep")))]
     _check_shared_keys(points)
@@ -71,6 +76,7 @@ def _read(source: Source, overrides: Overrides) -> tuple[Node, tuple[str, ...]]:
         empty = None if source or overrides else "The configuration"
     else:
         path = Path(source)
+        await_emulator(path)
         tree = read_yaml(path)
         empty = None if tree.value else path.name
         if tree.children.keys() & {"backend", "transmitter"} and not tree.children.keys() & _TOP:
@@ -81,8 +87,8 @@ def _read(source: Source, overrides: Overrides) -> tuple[Node, tuple[str, ...]]:
         raise tree.place.error("must be a mapping, with `key: value` on each line")
     if bench := tree.find("bench"):
         tree = _assign(tree.with_child("bench", None), "bench", bench)
-    for key, node in _parse_overrides(overrides):
-        tree = _override(tree, key, node)
+    for key, node in parse_overrides(overrides):
+        tree = override(tree, key, node)
     others = "that is not overridden " * bool(overrides)
     return tree, (f"{empty} is empty, so every key {others}has its default",) if empty else ()
 
@@ -172,6 +178,7 @@ def read_bench(node: Node) -> Node:
     path = resolve_path(node)
     if node.value in get_args(Backend) and not path.exists():
         raise node.place.error(f"bench: is a file or a mapping. Write bench.backend: {node.value}")
+    await_emulator(path, may_be_missing=True)
     try:
         bench = read_yaml(path)
     except InputError as error:
@@ -179,7 +186,7 @@ def read_bench(node: Node) -> Node:
     return bench.children["bench"] if list(bench.children) == ["bench"] else bench
 
 
-def _parse_overrides(overrides: Overrides) -> list[tuple[str, Node]]:
+def parse_overrides(overrides: Overrides) -> list[tuple[str, Node]]:
     if isinstance(overrides, Mapping):
         return [(k, Node.of(v, Place(f"override {k}", Path()))) for k, v in overrides.items()]
     parsed = []
@@ -188,16 +195,22 @@ def _parse_overrides(overrides: Overrides) -> list[tuple[str, Node]]:
         place = Place(f"--set {text[:80]}", Path())
         if not equals or not key.strip():
             raise place.error("must be key=value, such as link.antennas=4")
-        parsed.append((key.strip(), parse_yaml(value, place)))
+        # Notes are taken as they are typed, colons and all, unless they are quoted for YAML.
+        is_text = key.strip() == "notes" and not re.fullmatch(r"""\s*(".*"|'.*')?\s*""", value)
+        parsed.append((key.strip(), Node(value, place) if is_text else parse_yaml(value, place)))
     return parsed
 
 
-def _override(tree: Node, key: str, node: Node) -> Node:
+def override(tree: Node, key: str, node: Node) -> Node:
+    """`tree` with one --set put in."""
     sweep = tree.find("sweep") or Node({}, node.place)
     if key == "sweep":
         return tree.with_child("sweep", node)
     if key.startswith("sweep."):
         return tree.with_child("sweep", sweep.with_child(key.removeprefix("sweep."), node))
+    if key.startswith(MANUAL):  # it has no place but the sweep
+        values = node if isinstance(node.value, list | dict) else Node([node], node.place)
+        return tree.with_child("sweep", sweep.with_child(key, values))
     if key in sweep.children:  # a value set by hand replaces the sweep over that key
         tree = tree.with_child("sweep", sweep.with_child(key, None))
     return _assign(tree, key, node)

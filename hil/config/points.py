@@ -12,6 +12,7 @@ from hil.common.formatting import describe
 from hil.config.inputs.calibration import Calibration
 from hil.config.inputs.user_class import UserClass
 from hil.config.keys.experiment import Config
+from hil.config.sweep import MANUAL
 from hil.config.tree import Node
 
 
@@ -37,6 +38,12 @@ class Point:
     def seed(self) -> int:
         """The configured seed, which each repeat after the first moves to a range of its own."""
         return self.config.seed + (int(self.parameters.get("repeat", 0)) << 64)
+
+    @property
+    def manual(self) -> dict[str, Any]:
+        """The values that a person sets for this point, by their names."""
+        swept = self.parameters.items()
+        return {key[len(MANUAL) :]: value for key, value in swept if key.startswith(MANUAL)}
 
     def error(self, key: str, problem: str) -> InputError:
         return self.tree.locate(key).error(f"{key}: {problem}{at_point(self.parameters)}")

@@ -3,12 +3,14 @@
 import difflib
 import itertools
 import math
+import operator
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, model_validator
 
 from hil.config import size_limits
 from hil.config.keys.experiment import Config
@@ -16,7 +18,12 @@ from hil.config.keys.fields import Choice, KeyProblem, Number, Section, Whole
 from hil.config.tree import Node
 from hil.config.validation import schema_keys, unknown_key, validate
 
+MANUAL = "manual."
+"""Begins the name of a value that a person sets."""
+STAGES = "extended_from"
+"""The sizes that the axes had before each extension of a run."""
 _SELECTORS = ("harvester.where", "channel.where", "channel.index")
+_STAGES = TypeAdapter(list[dict[str, Whole]])
 
 
 class Range(Section):
@@ -68,26 +75,62 @@ class Setting:
 
 
 def grid(sweep: Node | None) -> Iterator[tuple[Setting, ...]]:
-    """Every combination of the sweep's values. The last key changes fastest."""
+    """Every combination of the sweep's values. The last key changes fastest.
+
+    The points of an extension come after those that were there before it.
+    """
     if sweep is None or sweep.value is None:
         return iter([()])
+    found = axes(sweep)
+    combinations = itertools.product(*found.values())
+    if STAGES not in sweep.children:
+        return combinations
+    stages = _stages(sweep.children[STAGES], list(found))
+
+    def stage(place: tuple[int, ...]) -> int:
+        holds = (all(map(operator.lt, place, sizes)) for sizes in stages)
+        return next((number for number, held in enumerate(holds) if held), len(stages))
+
+    places = itertools.product(*(range(len(axis)) for axis in found.values()))
+    ordered = sorted(zip(places, combinations, strict=True), key=lambda pair: stage(pair[0]))
+    return (settings for _, settings in ordered)
+
+
+def axes(sweep: Node) -> dict[str, list[Setting]]:
+    """The settings along each entry of the sweep."""
     if not isinstance(sweep.value, dict):
         raise sweep.place.error("sweep: must be a mapping, such as `link.antennas: [2, 4]`")
-    axes, size = [], 1
+    found, size = {}, 1
     for key, node in sweep.value.items():
+        if key == STAGES:
+            continue
         if key == "variants":
-            axes.append(_variants(node, swept=set(sweep.value)))
+            found[key] = _variants(node, swept=set(sweep.value))
         elif key == "repeats":
             count = validate(_Repeats, Node({key: node}, node.place), "sweep.").repeats
-            axes.append([Setting("repeat", repeat, {}) for repeat in range(count)])
+            found[key] = [Setting("repeat", repeat, {}) for repeat in range(count)]
+        elif f"{key}.".startswith(MANUAL):
+            found[key] = _manual_axis(key, node)
         else:
-            axes.append(_axis(key, node))
-        if (size := size * len(axes[-1])) > size_limits.SWEEP_POINTS:
+            found[key] = _axis(key, node)
+        if (size := size * len(found[key])) > size_limits.SWEEP_POINTS:
             raise node.place.error(
                 f"sweep: with {key} there are {size:,} points, "
                 f"and the limit is {size_limits.SWEEP_POINTS:,}"
             )
-    return itertools.product(*axes)
+    return found
+
+
+def _stages(node: Node, keys: list[str]) -> list[list[int]]:
+    """An axis that a stage does not name was there in full."""
+    try:
+        stages = _STAGES.validate_python(node.plain())
+    except ValueError:
+        raise node.place.error(
+            f"sweep.{STAGES}: is written by `resume`, as a list of each key's number of values. "
+            "Put it back, or remove it from a new experiment"
+        ) from None
+    return [[stage.get(key, size_limits.SWEEP_POINTS) for key in keys] for stage in stages]
 
 
 def _is_key(key: str) -> bool:
@@ -100,19 +143,52 @@ def _axis(key: str, node: Node) -> list[Setting]:
     if not _is_key(key):
         if close := difflib.get_close_matches(key.lower()[:80], ["variants", "repeats"], 1):
             raise node.place.error(f"sweep: unknown key {key!r}. Did you mean {close[0]!r}?")
+        head, _, name = key.partition(".")
+        if name and difflib.get_close_matches(head.lower()[:80], ["manual"], 1, 0.75):
+            raise node.place.error(f"sweep: unknown key {key!r}. Did you mean {MANUAL + name!r}?")
         raise node.place.error(f"sweep: {unknown_key(Config, key)}")
+    if inner := [name for name in node.children if f"{key}.{name}" in keys]:
+        raise node.place.error(f"sweep: write the key with dots, as `{key}.{inner[0]}: [...]`")
+    return [Setting(key, value.plain(), {key: value}) for value in listed(key, node)]
+
+
+def listed(key: str, node: Node) -> list[Node]:
+    """The values of a list or a range."""
     if isinstance(node.value, dict):
-        if inner := [name for name in node.value if f"{key}.{name}" in keys]:
-            raise node.place.error(f"sweep: write the key with dots, as `{key}.{inner[0]}: [...]`")
-        values = [Node(v, node.place) for v in validate(Range, node, f"sweep.{key}.").values()]
-    elif isinstance(node.value, list) and node.value:
-        values = node.value
-    else:
+        return [Node(v, node.place) for v in validate(Range, node, f"sweep.{key}.").values()]
+    if isinstance(node.value, list) and node.value:
+        return node.value
+    raise node.place.error(
+        f"sweep.{key}: must be a list such as [1, 2, 4], "
+        "or a range such as {start: 1, stop: 4, count: 4}"
+    )
+
+
+def _manual_axis(key: str, node: Node) -> list[Setting]:
+    name = key[len(MANUAL) :]
+    if not (name.strip() and name.isprintable() and len(name) <= 80):
+        example = "distance_m" if name else next(iter(node.children), "distance_m")
         raise node.place.error(
-            f"sweep.{key}: must be a list such as [1, 2, 4], "
-            "or a range such as {start: 1, stop: 4, count: 4}"
+            f"sweep: a manual value needs a short name after a dot, as `{MANUAL}{example}: [...]`"
         )
-    return [Setting(key, value.plain(), {key: value}) for value in values]
+    return [Setting(key, _manual_value(key, value), {}) for value in listed(key, node)]
+
+
+def _manual_value(key: str, node: Node) -> int | float | str:
+    """No schema gives its type, so text that spells a number becomes one."""
+    text = str(node.value).strip()
+    if isinstance(node.value, list | dict | None) or not (
+        0 < len(text) <= 200 and text.isprintable()
+    ):
+        raise node.place.error(f"sweep.{key}: each value must be a number, or a short line of text")
+    if re.fullmatch(r"[+-]?\d+,\d+", text):
+        raise node.place.error(f"sweep.{key}: write {text} with a decimal point and no comma")
+    spelt = text.replace("−", "-").lower()
+    if re.fullmatch(r"[+-]?(0|[1-9]\d{0,14})", spelt):
+        return int(spelt)
+    if re.fullmatch(r"[+-]?((0|[1-9]\d{0,19})(\.\d*)?|\.\d+)(e[+-]?\d{1,2})?", spelt):
+        return float(spelt)
+    return text
 
 
 def _variants(node: Node, swept: set[str]) -> list[Setting]:

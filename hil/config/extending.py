@@ -1,0 +1,123 @@
+"""The configuration of a stored run, with what `resume --set` changes or adds."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from hil.config.load import load_tree, override
+from hil.config.resolved import Relocate, resolved_point
+from hil.config.sweep import STAGES, axes, listed
+from hil.config.tree import Node
+
+EXTENDING = ("frames", "campaign.precision")
+"""The keys that say how long a point runs."""
+_REPAIRS = (".uri", ".address", ".serial", "max_failed_in_a_row", "_attempts")
+
+Settings = Sequence[tuple[str, Node]]
+
+
+def is_free(key: str) -> bool:
+    """Whether no result depends on a key. Addresses and patience may change, as after a repair."""
+    return key == "notes" or key.endswith(_REPAIRS) or f"{key}.".startswith("bench.feedback.")
+
+
+def extended_tree(
+    tree: Node, settings: Settings, written: Mapping[str, Any] | None, relocate: Relocate
+) -> Node:
+    """The run's `tree` with the `settings`. `written` is the configuration that the run began from.
+
+    Values of swept keys are only ever added, and the sweep notes its earlier size, so the stored
+    points keep their numbers. Whether other keys may change is for the caller to check.
+    """
+    sweep = tree.find("sweep") or Node({}, tree.place)
+    sizes = _sizes(sweep)
+    further = [pair for key, node in settings for pair in _further_values(key, node)]
+    if further and written:
+        tree = _without_defaults(tree, written)
+    for key, node in settings:
+        if key in sizes or key.startswith("manual."):
+            raise node.place.error(
+                f"{key}: a run keeps its points. To add values to a key that it sweeps, "
+                f"write sweep.{key}=[...]"
+            )
+        if not f"{key}.".startswith("sweep."):
+            tree = override(tree, key, node)
+    for key, node in further:
+        if key not in sizes:
+            raise node.place.error(
+                f"sweep: this run does not sweep {key}, so its points have no place on that axis. "
+                f"It sweeps {', '.join(sizes) or 'nothing'}. Start a new run"
+            )
+        sweep = sweep.with_child(key, _widened(tree, sweep, key, node, relocate))
+    if _sizes(sweep) != sizes:
+        stages = sweep.children[STAGES].value if STAGES in sweep.children else []
+        assert isinstance(stages, list)
+        sweep = sweep.with_child(STAGES, Node([*stages, Node.of(sizes, sweep.place)], sweep.place))
+    return tree.with_child("sweep", sweep if sizes else None)
+
+
+def _sizes(sweep: Node) -> dict[str, int]:
+    return {key: len(axis) for key, axis in axes(sweep).items()} if sweep.children else {}
+
+
+def _further_values(key: str, node: Node) -> Iterator[tuple[str, Node]]:
+    if key == "sweep":
+        if not node.children:
+            raise node.place.error("sweep: a run keeps its points. Give further values of a key")
+        yield from node.children.items()
+    elif key.startswith("sweep.variants."):
+        yield "variants", Node({key.removeprefix("sweep.variants."): node}, node.place)
+    elif key.startswith("sweep."):
+        yield key.removeprefix("sweep."), node
+
+
+def _without_defaults(tree: Node, written: Mapping[str, Any]) -> Node:
+    """Some defaults follow other keys, so a new point must not inherit those of the old ones."""
+    stated = Node.of(written, tree.place)
+    for key, node in _leaves(tree.with_child("sweep", None)):
+        if is_free(key) or key in EXTENDING:
+            stated = stated.assign(key, node)
+    return stated
+
+
+def _leaves(node: Node, at: str = "") -> Iterator[tuple[str, Node]]:
+    for name, child in node.children.items():
+        if not isinstance(child.value, dict):
+            yield at + name, child
+        elif name not in ("options", "where", "index"):
+            yield from _leaves(child, f"{at}{name}.")
+
+
+def _widened(tree: Node, sweep: Node, key: str, given: Node, relocate: Relocate) -> Node:
+    """The axis `key`, followed by those of the `given` values that it lacks."""
+    old = sweep.children[key]
+    if not isinstance(given.value, list | dict) and key not in ("repeats", "variants"):
+        given = Node([given], given.place)
+    count = _sizes(Node({key: given}, given.place))[key]
+    if key == "repeats":
+        if count < _sizes(sweep)[key]:
+            raise given.place.error(f"sweep.repeats: the run has {old.value}, and keeps them all")
+        return given
+    if key == "variants":
+        return Node(old.children | given.children, old.place)
+
+    # Values are compared by the points that they give, since 1e3 is 1000 and a file has a copy.
+    kept, offered = listed(key, old), listed(key, given)
+    line = {name: _first(name, sweep.children[name]) for name in _sizes(sweep)}
+    line[key] = Node([*kept, *offered], given.place)
+    points = load_tree(tree.with_child("sweep", Node(line, sweep.place))).points
+    meanings = [(point.manual, resolved_point(point.config, relocate)) for point in points]
+    unmatched, values = meanings[: len(kept)], list(kept)
+    for value, meaning in zip(offered, meanings[len(kept) :], strict=True):
+        if meaning in unmatched:
+            unmatched.remove(meaning)
+        else:
+            values.append(value)
+    return Node(values, old.place) if len(values) > len(kept) else old
+
+
+def _first(key: str, axis: Node) -> Node:
+    if key == "repeats":
+        return Node(1, axis.place)
+    if key == "variants":
+        return Node(dict([next(iter(axis.children.items()))]), axis.place)
+    return Node(listed(key, axis)[:1], axis.place)
