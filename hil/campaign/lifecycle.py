@@ -124,7 +124,8 @@ def _conduct(
                 for warning in warnings:
                     _LOG.warning("Warning: %s", warning)
                     writer.append("warnings", warning)
-                with closing(Runner(plans, connection, writer.append)) as runner:
+                benches = list(writer.reader.record.get("benches") or [])
+                with closing(Runner(plans, connection, writer.append, benches)) as runner:
                     _run_points(plans, runner, client, writer, options)
     except KeyboardInterrupt as interrupt:
         if writer:

@@ -4,11 +4,12 @@ import json
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from hil.campaign.runner import Runner
-from hil.devices.radios.access import open_radio
+from hil.devices.safety.locks import hold_radio
+from hil.devices.safety.rf_off import turn_off
 from hil.plans.plan import Plan
 
 Ask = Callable[[dict[str, Any]], object]
@@ -29,13 +30,15 @@ def manual_groups(plans: Sequence[Plan]) -> list[list[Plan]]:
 def confirm_rf_off(plans: Sequence[Plan], runner: Runner) -> None:
     """Returns only if every radio read back as off, also one that the run has not opened yet."""
     runner.close()
-    silenced = set()
-    for plan in (plan for plan in plans if plan.bench.backend == "iio"):
-        for role in ("transmitter",) if plan.bench.is_remote else ("transmitter", "receiver"):
-            radio = getattr(plan.bench, role)
-            if radio.uri and radio.uri not in silenced:
-                with plan.point.locating_errors(), open_radio(radio.uri, radio.model, role):
-                    silenced.add(radio.uri)
+    benches = [plan.bench for plan in plans if plan.bench.backend == "iio"]
+    uris = {uri for bench in benches for uri in bench.transmitter.uris}
+    # A receiver boots transmitting too. One on another host is that host's to silence.
+    uris |= {bench.receiver.uri for bench in benches if bench.receiver.uri and not bench.is_remote}
+    with ExitStack() as stack:
+        for uri in uris:
+            stack.enter_context(hold_radio(uri, uri))
+        if uris:
+            turn_off(sorted(uris))
 
 
 def described(values: dict[str, Any]) -> str:

@@ -75,7 +75,7 @@ def prepare(folder: Path, overrides: Overrides) -> Resumption:
         warnings.append(f"The run was resumed in spite of this: {missing.partition('. ')[0]}")
     if any(plan.bench.has_radios and plan.campaign.order != "sequential" for plan in added):
         warnings.append(_NOT_IN_TURN)
-    return Resumption(record, extension(added, repeat_from) if changes else None, plans, warnings)
+    return Resumption(record, extension(plans, repeat_from) if changes else None, plans, warnings)
 
 
 def _unedited(
@@ -129,7 +129,11 @@ def _changes(
         is_label = name in ("variant", "repeat") or name.startswith(MANUAL)
         if is_label and original.parameters.get(name) != point.parameters.get(name):
             keys.append(f"sweep.{name}{'' if name.startswith(MANUAL) else 's'}")
-    return [key for key in keys if not is_free(key) and key not in allowed]
+    uri = original.config["bench"]["transmitter"]["uri"]
+    radios = len(uri) if isinstance(uri, list) else 1
+    regrouped = radios != max(len(point.config.bench.transmitter.uris), 1)
+    changed = [key for key in keys if not is_free(key) and key not in allowed]
+    return changed + ["bench.transmitter.uri"] * regrouped
 
 
 def _different_keys(before: dict[str, Any], after: dict[str, Any], at: str = "") -> Iterable[str]:

@@ -15,26 +15,29 @@ from typing import Any
 from hil.common.files import replacing
 from hil.common.formatting import timestamp
 from hil.config.points import Experiment
+from hil.plans.document import plan_document
 from hil.plans.plan import Plan
 from hil.store import description, layout
 from hil.store.description import InputCopies, digest, file_digests
 from hil.store.writer import RunWriter, set_entries
 
 _DRAFT = f"{layout.CONFIG}.new"
+_OVER_ALL_FRAMES = ("frames", "on_air")
+"""The fields of a plan that depend on its length."""
 
 
 @dataclass(frozen=True, eq=False)
 class Extension:
-    """The run's `experiment` from now on, the `settings` that the user gave, and the `added`
-    points.
+    """The run's `experiment` from now on, and the `settings` that the user gave.
 
+    There need be no `plans` if no point is added or made longer.
     `repeat_from` has the `symbol` points whose batches no longer fit, with the first such frame.
     """
 
     experiment: Experiment
     inputs: InputCopies
     settings: dict[str, Any]
-    added: Sequence[Plan]
+    plans: Sequence[Plan]
     repeat_from: Mapping[int, int]
 
 
@@ -76,12 +79,15 @@ def extend(writer: RunWriter, extension: Extension) -> Before:
             config, now = dict(point.config), new.config
             config |= {"frames": now.frames, "notes": now.notes}
             config["campaign"] = now.campaign.model_dump(mode="json")
-            documents = config, point.plan | {"frames": now.frames}
+            plan = point.plan
+            if now.frames != plan["frames"]:
+                longer = plan_document(extension.plans[point.index])
+                plan = plan | {key: longer[key] for key in _OVER_ALL_FRAMES if key in plan}
             database.execute(
                 "UPDATE points SET config = ?, plan = ? WHERE point = ?",
-                (*map(json.dumps, documents), point.index),
+                (json.dumps(config), json.dumps(plan), point.index),
             )
-        description.add_points(database, extension.added, relocate)
+        description.add_points(database, extension.plans[len(stored) :], relocate)
         for index, first in extension.repeat_from.items():
             _set_batches_aside(database, len(earlier), index, first)
     _adopt(writer)

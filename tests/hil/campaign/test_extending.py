@@ -42,7 +42,9 @@ def test_more_frames_equal_one_longer_run(run, settings, first, then):
     folder = run(settings | {"frames": first}).path
     frames, batches = rows(folder, "frames"), rows(folder, "batches")
     hil.resume(folder, {"frames": then})
-    assert_same_data(folder, run(settings | {"frames": then}).path)
+    whole = run(settings | {"frames": then}).path
+    assert_same_data(folder, whole)
+    assert rows(folder, "points") == rows(whole, "points")
     assert set(frames) <= set(rows(folder, "frames"))
     kept = rows(folder, "batches") + [row[1:] for row in rows(folder, "replaced_batches")]
     assert set(batches) <= set(kept)
@@ -106,6 +108,7 @@ def test_a_further_file_is_copied_and_one_that_is_there_is_not_run_again(run, tm
         ("sweep.link.antennas=[0]", "link.antennas: must be greater"),
         ("sweep.repeats=1", "has 2, and keeps them all"),
         ("sweep.variants.a={training.length: 3}", "training.length: cannot change"),
+        ("bench.transmitter.uri=[ip:127.0.0.1:1, ip:127.0.0.1:2]", "uri: cannot change"),
         ("sweep=", "keeps its points"),
         ("frames=9", "each variant sets its own"),
     ],
@@ -165,9 +168,10 @@ def test_a_kill_between_the_database_and_the_configuration_is_mended(run, monkey
             raise KeyboardInterrupt
         return replace(path, target)
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Path, "replace", die)
+    monkeypatch.setattr(Path, "replace", die)
+    with pytest.raises(KeyboardInterrupt):
         hil.resume(folder, {"frames": 4})
+    monkeypatch.undo()
     assert_same_data(hil.resume(folder).path, run(FIXED | {"frames": 4}).path)
 
 

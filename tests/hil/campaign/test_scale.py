@@ -13,6 +13,7 @@ from hil.plans import planner
 from tests.hil.campaign.support import assert_same_data, rows
 from tests.support import EMULATOR, SYMBOL, wait_for
 
+ARRAY = ["ip:127.0.0.1:1", "ip:127.0.0.1:2"]
 ROUGH = {
     "frames": 40,
     "bench.capture_iq": True,
@@ -57,6 +58,7 @@ def spread(cluster, tmp_path, monkeypatch):
     ("settings", "runs_ahead"),
     [
         (ROUGH, True),
+        ({"frames": 10, "link.antennas": 2, "bench.transmitter.uri": ARRAY}, True),
         (SYMBOL | {"frames": 1000}, True),
         (SYMBOL | {"frames": 20_000, "campaign.precision": 0.02}, True),
         ({"frames": 20, "power.scheme": "cpa", "power.tracking": "on"}, False),

@@ -56,16 +56,20 @@ def test_redirected_progress_is_a_line_now_and_then(monkeypatch, capsys):
 
 def test_a_second_ctrl_c_does_not_cut_the_cleaning_up_short(monkeypatch):
     cleaned = []
+
+    def press_twice():
+        try:
+            signal.raise_signal(signal.SIGINT)
+        finally:
+            signal.raise_signal(signal.SIGINT)
+            cleaned.append(patience_s)
+
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         for patience_s in (60, 0):
             monkeypatch.setattr(interrupts, "_CLEANUP_S", patience_s)
             with pytest.raises(KeyboardInterrupt), interrupts.remembered():
-                try:
-                    signal.raise_signal(signal.SIGINT)
-                finally:
-                    signal.raise_signal(signal.SIGINT)
-                    cleaned.append(patience_s)
+                press_twice()
     finally:
         signal.signal(signal.SIGINT, earlier)
     assert cleaned == [60]
