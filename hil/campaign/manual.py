@@ -53,12 +53,18 @@ def ask_on_standard_input(values: dict[str, Any]) -> None:
         _discard_typed()
     question = f"RF is off. Set {described(values)}, then press Enter: "
     print(question, end="" if is_terminal else "\n", file=sys.stderr, flush=True)
+    is_answered = False
     try:
-        with suppress(UnicodeDecodeError):
-            if not sys.stdin.readline():
-                raise EOFError
+        is_answered = bool(sys.stdin.readline())
+    except UnicodeDecodeError:
+        is_answered = True
     except OSError:  # as under nohup
-        raise EOFError from None
+        pass
+    finally:
+        if is_terminal and not is_answered:
+            print(file=sys.stderr)
+    if not is_answered:
+        raise EOFError
 
 
 def _discard_typed() -> None:

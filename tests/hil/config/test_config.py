@@ -136,7 +136,7 @@ def test_a_sweep_is_the_grid_of_its_lists_and_ranges():
 
 
 def test_a_key_without_effect_is_pointed_out():
-    (point,) = hil.plan({"channel": {"k_factor": 9}})["points"]
+    (point,) = hil.plan({"channel": {"k_factor": 9}, "bench": {"backend": "symbol"}})["points"]
     assert point["notes"] == ["channel.k_factor has no effect with channel.model: rayleigh"]
 
 
