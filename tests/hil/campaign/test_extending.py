@@ -32,6 +32,7 @@ def parameters(run):
     [
         (FIXED | {"sweep.repeats": 2, "campaign.order": "shuffled"}, 3, 7),
         ({"power.scheme": "cpa", "power.tracking": "on"}, 4, 9),
+        ({"beamformer": "random_phases"}, 3, 7),
         (SYMBOL, 100, 1001),
         (SYMBOL | FIXED, 97, 101),  # batches of one size, of which the last was cut short
         (SYMBOL | {"power.scheme": "cpa", "power.tracking": "on"}, 97, 101),

@@ -58,6 +58,7 @@ def spread(cluster, tmp_path, monkeypatch):
     ("settings", "runs_ahead"),
     [
         (ROUGH, True),
+        ({"frames": 20, "beamformer": "random_phases"}, True),
         ({"frames": 10, "link.antennas": 2, "bench.transmitter.uri": ARRAY}, True),
         (SYMBOL | {"frames": 1000}, True),
         (SYMBOL | {"frames": 20_000, "campaign.precision": 0.02}, True),
