@@ -16,8 +16,17 @@ if TYPE_CHECKING:
     from hil.bench.receiver_process import receiver
     from hil.common.errors import InputError, RunError
     from hil.config.examples import init
-    from hil.devices.protocols import Reading
+    from hil.devices.protocols import Reading, Receiver, Transmitter
     from hil.loop.feedback.keys import keys
+    from hil.maths import (
+        best_fixed_length,
+        harvester_curve,
+        least_squares,
+        lmmse,
+        optimal_beam,
+        pilots,
+        thresholds,
+    )
     from hil.results.export.files import export
     from hil.results.paper.output import reproduce
     from hil.results.replay import Replay, replay
@@ -28,17 +37,25 @@ __all__ = [
     "Emulator",
     "InputError",
     "Reading",
+    "Receiver",
     "Replay",
     "Run",
     "RunError",
+    "Transmitter",
+    "best_fixed_length",
     "calibrate",
     "doctor",
     "emulate",
     "export",
+    "harvester_curve",
     "init",
     "keys",
+    "least_squares",
+    "lmmse",
     "off",
     "open_run",
+    "optimal_beam",
+    "pilots",
     "plan",
     "receiver",
     "replay",
@@ -46,15 +63,25 @@ __all__ = [
     "reproduce",
     "resume",
     "run",
+    "thresholds",
 ]
 
 _HOMES = {
     "Emulator": "bench.emulated",
     "InputError": "common.errors",
     "Reading": "devices.protocols",
+    "Receiver": "devices.protocols",
     "Replay": "results.replay",
     "Run": "results.run",
     "RunError": "common.errors",
+    "Transmitter": "devices.protocols",
+    "best_fixed_length": "maths",
+    "harvester_curve": "maths",
+    "least_squares": "maths",
+    "lmmse": "maths",
+    "optimal_beam": "maths",
+    "pilots": "maths",
+    "thresholds": "maths",
     "calibrate": "bench.calibration",
     "doctor": "bench.doctor.diagnosis",
     "emulate": "bench.emulated",

@@ -1,8 +1,8 @@
 """Turning a bench's RF off by hand."""
 
-from hil.common.errors import InputError
+from hil.common.errors import DeviceError, InputError
 from hil.config.keys.devices import explicit_uri
-from hil.config.load import Source, read_tree
+from hil.config.load import Source, load_first, read_tree
 from hil.devices.libiio import load_iio
 from hil.devices.safety.rf_off import turn_off
 
@@ -18,6 +18,8 @@ def off(bench: Source) -> str:
         stated, where = bench, bench
     else:
         tree = read_tree(bench)
+        if (named := tree.find("bench.transmitter.class")) and named.value:
+            return _mute_own(bench)
         node = tree.find("bench.transmitter.uri")
         if node is None or not node.value:
             raise tree.place.error("has no bench.transmitter.uri, so it names no radio to turn off")
@@ -34,3 +36,15 @@ def off(bench: Source) -> str:
     if problem:
         raise InputError(problem + f". RF is off at {', '.join(uris)}" * bool(uris))
     return ", ".join(uris)
+
+
+def _mute_own(bench: Source) -> str:
+    """A new instance of the user's class is muted. A run that holds another does not notice."""
+    user = load_first(bench, calibrated=False).own_class("transmitter")
+    if user is None:
+        raise InputError("bench.backend: only iio has a custom transmitter to turn off")
+    try:
+        user.create("mute").mute()
+    except Exception as error:
+        raise DeviceError(f"RF MAY STILL BE ON: {user.blame(error)}") from None
+    return f"your own {user.name}"

@@ -14,6 +14,7 @@ from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.training import TrainingLayout, choose_layout
 from hil.bench.array_clock import Frequencies
 from hil.bench.emulated import DrivenEmulator, is_emulated
+from hil.bench.ends import Ends
 from hil.bench.fading import EmulatedFading
 from hil.bench.path_loss import PathLoss
 from hil.bench.probe import InstrumentMeter, TwoReadings, radio_probe
@@ -25,17 +26,13 @@ from hil.config.inputs.calibration import calibrated_settings
 from hil.devices.meters.factory import open_instrument
 from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
 from hil.devices.meters.model import ModelMeter, Probe
-from hil.devices.protocols import Meter, Receiver
-from hil.devices.radios.access import Radios, open_radios
-from hil.devices.radios.guarded import check_ports, transmitting
+from hil.devices.protocols import Meter
 from hil.devices.radios.radio import device_errors
-from hil.devices.radios.receiver import IioReceiver
 from hil.devices.radios.tuning import check_tuning
 from hil.devices.safety import levels
-from hil.devices.safety.waits import AnnouncedReceiver, WallClock
-from hil.loop.devices import Devices, Shortcuts
+from hil.devices.safety.waits import WallClock
+from hil.loop.devices import Devices
 from hil.loop.feedback.connection import Connection, exchange_over
-from hil.loop.feedback.messages import Request, Train
 from hil.loop.feedback.proxy import ReceiverProxy, coefficients
 from hil.loop.receiver import ReceiverEnd
 from hil.plans.bench_checks import check_limits
@@ -48,7 +45,7 @@ class RadioBench:
     """The equipment that the `plans` share, open until `stack` closes. They are by point.
 
     `description` and `warnings` are for the run's record. `levels` and `path_loss` are None without
-    a receiver. `sending` are the radios that have antennas. A bench that is opened `again`, in the
+    a receiver. A bench that is opened `again`, in the
     midst of a run, is not refused for a meter that is slow.
     """
 
@@ -77,24 +74,16 @@ class RadioBench:
                 f"{SUBCARRIER * config.sample_rate_hz / 1e3:g} kHz above bench.carrier_hz, and so "
                 "is the training band. Upgrade wpt-hil on the receiver's host"
             )
-        self.radios = self._open_radios(stack)
+        self.ends = ends = Ends(plan, emulator, stack, self.tone_at_carrier)
         self._note_emulation()
-        senders, hearer = self.radios.senders, self.radios.hearer
-        check_ports(senders, antennas)
-        self._ports = [radio.ports for radio in senders]
         for shared in plans.values():  # the plan had to assume which radios have two ports
-            check_limits(shared, self._ports)
-        self.sending = [r for n, r in enumerate(senders) if sum(self._ports[:n]) < antennas]
-        self.hearer = radio = IioReceiver(hearer, config) if hearer else None
+            check_limits(shared, ends.ports)
         self.instrument = self._open_instrument([] if again else plans.values(), stack)
-        self.transmitter, watchdog = stack.enter_context(
-            transmitting(senders, config, antennas, self.peak_power)
-        )
-        self.keep_alive = watchdog.keep_alive
+        ends.power_up(self.peak_power)
+        self.transmitter, self.keep_alive = ends.transmitter, ends.keep_alive
         if self.instrument:
             self.instrument.keep_alive = self.keep_alive
-        self._radio = radio and AnnouncedReceiver(radio, self.keep_alive, config.sample_rate_hz)
-        self.end = ReceiverEnd(plans, self._radio_for)
+        self.end = ReceiverEnd(plans, ends.receiver_for)
         self.receiver = ReceiverProxy(exchange_over(connection, self.end.respond, self.keep_alive))
         self.receiver.tone_at_carrier, self.receiver.follow_pilots = self.tone_at_carrier, True
         self._adapts_header = "waveform" in connection.features
@@ -106,8 +95,8 @@ class RadioBench:
         self._fading: EmulatedFading | None = None
         if config.has_receiver:
             self._survey(scale)
-        for role, opened in self.radios.by_role.items():
-            self.description[role] = opened.identity | {"read_back": dict(opened.settings)}
+        self.description |= ends.identities
+        self.warnings += ends.warnings
 
     def devices(self, plan: Plan) -> Devices:
         config, emulator, clock = plan.bench, self._emulator, WallClock(self.keep_alive)
@@ -128,12 +117,8 @@ class RadioBench:
             meter=meter,
             clock=clock,
             layout=(layout := self._layout(plan)),
-            shortcuts=Shortcuts(
-                partial(self._expect_training, layout),
-                partial(self.transmitter.expect, None),
-                self.transmitter.can_turn,
-            ),
-            unit_w=antenna_unit_w(plan, self._ports),
+            shortcuts=self.ends.shortcuts(layout),
+            unit_w=antenna_unit_w(plan, self.ends.ports),
             begin_frame=partial(emulator.begin_frame, plan) if emulator else lambda frame: None,
             unit_dbm=unit_dbm,
             fading=self._fading.of(plan) if self._fading else None,
@@ -151,8 +136,10 @@ class RadioBench:
 
     def check_clock(self) -> None:
         """Warn of a radio that is not on its array's reference. `doctor` looks more closely."""
-        if self.levels and len(self.sending) > 1:
-            found = Frequencies.measure(self.surveyor, self.sending, self._config.carrier_hz, 3)
+        if self.levels and len(self.ends.sending) > 1:
+            found = Frequencies.measure(
+                self.surveyor, self.ends.sending, self._config.carrier_hz, 3
+            )
             self.warnings += filter(None, [found.advice])
 
     def check(self, plans: Iterable[Plan]) -> None:
@@ -161,7 +148,7 @@ class RadioBench:
             bench = plan.bench
             if bench.backend != self._config.backend:
                 continue
-            for role, radio in self.radios.by_role.items():
+            for role, radio in self.ends.radios.by_role.items():
                 side = role.split()[0]
                 stated, ours = getattr(bench, side), getattr(self._config, side)
                 if (stated.uri, stated.model) == (ours.uri, ours.model):
@@ -177,23 +164,16 @@ class RadioBench:
             return settings
         serials = {
             f"{r} serial": radio.identity.get("hw_serial")
-            for r, radio in self.radios.by_role.items()
+            for r, radio in self.ends.radios.by_role.items()
         }
         return settings | serials
 
-    def _open_radios(self, stack: ExitStack) -> Radios:
-        config, emulator = self._config, self._emulator
-        senders, hearer = config.transmitter.uris, None if config.is_remote else config.receiver.uri
-        if emulator:
-            senders, hearer = emulator.transmitter_uris, emulator.receiver_uri
-        return open_radios(config, senders, hearer, stack, self.tone_at_carrier)
-
     def _note_emulation(self) -> None:
-        for radio in dict.fromkeys(self.radios.by_role.values()):
-            if is_emulated(radio.identity.get("hw_model", "")):
-                self.description["emulated"] = True
-                if self._emulator is None:
-                    self.warnings.append(f"{radio.uri} is the emulator, not a radio")
+        for name in self.ends.emulated:
+            self.description["emulated"] = True
+            if self._emulator is None:
+                kind = "the emulator" if name.startswith("ip:") else "a simulation"
+                self.warnings.append(f"{name} is {kind}, not a radio")
 
     def _open_instrument(self, plans: Iterable[Plan], stack: ExitStack) -> Instrument | None:
         """While the transmitter's oscillator is still off. It must be fast enough for `plans`."""
@@ -201,7 +181,8 @@ class RadioBench:
         if config.model == "receiver":
             return None
         address = where.meter_address if where else str(config.address)
-        meter = stack.enter_context(open_instrument(config, address))
+        own = self._plan.point.own_class("meter")
+        meter = stack.enter_context(open_instrument(config, address, own))
         if is_emulated(meter.identity):
             meter.source = meter.facts["idle_reading"]["source"] = "emulated"
         for plan in plans:
@@ -209,18 +190,6 @@ class RadioBench:
         self.description["meter"] = meter.facts
         self.warnings += meter.warnings
         return meter
-
-    def _expect_training(self, layout: TrainingLayout | None) -> None:
-        assert layout is not None
-        self.transmitter.expect(layout.period)
-        if self.hearer and self._config.sync_attempts > 1:
-            self.hearer.expect(layout.capture)
-
-    def _radio_for(self, request: Request) -> Receiver:
-        assert self._radio is not None
-        if self.hearer and not isinstance(request, Train):  # a stale capture would not show
-            self.hearer.forget()
-        return self._radio
 
     def _probe(self, plan: Plan) -> Probe:
         return radio_probe(self.receiver, plan.unit_power_w, self._config.sample_rate_hz)
@@ -238,7 +207,7 @@ class RadioBench:
     def _survey(self, scale: RunScale) -> None:
         config, plan = self._config, self._plan
         self.levels = found = self.surveyor.levels(config, self.peak_power)
-        self.path_loss = loss = PathLoss.of(found, config, antenna_unit_w(plan, self._ports))
+        self.path_loss = loss = PathLoss.of(found, config, antenna_unit_w(plan, self.ends.ports))
         if loss.advice:
             self.warnings.append(f"The path loss is {loss.finding}. {loss.advice}")
         self.description["survey"] = {

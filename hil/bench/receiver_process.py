@@ -12,6 +12,8 @@ from hil.common import interrupts
 from hil.common.errors import InputError
 from hil.config.keys.bench import BenchConfig
 from hil.config.load import Overrides, Source, load
+from hil.devices.own.instance import open_own_radio
+from hil.devices.own.receiver import OwnReceiver
 from hil.devices.protocols import Receiver
 from hil.devices.radios.access import open_radios
 from hil.devices.radios.receiver import IioReceiver
@@ -44,18 +46,25 @@ class _Radios:
         self._loopback = lru_cache(64)(lambda point: LoopbackBench(plans[point]))
 
     def for_request(self, request: Request) -> Receiver:
-        bench = self._plans[request.point].bench
-        if bench.backend == "loopback":
+        plan = self._plans[request.point]
+        if plan.bench.backend == "loopback":
             return self._loopback(request.point).mirrored_radio(request)
-        return self.connect(bench, request.tone_at_carrier)
+        return self.connect(plan, request.tone_at_carrier)
 
-    def connect(self, bench: BenchConfig, tone_at_carrier: bool = True) -> Receiver:
-        if self._open is None or self._open[:2] != (bench, tone_at_carrier):
+    def connect(self, plan: Plan, tone_at_carrier: bool = True) -> Receiver:
+        if self._open is None or self._open[:2] != (plan.bench, tone_at_carrier):
             self.close()
-            radios = open_radios(bench, [], bench.receiver.uri, self._stack, tone_at_carrier)
-            assert radios.hearer
-            self._open = bench, tone_at_carrier, IioReceiver(radios.hearer, bench)
+            self._open = plan.bench, tone_at_carrier, self._receiver(plan, tone_at_carrier)
         return self._open[2]
+
+    def _receiver(self, plan: Plan, tone_at_carrier: bool) -> Receiver:
+        bench = plan.bench
+        if user := plan.point.own_class("receiver"):
+            own = self._stack.enter_context(open_own_radio(user, "capture"))
+            return OwnReceiver(own, bench, tone_at_carrier)
+        radios = open_radios(bench, [], bench.receiver.uri, self._stack, tone_at_carrier)
+        assert radios.hearer
+        return IioReceiver(radios.hearer, bench)
 
     def close(self) -> None:
         self._open = None
@@ -77,14 +86,14 @@ def receiver(
         raise points[0].error(
             "bench.feedback.address", "a separate receiver needs it, such as tcp://127.0.0.1:5555"
         )
-    if bench.has_radios and bench.receiver.uri is None:
+    if bench.has_radios and bench.receiver.uri is None and bench.receiver.model != "custom":
         raise points[0].error("bench.receiver.uri", "is needed, such as ip:192.168.2.1")
     plans = [make_plan(point) for point in points]
     hello = encode(Hello(settings=settings_of(plans), features=FEATURES))
     with points[0].locating_errors(), closing(_Radios(plans)) as radios, ExitStack() as stack:
         socket = _connect(bench, stack)
         if bench.has_radios:
-            radios.connect(bench)
+            radios.connect(plans[0])
         end = ReceiverEnd(dict(enumerate(plans)), radios.for_request)
         log(f"Ready for the controller at {bench.feedback.address}")
         outgoing = [hello]
@@ -96,7 +105,7 @@ def receiver(
             if end.lost_device and bench.has_radios:
                 log("The radio was lost. Connecting again")
                 radios.close()
-                reconnect(partial(radios.connect, bench), bench.reconnect_attempts)
+                reconnect(partial(radios.connect, plans[0]), bench.reconnect_attempts)
                 end.lost_device = False
             outgoing = _serve(socket, end) if socket.poll(_HELLO_AFTER_MS) else [hello]
 

@@ -16,7 +16,7 @@ from dsp.waveform.preamble import orthogonal_pilots
 from dsp.waveform.training import frame_waveform, survey_layout
 from hil.common.errors import DeviceError, RunError
 from hil.config.keys.bench import BenchConfig
-from hil.devices.protocols import Transmitter
+from hil.devices.protocols import Sender
 from hil.loop.feedback.messages import Feedback, FrameFailure, Power
 from hil.loop.feedback.proxy import ReceiverProxy
 
@@ -54,7 +54,7 @@ class Surveyor:
 
     def __init__(
         self,
-        transmitter: Transmitter,
+        transmitter: Sender,
         receiver: ReceiverProxy,
         point: int,
         antennas: int,

@@ -4,6 +4,8 @@ A copy in `inputs/` may have been edited, or a later release may read it in anot
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from dsp.arrays import Complex, beam_gain
 from hil.loop.records import OK
 from hil.plans.plan import Plan
 from hil.store import columns
-from hil.store.description import file_digests, trace_fingerprint
+from hil.store.description import digest, file_digests, trace_fingerprint
 from hil.store.reader import RunReader, StoredPoint
 
 _CURE = (
@@ -54,9 +56,23 @@ def check_inputs(reader: RunReader, plans: Sequence[Plan]) -> list[str]:
         now = file_digests(reader.folder)
         warnings += [
             f"{name} was changed after the run began, and later frames use it as it is now"
-            for name, digest in kept.items()
-            if now.get(name) != digest
+            for name, then in kept.items()
+            if now.get(name) != then
         ]
+        for name, origin in reader.record.get("code_origins", {}).items():
+            with suppress(OSError):
+                if digest(Path(origin).read_bytes()) != kept.get(name):
+                    warnings.append(
+                        f"{origin} was edited after the run began. The run goes on with its own "
+                        f"copy, {name}. To try the edit, start a new run"
+                    )
+    for role, then in reader.record.get("objects", {}).items():
+        sources = {p.point.objects[role].source.decode() for p in plans if role in p.point.objects}
+        if then["source"] and sources - {then["source"], ""}:
+            warnings.append(
+                f"The source of the {role} {then['class']} was edited after the run began, and "
+                "later frames use it as it is now"
+            )
     return list(dict.fromkeys(warnings))
 
 

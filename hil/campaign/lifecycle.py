@@ -17,13 +17,14 @@ from hil.campaign.ledger import Ledger, Progress
 from hil.campaign.manual import Ask, ask_on_standard_input, confirm_rf_off, described, manual_groups
 from hil.campaign.order import run_locally
 from hil.campaign.planning import plan_points
-from hil.campaign.resumption import Resumption, prepare
+from hil.campaign.resumption import Resumption, prepare, recall
 from hil.campaign.runner import Runner
 from hil.campaign.tasks import is_portable
 from hil.common import interrupts
 from hil.common.errors import InputError, RunError, reason
 from hil.common.formatting import timestamp
 from hil.config.load import Overrides
+from hil.config.objects import Objects, resume_call
 from hil.config.points import Experiment
 from hil.devices.libiio import load_adi
 from hil.loop.feedback.connection import open_connection
@@ -64,8 +65,8 @@ def start(experiment: Experiment, folder: Path, options: Options) -> None:
     _conduct(plans, lambda: create_run(folder, experiment, plans), options)
 
 
-def go_on(folder: Path, overrides: Overrides, options: Options) -> None:
-    todo = prepare(folder, overrides)
+def go_on(folder: Path, overrides: Overrides, objects: Objects, options: Options) -> None:
+    todo = prepare(folder, overrides, objects)
     if todo.plans:
         _conduct(todo.plans, lambda: _resumed(folder, todo), options, todo.warnings)
     elif todo.extension or not journal.is_plain(folder):
@@ -105,7 +106,7 @@ def _conduct(
     options: Options,
     known_warnings: Sequence[str] = (),
 ) -> None:
-    if any(plan.bench.has_radios for plan in plans):
+    if any(plan.bench.needs_libiio for plan in plans):
         load_adi()
     warnings, writer = list(known_warnings), None
     try:
@@ -124,12 +125,13 @@ def _conduct(
                 for warning in warnings:
                     _LOG.warning("Warning: %s", warning)
                     writer.append("warnings", warning)
+                recall(plans, writer.reader)
                 benches = list(writer.reader.record.get("benches") or [])
                 with closing(Runner(plans, connection, writer.append, benches)) as runner:
                     _run_points(plans, runner, client, writer, options)
     except KeyboardInterrupt as interrupt:
         if writer:
-            interrupt.add_note(_how_to_go_on(writer.folder))
+            interrupt.add_note(_how_to_go_on(writer))
         raise
 
 
@@ -165,18 +167,19 @@ def _recorded_end(writer: RunWriter) -> Iterator[None]:
         writer.finish("interrupted")
         raise RunError(
             f"the input ended before anyone had set {question}. RF is off.\n"
-            + _how_to_go_on(writer.folder)
+            + _how_to_go_on(writer)
         ) from None
     except Exception as error:
         writer.finish("failed", reason(error), traceback.format_exc())
         if isinstance(error, RunError | OSError | sqlite3.Error):
-            raise RunError(
-                f"the run stopped: {reason(error)}\n{_how_to_go_on(writer.folder)}"
-            ) from error
+            raise RunError(f"the run stopped: {reason(error)}\n{_how_to_go_on(writer)}") from error
         raise
     writer.finish("complete")
 
 
-def _how_to_go_on(folder: Path) -> str:
+def _how_to_go_on(writer: RunWriter) -> str:
+    folder = writer.folder
+    if objects := writer.reader.record.get("objects"):
+        return f"Its frames are stored. To go on: {resume_call(repr(str(folder)), objects)}"
     quoted = subprocess.list2cmdline([folder]) if os.name == "nt" else shlex.quote(str(folder))
     return f"Its frames are stored. To go on: wpt-hil resume {quoted}"

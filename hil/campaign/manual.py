@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from hil.campaign.runner import Runner
+from hil.devices.own.instance import open_own_radio
 from hil.devices.safety.locks import hold_radio
 from hil.devices.safety.rf_off import turn_off
 from hil.plans.plan import Plan
@@ -31,14 +32,18 @@ def confirm_rf_off(plans: Sequence[Plan], runner: Runner) -> None:
     """Returns only if every radio read back as off, also one that the run has not opened yet."""
     runner.close()
     benches = [plan.bench for plan in plans if plan.bench.backend == "iio"]
-    uris = {uri for bench in benches for uri in bench.transmitter.uris}
+    uris = {uri for bench in benches for uri in bench.senders}
     # A receiver boots transmitting too. One on another host is that host's to silence.
-    uris |= {bench.receiver.uri for bench in benches if bench.receiver.uri and not bench.is_remote}
+    uris |= {bench.hearer for bench in benches if bench.hearer}
     with ExitStack() as stack:
         for uri in uris:
             stack.enter_context(hold_radio(uri, uri))
         if uris:
             turn_off(sorted(uris))
+    for plan in {repr(plan.bench.transmitter): plan for plan in plans}.values():
+        if user := plan.point.own_class("transmitter"):
+            with open_own_radio(user, "transmit", "mute") as radio:
+                radio.call("mute")
 
 
 def described(values: dict[str, Any]) -> str:

@@ -7,6 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from hil.bench.simulated import symbol_simulator
 from hil.campaign.input_checks import check_inputs
 from hil.campaign.planning import plan_points
 from hil.campaign.runner import batch_frames
@@ -14,11 +17,13 @@ from hil.common.errors import InputError
 from hil.config.extending import EXTENDING, Settings, extended_tree, is_free
 from hil.config.keys.experiment import Config
 from hil.config.load import Overrides, load_tree, parse_overrides, read_tree, value_at
+from hil.config.objects import Objects, supplied
 from hil.config.points import Experiment, Point
 from hil.config.resolved import Relocate, resolved_point
 from hil.config.sweep import MANUAL
+from hil.loop.records import OK
 from hil.plans.plan import Plan
-from hil.store import layout
+from hil.store import columns, layout
 from hil.store.description import InputCopies
 from hil.store.extension import Extension, finish_config
 from hil.store.reader import RunReader, StoredPoint, read_run
@@ -39,7 +44,7 @@ class Resumption:
     warnings: list[str] = field(default_factory=list)
 
 
-def prepare(folder: Path, overrides: Overrides) -> Resumption:
+def prepare(folder: Path, overrides: Overrides, objects: Objects) -> Resumption:
     """Check and plan all that a resumed run will do. Nothing that is stored changes."""
     settings, inputs = parse_overrides(overrides), InputCopies(folder)
     with read_run(folder) as reader:
@@ -55,6 +60,7 @@ def prepare(folder: Path, overrides: Overrides) -> Resumption:
         )
         _check_settings(experiment, stored, settings, inputs.relocate)
 
+    experiment = supplied(experiment, objects)
     differs = partial(_differs, experiment, stored)
     grows = len(experiment.points) > len(stored) or any(map(differs, EXTENDING))
     pairs = zip(before.points, experiment.points, strict=False)
@@ -76,6 +82,27 @@ def prepare(folder: Path, overrides: Overrides) -> Resumption:
     if any(plan.bench.has_radios and plan.campaign.order != "sequential" for plan in added):
         warnings.append(_NOT_IN_TURN)
     return Resumption(record, extension(plans, repeat_from) if changes else None, plans, warnings)
+
+
+def recall(plans: Sequence[Plan], reader: RunReader) -> None:
+    """Let each policy that observes hear the stored frames again. An object keeps its own
+    memory."""
+    done = dict(reader.database.execute("SELECT point, frames FROM progress"))
+    query = (
+        "SELECT status, slots, estimate, meter_power_w FROM frames WHERE point = ? ORDER BY frame"
+    )
+    for plan in plans:
+        own, frames = plan.own_policy, done.get(plan.index, 0)
+        if not (own and own.observes and frames):
+            continue
+        if plan.point.objects.get("policy"):
+            own.heard = frames
+        elif plan.bench.backend == "symbol":
+            symbol_simulator(plan).simulate(0, frames)
+        else:
+            for status, slots, blob, dc_power_w in reader.database.execute(query, (plan.index,)):
+                estimate = np.nan_to_num(columns.vectors([blob], plan.link.antennas)[0])
+                own.hear(slots if status == OK else None, estimate * (status == OK), dc_power_w)
 
 
 def _unedited(

@@ -36,7 +36,8 @@ class Stretch:
 
 def is_portable(plan: Plan) -> bool:
     """Whether a point can run on a worker."""
-    return not (plan.bench.has_radios or plan.bench.is_remote)
+    remembers = plan.own_policy and plan.own_policy.observes
+    return not (plan.bench.has_radios or plan.bench.is_remote or remembers or plan.point.objects)
 
 
 def is_independent(plan: Plan) -> bool:

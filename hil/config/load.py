@@ -45,7 +45,7 @@ class _Files:
 
 
 def load(source: Source, overrides: Overrides = ()) -> Experiment:
-    return load_tree(*_read(source, overrides))
+    return load_tree(*read_source(source, overrides))
 
 
 def load_tree(tree: Node, notes: tuple[str, ...] = ()) -> Experiment:
@@ -66,10 +66,10 @@ def load_first(source: Source, overrides: Overrides = (), *, calibrated: bool = 
 
 def read_tree(source: Source, overrides: Overrides = ()) -> Node:
     """The configuration, not yet checked. A bench file alone stands for the default experiment."""
-    return _read(source, overrides)[0]
+    return read_source(source, overrides)[0]
 
 
-def _read(source: Source, overrides: Overrides) -> tuple[Node, tuple[str, ...]]:
+def read_source(source: Source, overrides: Overrides) -> tuple[Node, tuple[str, ...]]:
     """The tree, and a note if the source states nothing, as a file that was never saved."""
     if isinstance(source, Mapping):
         tree = Node.of(source, Place("config", Path()))

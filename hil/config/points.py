@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from dsp.allocation.harvesters import Harvester
@@ -12,8 +12,17 @@ from hil.common.formatting import describe
 from hil.config.inputs.calibration import Calibration
 from hil.config.inputs.user_class import UserClass
 from hil.config.keys.experiment import Config
+from hil.config.keys.fields import ClassSection
 from hil.config.sweep import MANUAL
 from hil.config.tree import Node
+
+OWN_SECTIONS = {
+    "policy": "policy",
+    "meter": "bench.meter",
+    "transmitter": "bench.transmitter",
+    "receiver": "bench.receiver",
+}
+"""The parts that a user's own class can play, and the section of keys that names each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +30,8 @@ class Point:
     """One experiment of a sweep. `parameters` are the swept keys, with their values here.
 
     The files that it names have been read: the `trace`, the `calibration`, the `harvester` and the
-    user's own `policy`. `notes` say what was found in them.
+    user's own `policy`. `notes` say what was found in them. `objects` are the user's own that
+    came without a file, by their part.
     """
 
     index: int
@@ -33,6 +43,7 @@ class Point:
     harvester: Harvester
     policy: UserClass | None
     notes: tuple[str, ...]
+    objects: Mapping[str, UserClass] = field(default_factory=dict)
 
     @property
     def seed(self) -> int:
@@ -44,6 +55,29 @@ class Point:
         """The values that a person sets for this point, by their names."""
         swept = self.parameters.items()
         return {key[len(MANUAL) :]: value for key, value in swept if key.startswith(MANUAL)}
+
+    def own_section(self, role: str) -> ClassSection | None:
+        """The keys of the user's class for this part, if the point uses one."""
+        if role == "policy":
+            return self.config.policy if self.config.policy.class_name else None
+        section = getattr(self.config.bench, role)
+        return section if self.config.bench.has_radios and section.model == "custom" else None
+
+    def own_class(self, role: str) -> UserClass | None:
+        """A device's file is read only now, since another host may have no need of it."""
+        section, key = self.own_section(role), f"{OWN_SECTIONS[role]}.file"
+        if section is None or role in self.objects:
+            return self.objects.get(role)
+        if section.file is None:
+            raise self.error(
+                key,
+                f"is needed for the class {section.class_name}. If that was an object, pass it "
+                f"again from Python, as in hil.resume(run, {role}=OBJECT)",
+            )
+        try:
+            return UserClass.read(section)
+        except InputError as error:
+            raise self.error(key, str(error)) from None
 
     def error(self, key: str, problem: str) -> InputError:
         return self.tree.locate(key).error(f"{key}: {problem}{at_point(self.parameters)}")

@@ -44,7 +44,10 @@ class Node:
             return cls({str(k): cls.of(v, place, depth + 1) for k, v in value.items()}, place)
         if isinstance(value, Sequence):
             return cls([cls.of(item, place, depth + 1) for item in value], place)
-        raise place.error(f"a {type(value).__name__} cannot be a configuration value")
+        raise place.error(
+            f"a {type(value).__name__} cannot be a configuration value. A policy, a meter, a "
+            "transmitter or a receiver goes in an argument, as in hil.run(config, policy=OBJECT)"
+        )
 
     @property
     def children(self) -> "dict[str, Node]":

@@ -7,21 +7,33 @@ from dsp.arrays import Complex
 
 
 class Transmitter(Protocol):
+    """What a user's transmitting radio must do.
+
+    It may also have `tune(oscillator_hz, sample_rate_hz)`, `set_power(power_dbm)` and `close()`.
+    """
+
     def transmit(self, waveform: Complex) -> None:
         """Repeat `waveform` [antennas, samples] until further notice. Unit power is P0."""
+
+    def mute(self) -> None:
+        """Send nothing."""
+
+
+class Sender(Transmitter, Protocol):
+    """A transmitter as the controller uses it."""
 
     def beam(self, weights: Complex) -> None:
         """Send the WPT tone with `weights` [antennas]."""
 
-    def mute(self) -> None: ...
-
 
 class Receiver(Protocol):
+    """A receiving radio. A user's may lack `set_gain`, and may have `tune` and `close`."""
+
     def set_gain(self, gain_db: int) -> int:
         """Take the nearest gain that the radio has, and return it."""
 
     def capture(self, count: int) -> Complex:
-        """`count` consecutive samples, with full scale at 1. They may be stale."""
+        """`count` consecutive samples, with full scale at 1."""
 
 
 @dataclass(frozen=True)

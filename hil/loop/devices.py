@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dsp.arrays import Complex, Real
 from dsp.waveform.training import TrainingLayout
-from hil.devices.protocols import Clock, Meter, Transmitter
+from hil.devices.protocols import Clock, Meter, Sender
 from hil.loop.feedback.proxy import ReceiverProxy
 
 
@@ -34,7 +34,7 @@ class Devices:
     channel gives each frame's `fading` [antennas], and the noise for the receiver to add.
     """
 
-    transmitter: Transmitter
+    transmitter: Sender
     receiver: ReceiverProxy
     meter: Meter
     clock: Clock

@@ -79,7 +79,7 @@ class ReceiverEnd:
         conclude: Callable[[Acquisition], tuple[int, Estimate]]
         if isinstance(request, Train) and plan.layout:
             layout = requested_layout(request, plan.layout)
-            rules = requested_rules(request, plan.rules)
+            rules = requested_rules(request, plan.receiver_rules)
             conclude = Decision(request, rules, plan.seed)
         else:
             layout, conclude = survey_layout(bench.is_array, plan.link.antennas), whole_channel

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from dsp.units import from_db, to_db
-from hil.common.errors import InputError
-from hil.config.inputs.user_class import UserClass
 from hil.devices.safety.levels import gain_for, peak_power, unit_output_dbm
 from hil.plans.meter_window import check_keys
 from hil.plans.plan import Plan
@@ -15,7 +13,9 @@ def check_bench(plan: Plan) -> None:
     """Refuse a plan that the bench's radios, limits or meter cannot carry out."""
     _check_radios(plan)
     check_limits(plan)
-    _check_meter(plan)
+    for role in ("meter", "transmitter", *(["receiver"] * (not plan.bench.is_remote))):
+        plan.point.own_class(role)
+    check_keys(plan)
 
 
 def _check_radios(plan: Plan) -> None:
@@ -34,16 +34,6 @@ def _check_radios(plan: Plan) -> None:
             "bench.receiver.uri",
             "is needed for training. With a meter alone, use beamformer: phase_search",
         )
-
-
-def _check_meter(plan: Plan) -> None:
-    point, meter = plan.point, plan.bench.meter
-    if meter.model == "custom":
-        try:
-            UserClass.read(meter)
-        except InputError as error:
-            raise point.error("bench.meter.file", str(error)) from None
-    check_keys(plan)
 
 
 def check_limits(plan: Plan, ports: Sequence[int] | None = None) -> None:

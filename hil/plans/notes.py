@@ -131,7 +131,7 @@ def _adaptation(plan: Plan) -> list[str]:
             f"A {training.prior} prior steers all antennas. To compare it with a known one, give "
             "that training.beam_antennas: all"
         )
-    if config.policy.file:
+    if config.policy.class_name:
         found.append("The prediction is for the optimal beam at P0, not for the policy's own")
     if plan.learning:
         learned = "The prediction is for the prior that learning starts from, R = I"

@@ -20,7 +20,7 @@ from hil.config.inputs.calibration import Calibration
 from hil.config.keys.bench import BenchConfig
 from hil.config.keys.experiment import CampaignConfig, Config
 from hil.config.points import Point
-from hil.plans.custom_policy import CustomPolicy
+from hil.plans.custom_policy import CustomPolicy, OwnPolicy
 
 FIRST_PRECISION_CHECK = 200
 """`campaign.precision` can end a point from this frame on."""
@@ -36,7 +36,8 @@ class Plan:
     The plan `adapts` if a frame depends on those before it: because it `tracks` the budget, has
     `learning` for its prior, or searches phases. `prediction_applies` unless the prediction is for
     another rule than the one that runs. `length` is the training length in force: the configured
-    one, or "best" where the plan overruled an unset one.
+    one, or "best" where the plan overruled an unset one. `own_policy` is the user's, which keeps
+    its memory for as long as the plan lives.
     """
 
     point: Point
@@ -51,11 +52,12 @@ class Plan:
     learning: LearningSettings | None
     prediction_applies: bool
     length: Length
+    own_policy: OwnPolicy | None = None
 
     def start(self) -> Policy:
         """A policy that has seen no frame yet."""
-        if self.point.policy:
-            return CustomPolicy(self.rules, self.point.policy, self.peak_power)
+        if self.own_policy:
+            return CustomPolicy(self.rules, self.own_policy, self.peak_power)
         return start_policy(
             self.solution, self.tracks, self.learning, settled_by(self.point.config)
         )
@@ -69,6 +71,11 @@ class Plan:
     def rules(self) -> Rules:
         """The planned rules. Those of the next frame are the policy's."""
         return self.solution.rules
+
+    @property
+    def receiver_rules(self) -> Rules:
+        """The planned rules, with a user's own `stop`."""
+        return self.start().rules if self.own_policy else self.rules
 
     @property
     def index(self) -> int:

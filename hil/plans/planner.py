@@ -1,6 +1,7 @@
 """From a point's configuration to its plan."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 from dsp.allocation.harvesters import LinearHarvester
@@ -28,7 +29,7 @@ from hil.config.keys.experiment import Config
 from hil.config.points import Experiment, Point
 from hil.plans.array_notes import array_notes
 from hil.plans.bench_checks import check_bench
-from hil.plans.custom_policy import with_custom_stopping
+from hil.plans.custom_policy import OwnPolicy
 from hil.plans.layout import waveform_layout
 from hil.plans.notes import has_closed_form, plan_notes, radio_notes, table_notes
 from hil.plans.on_air import on_air_notes
@@ -51,7 +52,11 @@ def plan_experiment(experiment: Experiment, stored: Sequence[StoredConfig] = ())
         # Repeats and seeds differ in nothing that is planned.
         key = point.config.model_dump_json(exclude={"name", "notes", "seed", "frames", "campaign"})
         known = shared.get(key)
-        shared[key] = replace(known, point=point) if known else checked_plan(point, refines)
+        shared[key] = (
+            replace(known, point=point, own_policy=_own_policy(point))
+            if known
+            else checked_plan(point, refines)
+        )
         plans.append(shared[key])
     return plans
 
@@ -88,7 +93,11 @@ def make_plan(point: Point, refines: bool = True) -> Plan:
     if not (channel is prior or channel.is_iid):
         actual = TrainingModel(steering, channel, refines)
     length, learning = _length(config, assumed), _learning(config, assumed)
-    solution = _customised(point, _solution(point, assumed, length))
+    solution, own = _solution(point, assumed, length), _own_policy(point)
+    planned = solution.rules
+    if own:
+        with _blaming_policy(point):
+            solution = Solution(own.with_stopping(planned))
     tracks = _tracks(config, learning is None and actual is assumed)
     if tracks:
         solution = replace(solution, spending=planned_spending(assumed, solution.rules))
@@ -99,7 +108,9 @@ def make_plan(point: Point, refines: bool = True) -> Plan:
     layout = waveform_layout(point, policy.longest_training, channel)
     unit_power_w = dbm_to_watts(config.link.received_power_dbm)
     repriced = solution.budget if tracks and actual is not assumed else None
-    prediction = predict(solution.rules, actual, point.harvester, unit_power_w, repriced)
+    # Nothing can be said of a user's `stop`, so the paper's rule stands in for it.
+    predicted = planned if own and own.stops else solution.rules
+    prediction = predict(predicted, actual, point.harvester, unit_power_w, repriced)
     if learning and has_closed_form(config):
         prediction = _with_memory(point, prediction, unit_power_w)
     fitted = config.training_length == "dynamic" and steering.uses_estimate
@@ -111,13 +122,14 @@ def make_plan(point: Point, refines: bool = True) -> Plan:
         prediction=prediction,
         approximate=fitted and not assumed.is_exact,
         notes=[],
-        adapts=policy.adapts,
+        adapts=policy.adapts or bool(own and (own.stops or own.observes)),
         tracks=tracks,
         learning=learning,
         prediction_applies=not (point.policy or learning or config.beamformer == "phase_search"),
         length=length,
+        own_policy=own,
     )
-    return replace(plan, notes=[*point.notes, *plan_notes(plan)])
+    return replace(plan, notes=[*point.notes, *plan_notes(plan), *(own.notes if own else [])])
 
 
 def _length(config: Config, model: TrainingModel) -> Length:
@@ -164,13 +176,28 @@ def _solution(point: Point, model: TrainingModel, length: Length) -> Solution:
     return solution
 
 
-def _customised(point: Point, solution: Solution) -> Solution:
-    if point.policy is None:
-        return solution
+def _own_policy(point: Point) -> OwnPolicy | None:
+    user = point.policy or point.own_class("policy")
+    if user is None:
+        return None
+    with _blaming_policy(point):
+        own = OwnPolicy(user)
+        if own.stops and point.config.bench.is_remote and (own.observes or user.given is not None):
+            raise InputError(
+                "stop runs in the receiver. A separate one has neither your object nor what "
+                "observe remembers. Leave out bench.feedback.address, or use a class in a file, "
+                "without observe"
+            )
+    return own
+
+
+@contextmanager
+def _blaming_policy(point: Point) -> Iterator[None]:
     try:
-        return Solution(with_custom_stopping(solution.rules, point.policy))
+        yield
     except InputError as error:
-        raise point.error("policy.file", str(error)) from None
+        key = "policy.file" if point.config.policy.file else "policy.class"
+        raise point.error(key, str(error)) from None
 
 
 def _ever_transmits(rules: Rules, model: TrainingModel) -> bool:

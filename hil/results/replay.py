@@ -2,12 +2,13 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.stopping.stopping_rule import StoppingRule
 from dsp.waveform.training import frame_synchroniser, read_layout
 from hil.common.errors import InputError
 from hil.config.load import Overrides, load
@@ -79,7 +80,11 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
 
 
 def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: bool) -> Replay:
-    rules, sent = make_plan(point).rules, read_layout(stored.plan["waveform"])
+    plan, sent = make_plan(point), read_layout(stored.plan["waveform"])
+    rules = plan.rules
+    query = "SELECT frame, slots FROM frames WHERE point = ? AND slots"
+    stops = plan.own_policy and plan.own_policy.stops  # it may have had a memory, so is not asked
+    stopped = dict(reader.database.execute(query, (stored.index,))) if stops else {}
     if own_stopping and not 1 <= rules.stopping.longest <= sent.slots:
         raise point.error("training.length", f"the captures hold 1 to {sent.slots} slots")
     if stored.config["training"]["preamble"] != "orthogonal" and (
@@ -95,6 +100,8 @@ def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: 
             capture.samples
         ):
             rule = rules if own_stopping else requested_rules(request, rules)
+            if not own_stopping and request.frame in stopped:
+                rule = replace(rule, stopping=StoppingRule.fixed(stopped[request.frame]))
             used, fed_back = Decision(request, rule, point.seed)(found)
             estimate = fed_back.spread(fed_back.coefficients, stored.antennas, estimate[0])[0]
         frames.append(request.frame)

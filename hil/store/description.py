@@ -57,6 +57,11 @@ class InputCopies:
             self._places[path] = self._place(path)
         return self._places[path]
 
+    @property
+    def code_origins(self) -> dict[str, str]:
+        """Where each copy of a Python file came from."""
+        return {place: str(path) for place, path in self._to_copy.items() if path.suffix == ".py"}
+
     def copy(self) -> None:
         for place, path in self._to_copy.items():
             if path.is_file():

@@ -9,11 +9,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from filelock import Timeout
 
 from hil.common.errors import InputError, reason
 from hil.common.formatting import timestamp
+from hil.config.objects import described, resume_call
 from hil.config.points import Experiment
 from hil.config.resolved import as_written
 from hil.plans.plan import Plan
@@ -135,9 +137,21 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
             set_entries(database, start | {"started": timestamp(), "versions": _versions()})
             written = as_written(experiment, inputs.relocate)
             set_entries(database, {"written": written, "inputs": description.file_digests(folder)})
+            set_entries(database, {"code_origins": inputs.code_origins})
+            if objects := described(experiment):
+                set_entries(database, {"objects": objects, "warnings": [_needs(objects)]})
             description.add_points(database, plans, inputs.relocate)
         database.execute("PRAGMA journal_mode = WAL")
     draft.rename(folder / layout.DATABASE)
+
+
+def _needs(objects: dict[str, dict[str, Any]]) -> str:
+    lost = [kept["class"] for kept in objects.values() if not kept["source"]]
+    kept = f"Python had no source of {', '.join(lost)}" if lost else "It keeps their source"
+    return (
+        f"This run was given objects, which config.yaml cannot make again. {kept}. Resuming it "
+        f"needs {resume_call('run', objects)}"
+    )
 
 
 def _clear(folder: Path) -> None:

@@ -19,7 +19,8 @@ from hil.bench.doctor.settling import judge_settling
 from hil.bench.doctor.timing import frames, live_weights
 from hil.bench.radio_bench import RadioBench, open_radio_bench
 from hil.common.errors import InputError, RunError
-from hil.config.load import Overrides, Source, load, load_first
+from hil.config.load import Overrides, Source, load_first
+from hil.config.objects import Objects, given_objects, load_with
 from hil.config.points import Point
 from hil.devices.libiio import load_adi, load_iio
 from hil.loop.feedback.connection import open_connection
@@ -31,12 +32,20 @@ from hil.plans.planner import checked_plan
 _SOUNDINGS = 8
 
 
-def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
+def doctor(
+    config: Source,
+    overrides: Overrides = (),
+    *,
+    meter: object = None,
+    transmitter: object = None,
+    receiver: object = None,
+) -> dict[str, Any]:
     """Check the bench in `config`. It transmits, within the bench's limits, and stores nothing.
 
     Returns the document that `wpt-hil doctor --json` prints.
     """
-    plan = checked_plan(_point(config, overrides))
+    objects = given_objects(meter=meter, transmitter=transmitter, receiver=receiver)
+    plan = checked_plan(_point(config, overrides, objects))
     checks: list[Check] = []
     advised: dict[str, float] = {}
     stage = "library"
@@ -45,8 +54,9 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
             backend = plan.bench.backend
             checks.append(Check("devices", "ok", f"the {backend} backend has none to check"))
         else:
-            adi, version = load_adi(), ".".join(map(str, load_iio().version[:2]))
-            checks.append(Check(stage, "ok", f"libiio {version}, pyadi-iio {adi.__version__}"))
+            if plan.bench.needs_libiio:
+                adi, version = load_adi(), ".".join(map(str, load_iio().version[:2]))
+                checks.append(Check(stage, "ok", f"libiio {version}, pyadi-iio {adi.__version__}"))
             stage = "devices"
             with open_connection([plan]) as connection, open_radio_bench(plan, connection) as bench:
                 checks += _devices(bench, plan)
@@ -61,7 +71,7 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
                 checks += live_weights(bench, plan, advised)
                 stage = "settling"
                 checks += _settling(bench, plan, advised)
-                if bench.levels and len(bench.sending) > 1:
+                if bench.levels and len(bench.ends.sending) > 1:
                     stage = "phase drift"
                     checks.append(phase_drift(bench, plan, advised))
                 checks += [Check("bench", "warning", text) for text in bench.warnings]
@@ -70,16 +80,17 @@ def doctor(config: Source, overrides: Overrides = ()) -> dict[str, Any]:
     return _document(checks, advised)
 
 
-def _point(config: Source, overrides: Overrides) -> Point:
+def _point(config: Source, overrides: Overrides, objects: Objects) -> Point:
     """The first point that trains on the first point's bench, since that asks the most of it."""
 
     def trains(point: Point) -> bool:
         config = point.config
         return config.beamformer not in ("none", "phase_search") and config.training.length != 0
 
-    first = load_first(config, overrides)
-    others = [] if trains(first) else load(config, overrides).points
-    return next((p for p in others if trains(p) and p.config.bench == first.config.bench), first)
+    if not objects and trains(first := load_first(config, overrides)):
+        return first
+    first, *_ = points = load_with(config, overrides, objects).points
+    return next((p for p in points if trains(p) and p.config.bench == first.config.bench), first)
 
 
 def _document(checks: list[Check], advised: dict[str, float]) -> dict[str, Any]:
@@ -91,9 +102,9 @@ def _document(checks: list[Check], advised: dict[str, float]) -> dict[str, Any]:
 
 
 def _devices(bench: RadioBench, plan: Plan) -> Iterator[Check]:
-    for role, radio in bench.radios.by_role.items():
-        yield Check(role, "ok", f"{radio.identity.get('hw_model', 'AD936x')} at {radio.uri}")
-    ports, antennas = sum(radio.ports for radio in bench.radios.senders), plan.link.antennas
+    for role, identity in bench.ends.identities.items():
+        yield Check(role, "ok", f"{identity.get('hw_model', 'AD936x')} at {identity['uri']}")
+    ports, antennas = sum(bench.ends.ports), plan.link.antennas
     yield Check("channels", "ok", f"{ports} transmit port(s) for {antennas} antenna(s)")
     meter = bench.description["meter"]
     idle = meter["idle_reading"]
@@ -109,9 +120,9 @@ def _devices(bench: RadioBench, plan: Plan) -> Iterator[Check]:
 def _path(bench: RadioBench, plan: Plan) -> Iterator[Check]:
     if loss := bench.path_loss:
         yield judge("path loss", not loss.advice, loss.finding, loss.advice, fatal=True)
-    if len(bench.sending) > 1 and bench.levels:
+    if len(bench.ends.sending) > 1 and bench.levels:
         yield reference_clock(bench, plan)
-    elif len(bench.sending) > 1:
+    elif len(bench.ends.sending) > 1:
         advice = "Add a receiving radio to check it"
         yield Check("reference clock", "warning", "cannot be checked with a meter alone", advice)
 
@@ -173,7 +184,9 @@ def _signal(bench: RadioBench, plan: Plan) -> Iterator[Check]:
         "fresh captures",
         after.tone < heard.tone / 10,
         f"after muting, {to_db(max(after.tone, 1e-30) / heard.tone):.0f} dB of the beam is read",
-        "Use bench.receiver.buffering: recreate",
+        "Use bench.receiver.buffering: recreate"
+        if config.receiver.model != "custom" != config.transmitter.model
+        else "Your mute must end the beam, and your capture give samples from after its call",
         fatal=True,
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from dsp.arrays import Complex
 from hil.devices.meters.instrument import Instrument
 from hil.devices.meters.rise_time import NoRise, measure_rise
-from hil.devices.protocols import Transmitter
+from hil.devices.protocols import Sender
 from hil.plans.meter_window import MARGIN, assumed_reading_s, round_up, time_needed_s, window_slots
 from hil.plans.plan import Plan
 
@@ -20,7 +20,7 @@ class Settling:
 
 
 def judge_settling(
-    plan: Plan, instrument: Instrument, transmitter: Transmitter, weights: Complex
+    plan: Plan, instrument: Instrument, transmitter: Sender, weights: Complex
 ) -> Settling:
     """Switch a beam with `weights` on and off, and follow the harvester."""
     settle_s = plan.bench.meter.settle_s

@@ -1,10 +1,14 @@
-"""A class in a user's own Python file."""
+"""A user's own class: in a Python file, or as an object that a program passed."""
 
 import ast
+import difflib
+import inspect
 import sys
 import traceback
 import types
-from dataclasses import dataclass
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from hil.common.errors import InputError
@@ -15,12 +19,17 @@ from hil.config.keys.fields import ClassSection
 
 @dataclass(frozen=True)
 class UserClass:
-    """It carries its `source`, so that a worker without the file can make it too."""
+    """It carries its `source`, so that a worker without the file can make it too.
+
+    An object that was `given` stands in for every instance, and `source` is what Python has of it.
+    """
 
     path: str
     source: bytes
     name: str
     options: dict[str, Any]
+    given: Any = field(default=None, compare=False)
+    given_id: int | None = None
 
     @classmethod
     def read(cls, config: ClassSection) -> "UserClass":
@@ -37,15 +46,21 @@ class UserClass:
             raise InputError(f"{path}: has no class {config.class_name}, only: {', '.join(names)}")
         return cls(path, source, config.class_name, config.options)
 
-    def create(self, method: str) -> Any:
-        """Run the file, and make an instance that has `method`. Raises whatever the code raises."""
-        module = types.ModuleType(f"wpt_hil_user_{self.name}")
-        module.__file__ = self.path
-        sys.modules[module.__name__] = module  # dataclasses look their module up
-        exec(compile(self.source, self.path, "exec"), vars(module))
-        instance = getattr(module, self.name)(**self.options)
-        if not callable(getattr(instance, method, None)):
-            raise TypeError(f"{self.name} needs a method {method}")
+    @classmethod
+    def of(cls, given: object) -> "UserClass":
+        kind = type(given)
+        functions = [f for f in vars(kind).values() if inspect.isfunction(f)]
+        path = functions[0].__code__.co_filename if functions else f"the {kind.__name__} object"
+        return cls(path, _source(kind, functions).encode(), kind.__name__, {}, given, id(given))
+
+    def create(self, *methods: str) -> Any:
+        """An instance that has these `methods`. Raises whatever the user's code raises."""
+        instance = self._instantiate() if self.given is None else self.given
+        for method in methods:
+            if not callable(getattr(instance, method, None)):
+                near = near_misses(instance, [method])
+                hint = f". Did you mean {next(iter(near))} to be that?" if near else ""
+                raise TypeError(f"{self.name} needs a method {method}{hint}")
         return instance
 
     def blame(self, error: Exception) -> str:
@@ -53,3 +68,31 @@ class UserClass:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f":{frame.lineno}" for frame in frames if frame.filename == self.path]
         return f"{self.path}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
+
+    def _instantiate(self) -> Any:
+        module = types.ModuleType(f"wpt_hil_user_{self.name}")
+        module.__file__ = self.path
+        sys.modules[module.__name__] = module  # dataclasses look their module up
+        exec(compile(self.source, self.path, "exec"), vars(module))
+        return getattr(module, self.name)(**self.options)
+
+
+def near_misses(instance: object, ours: Collection[str]) -> dict[str, str]:
+    """The names in `instance` that are nearly one of `ours` which it lacks, each with that one."""
+    lacking = [name for name in ours if not hasattr(instance, name)]
+    found: dict[str, str] = {}
+    for name in dir(instance):
+        if not name.startswith("_") and name not in ours:
+            close = difflib.get_close_matches(name.lower(), lacking, 1, 0.72)
+            close += [word for word in name.lower().split("_") if word in lacking]
+            found |= {name: close[0]} if close else {}
+    return found
+
+
+def _source(kind: type, functions: list[types.FunctionType]) -> str:
+    """A notebook keeps the source of functions and not that of classes. A prompt keeps neither."""
+    with suppress(OSError, TypeError):
+        return inspect.getsource(kind)
+    with suppress(OSError, TypeError):
+        return "\n".join(map(inspect.getsource, functions))
+    return ""

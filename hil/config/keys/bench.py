@@ -38,8 +38,8 @@ class BenchConfig(Section):
     capture_iq: bool = False
     calibration: Path | None = None
     emulate: EmulateConfig = EmulateConfig()
-    transmitter: TransmitterConfig = TransmitterConfig()
-    receiver: ReceiverConfig = ReceiverConfig()
+    transmitter: TransmitterConfig = Field(default_factory=TransmitterConfig)
+    receiver: ReceiverConfig = Field(default_factory=ReceiverConfig)
     limits: LimitsConfig = LimitsConfig()
     meter: MeterConfig = Field(default_factory=MeterConfig)
     feedback: FeedbackConfig = FeedbackConfig()
@@ -59,7 +59,22 @@ class BenchConfig(Section):
 
     @property
     def has_receiver(self) -> bool:
-        return self.backend != "iio" or self.is_remote or self.receiver.uri is not None
+        is_named = self.receiver.uri is not None or self.receiver.model == "custom"
+        return self.backend != "iio" or self.is_remote or is_named
+
+    @property
+    def senders(self) -> tuple[str, ...]:
+        """The addresses of the AD936x radios that transmit."""
+        return () if self.transmitter.model == "custom" else self.transmitter.uris
+
+    @property
+    def hearer(self) -> str | None:
+        """The address of the AD936x radio that receives in the controller's process."""
+        return None if self.is_remote or self.receiver.model == "custom" else self.receiver.uri
+
+    @property
+    def needs_libiio(self) -> bool:
+        return self.backend == "emulator" or (self.has_radios and any((*self.senders, self.hearer)))
 
     @property
     def is_array(self) -> bool:
@@ -89,9 +104,11 @@ class BenchConfig(Section):
                 "impairments.radio_offsets_ppm",
                 "needs one value for each radio of an array in bench.transmitter.uri",
             )
+        if self.backend == "emulator" and "custom" in (self.transmitter.model, self.receiver.model):
+            raise KeyProblem("backend", "the emulator has its own radios. For yours, use iio")
         if self.backend != "iio":
             return self
-        if self.transmitter.uri is None:
+        if self.transmitter.uri is None and self.transmitter.model != "custom":
             raise KeyProblem(
                 "transmitter.uri",
                 "is needed, such as ip:192.168.2.1. No radio is ever searched for",

@@ -15,9 +15,9 @@ from pydantic import (
 )
 
 from dsp.units import from_db, to_db
-from hil.config.keys.fields import Choice, KeyProblem, Number, Section, Whole, word_or
+from hil.config.keys.fields import Choice, ClassSection, KeyProblem, Number, Section, Whole, word_or
 
-RadioModel = Literal["auto", "pluto", "pluto_2r2t", "ad9361", "fmcomms5"]
+RadioModel = Literal["auto", "pluto", "pluto_2r2t", "ad9361", "fmcomms5", "custom"]
 PORTS = {"pluto": 1, "pluto_2r2t": 2, "ad9361": 2, "fmcomms5": 4}
 
 MOST_RADIOS = 8
@@ -64,7 +64,20 @@ def _for_each_radio(kind: Any) -> BeforeValidator:
     return BeforeValidator(parse)
 
 
-class TransmitterConfig(Section):
+class _RadioSection(ClassSection):
+    @model_validator(mode="after")
+    def _names_its_class(self) -> Self:
+        model = getattr(self, "model", None)
+        if isinstance(model, tuple) and "custom" in model:
+            raise KeyProblem("model", "custom cannot be part of an array. Let one class drive all")
+        if model == "custom" and self.class_name is None:
+            raise KeyProblem("class", "is needed for a custom radio, with its file")
+        if model != "custom" and (self.file or self.class_name):
+            raise KeyProblem("model", "must be custom to use that class")
+        return self
+
+
+class TransmitterConfig(_RadioSection):
     uri: Annotated[str | tuple[str, ...] | None, _for_each_radio(_Uri)] = None
     model: Annotated[str | tuple[str, ...], _for_each_radio(Choice[RadioModel])] = "auto"
     gain_db: Annotated[
@@ -100,6 +113,8 @@ class TransmitterConfig(Section):
 
     def assumed_ports(self, antennas: int) -> list[int]:
         """Each radio's ports, as stated. Where that is `auto`, the fewest that make `antennas`."""
+        if self.model == "custom":
+            return [antennas]
         ports = [PORTS.get(model, 1) for model in self.models]
         for most in (2, 4) if len(ports) == 1 else (2,):
             for number, model in enumerate(self.models):
@@ -135,6 +150,12 @@ class TransmitterConfig(Section):
             uri for uri, name in zip(self.uris, same, strict=True) if same.count(name) > 1
         ]:
             raise KeyProblem("uri", f"lists the radio {twice[-1]} twice")
+        if self.model == "custom" and (
+            self.is_array or self.live_weights or self.steering == "dds"
+        ):
+            raise KeyProblem(
+                "model", "custom takes no list of radios, live_weights or dds steering"
+            )
         if self.live_weights and self.steering == "dds":
             raise KeyProblem("live_weights", "turns a buffer, so it needs steering: buffer")
         if self.is_array and self.steering == "dds":
@@ -146,7 +167,7 @@ class TransmitterConfig(Section):
         return self
 
 
-class ReceiverConfig(Section):
+class ReceiverConfig(_RadioSection):
     uri: _Uri = None
     model: Choice[RadioModel] = "auto"
     gain_db: Annotated[

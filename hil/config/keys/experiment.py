@@ -95,8 +95,8 @@ class CampaignConfig(Section):
 class PolicyConfig(ClassSection):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if (self.file is None) != (self.class_name is None):
-            raise KeyProblem("class" if self.file else "file", "a policy needs both file and class")
+        if self.file and self.class_name is None:
+            raise KeyProblem("class", "a policy needs both file and class")
         return self
 
 
@@ -156,7 +156,7 @@ class Config(Section):
     def _policy_stands_alone(self) -> Self:
         own = (self.beamformer, self.power.scheme, self.training.preamble)
         is_plain = own == ("optimal", "constant", "orthogonal") and not self.training.learns
-        if self.policy.file and not is_plain:
+        if self.policy.class_name and not is_plain:
             raise KeyProblem(
                 "policy.file",
                 "a policy picks the beam and the power itself. Leave beamformer, power.scheme and "

@@ -82,7 +82,7 @@ class MeterConfig(ClassSection):
             "scpi": {"load_ohm": self.load_ohm},
             "capacitor": {"capacitance_f": self.capacitance_f},
             "smu": {"source_v": self.source_v},
-            "custom": {"file": self.file, "class": self.class_name},
+            "custom": {"class": self.class_name},
         }
         for key, value in needs.get(self.model, {}).items():
             if value is None:

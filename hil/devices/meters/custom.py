@@ -1,4 +1,4 @@
-"""A user's own meter: a class in a Python file that the bench names."""
+"""A user's own meter: a class in a Python file that the bench names, or an object."""
 
 import math
 import time
@@ -7,7 +7,6 @@ from pathlib import Path
 
 from hil.common.errors import DeviceError, InputError
 from hil.config.inputs.user_class import UserClass
-from hil.config.keys.meter import MeterConfig
 from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
 from hil.devices.protocols import Reading
 
@@ -19,10 +18,9 @@ _SLOW_WINDOW_S = 1.25
 class CustomMeter(Instrument):
     """Whatever the user's class does wrong becomes a missing reading with its reason."""
 
-    def __init__(self, config: MeterConfig) -> None:
-        user = UserClass.read(config)
+    def __init__(self, user: UserClass) -> None:
         super().__init__(f"{user.name} in {Path(user.path).name}", _SHORTEST_WINDOW_S)
-        self._blame = user.blame
+        self._blame, self._is_ours = user.blame, user.given is None
         try:
             self._meter = user.create("measure")
         except OSError as error:
@@ -71,7 +69,9 @@ class CustomMeter(Instrument):
         return replace(reading, dc_power_w=power)
 
     def close(self) -> None:
+        """An object stays open for whoever passed it."""
         try:
-            getattr(self._meter, "close", lambda: None)()
+            if self._is_ours:
+                getattr(self._meter, "close", lambda: None)()
         except Exception as error:
             raise DeviceError(self._blame(error)) from None

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 
 from hil.common.errors import DeviceError, RunError
+from hil.config.inputs.user_class import UserClass
 from hil.config.keys.meter import MeterConfig
 from hil.devices.meters.custom import CustomMeter
 from hil.devices.meters.instrument import Instrument
@@ -22,10 +23,12 @@ _DRIVERS = {
 
 
 @contextmanager
-def open_instrument(config: MeterConfig, address: str) -> Iterator[Instrument]:
+def open_instrument(
+    config: MeterConfig, address: str, own: UserClass | None = None
+) -> Iterator[Instrument]:
     """RF must be off, for the idle reading. The instrument is closed however the block ends."""
     driver = _DRIVERS.get(config.model)
-    meter = driver(config, address) if driver else CustomMeter(config)
+    meter = driver(config, address) if driver else CustomMeter(own or UserClass.read(config))
     earlier = ""
     try:
         time.sleep(config.settle_s)

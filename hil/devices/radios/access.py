@@ -50,6 +50,8 @@ def open_radios(
     Each is silenced before anything else, even if another cannot be opened: a radio boots
     transmitting. Without `tone_at_carrier` the oscillators are at the carrier, and the tone above.
     """
+    if not (senders or hearer):
+        return Radios([], None)
     load_adi()
     wanted: dict[str, tuple[str, str]] = (
         {hearer: (bench.receiver.model, "receiver")} if hearer else {}

@@ -12,10 +12,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from hil.common.errors import DeviceError
 from hil.devices.libiio import load_iio
@@ -32,12 +33,15 @@ _BEAT, _DISMISS = b".", b"q"
 class Watchdog:
     """The controller's side. A thread sends the beats, but only while `keep_alive` is called.
 
-    `radios` are the addresses, each with the `xo_correction` to give back to it, if any.
+    `radios` are the addresses, each with the `xo_correction` to give back to it, if any. For a
+    user's `own` radio it takes the file, the class and the options, with which to make and mute
+    one.
     """
 
-    def __init__(self, radios: Mapping[str, int | None]) -> None:
+    def __init__(self, radios: Mapping[str, int | None], *own: object) -> None:
+        own = (*own, str(Path.cwd())) if own else ()
         self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__, json.dumps(radios), str(os.getpid())],
+            [sys.executable, "-m", __name__, json.dumps(radios), str(os.getpid()), json.dumps(own)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=Path(__file__).parents[3],
@@ -92,11 +96,13 @@ class Watchdog:
                     return
 
 
-def _watch(radios: dict[str, int | None], controller: int) -> int:
+def _watch(radios: dict[str, int | None], controller: int, own: list[Any]) -> int:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    load_iio()
+    mute_own = _own_silencer(*own) if own else None
+    if radios:
+        load_iio()
     heard: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:  # a thread, since Windows cannot wait on a pipe with a time limit
@@ -115,8 +121,28 @@ def _watch(radios: dict[str, int | None], controller: int) -> int:
         if any(uri.startswith("usb:") for uri in radios):  # one process at a time holds those
             with suppress(OSError):
                 os.kill(controller, getattr(signal, "SIGKILL", signal.SIGTERM))
+    if mute_own:
+        return mute_own()
     with ThreadPoolExecutor(len(radios)) as threads:  # one that hangs holds up no other
         return int(not all(list(threads.map(_insist, radios, radios.values()))))
+
+
+def _own_silencer(path: str, name: str, options: dict[str, Any], folder: str) -> Callable[[], int]:
+    """The file is read now, and run only when RF must go off."""
+    from hil.config.inputs.user_class import UserClass  # slow to import, and seldom needed
+
+    os.chdir(folder)
+    user = UserClass(path, Path(path).read_bytes(), name, options)
+
+    def mute() -> int:
+        try:
+            user.create("mute").mute()
+        except Exception as error:
+            print(f"wpt-hil watchdog: RF MAY STILL BE ON: {user.blame(error)}", file=sys.stderr)
+            return 1
+        return 0
+
+    return mute
 
 
 def _insist(uri: str, xo_correction: int | None) -> bool:
@@ -132,4 +158,4 @@ def _insist(uri: str, xo_correction: int | None) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(_watch(json.loads(sys.argv[1]), int(sys.argv[2])))
+    sys.exit(_watch(json.loads(sys.argv[1]), int(sys.argv[2]), json.loads(sys.argv[3])))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
 
-from hil.loop.feedback.handshake import settings_of
+from hil.loop.feedback.handshake import needed_features, settings_of
 from hil.loop.feedback.local import Exchange, LocalConnection, Respond
 from hil.loop.feedback.remote import RemoteConnection
 from hil.plans.plan import Plan
@@ -18,8 +18,7 @@ def open_connection(plans: Sequence[Plan]) -> Iterator[Connection]:
     bench = plans[0].bench
     connection: Connection
     if bench.is_remote:
-        is_array = any(plan.bench.is_array for plan in plans)
-        connection = RemoteConnection(bench.feedback, settings_of(plans), is_array)
+        connection = RemoteConnection(bench.feedback, settings_of(plans), needed_features(plans))
     else:
         connection = LocalConnection()
     with closing(connection):

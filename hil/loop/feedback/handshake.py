@@ -24,6 +24,16 @@ def settings_of(plans: Sequence[Plan]) -> Settings:
     return settings
 
 
+def needed_features(plans: Sequence[Plan]) -> dict[str, str]:
+    """The features without which a receiver is refused, each with what it then cannot do."""
+    needed = {}
+    if any(plan.bench.is_array for plan in plans):
+        needed["array"] = "hear an array"
+    if any(plan.own_policy and plan.own_policy.stops for plan in plans):
+        needed["stop"] = "ask a policy's stop"
+    return needed
+
+
 def differences(controller: Mapping[str, object], receiver: Mapping[str, object]) -> str:
     """The keys that both state and that differ. A receiver need not state every key."""
     found = [
@@ -43,6 +53,8 @@ def _point_settings(plan: Plan) -> Settings:
     values["channel"]["file"] = None if trace is None else f"{trace.shape} {trace.sum():.3f}"
     values["waveform"] = vars(plan.layout) if plan.layout else {}
     values["bench"]["is an array"] = config.bench.is_array
+    own = plan.own_policy
+    values["the policy with stop"] = _digest(own.user.source) if own and own.stops else None
     return _flat(values)
 
 

@@ -12,8 +12,9 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from hil.config import size_limits
 
 VERSION = 1
-FEATURES = ["tone_at_carrier", "follow_pilots", "waveform", "array"]
-"""What our receiver can do beyond the first release: obey these fields, and hear an array."""
+FEATURES = ["tone_at_carrier", "follow_pilots", "waveform", "array", "stop"]
+"""What our receiver can do beyond the first release: obey these fields, hear an array, and ask a
+policy's `stop`."""
 
 _ENVELOPE = re.compile(rb"wpt-hil/(\d{1,9}) ([0-9a-fA-F]{8}) ")
 _Count = Annotated[int, Field(ge=0, lt=2**53)]

@@ -41,9 +41,9 @@ class RemoteConnection:
     """
 
     def __init__(
-        self, config: FeedbackConfig, settings: handshake.Settings, is_array: bool
+        self, config: FeedbackConfig, settings: handshake.Settings, needed: dict[str, str]
     ) -> None:
-        self._config, self._settings, self._is_array = config, settings, is_array
+        self._config, self._settings, self._needed = config, settings, needed
         self._peer: bytes | None = None
         self.features: list[str] = []
         self._answering = False
@@ -133,8 +133,10 @@ class RemoteConnection:
             return message if sender == self._peer else None
         if differing := handshake.differences(self._settings, message.settings):
             self._refuse(sender, differing)
-        elif self._is_array and "array" not in message.features:
-            self._refuse(sender, "it cannot hear an array. Upgrade wpt-hil on the receiver's host")
+        elif lacking := [
+            what for name, what in self._needed.items() if name not in message.features
+        ]:
+            self._refuse(sender, f"it cannot {lacking[0]}. Upgrade wpt-hil on the receiver's host")
         elif not self._answering:  # a receiver that is at work is not pushed out by another
             self._peer, self._refused, self.features = sender, None, message.features
         return None
