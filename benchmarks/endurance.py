@@ -23,7 +23,7 @@ from tests.support import (
 )
 
 FRAMES, KILLS = sized(20_000, 600), sized(10, 1)
-QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "warm": False}
 FAULTS = ["lost", "late", "reordered", "oversized", "malformed", "nan"]
 HANGING_RUN = """
 import pathlib, sys, time, hil

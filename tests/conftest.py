@@ -1,6 +1,8 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Containers often set this. Each of hundreds of processes would then compile the project anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import itertools
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Helpers that tests of several packages share, and that the benchmarks use too."""
 
-import os
-import signal
 import socket
 import subprocess
 import sys
@@ -14,6 +12,7 @@ import yaml
 
 import hil
 from hil.config.load import read_tree
+from tests.processes import start
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "hil"]
@@ -26,31 +25,35 @@ EMULATOR = {
 QUIET_CABLES = {"channel.model": "static", "link.noise_variance": 1e-4, "training.length": 1}
 
 
-def cli(*arguments, **options):
-    command = [*COMMAND, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+def cli(*arguments, warm=True, **options):
+    """A `wpt-hil` command that has ended. `tests/processes.py` says what `warm` means."""
+    return _completed([*COMMAND, *arguments], warm, 300, options)
 
 
-def check(*command, **options):
+def check(*command, warm=False, **options):
     """What a command prints. It must succeed."""
-    result = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
+    result = _completed(command, warm, None, options)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
 
-def _default_signals():
-    """A test run in the background, or under nohup, would pass on that it ignores these."""
-    for number in (signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, signal.SIG_DFL)
+def _completed(command, warm, timeout, options):
+    if (text := options.pop("input", None)) is not None:
+        options["stdin"] = subprocess.PIPE
+    with started(command=command, warm=warm, **options) as process:
+        printed = process.communicate(text, timeout)
+    return subprocess.CompletedProcess(process.args, process.returncode, *printed)
 
 
 @contextmanager
-def started(*arguments, command=COMMAND, **options):
-    """A process that is killed at the end of the block, whatever happened in it."""
+def started(*arguments, command=COMMAND, warm=None, **options):
+    """A process that is killed at the end of the block, whatever happened in it.
+
+    Unless told otherwise, `wpt-hil` starts warm and any other command cold.
+    """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-    if os.name == "posix":
-        pipes["preexec_fn"] = _default_signals
-    with subprocess.Popen([*command, *map(str, arguments)], text=True, **pipes) as process:
+    warm = command == COMMAND if warm is None else warm
+    with start([*command, *arguments], warm, **pipes) as process:
         try:
             yield process
         finally:

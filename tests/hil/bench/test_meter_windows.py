@@ -8,7 +8,7 @@ import pytest
 
 import hil
 from hil.campaign.meter_warnings import MeterWarnings
-from hil.cli.display import show_summary
+from hil.cli.summary_text import show_summary
 from hil.devices.meters.instrument import drift
 from hil.loop.records import FrameRecord
 from tests.hil.results import stored

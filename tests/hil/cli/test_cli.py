@@ -28,7 +28,7 @@ DEMO = ROOT / "configs" / "demo.yaml"
 
 def test_a_newcomers_first_commands(tmp_path):
     assert cli("init", "lab", cwd=tmp_path).returncode == 0
-    result = cli("run", "lab/demo.yaml", "--set", "frames=50", cwd=tmp_path)
+    result = cli("run", "lab/demo.yaml", "--set", "frames=50", cwd=tmp_path, warm=False)
     (folder,) = (tmp_path / "runs").iterdir()
     assert result.returncode == 0
     assert "50/50" in result.stderr
