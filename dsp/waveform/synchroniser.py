@@ -6,8 +6,9 @@ takes none in the channel estimate, so the estimate has just the error that the 
 
 import cmath
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy import fft, special
@@ -55,12 +56,16 @@ class Synchroniser:
 
     The beam waits for `acquire`, and at these sizes a NumPy call costs more than its arithmetic.
     So all that does not depend on the samples is made here, before there are any.
+
+    `previous` gives the code of the frame before. A stale capture that holds that frame is then
+    turned down without a search of every start.
     """
 
-    def __init__(self, layout: Layout, code: FrameCode) -> None:
-        self._layout, self._header = layout, code.header
-        spectra = fft.fft(code.header[:, 1, :: layout.chip], 2 * CHIPS).conj()
-        self._matched_filter = spectra[:, :, None].repeat(_PHASES, axis=2)
+    def __init__(
+        self, layout: Layout, code: FrameCode, previous: Callable[[], FrameCode] | None = None
+    ) -> None:
+        self._layout, self._header, self._previous = layout, code.header, previous
+        self._matched_filter = _matched_filter(code, layout)
         self._unscramble = code.scramble.ravel().conj() / layout.window
         self._turning = np.arange(code.scramble.size) * (-2j * math.pi * layout.symbol)
         self._window = np.zeros(layout.symbol, np.complex64)
@@ -102,6 +107,10 @@ class Synchroniser:
             noise_variance=noise_variance,
         )
 
+    @cached_property
+    def _stale_filter(self) -> Complex | None:
+        return _matched_filter(self._previous(), self._layout) if self._previous else None
+
     def _find_codes(self, baseband: Complex, likely: int, latest: int) -> int | None:
         """The sample, up to `latest`, at which the header starts, if the codes are there.
 
@@ -109,45 +118,76 @@ class Synchroniser:
         clear peak. Both meet the threshold for all, so the short cut adds no false frame and loses
         no true one.
         """
-        step, segment = self._layout.chip // _PHASES, self._layout.segment
-        threshold = _threshold(self._layout.antennas, latest // step + 1)
+        layout = self._layout
+        step, segment = layout.chip // _PHASES, layout.segment
+        threshold = _threshold(layout.antennas, latest // step + 1)
+        if likely > latest:  # the tones of a period that is cut short, so try the one before
+            likely -= layout.period
         first = min(max(likely - segment // 2, 0), latest // step * step)
-        scores = self._scores(baseband[first:], 1)[: (latest - first) // step + 1]
+        nearby = _Chips.of(baseband[first:], 1, layout)
+        scores = nearby.scores(self._matched_filter)[: (latest - first) // step + 1]
         best = int(scores.argmax())
-        # Within a chip of either end, this may be the flank of a peak outside.
-        if scores[best] > threshold and _PHASES <= best < len(scores) - _PHASES:
-            return first + best * step
-        scores = self._scores(baseband, latest // segment + 1)[: latest // step + 1]
+        if scores[best] > threshold:
+            # Within a chip of either end, this may be the flank of a peak outside.
+            if _PHASES <= best < len(scores) - _PHASES:
+                return first + best * step
+        elif (stale := self._stale_filter) is not None and nearby.scores(stale).max() > threshold:
+            return None
+        everywhere = _Chips.of(baseband, latest // segment + 1, layout)
+        scores = everywhere.scores(self._matched_filter)[: latest // step + 1]
         best = int(scores.argmax())
         return best * step if scores[best] > threshold else None
 
-    def _scores(self, baseband: Complex, segments: int) -> Real:
-        """How well the codes fit if the header starts at each step of the first few `segments`.
 
-        Each antenna scores |correlation|²/energy. The codes are random, so on noise, a tone or
-        another frame that score is about a unit exponential variable, however strong the signal.
-        """
-        antennas, step = self._layout.antennas, self._layout.chip // _PHASES
-        count = (segments + 2 * antennas) * CHIPS * _PHASES
-        steps = baseband[: (count + _PHASES - 1) * step]
+@dataclass(frozen=True, eq=False)
+class _Chips:
+    """What is heard in each antenna's turn, if the header starts at each step of some segments.
+
+    `spectra` [segments, m, 2·CHIPS, phases] are those of the two segments in which the antenna's
+    code then lies, and `energy` [segments, m, CHIPS, phases] is that under the code.
+    """
+
+    spectra: Complex
+    energy: Real
+
+    @classmethod
+    def of(cls, baseband: Complex, segments: int, layout: Layout) -> "_Chips":
+        antennas, step = layout.antennas, layout.chip // _PHASES
+        count = (segments + 2 * antennas - 1) * CHIPS * _PHASES
+        steps = baseband[layout.segment :][: (count + _PHASES - 1) * step]  # after the first tone
         if step > 1:
             steps = np.einsum("ns->n", steps.reshape(-1, step))
         pairs = steps[:-1] + steps[1:]
         chips = (pairs[:-2] + pairs[2:]).reshape(-1, _PHASES)
 
-        running = np.add.accumulate(power_of(chips).astype(float))
-        energy = (running[2 * CHIPS - 1 : -1] - running[CHIPS - 1 : -CHIPS - 1]).astype(np.float32)
+        running = np.zeros((len(chips) + 1, _PHASES))
+        running[1:] = power_of(chips)
+        # As complex numbers, two phases are added at a time.
+        np.add.accumulate(running.view(complex), out=running.view(complex))
+        energy = (running[CHIPS:-1] - running[: -CHIPS - 1]).astype(np.float32)
         energy += 1e-6 * energy.max() + 1e-30  # keeps rounding from scoring in silence
 
-        # Over one segment of starts, an antenna's code lies within two segments.
         opening, both = _code_segments(segments, antennas)
         heard = chips.reshape(-1, CHIPS * _PHASES).take(both, axis=0)
         spectra = fft.fft(heard.reshape(segments, antennas, -1, _PHASES), axis=2, overwrite_x=True)
-        spectra *= self._matched_filter
-        fit = power_of(fft.ifft(spectra, axis=2, overwrite_x=True)[:, :, :CHIPS])
-        fit /= energy.reshape(-1, CHIPS, _PHASES).take(opening, axis=0)
+        return cls(spectra, energy.reshape(-1, CHIPS, _PHASES).take(opening, axis=0))
+
+    def scores(self, matched_filter: Complex) -> Real:
+        """How well a frame's codes fit at each start.
+
+        Each antenna scores |correlation|²/energy. The codes are random, so on noise, a tone or
+        another frame that score is about a unit exponential variable, however strong the signal.
+        """
+        correlation = fft.ifft(self.spectra * matched_filter, axis=2, overwrite_x=True)
+        fit = power_of(correlation[:, :, :CHIPS])
+        fit /= self.energy
         scores: Real = np.add.reduce(fit, axis=1).ravel()
         return scores
+
+
+def _matched_filter(code: FrameCode, layout: Layout) -> Complex:
+    spectra: Complex = fft.fft(code.header[:, 1, :: layout.chip], 2 * CHIPS).conj()
+    return spectra[:, :, None].repeat(_PHASES, axis=2)
 
 
 def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
@@ -200,9 +240,9 @@ def _mixer(cycles: int, count: int) -> Complex:
 
 @cache
 def _code_segments(segments: int, antennas: int) -> tuple[Index, Index]:
-    """For the starts in each segment: each antenna's turn [segments, m], and the two after it."""
+    """For each segment of starts: where each code begins [segments, m], and the two it spans."""
     turns = np.arange(segments)[:, None] + 2 * np.arange(antennas)
-    return turns, turns[:, :, None] + np.array([1, 2])
+    return turns, turns[:, :, None] + np.arange(2)
 
 
 @cache

@@ -1,15 +1,16 @@
 """What real radios do to a signal. Each step is a function of samples [count]."""
 
-import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Complex, Real, complex_normal, oscillator
 from dsp.units import from_db
 
 _TAPS = 16
+_OFFSETS = np.arange(-_TAPS // 2 + 1, _TAPS // 2 + 1)
 _DELAY_STEPS = 64
 
 
@@ -39,36 +40,52 @@ def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
     It is interpolated by a windowed sinc, which rings like a radio's own filters. Times are
     rounded to 1/64 sample, so each stretch with one fractional delay is a single convolution.
     """
-    if rate == 1 and count > len(period):
-        once = resample(period, start, rate, len(period))
-        return np.tile(once, math.ceil(count / len(period)))[:count]
-    slip = (rate - 1) * _DELAY_STEPS
-    stretch = count if slip == 0 else max(int(1 / abs(slip)), 1)
-    offsets = np.arange(-_TAPS // 2 + 1, _TAPS // 2 + 1)
-    edges = np.append(np.arange(0, count, stretch), count)
-    times = start + edges[:-1] + (rate - 1) * (edges[:-1] + edges[1:] - 1) / 2
+    if rate == 1:
+        whole = math.floor(start)
+        line = _repeated(period, whole + _OFFSETS[0], min(count, len(period)) + _TAPS - 1)
+        once = _filtered(line[None], _kernels(np.array([start - whole])))
+        return _repeated(once, 0, count)
+    stretch = min(max(int(1 / abs((rate - 1) * _DELAY_STEPS)), 1), count)
+    begins = np.arange(0, count, stretch)
+    times = start + begins + (rate - 1) * (begins + np.minimum(begins + stretch, count) - 1) / 2
     wholes = np.floor(times).astype(int)
-    distance = offsets - (times - wholes)[:, None]
-    kernels = np.sinc(distance) * np.cos(np.pi * distance / _TAPS) ** 2
+    places, span = wholes - wholes[0], stretch + _TAPS - 1
+    line = _repeated(period, wholes[0] + _OFFSETS[0], places[-1] + span)
+    return _filtered(sliding_window_view(line, span)[places], _kernels(times - wholes))[:count]
 
-    first = (wholes[0] + offsets[0]) % len(period)
-    needed = wholes[-1] - wholes[0] + stretch + _TAPS
-    line = np.tile(period, math.ceil((first + needed) / len(period)))[first:]
-    pieces = [
-        np.correlate(line[at : at + end - begin + _TAPS - 1], kernel)
-        for (begin, end), at, kernel in zip(
-            itertools.pairwise(edges), wholes - wholes[0], kernels.astype(np.complex64), strict=True
-        )
-    ]
-    return np.concatenate(pieces)
+
+def _repeated(period: Complex, first: int, count: int) -> Complex:
+    """`count` samples of the endless repetition of `period`, from sample `first` on."""
+    first %= len(period)
+    rows = period[None].repeat(math.ceil((first + count) / len(period)), axis=0)
+    return rows.ravel()[first : first + count]
+
+
+def _kernels(fractions: Real) -> Real:
+    """The taps [n, taps] that read a signal these `fractions` [n] of a sample later."""
+    distance = _OFFSETS - fractions[:, None]
+    kernels: Real = np.sinc(distance) * np.cos(np.pi / _TAPS * distance) ** 2
+    return kernels
+
+
+def _filtered(lines: Complex, kernels: Real) -> Complex:
+    """Each of `lines` [n, samples] under its own taps, where all of them fit, joined end to end."""
+    # The taps are real, so I and Q are filtered as one row of numbers, two apart.
+    parts = np.ascontiguousarray(lines, np.complex64).view(np.float32)
+    shape = (len(parts), _TAPS, parts.shape[1] - 2 * (_TAPS - 1))
+    row, part = parts.strides
+    delayed = np.ndarray(shape, np.float32, parts, strides=(row, 2 * part, part))
+    sums: Real = np.einsum("nt,nts->ns", kernels.astype(np.float32), delayed)
+    return sums.ravel().view(np.complex64)
 
 
 def phase_noise(samples: Complex, linewidth: float, rng: np.random.Generator) -> Complex:
     """A random walk of phase. Its 3 dB `linewidth` is in cycles per sample."""
-    steps = rng.standard_normal(len(samples), dtype=np.float32)
-    phase = np.cumsum(steps) * np.float32(np.sqrt(2 * np.pi * linewidth))
-    walked: Complex = samples * (np.cos(phase) + np.complex64(1j) * np.sin(phase))
-    return walked
+    phase = np.add.accumulate(rng.standard_normal(len(samples), dtype=np.float32))
+    phase *= math.sqrt(2 * math.pi * linewidth)
+    turns = np.empty(len(samples), np.complex64)
+    turns.real, turns.imag = np.cos(phase), np.sin(phase)
+    return samples * turns
 
 
 def iq_imbalance(samples: Complex, gain_db: float, phase_deg: float) -> Complex:
