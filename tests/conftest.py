@@ -34,6 +34,33 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Two to a core, since many tests spend most of their time waiting."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS", min(2 * (cores or 1), 8)))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Long computations go first, so that no worker is left alone with one at the end.
+
+    Tests on the wall clock go last and together, so that no computation makes them late.
+    """
+
+    def turn(item):
+        is_slow = bool(item.get_closest_marker("slow"))
+        if item.get_closest_marker("wall_clock"):
+            return 2 if is_slow else 3
+        return 0 if is_slow else 3 if "libiio" in item.fixturenames else 1
+
+    turns = {item: turn(item) for item in items}
+    items.sort(key=turns.get)
+    for item in items:
+        if turns[item] > 1:
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def libiio():
     try:

@@ -12,6 +12,7 @@ import yaml
 
 import hil
 from hil.config.load import read_tree
+from hil.store.reader import read_run
 from tests.processes import start
 
 ROOT = Path(__file__).parents[1]
@@ -115,6 +116,7 @@ def wait_for(condition, seconds=60, every_s=0.01):
 def stored_frames(folder):
     """How many frames a run, which may not have started yet, holds so far."""
     try:
-        return sum(point["frames"] for point in hil.open_run(folder).summary()["points"])
+        with read_run(Path(folder)) as reader:  # a summary would cost more than the frames do
+            return int(reader.database.execute("SELECT total(frames) FROM progress").fetchone()[0])
     except hil.InputError:
         return 0

@@ -3,7 +3,6 @@
 import inspect
 import re
 import shlex
-import subprocess
 import sys
 from contextlib import ExitStack
 
@@ -58,10 +57,11 @@ def run_from_checkout(name, words, folder):
     else:
         assert (name, words[0]) == ("python", "-m")
         command = [sys.executable, *words, "--quick"]
-    check(*command, cwd=ROOT)
+    check(*command, cwd=ROOT, warm=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_commands_and_programs_run(libiio, page, tmp_path):
     script, port = "", str(free_port())
     for block in blocks(page, "yaml") + blocks(page, "python"):
@@ -69,7 +69,7 @@ def test_the_commands_and_programs_run(libiio, page, tmp_path):
             (tmp_path / name[1]).write_text(block.replace("5555", port))
         else:
             script += block
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    check(sys.executable, "-c", script, cwd=tmp_path, warm=True)
 
     cables = {"link.antennas": 2, "bench.limits.path_loss_db": 30}  # as the examples state
     with ExitStack() as stack:

@@ -2,18 +2,55 @@
 
 import json
 import os
+import shutil
 import sys
 import venv
 import zipfile
+from importlib import metadata
+from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.dependencies import program
 from tests.support import ROOT, check
 
 
+def needed_by(requirements):
+    """The installed distributions that these requirements bring with them, and no others."""
+    found, waiting = {}, [(text, "") for text in requirements]
+    while waiting:
+        text, extra = waiting.pop()
+        requirement = Requirement(text)
+        if requirement.marker and not requirement.marker.evaluate({"extra": extra}):
+            continue
+        distribution = metadata.distribution(requirement.name)
+        for wanted in {"", *requirement.extras}:
+            if (distribution.name, wanted) not in found:
+                found[distribution.name, wanted] = distribution
+                waiting += [(text, wanted) for text in distribution.requires or []]
+    return found.values()
+
+
+def lend(distributions, packages):
+    """Put them into another environment, which saves downloading and compiling them again."""
+    for distribution in distributions:
+        for name in {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}:
+            source, target = Path(distribution.locate_file(name)), packages / name
+            if os.name == "nt" and source.is_dir():  # only an administrator may link there
+                shutil.copytree(source, target, dirs_exist_ok=True)
+            elif not source.is_dir():
+                shutil.copy(source, target)
+            elif not target.exists():
+                target.symlink_to(source)
+
+
+@pytest.mark.slow
 def test_a_wheel_from_the_repository_runs_in_a_new_environment(tmp_path):
-    """The wheel is built from `git+file://`, so it holds what is committed and nothing else."""
+    """The wheel is built from `git+file://`, so it holds what is committed and nothing else.
+
+    The environment holds what the wheel declares and nothing else, and pip checks the versions.
+    """
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
     program("git")
@@ -31,7 +68,14 @@ def test_a_wheel_from_the_repository_runs_in_a_new_environment(tmp_path):
 
     venv.create(tmp_path / "new")
     scripts = tmp_path / "new" / ("Scripts" if os.name == "nt" else "bin")
-    check(*pip, "--python", scripts / "python", "install", "--no-compile", wheel)
+    packages = check(
+        scripts / "python", "-c", "import sysconfig as s; print(s.get_path('purelib'))"
+    )
+    with zipfile.ZipFile(wheel) as archive:
+        (listing,) = (name for name in names if name.endswith("-info/METADATA"))
+        declared = metadata.PathDistribution(zipfile.Path(archive, listing).parent).requires
+    lend(needed_by(declared), Path(packages.strip()))
+    check(*pip, "--python", scripts / "python", "install", "--no-index", wheel)
     clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
     def command(*words):

@@ -3,7 +3,6 @@ import json
 import os
 import random
 import signal
-import subprocess
 import sys
 import time
 
@@ -18,6 +17,7 @@ from tests.support import (
     QUIET_CABLES,
     SYMBOL,
     assert_same_frames,
+    check,
     cli,
     free_port,
     point_of,
@@ -51,21 +51,24 @@ def assert_same_run(first, second):
             assert_same_frames(first.frames(index), second.frames(index))
 
 
+@pytest.mark.slow
 def test_twenty_kills_end_in_the_data_of_one_clean_run(run, tmp_path):
-    settings = CAMPAIGN | {"frames": 700}
+    settings = CAMPAIGN | {"frames": 400}
     config, out = write_config(tmp_path / "lab.yaml", settings), tmp_path / "out"
     moments, command = random.Random(1), ["run", config, "--out", out]
     for kill in range(20):
-        before = stored_frames(out)
-        with started(*command) as process:
-            if kill % 5 == 4:  # while it starts up
-                time.sleep(moments.uniform(0, 1))
+        before, while_starting = stored_frames(out), kill % 5 == 4
+        with started(*command, warm=not while_starting) as process:
+            if while_starting:
+                end = time.monotonic() + moments.uniform(0, 1)
+                wait_for(lambda n=before, end=end: time.monotonic() > end or stored_frames(out) > n)
             else:
                 wait_for(lambda before=before: stored_frames(out) > before)
                 time.sleep(moments.uniform(0, 0.05))
             process.kill()
-        assert hil.open_run(out).summary()["status"] == "interrupted"
-        assert stored_frames(out) >= before
+        summary = hil.open_run(out).summary()
+        assert summary["status"] == "interrupted"
+        assert sum(point["frames"] for point in summary["points"]) == stored_frames(out) >= before
         command = ["resume", out]
     assert_same_run(hil.resume(out), run(settings))
 
@@ -105,6 +108,7 @@ def test_a_run_on_radios_resumes(libiio, tmp_path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_and_loses_nothing(run, tmp_path):
     config, out = write_config(tmp_path / "lab.yaml", CAMPAIGN), tmp_path / "out"
 
@@ -179,24 +183,25 @@ def test_a_point_stops_at_its_precision(run, backend, precision):
 MIXED = CAMPAIGN | {"frames": 280, "sweep.bench.backend": ["loopback", "symbol"]}
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_workers_nor_on_one_being_killed(run, tmp_path):
     clean, config = run(MIXED), write_config(tmp_path / "lab.yaml", MIXED)
     assert cli("run", config, "--out", tmp_path / "local", "--workers", 2).returncode == 0
     assert_same_run(hil.open_run(tmp_path / "local"), clean)
 
-    port, dask = free_port(), [sys.executable, "-m"]
+    port, dask = free_port(), {"command": [sys.executable, "-m"], "warm": True}
     options = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
     address = f"tcp://127.0.0.1:{port}"
     worker = ["distributed.cli.dask_worker", address, "--nthreads", 1, "--no-nanny", *options]
     with (
-        started("distributed.cli.dask_scheduler", "--port", port, *options, command=dask),
-        started(*worker, command=dask) as doomed,
+        started("distributed.cli.dask_scheduler", "--port", port, *options, **dask),
+        started(*worker, **dask) as doomed,
         started("run", config, "--out", tmp_path / "out", "--scheduler", address) as process,
     ):
         wait_for(lambda: stored_frames(tmp_path / "out"))
         doomed.kill()
         assert stored_frames(tmp_path / "out") < 8 * 280
-        with started(*worker, command=dask):
+        with started(*worker, **dask):
             assert process.wait(120) == 0
     assert_same_run(hil.open_run(tmp_path / "out"), clean)
 
@@ -212,7 +217,7 @@ def test_without_dask_one_process_does_the_job(tmp_path, monkeypatch):
 
 def test_summary_prints_json_alone_after_a_run(tmp_path):
     config = write_config(tmp_path / "lab.yaml", SYMBOL)
-    printed = subprocess.check_output([*COMMAND, "run", config, "--json"], cwd=tmp_path)
+    printed = check(*COMMAND, "run", config, "--json", cwd=tmp_path, warm=True)
     assert json.loads(printed)["status"] == "complete"
 
 
@@ -223,6 +228,7 @@ def test_a_start_that_was_killed_can_be_made_again(tmp_path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_ctrl_c_at_a_terminal_stops_local_workers_quietly(tmp_path):
     config = write_config(tmp_path / "lab.yaml", {"frames": 1e6, "sweep.repeats": 2})
     command = ["run", config, "--out", tmp_path / "out", "--workers", 2]

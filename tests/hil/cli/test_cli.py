@@ -141,6 +141,7 @@ def test_the_symbol_backend_exports_a_row_per_point(run, tmp_path):
     assert rows == list(zip("24", means, strict=True))
 
 
+@pytest.mark.slow
 def test_every_shipped_experiment_plans(tmp_path):
     experiments = [path for path in hil.init(tmp_path) if path.parent == tmp_path]
     assert len(experiments) >= 6
@@ -148,6 +149,7 @@ def test_every_shipped_experiment_plans(tmp_path):
         assert all(point["predicted_energy"] > 0 for point in hil.plan(path)["points"])
 
 
+@pytest.mark.slow
 def test_reproduce_writes_figures_whose_points_lie_on_their_lines(tmp_path):
     written = cli("reproduce", "--out", tmp_path, "--frames", 4000).stdout.splitlines()
     assert {path[-4:] for path in written} == {".png", ".pdf", ".csv"}

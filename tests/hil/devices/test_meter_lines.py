@@ -12,6 +12,8 @@ from sim_backend.emulator.meters.multimeter import EmulatedMultimeter
 from tests.hil.devices.instruments import harvester, needs_terminals, opened, served
 from tests.support import EMULATOR, QUIET_CABLES, planned
 
+pytestmark = pytest.mark.wall_clock
+
 
 def test_old_errors_in_the_queue_stop_nothing():
     meter = EmulatedMultimeter("34461A", harvester(), 50)

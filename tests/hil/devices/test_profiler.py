@@ -14,6 +14,8 @@ from sim_backend.emulator.meters.profiler import EmulatedProfiler
 from tests.hil.devices.instruments import harvester, needs_terminals, opened, served
 from tests.support import ROOT
 
+pytestmark = pytest.mark.wall_clock
+
 # Laid out by hand from the firmware: 529 mV, 10 kΩ, 27 984 100 pW, step 455, and the XOR.
 # The millivolts end in the two bytes with which a packet starts.
 PACKET = bytes.fromhex("0211 00000211 00002710 01ab00e4 000001c7 bf")

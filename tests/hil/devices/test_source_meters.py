@@ -13,6 +13,8 @@ from sim_backend.emulator.server import LocalServer
 from tests.hil.devices.instruments import harvester, needs_terminals, opened, served
 from tests.support import EMULATOR, QUIET_CABLES, started, stored_frames, wait_for, write_config
 
+pytestmark = pytest.mark.wall_clock
+
 SMU = {"model": "smu", "profile": "keithley_2400", "source_v": 2, "nplc": 0.05}
 BENCH = EMULATOR | QUIET_CABLES | {"bench.meter": SMU, "bench.slot_s": 0.003}
 

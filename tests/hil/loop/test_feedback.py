@@ -47,6 +47,13 @@ def assert_no_wrong_beam(frames, clean):
     assert not frames["energy"][~good].any()
 
 
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    """The frames of a run without faults. They do not depend on how many follow them."""
+    frames = hil.run({}, tmp_path_factory.mktemp("clean"), QUICK | {"frames": 80}).frames()
+    return lambda count: {name: values[:count] for name, values in frames.items()}
+
+
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
@@ -61,9 +68,9 @@ def assert_no_wrong_beam(frames, clean):
         ("short_read", "device"),
     ],
 )
-def test_a_fault_costs_its_own_frame_and_no_other(run, fault, cause):
+def test_a_fault_costs_its_own_frame_and_no_other(run, clean, fault, cause):
     finished = run(QUICK | {"frames": 80, f"bench.faults.{fault}": 0.25})
-    assert_no_wrong_beam(finished.frames(), run(QUICK | {"frames": 80}).frames())
+    assert_no_wrong_beam(finished.frames(), clean(80))
     failures = point_of(finished)["failures"]
     assert list(failures) == ([cause] if cause else [])
     assert not cause or abs(failures[cause] - 20) < 4 * np.sqrt(80 * 0.25 * 0.75)
@@ -92,18 +99,20 @@ def receiver_thread(settings):
             stop.set()
 
 
-def test_one_receiver_serves_run_after_run_with_the_local_results(run, remote):
+def test_one_receiver_serves_run_after_run_with_the_local_results(run, clean, remote):
     with receiver_thread(remote):
         for _ in range(2):
             frames = run(remote).frames()
-            assert_no_wrong_beam(frames, run(QUICK | {"frames": 20}).frames())
+            assert_no_wrong_beam(frames, clean(20))
             assert set(frames["status"]) == {"ok"}
 
 
+@pytest.mark.slow
+@pytest.mark.wall_clock
 def test_a_bad_network_and_ten_kills_of_the_receiver(run, remote, tmp_path):
     """`benchmarks/endurance.py` does the same with 20,000 frames."""
     faults = dict.fromkeys(["lost", "late", "reordered", "oversized", "malformed", "nan"], 0.05 / 6)
-    settings = remote | {"frames": 2500, "bench.faults": faults, "bench.feedback.timeout_s": 0.05}
+    settings = remote | {"frames": 1500, "bench.faults": faults, "bench.feedback.timeout_s": 0.05}
     config, out = write_config(tmp_path / "lab.yaml", settings), tmp_path / "out"
     with started("run", config, "--out", out) as controller:
         for _ in range(10):
@@ -113,7 +122,7 @@ def test_a_bad_network_and_ten_kills_of_the_receiver(run, remote, tmp_path):
         with started("receiver", config):
             assert controller.wait(200) == 0
     frames = hil.open_run(out).frames()
-    assert_no_wrong_beam(frames, run(QUICK | {"frames": 2500}).frames())
+    assert_no_wrong_beam(frames, run(QUICK | {"frames": 1500}).frames())
     assert {"timeout", "malformed", "oversized", "disconnected"} <= set(frames["status"])
     assert np.mean(frames["status"] == "ok") > 0.85
 
@@ -252,6 +261,8 @@ def hosts():
 
 
 @posix_only
+@pytest.mark.slow
+@pytest.mark.wall_clock
 def test_two_hosts_with_curve_and_a_cut_cable(run, hosts, tmp_path):
     (here, there), set_cable = hosts
     hil.keys(tmp_path / "keys")

@@ -37,6 +37,7 @@ def test_a_learned_prior_pays_on_the_atheros_trace(run, data):
     assert learned["energy"]["mean"] > 1.25 * fixed["energy"]["mean"]
 
 
+@pytest.mark.slow
 def test_the_budget_is_met_on_a_static_channel_although_frames_fail(run):
     settings = {"channel.model": "static", "link.noise_variance": 0.05, "power.scheme": "cpa"}
     point = point_of(run(settings | {"frames": 2000, "bench.faults.lost": 0.1}))

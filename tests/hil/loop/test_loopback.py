@@ -5,11 +5,14 @@ from dsp.arrays import beam_gain
 from tests.support import assert_estimate, assert_mean, assert_same_frames, point_of
 
 PLUTO = {"bench.impairments.preset": "pluto", "bench.carrier_hz": 2.45e9}
+FRESH = {"bench.impairments.stale_buffers": 0, "bench.sync_attempts": 4}
+"""The attempts that the preset's four stale buffers leave of the default eight."""
 
 
 @pytest.mark.parametrize(
     ("length", "energy", "slots"), [("optimal", 252, 6), ("dynamic", 255.2, 7.27)]
 )
+@pytest.mark.slow
 def test_the_papers_point_with_clean_and_with_real_radios(run, length, energy, slots):
     settings = {"frames": 5000, "training.length": length}
     clean = run(settings)
@@ -17,12 +20,23 @@ def test_the_papers_point_with_clean_and_with_real_radios(run, length, energy, s
     lengths = clean.frames()["slots"]
     assert_mean(lengths[np.isfinite(lengths)], slots, errors=3)
 
-    impaired = run(settings | PLUTO)
+    # Stale buffers take most of the time, and only use up attempts. The next test has them.
+    impaired = run(settings | PLUTO | FRESH)
     point, frames = point_of(impaired), impaired.frames()
     assert point["energy"]["mean"] > 0.97 * max(energy, point_of(clean)["energy"]["mean"])
     assert point["failed_frames"] < 0.005 * 5000
     assert np.nanmedian(frames["carrier_offset_hz"]) == pytest.approx(122_500, abs=100)
-    assert np.nanmin(frames["captures"]) == 5
+
+
+@pytest.mark.parametrize("length", ["optimal", "dynamic"])
+def test_a_plutos_stale_buffers_cost_four_captures_and_nothing_else(run, length):
+    settings = PLUTO | {"frames": 150, "training.length": length}
+    stale = run(settings).frames()
+    fresh = run(settings | FRESH).frames()
+    assert np.nanmin(stale["captures"]) == 5
+    assert_mean(stale["status"] == "ok", 1)
+    assert_mean(stale["energy"] - fresh["energy"], 0)
+    assert np.nanmedian(stale["carrier_offset_hz"]) == pytest.approx(122_500, abs=100)
 
 
 def test_the_same_seed_stores_the_same_frames(run):
@@ -72,6 +86,7 @@ def test_clipping_is_flagged(run):
     assert point_of(overdriven)["clipped_frames"] == 20
 
 
+@pytest.mark.slow
 def test_the_measured_trace_and_rectifier_run_unedited(run, data):
     trace, table = "techtile_920MHz_exp005_4ant.npy", "SMS7630005LF_915_measured_t1000.csv"
     settings = {"channel.file": data / trace, "harvester.file": data / table}
