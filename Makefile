@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# One test at a time to each worker, in the order that tests/conftest.py gives them.
+PYTEST := $(BIN)/python -m pytest -n auto --dist load --maxschedchunk 1
 
 .PHONY: demo check test lint system-packages
 
@@ -7,10 +9,10 @@ demo: .venv/.installed
 	$(BIN)/wpt-hil run configs/demo.yaml
 
 test: system-packages .venv/.installed-dev
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(PYTEST)
 
 check: lint
-	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow"
+	$(PYTEST) -m "not slow"
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check
@@ -30,6 +32,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# The tests import a small part of these packages, and compile that part as they do.
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/.installed

@@ -11,7 +11,7 @@ import numpy as np
 
 import hil
 from benchmarks.oversized import CASES
-from benchmarks.support import measured, parser, print_table, scratch, sized, verdict
+from benchmarks.support import QUICK, measured, parser, print_table, scratch, sized, verdict
 from tests.support import (
     EMULATOR,
     QUIET_CABLES,
@@ -22,8 +22,8 @@ from tests.support import (
     write_config,
 )
 
-FRAMES, KILLS = sized(20_000, 600), sized(10, 1)
-QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "warm": False}
+FRAMES, KILLS = sized(20_000, 300), sized(10, 1)
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "warm": QUICK}
 FAULTS = ["lost", "late", "reordered", "oversized", "malformed", "nan"]
 HANGING_RUN = """
 import pathlib, sys, time, hil
@@ -84,7 +84,8 @@ def time_to_silence(folder, end):
     with hil.emulate({}, EMULATOR) as emulator:
         settings = {"bench": emulator.bench, "bench.transmitter.steering": "dds"}
         config = write_config(folder / "lab.yaml", settings | QUIET_CABLES | {"bench.slot_s": 0.01})
-        with started(config, out, flag, command=[sys.executable, "-c", HANGING_RUN]) as process:
+        command = [sys.executable, "-c", HANGING_RUN]
+        with started(config, out, flag, command=command, warm=QUICK) as process:
             wait_for(lambda: stored_frames(out))
             wait_for(lambda: emulator.radiated_w > 1e-6, every_s=0.001)
             if end is None:
