@@ -24,6 +24,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+SLOW_FILES = {"plans/test_adapting.py", "plans/test_joint.py", "plans/test_schemes.py"}
+"""Nearly every test in these simulates thousands of frames."""
+
 
 def pytest_addoption(parser):
     parser.addoption(
@@ -49,7 +52,7 @@ def pytest_collection_modifyitems(items):
     """
 
     def turn(item):
-        is_slow = bool(item.get_closest_marker("slow"))
+        is_slow = item.get_closest_marker("slow") or any(map(item.path.match, SLOW_FILES))
         if item.get_closest_marker("wall_clock"):
             return 2 if is_slow else 3
         return 0 if is_slow else 3 if "libiio" in item.fixturenames else 1
@@ -57,7 +60,7 @@ def pytest_collection_modifyitems(items):
     turns = {item: turn(item) for item in items}
     items.sort(key=turns.get)
     for item in items:
-        if turns[item] > 1:
+        if turns[item] != 1:
             item.add_marker("slow")
 
 

@@ -202,6 +202,7 @@ def test_any_address_but_loopback_needs_keys(link):
         hil.plan({"bench": {"feedback": link}})
 
 
+@pytest.mark.wall_clock
 def test_an_unknown_peer_gets_nothing_and_no_secret_is_stored(run, remote, tmp_path, monkeypatch):
     # The event loop of Windows cannot watch a socket.
     monkeypatch.setattr(asyncio.SelectorEventLoop, "add_reader", None)

@@ -30,6 +30,7 @@ def test_a_learned_prior_pays_on_a_channel_that_holds_still(libiio, run, backend
     assert point_of(run(settings | {"training.prior": "learned"}))["energy"]["mean"] > 1.25 * fixed
 
 
+@pytest.mark.slow
 def test_a_learned_prior_pays_on_the_atheros_trace(run, data):
     settings = {"channel.file": data / "atheros_2437MHz_3ant.npy", "frames": 401}
     sweep = {"training.length": "optimal", "sweep.training.prior": ["iid", "learned"]}

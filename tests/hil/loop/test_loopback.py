@@ -29,6 +29,7 @@ def test_the_papers_point_with_clean_and_with_real_radios(run, length, energy, s
 
 
 @pytest.mark.parametrize("length", ["optimal", "dynamic"])
+@pytest.mark.slow
 def test_a_plutos_stale_buffers_cost_four_captures_and_nothing_else(run, length):
     settings = PLUTO | {"frames": 150, "training.length": length}
     stale = run(settings).frames()
