@@ -6,7 +6,7 @@ from pathlib import PurePosixPath, PureWindowsPath
 
 import pytest
 
-from hil.store.reader import sqlite_uri
+from hil.store.journal import sqlite_uri
 
 
 def test_a_run_asks_for_no_handler_of_a_console_event(run, monkeypatch):

@@ -65,7 +65,10 @@ def off(
     ],
 ) -> None:
     """Turn a transmitter's RF off, even if a run holds it."""
-    print(f"RF is off at {hil.off(bench)}: gain, tone generators and oscillator were read back.")
+    if (radios := hil.off(bench)).startswith("your own"):
+        print(f"mute was called on {radios}. Nothing can be read back from it.")
+    else:
+        print(f"RF is off at {radios}: gain, tone generators and oscillator were read back.")
 
 
 @app.command()

@@ -127,7 +127,7 @@ def test_a_moved_run_opens_and_its_own_config_repeats_it(run, tmp_path):
 def test_a_run_from_a_later_release_is_refused(run):
     folder = run({"frames": 1}).path
     with closing(sqlite3.connect(folder / "run.sqlite")) as database:
-        assert database.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+        assert database.execute("PRAGMA journal_mode").fetchone() == ("delete",)
         database.execute("PRAGMA user_version = 99")
     with pytest.raises(hil.InputError, match="Upgrade"):
         hil.open_run(folder)
