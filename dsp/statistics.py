@@ -5,7 +5,8 @@ Results are kept as sums, which add up to the same however the frames were split
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -15,6 +16,10 @@ BATCHES = 32
 """How many batches of successive values `batch_means` should be given."""
 _FEWEST_BATCHES = 8
 _TOLERATED_CORRELATION = 0.1
+_LASTING_CORRELATION = 0.45
+"""Neighbouring batches correlate as much when the memory of a series is as long as a batch."""
+_ROUNDING = 1e-6
+_POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -88,22 +93,26 @@ class Totals:
 class SampleMean:
     """The `mean` of `count` values, and its `stderr`, which has `degrees` of freedom.
 
-    The mean or the standard error is None if there are too few values to give it.
+    The mean or the standard error is None if there are too few values to give it. The interval is
+    `too_narrow` if the series is too short for its own memory. It is one of a `family` of
+    intervals, which all hold at once with a chance of at least 95 % (Bonferroni).
     """
 
     count: int = 0
     mean: float | None = None
     stderr: float | None = None
     degrees: float = 0
+    too_narrow: bool = False
+    family: int = 1
 
     @property
     def half_width(self) -> float | None:
-        """t·stderr, where t is the 97.5 % quantile of Student's distribution."""
+        """t·stderr, where t is the quantile 1 - 0.025/family of Student's distribution."""
         if self.stderr is None:
             return None
         from scipy.special import stdtrit  # slow to import, and opening a run has no need of it
 
-        return self.stderr * float(stdtrit(self.degrees, 0.975))
+        return self.stderr * float(stdtrit(self.degrees, 1 - 0.025 / self.family))
 
     @property
     def interval(self) -> list[float] | None:
@@ -111,6 +120,12 @@ class SampleMean:
         if self.mean is None or (half := self.half_width) is None:
             return None
         return [self.mean - half, self.mean + half]
+
+    def no_surer_than(self, other: "SampleMean") -> "SampleMean":
+        """This mean, with the error of `other` if that gives the wider interval."""
+        wider = other if (other.half_width or 0) > (self.half_width or 0) else self
+        too_narrow = self.too_narrow or other.too_narrow
+        return replace(self, stderr=wider.stderr, degrees=wider.degrees, too_narrow=too_narrow)
 
 
 def independent(moments: Moments) -> SampleMean:
@@ -128,20 +143,39 @@ def batch_means(batches: Sequence[Moments]) -> SampleMean:
 
     While neighbouring batches are still correlated, they are merged in pairs, down to 8.
     """
-    batches = [batch for batch in batches if batch.count]
-    whole = sum(batches, Moments())
-    if whole.mean is None or len(batches) < 2:
-        return SampleMean(whole.count, whole.mean)
-    residuals: Real = np.array([batch.total - batch.count * whole.mean for batch in batches])
-    while len(residuals) >= 2 * _FEWEST_BATCHES and _are_correlated(residuals):
-        residuals = np.add.reduceat(residuals, np.arange(0, len(residuals) - 1, 2))
-    size = len(residuals)
-    stderr = math.sqrt(float(residuals @ residuals) * size / (size - 1)) / whole.count
-    return SampleMean(whole.count, whole.mean, stderr, size - 1)
+    sums = np.array([(batch.total, batch.count) for batch in batches], float).reshape(-1, 2)
+    return ratio_of_sums(sum(batch.count for batch in batches), sums)
 
 
-def _are_correlated(residuals: Real) -> bool:
-    return bool(residuals[1:] @ residuals[:-1] > _TOLERATED_CORRELATION * (residuals @ residuals))
+def ratio_of_sums(count: int, sums: Real, minus: Real | None = None) -> SampleMean:
+    """Σy/Σx, from the `sums` [batches, 2] of y and of x over successive batches of `count` values.
+
+    Joules over seconds is such a ratio. To first order, batch b adds (y_b - x_b·Σy/Σx)/Σx to its
+    error. With `minus`, the result is the difference from the ratio of those sums, batch by batch.
+    """
+    sides = [sums] if minus is None else [sums, minus]
+    filled = np.all([side[:, 1] > 0 for side in sides], axis=0)
+    if not filled.any():
+        return SampleMean()
+    mean, size, errors = 0.0, 0.0, np.zeros(int(filled.sum()))
+    for sign, side in zip((1, -1), sides, strict=False):
+        y, x = side[filled].T
+        ratio = float(y.sum() / x.sum())
+        mean, size = mean + sign * ratio, size + abs(ratio)
+        errors += sign * (y - x * ratio) / x.sum()
+    if len(errors) < 2:
+        return SampleMean(count, mean)
+    # Independent batches correlate by chance, with a standard deviation of 1/√B.
+    lasting = _correlate(errors, max(_LASTING_CORRELATION, 2.5 / math.sqrt(len(errors))))
+    while len(errors) >= 2 * _FEWEST_BATCHES and _correlate(errors, _TOLERATED_CORRELATION):
+        errors = np.add.reduceat(errors, np.arange(0, len(errors) - 1, 2))
+    stderr = math.sqrt(float(errors @ errors) * len(errors) / (len(errors) - 1))
+    return SampleMean(count, mean, stderr, len(errors) - 1, lasting and stderr > _ROUNDING * size)
+
+
+def _correlate(errors: Real, level: float) -> bool:
+    """Whether neighbours correlate by more than `level`."""
+    return bool(errors[1:] @ errors[:-1] > level * (errors @ errors))
 
 
 def unpaired_difference(first: SampleMean, second: SampleMean) -> SampleMean:
@@ -157,4 +191,18 @@ def unpaired_difference(first: SampleMean, second: SampleMean) -> SampleMean:
     stderr = math.hypot(first.stderr, second.stderr)
     share = (first.stderr / stderr) ** 2 if stderr else 0.5
     degrees = 1 / (share**2 / first.degrees + (1 - share) ** 2 / second.degrees)
-    return SampleMean(count, mean, stderr, degrees)
+    return SampleMean(count, mean, stderr, degrees, first.too_narrow or second.too_narrow)
+
+
+def count_to_decide(difference: float, variance: float, family: int = 1) -> int | None:
+    """How many values, each of this `variance`, show a mean `difference` with a power of 80 %.
+
+        n = (z + z₈₀)²·variance/difference² + z²/2
+
+    z is the normal quantile 1 - 0.025/family, and the last term allows for Student's wider interval
+    (Guenther). No count shows a difference of zero, and the result is then None.
+    """
+    if difference**2 <= 1e-24 * variance:
+        return None
+    z, z_power = (NormalDist().inv_cdf(chance) for chance in (1 - 0.025 / family, _POWER))
+    return math.ceil((z + z_power) ** 2 * variance / difference**2 + z**2 / 2)

@@ -18,11 +18,13 @@ if TYPE_CHECKING:
     from hil.config.examples import init
     from hil.devices.protocols import Reading
     from hil.loop.feedback.keys import keys
+    from hil.results.comparisons.document import compare
     from hil.results.export.files import export
     from hil.results.paper.output import reproduce
     from hil.results.replay import Replay, replay
     from hil.results.report.files import report
     from hil.results.run import Run, open_run
+    from hil.results.watch.server import watch
 
 __all__ = [
     "Emulator",
@@ -32,6 +34,7 @@ __all__ = [
     "Run",
     "RunError",
     "calibrate",
+    "compare",
     "doctor",
     "emulate",
     "export",
@@ -46,6 +49,7 @@ __all__ = [
     "reproduce",
     "resume",
     "run",
+    "watch",
 ]
 
 _HOMES = {
@@ -56,6 +60,7 @@ _HOMES = {
     "Run": "results.run",
     "RunError": "common.errors",
     "calibrate": "bench.calibration",
+    "compare": "results.comparisons.document",
     "doctor": "bench.doctor.diagnosis",
     "emulate": "bench.emulated",
     "export": "results.export.files",
@@ -70,6 +75,7 @@ _HOMES = {
     "reproduce": "results.paper.output",
     "resume": "api",
     "run": "api",
+    "watch": "results.watch.server",
 }
 
 if not TYPE_CHECKING:

@@ -1,20 +1,28 @@
 """Lines and tables for the terminal. Users' text is never read as markup."""
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
-from hil.common.formatting import (
-    describe,
-    setting,
-)
+from hil.cli.terminal import unguarded
+from hil.common.formatting import describe, setting, visible
+
+
+class _Console(Console):
+    """It writes control characters of its own, so it spells out those in what it is given."""
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(visible(text), **options)
 
 
 def console(stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    stream = unguarded(sys.stderr if stderr else sys.stdout)
+    return _Console(file=stream, markup=False, highlight=False, emoji=False)
 
 
 def say(text: str) -> None:

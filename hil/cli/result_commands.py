@@ -1,5 +1,10 @@
 """The commands that read a stored run."""
 
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +26,37 @@ def summary(folder: RunFolder, as_json: AsJson = False) -> None:
 
 
 @app.command()
+def compare(
+    folder: RunFolder,
+    other: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="A later run, to compare with the first.")
+    ] = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="VARIANT", help="The scheme to compare the others with.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say which of a run's schemes is better, or how two runs differ."""
+    from hil.cli.comparison_text import show_comparison
+
+    document = hil.compare(folder, other, baseline=baseline)
+    print_json(document) if as_json else show_comparison(document)
+
+
+@app.command()
+def watch(
+    folder: RunFolder,
+    port: Annotated[int, typer.Option(metavar="P", help="0 takes any that is free.")] = 0,
+) -> None:
+    """Serve a live page of a run on 127.0.0.1, until Ctrl-C."""
+    with hil.watch(folder, port=port) as address, suppress(KeyboardInterrupt):
+        print(address, flush=True)
+        print("Open this address in a browser. Ctrl-C ends the page, not the run.", file=sys.stderr)
+        while True:
+            time.sleep(3600)
+
+
+@app.command()
 def export(
     folder: RunFolder,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
@@ -30,13 +66,28 @@ def export(
     ] = None,
 ) -> None:
     """Write a run as CSV or Parquet. A row is a frame, or a point on the symbol backend."""
-    print(hil.export(folder, out, file_format))
+    with _saying_if_replaced(out):
+        print(hil.export(folder, out, file_format))
 
 
 @app.command()
-def report(folder: RunFolder) -> None:
+def report(
+    folder: RunFolder,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the page there, and nothing in DIR.")
+    ] = None,
+) -> None:
     """Write one self-contained report.html into the run's folder."""
-    print(hil.report(folder))
+    with _saying_if_replaced(out):
+        print(hil.report(folder, out))
+
+
+@contextmanager
+def _saying_if_replaced(path: Path | None) -> Iterator[None]:
+    was_there = path is not None and os.path.lexists(path)
+    yield
+    if was_there:
+        print(f"Replaced the file that was at {path}", file=sys.stderr)
 
 
 @app.command()

@@ -1,43 +1,32 @@
 """A run's summary, for the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hil.cli.display import say, show_notes, show_points, show_table
-from hil.common.formatting import (
-    MISSING,
-    describe,
-    difference,
-    number,
-    quantity,
-    with_error,
-)
-from hil.results.troubles import window_troubles
+from hil.cli.comparison_text import show_cautions, show_differences
+from hil.cli.display import say, show_notes, show_points
+from hil.common.formatting import MISSING, air_power, number, quantity, share, with_interval
+from hil.results.measures import progress
 
 _MOST_COMPARISONS = 12
+
+Columns = dict[str, Callable[[dict[str, Any]], str]]
 
 
 def show_summary(summary: dict[str, Any], folder: Path) -> None:
     points = summary["points"]
     backends = ", ".join(dict.fromkeys(point["backend"] for point in points))
     say(f"{summary['name']}: {summary['status']}, on the {backends} backend")
+    if summary["status"] != "complete":
+        say(progress.in_words(summary["progress"]))
+    if summary["notes"]:
+        say(summary["notes"].strip())
     sources = "/".join(dict.fromkeys(filter(None, (p["dc_power_w"]["source"] for p in points))))
-    show_points(
-        points,
-        ["frames", "energy", "predicted", "gain dB", "slots", f"DC power ({sources or MISSING})"],
-        lambda point: [
-            f"{point['frames']:,}",
-            with_error(point["energy"]["mean"], point["energy"]["stderr"]),
-            number(point["predicted_energy"]),
-            number(point["gain_db"], 2),
-            number(point["mean_slots"], 2),
-            quantity(point["dc_power_w"]["mean"], "W", point["dc_power_w"]["stderr"]),
-        ],
-    )
-    say("Energy is per frame, ± one standard error. Gain is over no beamforming.")
-    _show_comparisons(summary["comparisons"], sources)
-    show_notes(points, _troubles)
+    _show_protocol_time(points, sources or MISSING)
+    _show_on_air(points, sources or MISSING)
+    _show_comparisons(summary["comparisons"], sources or MISSING, folder)
+    show_notes(points, lambda point: point["cautions"])
     for warning in summary["warnings"]:
         say(f"Warning: {warning}")
     if summary["error"]:
@@ -45,33 +34,64 @@ def show_summary(summary: dict[str, Any], folder: Path) -> None:
     say(f"Run folder: {folder}")
 
 
-def _show_comparisons(comparisons: Sequence[dict[str, Any]], sources: str) -> None:
+def _show(points: Sequence[dict[str, Any]], columns: Columns) -> None:
+    show_points(points, list(columns), lambda point: [cell(point) for cell in columns.values()])
+
+
+def _show_protocol_time(points: Sequence[dict[str, Any]], sources: str) -> None:
+    columns: Columns = {
+        "frames": lambda p: f"{p['frames']:,}",
+        "energy": lambda p: with_interval(p["energy"]),
+    }
+    if any(point["good_frames"] for point in points):
+        columns["of good\nframes"] = lambda p: with_interval((p["good_frames"] or p)["energy"])
+    columns |= {
+        "predicted": lambda p: number(p["predicted_energy"] if p["prediction_applies"] else None),
+        "gain dB\nvs theory": lambda p: number(p["gain_db"], 2),
+        "slots": lambda p: number(p["mean_slots"], 2),
+        "radiated": lambda p: number(p["radiated"]),
+        f"DC power ({sources})": lambda p: with_interval(p["dc_power_w"], "W"),
+    }
+    _show(points, columns)
+    say("These are per frame, in protocol time. ± is half of the 95 % interval.")
+    say("Gain is over what theory gives without beamforming, not over a measured baseline.")
+
+
+def _show_on_air(points: Sequence[dict[str, Any]], sources: str) -> None:
+    def total(name: str, unit: str) -> Callable[[dict[str, Any]], str]:
+        return lambda point: quantity((point["on_air"] or {}).get(name), unit)
+
+    columns: Columns = {}
+    words = []
+    if any(point["on_air"] for point in points):
+        words.append("On air: all that was sent, the header too, in all the time that it took.")
+        columns |= {
+            "elapsed": total("elapsed_s", "s"),
+            "sent": total("sent_j", "J"),
+            f"DC ({sources})": total("dc_j", "J"),
+            "DC power\nper elapsed s": lambda p: air_power(p["on_air"]),
+            "efficiency": lambda p: share((p["on_air"] or {}).get("efficiency")),
+        }
+    if any(point["received_dbm"] is not None for point in points):
+        words.append("The received level is on the radio's nominal scale, the same in every run.")
+        columns["received\ndBm"] = lambda p: number(p["received_dbm"], 2)
+    if columns:
+        _show(points, columns)
+    for line in words:
+        say(line)
+
+
+def _show_comparisons(comparisons: Sequence[dict[str, Any]], sources: str, folder: Path) -> None:
     if len(comparisons) > _MOST_COMPARISONS:
-        say(f"{len(comparisons):,} comparisons of schemes are in the report and in summary --json.")
+        say(f"{len(comparisons):,} comparisons with the first scheme are in summary --json.")
+        unequal = sum(entry["radiated"]["unequal"] for entry in comparisons)
+        opposed = sum(entry["accounts_disagree"] for entry in comparisons)
+        if unequal:
+            say(f"Caution: in {unequal:,} of them the radiated energies differ by more than 3 %.")
+        if opposed:
+            say(f"Caution: in {opposed:,} of them the two accounts disagree in sign.")
     elif comparisons:
-        rows = [
-            [
-                describe(entry["parameters"]),
-                describe(entry["baseline_scheme"]),
-                difference(entry["energy"]),
-                difference(entry["dc_power_w"], "W"),
-                entry["pairing"],
-            ]
-            for entry in comparisons
-        ]
-        show_table(
-            ["point", "against", "energy", f"DC power ({sources or MISSING})", "pairing"], rows
-        )
-        say("Differences are ± half of the 95 % interval.")
-
-
-def _troubles(point: dict[str, Any]) -> list[str]:
-    found = []
-    if point["failed_frames"]:
-        causes = ", ".join(f"{count} {cause}" for cause, count in point["failures"].items())
-        found.append(f"Failed frames, which enter the means as zero energy: {causes}")
-    if point["missing_readings"]:
-        found.append(f"{point['missing_readings']} bad meter readings are left out of the means")
-    if point["clipped_frames"]:
-        found.append(f"The receiver clipped in {point['clipped_frames']} frames")
-    return found + window_troubles(point)
+        show_differences(comparisons, sources)
+        show_cautions(comparisons)
+    if comparisons:
+        say(f"For every pair of schemes, with a verdict: wpt-hil compare {folder}")

@@ -1,17 +1,43 @@
 """Numbers, times and sweep points, written for people."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
 MISSING = "–"
 _PREFIXES = {0: "", -1: "m", -2: "µ", -3: "n", -4: "p"}
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def visible(text: str) -> str:
+    """`text` with the characters that would command a terminal spelled out, as in \\x1b."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value of a JSON document, under its dotted key. A list of plain values stays whole."""
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from flattened(item, f"{key}.{name}" if key else str(name))
+    else:
+        yield key, value
 
 
 def describe(parameters: Mapping[str, Any]) -> str:
     """The swept values of a point."""
     return ", ".join(f"{key}={setting(value)}" for key, value in parameters.items())
+
+
+def label(parameters: Mapping[str, Any]) -> str:
+    """As `describe`, but a variant goes by its bare name."""
+    return ", ".join(
+        setting(value) if key == "variant" else describe({key: value})
+        for key, value in parameters.items()
+    )
 
 
 def setting(value: Any) -> str:
@@ -45,8 +71,13 @@ def prefix(value: float) -> tuple[float, str]:
     return 1000.0**-step, _PREFIXES[step]
 
 
-def percent(share: float | None) -> str:
-    return MISSING if share is None else f"{100 * share:.1f} %"
+def percent(value: float | None) -> str:
+    return MISSING if value is None else f"{100 * value:.1f} %"
+
+
+def share(value: float | None) -> str:
+    """As `percent`, for a share that may be tiny, such as an efficiency."""
+    return MISSING if value is None else f"{100 * value:.3g} %"
 
 
 def half_width(estimate: Mapping[str, Any]) -> float | None:
@@ -55,9 +86,24 @@ def half_width(estimate: Mapping[str, Any]) -> float | None:
 
 
 def with_interval(estimate: Mapping[str, Any], unit: str | None = None) -> str:
-    """A mean from the summary, ± half of its 95 % interval."""
+    """A mean from the summary, ± half of its 95 % interval. A ? marks one that is too narrow."""
     mean, half = estimate["mean"], half_width(estimate)
-    return quantity(mean, unit, half) if unit else with_error(mean, half)
+    shown = quantity(mean, unit, half) if unit else with_error(mean, half)
+    return shown + " ?" * bool(estimate.get("too_narrow"))
+
+
+def air_power(on_air: Mapping[str, Any] | None) -> str:
+    """A point's DC power per elapsed second, as `with_interval` writes a mean."""
+    if not on_air:
+        return MISSING
+    power = {"mean": on_air["dc_power_w"], "ci95": on_air["dc_power_ci95_w"]}
+    return with_interval(power | {"too_narrow": on_air["too_narrow"]}, "W")
+
+
+def radiated_ratio(radiated: Mapping[str, Any]) -> str:
+    """That of a comparison. A ! marks a contest that is not equal."""
+    ratio = MISSING if radiated["ratio"] is None else f"{radiated['ratio']:.2f}×"
+    return ratio + " !" * bool(radiated["unequal"])
 
 
 def difference(estimate: Mapping[str, Any], unit: str | None = None) -> str:

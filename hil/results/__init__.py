@@ -1,3 +1,6 @@
-"""What is made of a stored `run`: its `summary` with `comparisons`, an `export`, the HTML `report`,
-and a `replay` of its raw samples. `paper` draws the paper's figures.
+"""What is made of a stored `run`.
+
+`measures` gives each point's numbers, and `troubles` the words that must go with them. From those
+come the `summary`, `comparisons`, an `export`, the HTML `report`, and the live page of `watch`.
+`replay` runs the receiver again on raw samples, and `paper` draws the paper's figures.
 """

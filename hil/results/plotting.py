@@ -1,5 +1,6 @@
 """The look of every figure. Figures are drawn without pyplot, so no global state is touched."""
 
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,7 +8,9 @@ from typing import Any, Literal
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from hil.common.files import replacing
 
@@ -15,6 +18,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 """Okabe and Ito's, which colour-blind readers can tell apart, with brown for their yellow."""
 MARKERS = "os^Dv<>P"
 
+_DPI = 150
 _STYLE: Any = {
     "axes.grid": True,
     "axes.spines.right": False,
@@ -46,6 +50,10 @@ def colour(series: int) -> str:
     return COLOURS[series % len(COLOURS)]
 
 
+def marker(series: int) -> str:
+    return MARKERS[(series + series // len(COLOURS)) % len(MARKERS)]
+
+
 def points_with_errors(
     axes: Axes,
     series: int,
@@ -55,10 +63,17 @@ def points_with_errors(
     label: str | None = None,
     *,
     sideways: bool = False,
+    aside: float = 0,
 ) -> None:
-    marker = MARKERS[(series + series // len(COLOURS)) % len(MARKERS)]
+    """Hollow markers, through which others show. They are drawn `aside` by so many points."""
     look: dict[str, Any] = {"xerr" if sideways else "yerr": errors, "color": colour(series)}
-    axes.errorbar(x, y, fmt=marker, mfc="white", ms=4.5, capsize=2, label=label, **look)
+    drawn = axes.errorbar(
+        x, y, fmt=marker(series), mfc="none", ms=5, capsize=2, label=label, **look
+    )
+    if aside and (figure := axes.get_figure(root=True)):
+        moved = offset_copy(axes.transData, figure, x=aside, units="points")
+        for artist in drawn.get_children():
+            artist.set_transform(moved)
 
 
 def logarithmic(axes: Axes, which: Literal["x", "y"]) -> None:
@@ -80,10 +95,34 @@ def short(text: str, length: int) -> str:
     return line if len(line) <= length else f"{line[: length // 2]}…{line[1 - length // 2 :]}"
 
 
+def png(figure: Figure) -> bytes:
+    drawn = io.BytesIO()
+    with _laid_out(figure):
+        figure.savefig(drawn, format="png", dpi=_DPI)
+    return drawn.getvalue()
+
+
 def save(figure: Figure, stem: Path) -> list[Path]:
     """Write `figure` as PNG and PDF."""
     paths = [stem.with_name(f"{stem.name}.{ending}") for ending in ("png", "pdf")]
-    for path in paths:
-        with replacing(path) as draft:
-            figure.savefig(draft, dpi=150)
+    with _laid_out(figure):
+        for path in paths:
+            with replacing(path) as draft:
+                figure.savefig(draft, dpi=_DPI)
     return paths
+
+
+@contextmanager
+def _laid_out(figure: Figure) -> Iterator[None]:
+    """Lay a figure out once. Each saving would do so again, and draw it twice for that."""
+    engine = figure.get_layout_engine()
+    figure.set_dpi(_DPI)
+    FigureCanvasAgg(figure)
+    if engine:
+        engine.execute(figure)
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+        try:
+            yield
+        finally:
+            figure.set_layout_engine(engine)

@@ -1,36 +1,22 @@
 """The results of a run so far, as `summary --json` gives them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from dsp.units import to_db
-from hil.config.keys.bench import RADIO_BACKENDS
-from hil.results import averages, comparisons, troubles
+from hil.results import troubles
+from hil.results.comparisons import pairs
+from hil.results.measures import averages, inputs
+from hil.results.measures.point import Measures
+from hil.results.measures.progress import progress
 from hil.store.reader import RunReader, StoredPoint
 
-_FRAME_TALLIES = {
-    "frames": "count(*)",
-    "idle": "count(CASE WHEN power = 0 THEN 1 END)",
-    "slots": "avg(slots)",
-    "clipped": "count(CASE WHEN clipped THEN 1 END)",
-    "missing": "count(*) - count(dc_power_w)",
-    "overruns": f"sum({troubles.HAS_OVERRUN})",
-    "overrun_s": "max(overrun_s)",
-    "drift_w": "avg(abs(meter_drift_w))",
-    "drifting_w": "avg(CASE WHEN meter_drift_w IS NOT NULL THEN abs(meter_power_w) END)",
-    "joules": "sum(dc_energy_j)",
-    "window_s": "sum(CASE WHEN dc_energy_j IS NOT NULL THEN wpt_s END)",
-    "sources": "group_concat(DISTINCT dc_source)",
-}
-_BATCH_TALLIES = {
-    "frames": "coalesce(sum(frames), 0)",
-    "idle": "sum(idle)",
-    "slots": "total(slots_total) / sum(frames)",
-}
 
-
-def summarise(reader: RunReader) -> dict[str, Any]:
+def summarise(reader: RunReader, measured: Sequence[Measures] | None = None) -> dict[str, Any]:
+    """`measured` goes with the points, for a caller that has further use for it."""
     record = reader.record
-    averages = [_averages(reader, point) for point in reader.points]
+    measured = measured or [Measures(reader, point) for point in reader.points]
+    frames = [point.tally["frames"] for point in measured]
     return {
         "name": record["name"],
         "status": record["status"],
@@ -39,14 +25,17 @@ def summarise(reader: RunReader) -> dict[str, Any]:
         "ended": record.get("ended"),
         "resumed": record.get("resumed") or [],
         "warnings": record.get("warnings") or [],
-        "points": [_point(reader, *pair) for pair in zip(reader.points, averages, strict=True)],
-        "comparisons": comparisons.compare(reader, averages),
+        "notes": user_notes(reader),
+        "progress": progress(reader, frames, [point.mean("energy") for point in measured]),
+        "points": [summarise_point(point) for point in measured],
+        "comparisons": pairs.against_first(measured),
     }
 
 
-def summarise_point(reader: RunReader, point: StoredPoint) -> dict[str, Any]:
-    """A failed frame counts as one that harvested nothing. A bad reading is left out."""
-    return _point(reader, point, _averages(reader, point))
+def user_notes(reader: RunReader) -> str | None:
+    """The key `notes`, which a variant may have set to a text of its own."""
+    texts = dict.fromkeys(filter(None, (point.config.get("notes") for point in reader.points)))
+    return "\n\n".join(texts) or None
 
 
 def energy_interval(reader: RunReader, point: StoredPoint) -> tuple[float, float] | None:
@@ -55,23 +44,18 @@ def energy_interval(reader: RunReader, point: StoredPoint) -> tuple[float, float
     It costs one pass over the point's rows, and opens no transaction.
     """
     energy = averages.average(reader, point, "energy")
-    half_width = energy.half_width
-    return None if energy.mean is None or half_width is None else (energy.mean, half_width)
+    if energy.mean is None or energy.half_width is None or energy.too_narrow:
+        return None
+    return energy.mean, energy.half_width
 
 
-def _averages(reader: RunReader, point: StoredPoint) -> comparisons.Averages:
-    return {name: averages.average(reader, point, name) for name in comparisons.QUANTITIES}
-
-
-def _point(reader: RunReader, point: StoredPoint, means: comparisons.Averages) -> dict[str, Any]:
-    wanted = _FRAME_TALLIES if point.has_frames else _BATCH_TALLIES
-    tally = dict(zip(wanted, reader.aggregate(point, *wanted.values()), strict=True))
-    failures, plan, frames = reader.failures(point), point.plan, tally["frames"]
-    energy, dc_power = means["energy"], means["dc_power_w"]
-    correlated, source = averages.is_correlated(point), _source(point, tally.get("sources"))
-    radiated = averages.average(reader, point, "radiated")
-    gain = (energy.mean or 0) / plan["no_beamforming_energy"]
-    return {
+def summarise_point(measured: Measures) -> dict[str, Any]:
+    reader, point, tally = measured.reader, measured.point, measured.tally
+    failures, plan, frames = measured.failures, point.plan, tally["frames"]
+    energy, dc_power, radiated = map(measured.mean, ("energy", "dc_power_w", "radiated"))
+    correlated, source = averages.is_correlated(point), measured.source
+    gain, level_mw = (energy.mean or 0) / plan["no_beamforming_energy"], measured.level_mw.mean
+    entry = {
         "parameters": plan["parameters"],
         "backend": point.backend,
         "frames": frames,
@@ -85,6 +69,7 @@ def _point(reader: RunReader, point: StoredPoint, means: comparisons.Averages) -
         "meter_drift": troubles.drift(tally.get("drift_w"), tally.get("drifting_w")),
         "energy": averages.as_json(energy, correlated),
         "predicted_energy": plan["predicted_energy"],
+        "prediction_applies": inputs.has_own_theory(point),
         "gain_db": to_db(gain) if gain > 0 else None,
         "mean_slots": tally["slots"],
         "radiated": radiated.mean,
@@ -99,12 +84,20 @@ def _point(reader: RunReader, point: StoredPoint, means: comparisons.Averages) -
             "window_s": tally.get("window_s"),
             "source": source,
         },
+        "good_frames": _good_frames(measured) if failures else None,
+        "on_air": measured.on_air,
+        "received_dbm": to_db(level_mw) if level_mw else None,
+        "trace": _trace(measured) if inputs.replays_trace(point) else None,
         "notes": plan["notes"],
     }
+    return entry | {"cautions": troubles.cautions(entry)}
 
 
-def _source(point: StoredPoint, stored: str | None) -> str | None:
-    """What gave the DC values. With radios, that is unknown until a frame has succeeded."""
-    if stored:
-        return "+".join(sorted(stored.split(",")))
-    return None if point.backend in RADIO_BACKENDS else "model"
+def _good_frames(measured: Measures) -> dict[str, Any]:
+    means = {name: averages.as_json(measured.good_mean(name)) for name in ("energy", "dc_power_w")}
+    return {"frames": measured.tally["frames"] - sum(measured.failures.values())} | means
+
+
+def _trace(measured: Measures) -> dict[str, Any]:
+    frames = measured.trace.frames if measured.trace else None
+    return {"frames": frames, "passes": measured.tally["frames"] / frames if frames else None}

@@ -1,9 +1,9 @@
-"""When a point's windows ran over, or its readings had not settled, and how to say so."""
+"""What a reader must be told beside a point's numbers, and how to say it."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from hil.common.formatting import quantity
+from hil.common.formatting import quantity, with_interval
 
 OVERRUN_SHARE, OVERRUN_LEAST_S = 0.05, 0.005
 """A window has overrun when it ends later than both of these. Less is any computer's jitter."""
@@ -33,8 +33,67 @@ def describe_drift(by: str = "") -> str:
     )
 
 
-def window_troubles(point: Mapping[str, Any]) -> list[str]:
+TOO_NARROW = (
+    "The channel or the bench changes too slowly for so few frames, so the intervals marked ? "
+    "are too narrow. Run more frames"
+)
+
+
+def cautions(point: Mapping[str, Any]) -> list[str]:
     """Sentences for a point of the summary."""
+    found = _interval_troubles(point) + _frame_troubles(point) + _window_troubles(point)
+    if not point["prediction_applies"]:
+        found.append("A custom policy has no theory here, so none is shown for it")
+    return found
+
+
+def _interval_troubles(point: Mapping[str, Any]) -> list[str]:
+    found, trace = [], point["trace"]
+    if trace and trace["frames"] is None:
+        found.append(
+            "The run's copy of its trace cannot be read. If the trace wrapped, the intervals are "
+            "too narrow"
+        )
+    elif trace and trace["passes"] > 1:
+        found.append(
+            f"The trace of {trace['frames']:,} frames wrapped, and was played "
+            f"{trace['passes']:,.1f} times. Replays add no knowledge of the channel, so the "
+            "intervals are those of one pass"
+        )
+    if any((point[name] or {}).get("too_narrow") for name in ("energy", "dc_power_w", "on_air")):
+        found.append(TOO_NARROW)
+    return found
+
+
+def _frame_troubles(point: Mapping[str, Any]) -> list[str]:
+    found, air = [], point["on_air"]
+    if good := point["good_frames"]:
+        causes = ", ".join(f"{count:,} {cause}" for cause, count in point["failures"].items())
+        found.append(f"Failed frames, which enter the means as zero energy: {causes}")
+        if good["frames"]:
+            found[-1] += (
+                f". The {good['frames']:,} good frames alone have the energy "
+                f"{with_interval(good['energy'])} and the DC power "
+                f"{with_interval(good['dc_power_w'], 'W')}"
+            )
+    if point["missing_readings"]:
+        found.append(f"{point['missing_readings']:,} bad meter readings are left out of the means")
+    if air and air["dc_j"] is not None and air["read_frames"] < air["frames"]:
+        found.append(
+            f"The DC joules, power and efficiency on air are of the {air['read_frames']:,} frames "
+            f"that were read, and the time and the joules sent are of {air['frames']:,}"
+        )
+    if air and air["frames"] < point["frames"]:
+        found.append(
+            f"The account on air covers {air['frames']:,} of {point['frames']:,} frames. The "
+            "others were stored without it"
+        )
+    if point["clipped_frames"]:
+        found.append(f"The receiver clipped in {point['clipped_frames']:,} frames")
+    return found
+
+
+def _window_troubles(point: Mapping[str, Any]) -> list[str]:
     found = []
     if point["overrun_frames"]:
         found.append(

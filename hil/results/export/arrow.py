@@ -34,7 +34,7 @@ def schema(table: FlatTable) -> Any:
 
 
 def _unit(name: str) -> dict[str, str] | None:
-    is_energy = name.startswith(("energy", "predicted_energy", "radiated"))
+    is_energy = name.startswith(("energy", "predicted_energy", "good_energy", "radiated"))
     return {"unit": _PAPER_ENERGY} if is_energy else None
 
 

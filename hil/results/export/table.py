@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from hil.results.measures.point import Measures
 from hil.results.summary import summarise_point
 from hil.store import columns, layout
 from hil.store.reader import RunReader, StoredPoint
 
 _CHUNK_FRAMES = 4096
+_ON_AIR = ("elapsed_s", "sent_j", "dc_j", "dc_power_w", "efficiency")
 _POINT_COLUMNS: dict[str, type] = {
     "frames": int,
     "failed_frames": int,
@@ -32,6 +34,13 @@ _POINT_COLUMNS: dict[str, type] = {
     "overrun_frames": int,
     "longest_overrun_s": float,
     "meter_drift": float,
+    "prediction_applies": bool,
+    "interval_too_narrow": bool,
+    "trace_passes": float,
+    "good_energy": float,
+    "good_dc_power_w": float,
+    "received_dbm": float,
+    **{f"on_air_{name}": float for name in _ON_AIR},
 }
 _WITH_UNIT = {"power": "power_p0"}
 
@@ -96,7 +105,7 @@ def _frame_rows(reader: RunReader, point: StoredPoint, antennas: int) -> Iterato
 
 
 def _point_row(reader: RunReader, point: StoredPoint) -> list[Any]:
-    summary = summarise_point(reader, point)
+    summary = summarise_point(Measures(reader, point))
     energy, dc_power = summary["energy"], summary["dc_power_w"]
     flat = summary | {
         "energy": energy["mean"],
@@ -105,7 +114,12 @@ def _point_row(reader: RunReader, point: StoredPoint) -> list[Any]:
         "dc_power_stderr_w": dc_power["stderr"],
         "dc_source": dc_power["source"],
         "interval_method": energy["method"],
+        "interval_too_narrow": energy["too_narrow"] or dc_power["too_narrow"],
+        "trace_passes": (summary["trace"] or {}).get("passes"),
     }
+    for name in ("energy", "dc_power_w"):
+        flat[f"good_{name}"] = (summary["good_frames"] or summary)[name]["mean"]
+    flat |= {f"on_air_{name}": (summary["on_air"] or {}).get(name) for name in _ON_AIR}
     flat["energy_ci95_low"], flat["energy_ci95_high"] = energy["ci95"] or (None, None)
     flat["dc_power_ci95_low_w"], flat["dc_power_ci95_high_w"] = dc_power["ci95"] or (None, None)
     return [flat[name] for name in _POINT_COLUMNS]

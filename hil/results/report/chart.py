@@ -1,5 +1,6 @@
 """A figure with its place on the page, and what figures share."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from hil.results import plotting
 
 ENERGY = "energy per frame"
+PHONE_INCHES = 3.9
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,34 @@ def add_legend(figure: Figure, panels: Sequence[Axes]) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if entries:
-        labels = [plotting.short(label, 90) for label in entries]
+        labels = [
+            plotting.short(label, int(min(13 * figure.get_figwidth(), 90))) for label in entries
+        ]
         room = figure.get_figwidth() * 14 // (max(map(len, labels)) + 7)
         columns = int(min(max(room, 1), 4))
         figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
         figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns)
+
+
+def stack(figure: Figure) -> None:
+    """Lay a figure out again for a phone: narrow, with its panels one under the other."""
+    panels = [axes for axes in figure.axes if axes.get_subplotspec()]  # a colour bar has none
+    columns = 2 if len(panels) > 2 else 1
+    grid = figure.add_gridspec(-(-len(panels) // columns), columns)
+    height = figure.get_figheight()
+    for number, axes in enumerate(panels):
+        axes.set_subplotspec(grid[number])
+        axes.tick_params(labelleft=True)
+        axes.set_xlabel(textwrap.fill(axes.get_xlabel(), 30))
+        if axes.yaxis_inverted():  # its rows have names, which may be long
+            names = [textwrap.fill(name.get_text(), 22) for name in axes.get_yticklabels()]
+            axes.set_yticks(axes.get_yticks(), names, fontsize=8)
+            axes.set_ylabel("")
+        else:
+            height = min(height, 2.1 if columns > 1 else 3.1)
+    figure.set_size_inches(PHONE_INCHES, height * grid.nrows)
+    figure.legends.clear()
+    add_legend(figure, panels)
 
 
 def say_instead(axes: Axes, words: str) -> None:

@@ -1,4 +1,4 @@
-"""Drawing every figure of a report into files."""
+"""Drawing every figure of a report."""
 
 import base64
 import warnings
@@ -10,31 +10,37 @@ from matplotlib.ticker import MaxNLocator
 
 from hil.results import plotting
 from hil.results.report import point_charts, series, sweep_charts
-from hil.results.report.chart import Chart
+from hil.results.report.chart import Chart, stack
 from hil.results.report.snapshot import Snapshot
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A saved chart, with its PNG in base64 and its width as drawn."""
+    """A chart as a PNG in base64, with its width as drawn, and another PNG for a narrow screen."""
 
     section: str
     name: str
     caption: str
     png: str
     inches: float
+    narrow_png: str
 
 
-def draw_all(snapshot: Snapshot, folder: Path) -> list[Picture]:
+def draw_all(snapshot: Snapshot, folder: Path | None) -> list[Picture]:
+    """The figures are also saved in `folder`, if there is one."""
     pictures = []
     with plotting.style(), warnings.catch_warnings():
         # A name may be in a script that the font lacks. The page's tables still show it.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for chart in _charts(snapshot):
-            png, _ = plotting.save(chart.figure, folder / chart.name)
-            encoded = base64.b64encode(png.read_bytes()).decode()
-            width = chart.figure.get_figwidth()
-            pictures.append(Picture(chart.section, chart.name, chart.caption, encoded, width))
+            figure, width = chart.figure, chart.figure.get_figwidth()
+            if folder:
+                wide = plotting.save(figure, folder / chart.name)[0].read_bytes()
+            else:
+                wide = plotting.png(figure)
+            stack(figure)
+            png, narrow = (base64.b64encode(x).decode() for x in (wide, plotting.png(figure)))
+            pictures.append(Picture(chart.section, chart.name, chart.caption, png, width, narrow))
     return pictures
 
 

@@ -81,8 +81,18 @@ def _of_point(result: Result) -> Iterator[Origin]:
     elif backend == "iio":
         yield Origin("Times", "measured", "The host's clock.")
     yield Origin("Radiated energy", "modelled", "From the power that was commanded.")
+    if result.summary["on_air"]:
+        how = "From the waveforms, the stated power and the stated amplifier. No meter read them."
+        yield Origin("Joules sent", "modelled", how)
+    if result.summary["received_dbm"] is not None:
+        kind = "from radios" if backend == "iio" else "emulated"
+        yield Origin("Received level", kind, "On the radio's nominal scale, without a calibration.")
     rough = " It is approximate for this scheme." if point.plan["approximate"] else ""
-    yield Origin("Theory", "modelled", f"The plan's prediction for the stated channel.{rough}")
+    theory = f"The plan's prediction for the stated channel.{rough}"
+    if result.summary["prediction_applies"]:
+        yield Origin("Theory", "modelled", theory)
+    else:
+        yield Origin("Theory", "none", "The plan cannot predict a custom policy.")
 
 
 def _channel(result: Result, emulated_fading: bool) -> Origin:

@@ -3,18 +3,23 @@
 from collections import Counter
 from collections.abc import Sequence
 from importlib import resources
+from typing import NamedTuple
 
 import jinja2
 
-from hil.common.formatting import number, percent, timestamp, with_interval
+from hil.common.formatting import air_power, number, percent, share, timestamp, with_interval
+from hil.results.comparisons.verdicts import QUANTITIES, UNITS
+from hil.results.measures import progress
 from hil.results.report import origins, tables
 from hil.results.report.charts import Picture
-from hil.results.report.snapshot import Snapshot
+from hil.results.report.snapshot import Snapshot, spread
 
 _MOST_NOTES = 20
+_MOST_FINDINGS = 5
 
 
-def render(snapshot: Snapshot, pictures: Sequence[Picture]) -> str:
+def render(snapshot: Snapshot, pictures: Sequence[Picture], has_files: bool) -> str:
+    """The page `has_files` if its figures are also saved beside it."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -29,6 +34,9 @@ def render(snapshot: Snapshot, pictures: Sequence[Picture]) -> str:
         record=record,
         tables=tables,
         pictures=pictures,
+        has_files=has_files,
+        opening=_opening(snapshot),
+        progress=progress.in_words(snapshot.summary["progress"]),
         written=timestamp(),
         headlines=origins.headlines(results),
         origins=origins.origins(results),
@@ -37,6 +45,38 @@ def render(snapshot: Snapshot, pictures: Sequence[Picture]) -> str:
         methods={result.summary["energy"]["method"] for result in results},
         facts={key: record[key] for key in facts if record.get(key) not in (None, [])},
     )
+
+
+class Opening(NamedTuple):
+    """The finding: a `headline`, the `sentences` behind it, and what qualifies them."""
+
+    headline: str
+    sentences: list[str]
+    cautions: list[str]
+
+
+def _opening(snapshot: Snapshot) -> Opening:
+    if finding := snapshot.finding:
+        closest = [contest.closest for contest in finding.contests]
+        sentences = [entry["sentence"] for entry in spread(closest, _MOST_FINDINGS)]
+        if len(closest) > len(sentences):
+            sentences.append(f"These are {len(sentences)} of {len(closest):,} conditions")
+        corrected = f", corrected for all {finding.family:,} pairs" * (finding.family > 1)
+        sentences.append(f"± is half of the 95 % interval{corrected}")
+        return Opening(finding.headline, sentences, finding.cautions(_MOST_FINDINGS))
+    has_energy = any(result.summary["energy"]["mean"] is not None for result in snapshot.results)
+    name = "energy" if has_energy else "dc_power_w"
+    found = [result for result in snapshot.results if result.summary[name]["mean"] is not None]
+    if not found:
+        return Opening("There are no results yet", [], [])
+    ends = (end(found, key=lambda result: result.summary[name]["mean"]) for end in (min, max))
+    span = dict.fromkeys(
+        with_interval(result.summary[name], UNITS[name])
+        + f" at {result.label}" * bool(result.label)
+        for result in ends
+    )
+    headline = f"The {QUANTITIES[name]} per frame is {'from ' * (len(span) > 1)}{' to '.join(span)}"
+    return Opening(headline, ["No schemes are compared. ± is half of the 95 % interval"], [])
 
 
 def _cards(snapshot: Snapshot) -> list[tuple[str, str, str]]:
@@ -51,21 +91,29 @@ def _cards(snapshot: Snapshot) -> list[tuple[str, str, str]]:
         cards.append(("Failed frames", f"{failed:,}", percent(failed / frames)))
     if len(results) == 1 and frames:
         point = results[0].summary
-        theory = f"{origins.energy_kind(results)}; theory {number(point['predicted_energy'])}"
+        theory = origins.energy_kind(results)
+        if point["prediction_applies"]:
+            theory += f"; theory {number(point['predicted_energy'])}"
         cards += [
             ("Energy per frame", with_interval(point["energy"]), theory),
-            ("Gain", f"{number(point['gain_db'], 2)} dB", "over no beamforming"),
+            ("Gain", f"{number(point['gain_db'], 2)} dB", "over no beamforming in theory"),
             ("DC power", with_interval(point["dc_power_w"], "W"), origins.dc_kind(results)),
         ]
+        if air := point["on_air"]:
+            cards.append(
+                ("DC power on air", air_power(air), f"{share(air['efficiency'])} efficient")
+            )
     elif checked := [r.summary for r in results if r.summary["energy"]["ci95"]]:
-        inside = sum(
-            point["energy"]["ci95"][0] <= point["predicted_energy"] <= point["energy"]["ci95"][1]
-            for point in checked
-        )
-        cards.append(
-            ("Agreement", f"{inside:,} of {len(checked):,}", "95 % intervals hold the theory")
-        )
+        if tested := [point for point in checked if point["prediction_applies"]]:
+            inside = sum(
+                p["energy"]["ci95"][0] <= p["predicted_energy"] <= p["energy"]["ci95"][1]
+                for p in tested
+            )
+            agreeing = f"{inside:,} of {len(tested):,}"
+            cards.append(("Agreement", agreeing, "95 % intervals hold the theory"))
         if gains := [p["gain_db"] for p in checked if p["gain_db"] is not None]:
             span = " to ".join(dict.fromkeys(f"{end(gains):.1f}" for end in (min, max))) + " dB"
-            cards.append(("Gain", span, f"over no beamforming, {origins.energy_kind(results)}"))
+            cards.append(
+                ("Gain", span, f"over no beamforming in theory, {origins.energy_kind(results)}")
+            )
     return cards

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from dsp.allocation.harvesters import TableHarvester
 from dsp.arrays import Real
 from dsp.units import dbm_to_watts
 from hil.common.formatting import prefix
@@ -23,15 +24,15 @@ def course(snapshot: Snapshot) -> Iterator[Chart]:
     if not any(sum(batch.count > 0 for batch in detail.energy) > 1 for detail in snapshot.details):
         return
     figure, (parts, running) = plotting.new_figure(2, 3.5)
-    for detail, look in _each(snapshot):
+    for number, (detail, look) in enumerate(_each(snapshot)):
         counts = np.array([batch.count for batch in detail.energy if batch.count])
         totals = np.array([batch.total for batch in detail.energy if batch.count])
         ends = np.cumsum(counts)
-        del look["lw"]
-        parts.plot(ends - counts / 2, totals / counts, "o-", ms=3, lw=0.8, **look)
-        running.plot(ends, np.cumsum(totals) / ends, lw=1.4, **look)
-        for axes in (parts, running):
-            axes.axhline(detail.point.plan["predicted_energy"], color=look["color"], ls="--", lw=1)
+        running.plot(ends, np.cumsum(totals) / ends, **look)
+        look |= {"lw": 0.8, "marker": plotting.marker(number), "mfc": "none", "ms": 4}
+        parts.plot(ends - counts / 2, totals / counts, **look)
+        for axes in (parts, running) if (theory := detail.theory("predicted_energy")) else ():
+            axes.axhline(theory, color=look["color"], ls="--", lw=1)
     quantity = f"{ENERGY} ({origins.energy_kind(snapshot.details)})"
     parts.set(title="Mean of each batch", xlabel="frames", ylabel=quantity)
     running.set(title="Mean so far", xlabel="frames")
@@ -49,9 +50,9 @@ def preamble(snapshot: Snapshot) -> Iterator[Chart]:
     width = 0.8 / len(snapshot.details)
     for number, (detail, look) in enumerate(_each(snapshot)):
         plan, shift = detail.point.plan, (number + 0.5) * width - 0.4
-        chances = np.array(plan["length_probability"])
+        chances = np.array(detail.theory("length_probability") or [])
         likely = np.flatnonzero(chances > 1e-4)
-        panels[0].plot(likely + shift, 100 * chances[likely], "o", ms=3.5, mfc="white", **look)
+        panels[0].plot(likely + shift, 100 * chances[likely], "o", ms=3.5, mfc="none", **look)
         if frames := sum(detail.lengths.values()):
             shares = [100 * count / frames for count in detail.lengths.values()]
             places = np.array(list(detail.lengths)) + shift
@@ -81,7 +82,8 @@ def preamble(snapshot: Snapshot) -> Iterator[Chart]:
 
 
 def power_rule(snapshot: Snapshot) -> Iterator[Chart]:
-    rules = [detail.point.plan["power"] for detail in snapshot.details]
+    planned = [(d.theory("power"), look) for d, look in _each(snapshot) if d.theory("power")]
+    rules = [rule for rule, _ in planned]
     if not any(rule["cutoff_gain"] is not None or rule.get("curve") for rule in rules):
         return
     figure, (axes,) = plotting.new_figure(1, 3.0)
@@ -89,7 +91,7 @@ def power_rule(snapshot: Snapshot) -> Iterator[Chart]:
         2 * max(rule["cutoff_gain"] or 0 for rule in rules)
         or 2 * snapshot.details[0].point.antennas
     )
-    for rule, (_, look) in zip(rules, _each(snapshot), strict=True):
+    for rule, look in planned:
         peak, cutoff = rule["peak"], rule["cutoff_gain"]
         if curve := rule.get("curve"):
             axes.plot(curve["gain"], curve["power"], **look)
@@ -120,13 +122,16 @@ def harvester(snapshot: Snapshot) -> Iterator[Chart]:
         output.plot(rf_dbm, np.where(dc_w > 0, 1e6 * dc_w, np.nan)[fed], *form, **look)
         efficiency.plot(rf_dbm, 100 * dc_w[fed] / rf_w[fed], *form, **look)
 
-    for detail, look in _each(snapshot):
-        curve, sample = detail.point.plan["harvester_curve"], detail.sample
-        rf_w, dc_w = np.array(curve["rf_w"]), np.array(curve["dc_w"])
-        place(rf_w, dc_w, color="#444444", lw=1, label="harvester's curve (model)", zorder=1)
-        place(sample["rf_power_w"], sample["meter_power_w"], ".", ms=5, alpha=0.3, c=look["color"])
+    for number, (detail, look) in enumerate(_each(snapshot)):
+        for rf_w, dc_w, line in _curve_parts(detail):
+            place(rf_w, dc_w, zorder=3, **line)
+        # Frames of several points lie on one curve, so each point's are smaller than the last's.
+        size, sample = 2 * (len(snapshot.details) - number), detail.sample
+        dots: dict[str, Any] = {"ms": 4 + size, "mew": 0, "alpha": 0.3, "c": look["color"]}
+        place(sample["rf_power_w"], sample["meter_power_w"], ".", **dots)
         if detail.summary["energy"]["mean"]:
-            place(*_mean_point(detail), "D", ms=6, mec="black", mew=0.7, zorder=4, **look)
+            shape = plotting.marker(number)
+            place(*_mean_point(detail), shape, ms=5 + size, mfc="none", mew=1.4, zorder=4, **look)
     kind = origins.dc_kind(snapshot.details)
     output.set(xlabel="RF input, dBm", ylabel=f"DC output, µW ({kind})")
     if any(np.isfinite(line.get_ydata()).any() for line in output.lines):
@@ -135,13 +140,36 @@ def harvester(snapshot: Snapshot) -> Iterator[Chart]:
     efficiency.set_ylim(0, 1.08 * efficiency.get_ylim()[1])
     add_legend(figure, [output])
     caption = "The harvester's curve."
+    if any(detail.table for detail in snapshot.details):
+        caption += " It is solid where its table has data. The dashed parts are only assumed."
     if any((detail.sample["rf_power_w"] > 0).any() for detail in snapshot.details):
         caption += " Dots are the operating points of a sample of the frames that sent power."
     if any(detail.summary["energy"]["mean"] for detail in snapshot.details):
-        caption += " Diamonds are means over the whole frame, and lie off a curve that bends."
+        caption += " Hollow markers are means over the whole frame, and lie off a curve that bends."
     if kind == "modelled":
         caption += " DC power was computed from this curve, so agreement with it proves nothing."
     yield Chart("harvester", "harvester", figure, caption + _which(snapshot))
+
+
+def _curve_parts(detail: Detail) -> Iterator[tuple[Real, Real, dict[str, Any]]]:
+    """The RF and DC watts of each part of a harvester's curve, and how to draw it."""
+    curve = detail.point.plan["harvester_curve"]
+    rf_w, dc_w = np.array(curve["rf_w"]), np.array(curve["dc_w"])
+    known, assumed = {"color": "#222222", "lw": 1.1}, {"color": "#888888", "lw": 1.1, "ls": "--"}
+    if detail.table is None:
+        if detail.point.config["harvester"]["model"] == "table":
+            yield rf_w, dc_w, assumed | {"label": "harvester's curve (its table cannot be read)"}
+        else:
+            yield rf_w, dc_w, known | {"label": "harvester's curve (model)"}
+        return
+    rows = detail.table[0]
+    rf_w = np.union1d(rf_w, rows)
+    dc_w = TableHarvester(*detail.table).dc_power(rf_w)
+    inside = (rows[0] <= rf_w) & (rf_w <= rows[-1])
+    yield rf_w[inside], dc_w[inside], known | {"label": "harvester's table"}
+    for beyond in (rf_w <= rows[0], rf_w >= rows[-1]):
+        if beyond.sum() > 1:
+            yield rf_w[beyond], dc_w[beyond], assumed | {"label": "beyond the table (assumed)"}
 
 
 def timing(snapshot: Snapshot) -> Iterator[Chart]:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,22 +15,29 @@ from hil.results.report.snapshot import spread
 
 _MOST_SERIES = len(plotting.COLOURS)
 MOST_ROWS = 24
+_MARKER_POINTS, _MARKER_SHARE = 6.5, 0.035
+"""The room that a marker takes: in points, and as a share of a panel's height."""
+MOVED = " Markers that would hide each other stand side by side."
 
 
 @dataclass(frozen=True)
 class Mark:
-    """A `value` from `frames` frames, `half` of its 95 % interval, and what `theory` expects."""
+    """A `value` from `frames` frames, `half` of its 95 % interval, and what `theory` expects.
+
+    It is `replayed` if its channel is a trace, which each repeat then meets again.
+    """
 
     parameters: Mapping[str, Any]
     value: float | None
     half: float | None
     theory: float | None
     frames: int = 1
+    replayed: bool = False
 
     def scaled(self, factor: float) -> "Mark":
         numbers = self.value, self.half, self.theory
         value, half, theory = (None if x is None else x * factor for x in numbers)
-        return Mark(self.parameters, value, half, theory, self.frames)
+        return replace(self, value=value, half=half, theory=theory)
 
 
 def values_of(marks: Sequence[Mark], key: str) -> list[Any]:
@@ -56,14 +63,15 @@ def series(marks: Sequence[Mark], without: str) -> list[list[Mark]]:
 
 
 def pool_repeats(marks: Sequence[Mark]) -> list[Mark]:
-    """One mark for the repeats of each point, which are taken to be independent."""
+    """One mark for the repeats of each point, which are independent unless they replay a trace."""
     pooled = []
     for group in series(marks, "repeat"):
         seen = [(m.frames, m.value, m.half) for m in group if m.value is not None and m.frames]
         frames = sum(count for count, _, _ in seen)
         value = sum(count * mean for count, mean, _ in seen) / frames if seen else None
         widths = [count * half for count, _, half in seen if half is not None]
-        half = math.hypot(*widths) / frames if seen and len(widths) == len(seen) else None
+        width = sum(widths) if group[0].replayed else math.hypot(*widths)
+        half = width / frames if seen and len(widths) == len(seen) else None
         pooled.append(Mark(_others(group[0], "repeat"), value, half, group[0].theory, frames))
     return pooled
 
@@ -74,10 +82,12 @@ def draw_against(axes: Axes, marks: Sequence[Mark], key: str, quantity: str) -> 
     shown, numeric = spread(groups, _MOST_SERIES), is_numeric(marks, key)
     settings = values_of(marks, key)
     places = settings if numeric else spread(settings, MOST_ROWS)
+    aside = _dodges(shown, key) if numeric else {}
     for number, group in enumerate(shown):
         label = describe({name: group[0].parameters[name] for name in varying}) or None
         if numeric:
-            _draw_line(axes, number, sorted(group, key=lambda m: m.parameters[key]), key, label)
+            ordered = sorted(group, key=lambda m: m.parameters[key])
+            _draw_line(axes, number, ordered, key, label, aside)
         else:
             kept = [mark for mark in group if mark.parameters[key] in places]
             shift = 0.7 * ((number + 0.5) / len(shown) - 0.5)
@@ -89,8 +99,10 @@ def draw_against(axes: Axes, marks: Sequence[Mark], key: str, quantity: str) -> 
     else:
         name_rows(axes, [setting(place) for place in places])
         axes.set(xlabel=quantity, ylabel=key)
-    return left_out(len(shown), len(groups), "series") + left_out(
-        len(places), len(settings), "values"
+    return (
+        MOVED * any(aside.values())
+        + left_out(len(shown), len(groups), "series")
+        + left_out(len(places), len(settings), "values")
     )
 
 
@@ -131,17 +143,47 @@ def _numbers(marks: Sequence[Mark], field: str) -> list[float]:
     return [math.nan if (x := getattr(mark, field)) is None else x for mark in marks]
 
 
-def _draw_line(axes: Axes, number: int, marks: list[Mark], key: str, label: str | None) -> None:
+def _dodges(groups: Sequence[Sequence[Mark]], key: str) -> dict[tuple[int, float], float]:
+    """How many points to move a series' marker aside, at each x where it would meet another."""
+    columns: dict[float, list[tuple[float, int]]] = {}
+    for number, group in enumerate(groups):
+        for mark in group:
+            if mark.value is not None:
+                columns.setdefault(mark.parameters[key], []).append((mark.value, number))
+    heights = [y for group in groups for m in group for y in (m.value, m.theory) if y is not None]
+    near = _MARKER_SHARE * (max(heights, default=0) - min(heights, default=0))
+    aside = {}
+    for x, column in columns.items():
+        values, numbers = np.array(sorted(column)).T
+        for cluster in np.split(numbers, np.flatnonzero(np.diff(values) > near) + 1):
+            for place, number in enumerate(sorted(map(int, cluster))):
+                aside[number, x] = _MARKER_POINTS * (place - (len(cluster) - 1) / 2)
+    return aside
+
+
+def _draw_line(
+    axes: Axes,
+    number: int,
+    marks: list[Mark],
+    key: str,
+    label: str | None,
+    aside: Mapping[tuple[int, float], float],
+) -> None:
     x = [mark.parameters[key] for mark in marks]
     axes.plot(x, _numbers(marks, "theory"), color=plotting.colour(number), lw=1.2)
-    errors = [mark.half or 0.0 for mark in marks]
-    plotting.points_with_errors(axes, number, x, _numbers(marks, "value"), errors, label)
+    by_step: dict[float, list[Mark]] = {}
+    for place, mark in zip(x, marks, strict=True):
+        by_step.setdefault(aside.get((number, place), 0), []).append(mark)
+    for step, moved in by_step.items():
+        x, errors = [mark.parameters[key] for mark in moved], [mark.half or 0.0 for mark in moved]
+        values = _numbers(moved, "value")
+        plotting.points_with_errors(axes, number, x, values, errors, label, aside=step)
 
 
 def _draw_rows(
     axes: Axes, number: int, marks: Sequence[Mark], rows: Sequence[float], label: str | None
 ) -> None:
-    axes.plot(_numbers(marks, "theory"), rows, "|", color="#222222", ms=10, mew=1.4, zorder=4)
+    axes.plot(_numbers(marks, "theory"), rows, "|", color="#222222", ms=12, mew=1, zorder=1.8)
     errors = [mark.half or 0.0 for mark in marks]
     values = _numbers(marks, "value")
     plotting.points_with_errors(axes, number, values, rows, errors, label, sideways=True)

@@ -10,10 +10,11 @@ from dsp.arrays import Real
 from dsp.statistics import Moments
 from hil.common.formatting import describe
 from hil.loop.records import OK
-from hil.results import averages
-from hil.results.comparisons import conditions
+from hil.results.comparisons.finding import Finding, find
+from hil.results.comparisons.pairs import conditions
+from hil.results.measures import averages, inputs
+from hil.results.measures.point import Measures
 from hil.results.summary import summarise
-from hil.results.troubles import window_troubles
 from hil.store.reader import RunReader, StoredPoint
 
 Item = TypeVar("Item")
@@ -36,18 +37,24 @@ class Result:
     def label(self) -> str:
         return describe(self.point.parameters)
 
+    def theory(self, field: str) -> Any:
+        """A prediction of the plan, or None where the plan's is not the policy that ran."""
+        return self.point.plan.get(field) if self.summary["prediction_applies"] else None
+
 
 @dataclass(frozen=True)
 class Detail(Result):
     """A point that is shown in depth.
 
     `lengths` counts its frames by training slots, and `energy` holds successive batches. `sample`
-    has the `SAMPLED` columns of some good frames, with NaN for what is missing.
+    has the `SAMPLED` columns of some good frames, with NaN for what is missing. `table` has the RF
+    and DC watts of the rows of the harvester's table, if it has one.
     """
 
     lengths: dict[int, int]
     energy: list[Moments]
     sample: dict[str, Real]
+    table: tuple[Real, Real] | None
 
 
 @dataclass(frozen=True)
@@ -64,18 +71,22 @@ class Snapshot:
     timing: dict[str, dict[str, tuple[float, float, float]]]
     failures: list[tuple[str, int, str | None]]
     bad_readings: list[tuple[str | None, int]]
+    finding: Finding | None
 
     def total(self, field: str) -> int:
         return sum(result.summary[field] for result in self.results)
 
     @property
-    def window_troubles(self) -> list[str]:
-        """Overruns and unsettled readings, for some of the points that have them."""
-        found = [
-            f"{text} ({result.label})" if result.label else text
-            for result in self.results
-            for text in window_troubles(result.summary)
-        ]
+    def cautions(self) -> list[str]:
+        """What must be said beside the numbers, with the points that it is true of."""
+        where: dict[str, list[str]] = {}
+        for result in self.results:
+            for text in result.summary["cautions"]:
+                where.setdefault(text, []).append(result.label)
+        found = []
+        for text, labels in where.items():
+            scope = labels[0] if len(labels) == 1 else f"{len(labels):,} points"
+            found.append(text if len(labels) == len(self.results) else f"{text} ({scope})")
         more = [f"{len(found) - _CAUSES:,} more such notes are in the summary"]
         return found[:_CAUSES] + more * (len(found) > _CAUSES)
 
@@ -85,7 +96,8 @@ class Snapshot:
 
 
 def take(reader: RunReader) -> Snapshot:
-    summary = summarise(reader)
+    measured = [Measures(reader, point) for point in reader.points]
+    summary = summarise(reader, measured)
     results = [Result(*pair) for pair in zip(reader.points, summary["points"], strict=True)]
     failures = reader.database.execute(
         "SELECT status, count(*), max(detail) FROM frames WHERE status != ? "
@@ -99,7 +111,14 @@ def take(reader: RunReader) -> Snapshot:
     ).fetchall()
     details = [_detail(reader, result) for result in _representatives(results)]
     return Snapshot(
-        reader.record, summary, results, details, _timing(reader), failures, bad_readings
+        reader.record,
+        summary,
+        results,
+        details,
+        _timing(reader),
+        failures,
+        bad_readings,
+        find(measured),
     )
 
 
@@ -116,7 +135,7 @@ def _representatives(results: list[Result]) -> list[Result]:
     firsts = [result for result in started if not result.point.parameters.get("repeat")] or started
     groups: dict[str, list[Result]] = {}
     for result in firsts:
-        groups.setdefault(conditions(result.point), []).append(result)
+        groups.setdefault(conditions(result.point.parameters), []).append(result)
     most = max(map(len, groups.values()))
     whole = [group for group in groups.values() if len(group) == most]
     room = _DETAILED_POINTS // most
@@ -145,6 +164,7 @@ def _detail(reader: RunReader, result: Result) -> Detail:
         reader.counts(point, "slots"),
         averages.batches(reader, point, "energy") if has_energy else [],
         dict(zip(SAMPLED, columns, strict=True)),
+        inputs.harvester_table(reader.folder, point),
     )
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from dsp.units import to_db
 from hil.common.formatting import half_width, prefix, setting
 from hil.results import plotting
-from hil.results.comparisons import is_scheme
+from hil.results.comparisons.verdicts import is_scheme
 from hil.results.report import origins, series
 from hil.results.report.chart import ENERGY, Chart, add_legend, say_instead
 from hil.results.report.series import Mark
 from hil.results.report.snapshot import Result, Snapshot, spread
 
-_POOLED = " Repeats are pooled, as independent runs."
+_POOLED = " Repeats are pooled, as independent runs unless they replay a trace."
 
 
 def against_keys(snapshot: Snapshot) -> Iterator[Chart]:
@@ -35,6 +35,8 @@ def against_keys(snapshot: Snapshot) -> Iterator[Chart]:
         }
         name = "energy-" + re.sub(r"\W+", "-", key)
         caption = f"Energy and DC power against {key}." + _POOLED * pooled
+        if any(entry["radiated"]["unequal"] for entry in snapshot.summary["comparisons"]):
+            caption += " The schemes did not all radiate the same energy: see the table."
         yield _panels("energy", name, drawn, key, caption)
     yield from _map(series.pool_repeats(energy), next(iter(quantities)))
 
@@ -45,7 +47,7 @@ def gains(snapshot: Snapshot) -> Iterator[Chart]:
     ratios = [_mark(r, "energy").scaled(1 / r.point.plan["no_beamforming_energy"]) for r in results]
     shares = [mark.scaled(100 / r.point.antennas) for mark, r in zip(ratios, results, strict=True)]
     drawn = {
-        f"dB over no beamforming ({kind})": [
+        f"dB over no beam in theory ({kind})": [
             _in_decibels(mark) for mark in series.pool_repeats(ratios)
         ],
         f"% of a known channel ({kind})": series.pool_repeats(shares),
@@ -71,18 +73,21 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
                 zero = None if result.summary[name]["mean"] is None else 0.0
                 collected.append(Mark(result.point.parameters, zero, None, 0.0))
             continue
-        own, base = (results[entry[side]].point.plan for side in ("point", "baseline"))
         for name, collected in found.items():
-            value, theory = entry[name], own[f"predicted_{name}"] - base[f"predicted_{name}"]
-            collected.append(
-                Mark(entry["parameters"], value["mean"], half_width(value), theory, value["frames"])
+            own, base = (
+                r.theory(f"predicted_{name}") for r in (result, results[entry["baseline"]])
             )
+            value, theory = entry[name], own - base if entry["prediction_applies"] else None
+            numbers = value["mean"], half_width(value), theory, value["frames"]
+            collected.append(Mark(entry["parameters"], *numbers, bool(result.summary["trace"])))
     dc_power, unit = _in_watts(series.pool_repeats(found["dc_power_w"]))
     drawn = {
         f"energy difference ({origins.energy_kind(results)})": series.pool_repeats(found["energy"]),
         f"DC power difference, {unit} ({origins.dc_kind(results)})": dc_power,
     }
     caption = "Each scheme minus the first, under the same conditions. The dashed line is no gain."
+    if any(entry["radiated"]["unequal"] for entry in entries):
+        caption += " The schemes did not all radiate the same energy: see the table."
     yield _overview(snapshot, "gain", "differences", drawn, caption, levels=(0, 0))
 
 
@@ -93,13 +98,13 @@ def mean_lengths(snapshot: Snapshot) -> Iterator[Chart]:
                 r.point.parameters,
                 r.summary["mean_slots"],
                 None,
-                r.point.plan["mean_slots"],
+                r.theory("mean_slots"),
                 r.summary["frames"],
             )
             for r in snapshot.results
         ]
     )
-    if np.ptp([mark.theory or 0 for mark in found]) > 0.01:
+    if np.ptp([mark.theory or mark.value or 0 for mark in found]) > 0.01:
         drawn = {"mean training slots": found}
         yield _overview(snapshot, "preamble", "mean-slots", drawn, "The mean preamble length.")
 
@@ -107,17 +112,18 @@ def mean_lengths(snapshot: Snapshot) -> Iterator[Chart]:
 def budget(snapshot: Snapshot) -> Iterator[Chart]:
     spent, idle = [], []
     for result in snapshot.results:
-        summary, plan = result.summary, result.point.plan
+        summary = result.summary
         keys, frames = summary["parameters"], summary["frames"]
-        aim = summary["budget"] or plan["radiated"]
+        aim = summary["budget"] or result.theory("radiated")
         half = half_width({"ci95": summary["radiated_ci95"]})
-        spent.append(Mark(keys, summary["radiated"], half, aim, frames))
-        idle.append(Mark(keys, summary["outage"], None, summary["predicted_outage"], frames))
+        spent.append(Mark(keys, summary["radiated"], half, aim, frames, bool(summary["trace"])))
+        idle.append(Mark(keys, summary["outage"], None, result.theory("predicted_outage"), frames))
     drawn = {
         "radiated energy per frame (commanded)": series.pool_repeats(spent),
         "frames without power, %": [mark.scaled(100) for mark in series.pool_repeats(idle)],
     }
-    if any(r.summary["outage"] or r.summary["budget"] for r in snapshot.results):
+    is_unequal = any(entry["radiated"]["unequal"] for entry in snapshot.summary["comparisons"])
+    if is_unequal or any(r.summary["outage"] or r.summary["budget"] for r in snapshot.results):
         caption = (
             "Energy sent, where theory is the budget (or the prediction, if there is none), "
             "and outage, which has no interval."
@@ -126,9 +132,9 @@ def budget(snapshot: Snapshot) -> Iterator[Chart]:
 
 
 def _mark(result: Result, quantity: str) -> Mark:
-    summary, theory = result.summary, result.point.plan[f"predicted_{quantity}"]
-    value = summary[quantity]
-    return Mark(summary["parameters"], value["mean"], half_width(value), theory, summary["frames"])
+    summary, theory = result.summary, result.theory(f"predicted_{quantity}")
+    numbers = summary[quantity]["mean"], half_width(summary[quantity]), theory, summary["frames"]
+    return Mark(summary["parameters"], *numbers, replayed=bool(summary["trace"]))
 
 
 def _in_watts(found: Sequence[Mark]) -> tuple[list[Mark], str]:
@@ -192,14 +198,15 @@ def _panels(
         elif key is None:
             series.draw_each(axes, found, quantity)
         else:
-            omitted = series.draw_against(axes, found, key, quantity)
+            omitted = max(omitted, series.draw_against(axes, found, key, quantity), key=len)
         if not numeric and axes is not panels[0] and panels[0].axison:
             axes.set_ylabel("")
             axes.tick_params(labelleft=False)
     add_legend(figure, panels)
     theory = "lines" if numeric else "black ticks"
     bars = ", with 95 % intervals," * any(mark.half for mark in first)
-    guide = f" Markers{bars} are results, and {theory} are theory."
+    has_theory = any(mark.theory is not None for mark in first)
+    guide = f" Markers{bars} are results{f', and {theory} are theory' * has_theory}."
     return Chart(section, name, figure, caption + guide + omitted)
 
 
@@ -214,8 +221,9 @@ def _map(energy: list[Mark], quantity: str) -> Iterator[Chart]:
     values, errors = np.full((2, len(up), len(across)), np.nan)
     for mark in energy:
         cell = up.index(mark.parameters[keys[1]]), across.index(mark.parameters[keys[0]])
-        if mark.value is not None and mark.theory:
-            values[cell], errors[cell] = mark.value, 100 * (mark.value / mark.theory - 1)
+        if mark.value is not None:
+            values[cell] = mark.value
+            errors[cell] = 100 * (mark.value / mark.theory - 1) if mark.theory else np.nan
     figure, panels = plotting.new_figure(2, 3.8)
     limit = float(np.nan_to_num(np.abs(errors)).max()) or 1.0
     images = {

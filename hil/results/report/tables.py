@@ -6,12 +6,16 @@ from typing import Any
 
 from hil.common.formatting import (
     MISSING,
-    describe,
+    air_power,
     difference,
+    flattened,
+    label,
     number,
     percent,
     quantity,
+    radiated_ratio,
     setting,
+    share,
     with_interval,
 )
 from hil.results.report import origins
@@ -35,14 +39,21 @@ class Table:
 def results(snapshot: Snapshot) -> Table:
     found = snapshot.results
     columns: dict[str, Callable[[dict[str, Any]], str]] = {
-        "frames": _frames,
-        "failed": lambda p: f"{p['failed_frames']:,}",
         f"energy ({origins.energy_kind(found)})": lambda p: with_interval(p["energy"]),
-        "theory": lambda p: number(p["predicted_energy"]),
-        "gain, dB": lambda p: number(p["gain_db"], 2),
+    }
+    if snapshot.total("failed_frames"):
+        columns["of good frames"] = lambda p: with_interval((p["good_frames"] or p)["energy"])
+        columns["failed"] = lambda p: f"{p['failed_frames']:,}"
+    columns |= {
+        "theory": lambda p: number(p["predicted_energy"] if p["prediction_applies"] else None),
+        "gain vs theory's no beam, dB": lambda p: number(p["gain_db"], 2),
+        "radiated": lambda p: number(p["radiated"]),
         "mean slots": lambda p: number(p["mean_slots"], 2),
+        "frames": _frames,
         f"DC power ({origins.dc_kind(found)})": lambda p: with_interval(p["dc_power_w"], "W"),
     }
+    if any(result.summary["received_dbm"] is not None for result in found):
+        columns["received, dBm"] = lambda p: number(p["received_dbm"], 2)
     if snapshot.stores_frames:
         joules = f"total DC energy ({origins.dc_kind(found)})"
         columns[joules] = lambda p: quantity(p["dc_energy_j"]["total"], "J")
@@ -59,23 +70,45 @@ def results(snapshot: Snapshot) -> Table:
     )
 
 
-def comparisons(snapshot: Snapshot) -> Table:
-    entries = snapshot.summary["comparisons"]
-    rows = [
-        [
-            _cut(describe(entry["parameters"])),
-            _cut(describe(entry["baseline_scheme"])),
-            difference(entry["energy"]),
-            f"{entry['predicted_energy']:+.1f}",
-            difference(entry["dc_power_w"], "W"),
-            entry["pairing"],
-            _verdict(entry["energy"]["ci95"]),
+def on_air(snapshot: Snapshot) -> Table:
+    def cells(result: Result) -> list[str]:
+        air, planned = result.summary["on_air"] or {}, result.theory("on_air") or {}
+        return [
+            air_power(air),
+            quantity(planned.get("dc_power_w"), "W"),
+            share(air.get("efficiency")),
+            share(planned.get("efficiency")),
+            quantity(air.get("dc_j"), "J"),
+            quantity(air.get("sent_j"), "J"),
+            quantity(air.get("elapsed_s"), "s"),
         ]
-        for entry in entries[:_MOST_ROWS]
-    ]
-    dc_power = f"DC power ({origins.dc_kind(snapshot.results)})"
-    headings = ["point", "minus", "energy", "theory", dc_power, "pairing", "energy is"]
-    return Table(headings, rows, len(entries), (0, 1, 5, 6))
+
+    kind = origins.dc_kind(snapshot.results)
+    headings = [f"DC power per elapsed second ({kind})", "planned power", "efficiency"]
+    headings += ["planned efficiency", f"DC energy ({kind})", "sent", "elapsed"]
+    return _by_point(snapshot.results, headings, cells)
+
+
+def comparisons(snapshot: Snapshot, entries: Sequence[dict[str, Any]]) -> Table:
+    kind = origins.dc_kind(snapshot.results)
+    columns: dict[str, Callable[[dict[str, Any]], str]] = {
+        "point": lambda e: _cut(label(e["parameters"])),
+        "minus": lambda e: _cut(label(e["baseline_scheme"])),
+        "verdict": lambda e: e["verdict"],
+        "energy": lambda e: difference(e["energy"]),
+        "theory": lambda e: f"{e['predicted_energy']:+.1f}" if e["prediction_applies"] else MISSING,
+        f"DC power ({kind})": lambda e: difference(e["dc_power_w"], "W"),
+    }
+    if any(entry["on_air"] for entry in entries):
+        columns["per elapsed second"] = lambda e: (
+            difference(e["on_air"]["dc_power_w"], "W") + " !" * e["accounts_disagree"]
+            if e["on_air"]
+            else MISSING
+        )
+    columns["radiated"] = lambda e: radiated_ratio(e["radiated"])
+    columns["pairing"] = lambda e: e["pairing"]
+    rows = [[cell(entry) for cell in columns.values()] for entry in entries[:_MOST_ROWS]]
+    return Table(list(columns), rows, len(entries), (0, 1, 2))
 
 
 def power(snapshot: Snapshot) -> Table:
@@ -85,15 +118,15 @@ def power(snapshot: Snapshot) -> Table:
             summary[k] for k in ("radiated", "budget", "longest_idle_streak")
         )
         return [
-            rule["scheme"],
+            rule["scheme"] if summary["prediction_applies"] else "custom",
             f"{rule['peak']:g}",
             number(rule["cutoff_gain"], 2),
             number(radiated),
-            number(result.point.plan["radiated"]),
+            number(result.theory("radiated")),
             number(budget),
             percent(radiated / budget if budget and radiated is not None else None),
             percent(summary["outage"]),
-            percent(summary["predicted_outage"]),
+            percent(result.theory("predicted_outage")),
             number(streak, 0),
         ]
 
@@ -128,7 +161,7 @@ def bad_readings(snapshot: Snapshot) -> Table:
 
 def listing(document: Any) -> Table:
     """Any JSON document, with a row for each value under its dotted key."""
-    rows = [[_cut(key), _cut(value)] for key, value in _flatten(document, "")]
+    rows = [[_cut(key), _cut(value)] for key, value in _flatten(document)]
     return Table(["key", "value"], rows[:_MOST_ROWS], len(rows), (0, 1))
 
 
@@ -136,21 +169,17 @@ def configuration(snapshot: Snapshot) -> Table:
     """Every key, with the values that it takes over the points."""
     values: dict[str, dict[str, None]] = {}
     for result in snapshot.results:
-        for key, value in _flatten(result.point.config, ""):
+        for key, value in _flatten(result.point.config):
             values.setdefault(key, {})[value] = None
     return listing({key: " | ".join(seen) for key, seen in values.items()})
 
 
-def _flatten(value: Any, key: str) -> Iterator[tuple[str, str]]:
-    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-        value = dict(enumerate(value))
-    if isinstance(value, dict):
-        for name, item in value.items():
-            yield from _flatten(item, f"{key}.{name}" if key else str(name))
-    elif isinstance(value, list):
-        yield key, ", ".join(map(str, value))
-    else:
-        yield key, MISSING if value is None else str(value)
+def _flatten(document: Any) -> Iterator[tuple[str, str]]:
+    for key, value in flattened(document):
+        if isinstance(value, list):
+            yield key, ", ".join(map(str, value))
+        else:
+            yield key, MISSING if value is None else str(value)
 
 
 def _by_point(
@@ -167,12 +196,6 @@ def _by_point(
 def _frames(point: dict[str, Any]) -> str:
     done, planned = point["frames"], point["planned_frames"]
     return f"{done:,}" if done == planned else f"{done:,} of {planned:,}"
-
-
-def _verdict(interval: list[float] | None) -> str:
-    if interval is None:
-        return MISSING
-    return "higher" if interval[0] > 0 else "lower" if interval[1] < 0 else "not told apart"
 
 
 def _cut(text: str) -> str:

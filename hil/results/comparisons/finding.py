@@ -1,0 +1,114 @@
+"""What a run found: which scheme won, by how much, and how sure that is."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hil.common.formatting import describe, label
+from hil.results.comparisons import pairs, verdicts
+from hil.results.comparisons.differences import Difference
+from hil.results.measures.point import Measures
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The leader under one set of conditions, against each of the others, the nearest first."""
+
+    entries: list[dict[str, Any]]
+
+    @property
+    def leader(self) -> str:
+        return label(verdicts.scheme_of(self.entries[0]["parameters"]))
+
+    @property
+    def is_won(self) -> bool:
+        return all(entry["verdict"] == "higher" for entry in self.entries)
+
+    @property
+    def closest(self) -> dict[str, Any]:
+        """The runner-up, or the nearest scheme that the leader is not sure to beat."""
+        return next((e for e in self.entries if e["verdict"] != "higher"), self.entries[0])
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The intervals are corrected for all `family` pairs, since the data picked the leaders."""
+
+    contests: list[Contest]
+    family: int
+
+    @property
+    def headline(self) -> str:
+        won = [contest for contest in self.contests if contest.is_won]
+        spent_more = any(
+            radiated["unequal"] and radiated["point"] > radiated["baseline"]
+            for radiated in (contest.closest["radiated"] for contest in won)
+        )
+        words = self._ranking()
+        if spent_more:
+            words += ". But the winner radiated more than its closest rival"
+        if any(entry["accounts_disagree"] for contest in won for entry in contest.entries):
+            words += ". Per elapsed second, the order is another"
+        return words
+
+    def _ranking(self) -> str:
+        first, count = self.contests[0], len(self.contests)
+        judged = dict.fromkeys(c.closest["judged_by"] for c in self.contests)
+        what = " or ".join(verdicts.QUANTITIES[name] for name in judged)
+        wins = Counter(contest.leader for contest in self.contests if contest.is_won)
+        if count == 1:
+            rival, lead = label(first.closest["baseline_scheme"]), first.closest["relative"]
+            if first.closest["verdict"] == "equal":
+                return f"{first.leader} and {rival} give the same {what}"
+            if not wins:
+                return f"No clear winner: {first.leader} and {rival} cannot be told apart"
+            by = f", {100 * lead:.1f} % more than {rival}" if lead else ""
+            return f"{first.leader} gives the most {what}{by}"
+        if not wins:
+            return f"No scheme is a clear winner under any of the {count:,} conditions"
+        (best, won), *others = wins.most_common(4)
+        under = f"all {count:,}" if won == count else f"{won:,} of {count:,}"
+        words = f"{best} gives the most {what} under {under} conditions"
+        words += "".join(f", {name} under {number:,}" for name, number in others)
+        if won == count:
+            leads = [100 * (contest.closest["relative"] or 0) for contest in self.contests]
+            span = " to ".join(dict.fromkeys(f"{end(leads):.1f}" for end in (min, max)))
+            words += f", by {span} %" * (min(leads) > 0)
+        if still_open := count - wins.total():
+            words += f". Under {still_open:,}, no winner is clear"
+        return words
+
+    @property
+    def entries(self) -> list[dict[str, Any]]:
+        return [entry for contest in self.contests for entry in contest.entries]
+
+    def cautions(self, most: int) -> list[str]:
+        """What qualifies the leaders' places. Those about their closest rivals come first."""
+        found: dict[str, list[str]] = {}
+        for entry in [contest.closest for contest in self.contests] + self.entries:
+            place = describe(verdicts.conditions_of(entry["parameters"]))
+            for text in entry["cautions"]:
+                if place not in (places := found.setdefault(text, [])):
+                    places.append(place)
+        lines = [
+            f"{text} ({places[0]})" if len(places) == 1 and places[0] else text
+            for text, places in found.items()
+        ]
+        more = [f"wpt-hil compare lists all such cautions. {len(lines) - most:,} are left out here"]
+        return lines[:most] + more * (len(lines) > most)
+
+
+def find(measured: Sequence[Measures]) -> Finding | None:
+    """None unless at least two schemes have results under the same conditions."""
+    groups = pairs.contests(side.point.parameters for side in measured)
+    family, contests = pairs.pair_count(groups), []
+    for group in groups:
+        sides = [measured[index] for index in group if measured[index].tally["frames"] > 1]
+        judged = verdicts.judged_by(*sides)
+        sides = [side for side in sides if side.mean(judged).mean is not None]
+        if len(sides) > 1:
+            best, *others = sorted(sides, key=lambda side: -(side.mean(judged).mean or 0))
+            entries = [verdicts.entry(Difference(best, other, family)) for other in others]
+            contests.append(Contest(entries))
+    return Finding(contests, family) if contests else None

@@ -1,0 +1,186 @@
+"""A difference as an entry of `comparisons`: its numbers, its verdict, and what qualifies that."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from dsp.statistics import SampleMean, count_to_decide
+from hil.common.formatting import describe, difference, label, percent, with_interval
+from hil.results.comparisons.differences import Difference
+from hil.results.measures import averages, inputs
+from hil.results.measures.point import AIR_EFFICIENCY, AIR_POWER, Measures
+
+QUANTITIES = {"energy": "energy", "dc_power_w": "DC power"}
+UNITS = {"energy": None, "dc_power_w": "W"}
+FAIR_RADIATED = 0.03
+"""Two schemes compete on equal terms while their radiated energies differ by no more."""
+_ROUNDING = 1e-9
+
+
+def is_scheme(key: str) -> bool:
+    """Whether a swept key is a choice of method, as opposed to the conditions that it meets."""
+    return key.partition(".")[0] in ("variant", "beamformer", "training", "power", "policy")
+
+
+def scheme_of(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in parameters.items() if is_scheme(key)}
+
+
+def conditions_of(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in parameters.items() if not is_scheme(key)}
+
+
+def judged_by(*sides: Measures) -> str:
+    """DC power where it is more than a multiple of the energy: with a curve, or from a meter."""
+    if any(side.mean("dc_power_w").mean is None for side in sides):
+        return "energy"
+    is_linear = all(side.point.config["harvester"]["model"] == "linear" for side in sides)
+    is_modelled = all(side.source in ("model", None) for side in sides)
+    has_energy = all(side.mean("energy").mean is not None for side in sides)
+    return "energy" if is_linear and is_modelled and has_energy else "dc_power_w"
+
+
+def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, Any]:
+    """`names` are those of the two sides in sentences. By default they are their schemes'."""
+    own, theirs = found.own.point, found.theirs.point
+    names = names or (label(scheme_of(own.parameters)), label(scheme_of(theirs.parameters)))
+    judged = judged_by(found.own, found.theirs)
+    result: dict[str, Any] = {
+        "point": own.index,
+        "baseline": theirs.index,
+        "parameters": own.parameters,
+        "baseline_scheme": scheme_of(theirs.parameters),
+        "pairing": found.pairing,
+        "predicted_energy": own.plan["predicted_energy"] - theirs.plan["predicted_energy"],
+        "prediction_applies": inputs.has_own_theory(own) and inputs.has_own_theory(theirs),
+        **{name: _as_json(found.of(name), found.is_batched) for name in QUANTITIES},
+        "radiated": _radiated(found),
+        "on_air": _on_air(found),
+        "judged_by": judged,
+        "verdict": verdict(found.of(judged), found.theirs.mean(judged).mean),
+    }
+    base, mean = found.theirs.mean(judged).mean, found.of(judged).mean
+    result["relative"] = mean / abs(base) if base and mean is not None else None
+    air = result["on_air"]["dc_power_w"]["mean"] if result["on_air"] else None
+    result["accounts_disagree"] = _opposed(found, judged, mean, air)
+    result |= _frames_to_decide(found, judged, result["prediction_applies"])
+    result["sentence"] = _sentence(result, *names)
+    result["cautions"] = list(_cautions(found, result, *names))
+    return result
+
+
+def verdict(found: SampleMean, scale: float | None) -> str:
+    """An interval that is known to be too narrow decides nothing."""
+    if found.mean is None or (interval := found.interval) is None:
+        return "undecided"
+    if max(map(abs, interval)) <= _ROUNDING * abs(scale or 0):
+        return "equal"
+    if found.too_narrow:
+        return "undecided"
+    return "higher" if interval[0] > 0 else "lower" if interval[1] < 0 else "undecided"
+
+
+def _as_json(found: SampleMean, batched: bool = True) -> dict[str, Any]:
+    return averages.as_json(found, batched) | {"frames": found.count}
+
+
+def _radiated(found: Difference) -> dict[str, Any]:
+    own, theirs = (side.mean("radiated").mean for side in (found.own, found.theirs))
+    unequal = own is not None and theirs is not None and abs(own - theirs) > FAIR_RADIATED * theirs
+    ratio = own / theirs if own is not None and theirs else None
+    return {"point": own, "baseline": theirs, "ratio": ratio, "unequal": unequal}
+
+
+def _on_air(found: Difference) -> dict[str, Any] | None:
+    own, theirs = found.own.on_air, found.theirs.on_air
+    if not own or not theirs or own["dc_j"] is None or theirs["dc_j"] is None:
+        return None
+    sent, their_sent = (air["sent_j"] / air["frames"] for air in (own, theirs))
+    return {
+        "dc_power_w": _as_json(found.of_ratio(AIR_POWER)),
+        "efficiency": _as_json(found.of_ratio(AIR_EFFICIENCY)),
+        "sent_ratio": sent / their_sent if their_sent else None,
+    }
+
+
+def _opposed(found: Difference, judged: str, first: float | None, second: float | None) -> bool:
+    """Whether a difference of `judged` and another have opposite signs, beyond rounding."""
+    if first is None or second is None:
+        return False
+    return abs(first) > _ROUNDING * abs(found.theirs.mean(judged).mean or 0) and first * second < 0
+
+
+def _frames_to_decide(found: Difference, judged: str, has_theory: bool) -> dict[str, Any]:
+    """The plan's difference counts only where the frames meet the channel that it is for."""
+    own, theirs = found.own.point, found.theirs.point
+    models = {inputs.channel_of(point.config).get("model") for point in (own, theirs)}
+    predicted = [point.plan.get(f"predicted_{judged}") or 0.0 for point in (own, theirs)]
+    size, basis = found.of(judged).mean, "observed"
+    differ = abs(predicted[0] - predicted[1]) > 1e-6 * max(predicted)
+    if has_theory and differ and models <= {"rayleigh", "rician"}:
+        size, basis = predicted[0] - predicted[1], "predicted"
+    variance = found.frame_variance(judged)
+    frames = (
+        count_to_decide(size, variance, found.family) if size and variance is not None else None
+    )
+    return {"frames_to_decide": frames, "frames_to_decide_from": basis if frames else None}
+
+
+def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
+    judged, relative = result["judged_by"], result["relative"]
+    what, amount = QUANTITIES[judged], result[judged]
+    where = describe(conditions_of(result["parameters"]))
+    where = f" at {where}" if where else ""
+    size = difference(amount, UNITS[judged])
+    if relative is not None:
+        size += f", or {100 * relative:+.1f} %"
+    if amount["ci95"] is None:
+        return f"{own} and {theirs} have too few frames to be compared{where}"
+    if result["verdict"] == "equal":
+        return f"{own} and {theirs} give the same {what}{where}"
+    if result["verdict"] != "undecided":
+        more = "more" if result["verdict"] == "higher" else "less"
+        return f"{own} gives {more} {what} than {theirs}{where}: {size}"
+    words = f"{own} and {theirs} cannot be told apart in {what}{where}: {size}"
+    if (frames := result["frames_to_decide"]) and not amount["too_narrow"]:
+        basis = result["frames_to_decide_from"]
+        if frames > amount["frames"]:
+            return f"{words}. The {basis} difference needs about {frames:,} frames of each"
+        return f"{words}, although so many frames would mostly show the {basis} difference"
+    return words
+
+
+def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: str) -> Iterator[str]:
+    judged, radiated = result["judged_by"], result["radiated"]
+    if radiated["unequal"]:
+        ratio = radiated["ratio"]
+        size = f"{ratio:.3g} times the energy of" if ratio is not None else "energy, unlike"
+        yield f"Not an equal contest: {own} radiated {size} {theirs}"
+    if result["accounts_disagree"]:
+        yield (
+            f"The two accounts disagree in sign: in protocol time {own} is "
+            f"{'ahead of' if result[judged]['mean'] > 0 else 'behind'} {theirs}, but per elapsed "
+            f"second its DC power differs by {difference(result['on_air']['dc_power_w'], 'W')}"
+        )
+    energy = result["energy"]
+    if judged != "energy" and _opposed(found, judged, result[judged]["mean"], energy["mean"]):
+        yield (
+            f"Energy and DC power disagree in sign: the energy of {own} differs from that of "
+            f"{theirs} by {difference(energy)}"
+        )
+    if result[judged]["too_narrow"]:
+        yield (
+            f"The difference between {own} and {theirs} changes too slowly for so few frames, so "
+            "its interval is too narrow and decides nothing. Run more frames, and on radios set "
+            "campaign.order to shuffled"
+        )
+    trace = found.own.trace
+    if result["verdict"] == "undecided" and trace and found.own.has_wrapped:
+        yield f"The trace has {trace.frames:,} frames, and replaying it will not decide this"
+    for name, side in ((own, found.own), (theirs, found.theirs)):
+        if failed := sum(side.failures.values()):
+            good = averages.as_json(side.good_mean(judged))
+            yield (
+                f"{percent(failed / side.tally['frames'])} of the frames of {name} failed, and "
+                f"count as zero. Its good frames have the {QUANTITIES[judged]} "
+                f"{with_interval(good, UNITS[judged])}"
+            )
