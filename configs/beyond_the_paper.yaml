@@ -17,9 +17,9 @@ bench:
 
 sweep:
   link.received_power_dbm: [-20, -15, -10, -5, 0]
-  variants:                 # each radiates 114 a frame; LPA and LCPA train longer, and radiate 115.3
+  variants:                 # each radiates 114 a frame; LPA trains longer, and radiates 115.3
     constant: {training.length: optimal}
     lpa: {power.scheme: lpa}
-    lcpa: {power.scheme: lcpa}
     cpa: {power.scheme: cpa}
     joint: {power.scheme: joint}
+    # lcpa is left out. From -10 dBm up it is so near cpa that millions of frames would not tell.

@@ -1,17 +1,15 @@
 # Schemes over noise, on the batch simulator. All of them meet the same channels.
 #   wpt-hil run campaign.yaml --out runs/campaign --workers 2
+#   wpt-hil compare runs/campaign --baseline fixed
 #   wpt-hil report runs/campaign
 name: campaign
-frames: 200000
-
-campaign:
-  precision: 0.01           # a point stops once its 95 % interval is within 1 % of its mean
+frames: 200000              # enough for the closest pair, dynamic and fixed. wpt-hil plan checks this
 
 bench:
   backend: symbol           # or loopback, with fewer frames
 
 sweep:
-  link.noise_variance: {start: 0.1, stop: 10, count: 5, scale: log}
+  link.noise_variance: {start: 0.1, stop: 5, count: 5, scale: log}
   variants:
     no beam: {beamformer: none}
     best antenna: {beamformer: best_antenna, training.length: optimal}

@@ -1,11 +1,15 @@
-# A night on a cabled Pluto bench. Edit the bench file first, and then:
+# A night on a cabled Pluto bench: is a dynamic length better than a fixed one?
+# Edit the bench file first, and then:
 #   wpt-hil doctor pluto_campaign.yaml
 #   wpt-hil run pluto_campaign.yaml --out runs/night
+#   wpt-hil watch runs/night
+#   wpt-hil compare runs/night
 name: pluto-campaign
-frames: 2000
+frames: 6000                # dynamic leads fixed by only 1 %. wpt-hil plan checks that this is enough
 
 link:
   antennas: 2
+  noise_variance: 0.5       # at 2, that lead needs four times the frames
   feedback_slots: 2         # doctor advises this
 
 power:
@@ -14,12 +18,10 @@ power:
 campaign:
   order: shuffled           # drift in the room then favours no scheme
   block_frames: 20
-  precision: 0.04
 
 bench: benches/pluto_2r2t.yaml
 
 sweep:
-  link.noise_variance: [0.5, 2]
   variants:
     no beam: {beamformer: none}
     fixed: {training.length: optimal}

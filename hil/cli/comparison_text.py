@@ -5,6 +5,7 @@ from typing import Any
 
 from hil.cli.display import say, show_table
 from hil.common.formatting import MISSING, describe, difference, label, radiated_ratio, setting
+from hil.results.comparisons.verdicts import cautions
 
 _MOST_LINES = 15
 
@@ -59,19 +60,8 @@ def show_differences(
 
 
 def show_cautions(entries: Sequence[Entry]) -> None:
-    from hil.results.comparisons.verdicts import conditions_of
-
-    where: dict[str, dict[str, None]] = {}
-    places = {describe(conditions_of(entry["parameters"])) for entry in entries}
-    for entry in entries:
-        for caution in entry["cautions"]:
-            where.setdefault(caution, {})[describe(conditions_of(entry["parameters"]))] = None
-    lines = []
-    for caution, found in where.items():
-        scope = next(iter(found)) if len(found) == 1 else f"{len(found)} conditions"
-        lines.append(f"Caution: {caution}{f' ({scope})' * (len(found) < len(places))}.")
-    # Unequal contests are marked in the table too, so they are the first to be left out.
-    _say_some(sorted(lines, key=lambda line: "Not an equal contest" in line), "cautions")
+    for caution in cautions(entries, _MOST_LINES):
+        say(f"Caution: {caution}.")
 
 
 def show_forecast(entries: Sequence[Entry]) -> None:

@@ -1,8 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal, stats
 
-from dsp.statistics import BATCHES, Moments, batch_means, independent, unpaired_difference
+from dsp.statistics import (
+    BATCHES,
+    Moments,
+    batch_means,
+    count_to_decide,
+    independent,
+    ratio_of_sums,
+    unpaired_difference,
+)
 
 
 def test_an_independent_interval_is_scipys():
@@ -39,3 +49,52 @@ def test_batches_are_weighted_by_their_size_and_too_few_give_no_interval():
     assert independent(Moments()).interval is None
     constant = independent(Moments.of(np.ones(4)))
     assert unpaired_difference(constant, constant).interval == [0, 0]
+
+
+@pytest.mark.parametrize(("correlation", "least", "most"), [(0, 0, 0.02), (0.999, 0.95, 1)])
+def test_a_memory_too_long_for_the_series_is_flagged(correlation, least, most):
+    noise = np.random.default_rng(5).standard_normal((200, 6016))
+    series = signal.lfilter([1], [1, -correlation], noise)[:, -2016:].reshape(200, BATCHES, -1)
+    flagged = [batch_means([Moments.of(part) for part in parts]).too_narrow for parts in series]
+    assert least <= np.mean(flagged) <= most
+
+
+def test_rounding_in_a_constant_series_is_no_memory():
+    parts = [Moments(10, 10 + 1e-12 * number) for number in range(BATCHES)]
+    assert not batch_means(parts).too_narrow
+
+
+def test_the_interval_of_a_ratio_and_of_a_difference_of_ratios_holds_the_truth():
+    trials, rng, held = 500, np.random.default_rng(6), []
+    for _ in range(trials):
+        seconds = np.outer([1, 2], rng.uniform(5, 15, BATCHES))
+        noise = rng.normal(0, 1, BATCHES) + rng.normal(0, 0.1, (2, BATCHES))
+        joules = seconds * (np.array([[3], [2]]) + noise)
+        first, second = np.stack([joules, seconds], axis=-1)
+        ratio, difference = ratio_of_sums(1, first), ratio_of_sums(1, first, second)
+        held.append(
+            [
+                abs(ratio.mean - 3) < ratio.half_width,
+                abs(difference.mean - 1) < difference.half_width,
+            ]
+        )
+    assert np.mean(held, axis=0) == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / trials))
+    assert difference.stderr < 0.3 * ratio.stderr
+
+
+def test_a_family_of_intervals_is_scipys_at_bonferronis_level():
+    values = np.random.default_rng(7).normal(size=12)
+    expected = stats.ttest_1samp(values, 0).confidence_interval(1 - 0.05 / 6)
+    found = replace(independent(Moments.of(values)), family=6)
+    assert found.interval == pytest.approx(list(expected))
+
+
+@pytest.mark.parametrize(("difference", "family"), [(1.0, 1), (0.1, 1), (-0.3, 10)])
+def test_the_count_to_decide_gives_students_test_its_power(difference, family):
+    def power(count):
+        limit = stats.t.ppf(1 - 0.025 / family, count - 1)
+        return stats.nct.sf(limit, count - 1, abs(difference) / 2 * np.sqrt(count))
+
+    count = count_to_decide(difference, 4.0, family)
+    assert power(count - 2) < 0.8 < power(count + 1)
+    assert count_to_decide(0, 4.0) is count_to_decide(0, 0) is None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hil.common.formatting import describe, label
+from hil.common.formatting import label
 from hil.results.comparisons import pairs, verdicts
 from hil.results.comparisons.differences import Difference
 from hil.results.measures.point import Measures
@@ -30,6 +30,19 @@ class Contest:
         """The runner-up, or the nearest scheme that the leader is not sure to beat."""
         return next((e for e in self.entries if e["verdict"] != "higher"), self.entries[0])
 
+    @property
+    def ahead_on_air(self) -> str | None:
+        """The scheme with the most DC power per elapsed second, if it surely beats the leader."""
+        ahead = [
+            (power["mean"], label(entry["baseline_scheme"]))
+            for entry in self.entries
+            if (power := (entry["on_air"] or {}).get("dc_power_w"))
+            and power["ci95"]
+            and power["ci95"][1] < 0
+            and not power["too_narrow"]
+        ]
+        return min(ahead)[1] if ahead else None
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -40,16 +53,16 @@ class Finding:
 
     @property
     def headline(self) -> str:
-        won = [contest for contest in self.contests if contest.is_won]
-        spent_more = any(
-            radiated["unequal"] and radiated["point"] > radiated["baseline"]
-            for radiated in (contest.closest["radiated"] for contest in won)
-        )
+        """The ranking, with what would make it wrong to quote by itself."""
         words = self._ranking()
-        if spent_more:
-            words += ". But the winner radiated more than its closest rival"
-        if any(entry["accounts_disagree"] for contest in won for entry in contest.entries):
-            words += ". Per elapsed second, the order is another"
+        closest = [contest.closest["radiated"] for contest in self.contests if contest.is_won]
+        if ratios := [r["ratio"] for r in closest if _spent_more(r) and r["ratio"]]:
+            bound = "up to " * (len(self.contests) > 1)
+            words += f". But the winner radiated {bound}{max(ratios):.3g} times as much"
+        if ahead := [rival for contest in self.contests if (rival := contest.ahead_on_air)]:
+            names = " or ".join(list(dict.fromkeys(ahead))[:3])
+            where = f" under {len(ahead):,} of the conditions" * (len(self.contests) > 1)
+            words += f". Per elapsed second, {names} does best{where}"
         return words
 
     def _ranking(self) -> str:
@@ -84,19 +97,13 @@ class Finding:
         return [entry for contest in self.contests for entry in contest.entries]
 
     def cautions(self, most: int) -> list[str]:
-        """What qualifies the leaders' places. Those about their closest rivals come first."""
-        found: dict[str, list[str]] = {}
-        for entry in [contest.closest for contest in self.contests] + self.entries:
-            place = describe(verdicts.conditions_of(entry["parameters"]))
-            for text in entry["cautions"]:
-                if place not in (places := found.setdefault(text, [])):
-                    places.append(place)
-        lines = [
-            f"{text} ({places[0]})" if len(places) == 1 and places[0] else text
-            for text, places in found.items()
-        ]
-        more = [f"wpt-hil compare lists all such cautions. {len(lines) - most:,} are left out here"]
-        return lines[:most] + more * (len(lines) > most)
+        """What qualifies the leaders' places: against their closest rivals, and on air."""
+        weighty = [entry for entry in self.entries if entry["accounts_disagree"]]
+        return verdicts.cautions([*weighty, *(c.closest for c in self.contests)], most)
+
+
+def _spent_more(radiated: dict[str, Any]) -> bool:
+    return bool(radiated["unequal"] and radiated["point"] > radiated["baseline"])
 
 
 def find(measured: Sequence[Measures]) -> Finding | None:

@@ -1,6 +1,6 @@
 """A difference as an entry of `comparisons`: its numbers, its verdict, and what qualifies that."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dsp.statistics import SampleMean, count_to_decide
@@ -14,6 +14,7 @@ UNITS = {"energy": None, "dc_power_w": "W"}
 FAIR_RADIATED = 0.03
 """Two schemes compete on equal terms while their radiated energies differ by no more."""
 _ROUNDING = 1e-9
+_UNEQUAL = "Not an equal contest"
 
 
 def is_scheme(key: str) -> bool:
@@ -79,6 +80,25 @@ def verdict(found: SampleMean, scale: float | None) -> str:
     return "higher" if interval[0] > 0 else "lower" if interval[1] < 0 else "undecided"
 
 
+def cautions(entries: Sequence[Mapping[str, Any]], most: int) -> list[str]:
+    """The cautions of `entries`, each once, with the conditions under which it holds."""
+    where: dict[str, dict[str, None]] = {}
+    places = [describe(conditions_of(found["parameters"])) for found in entries]
+    for found, place in zip(entries, places, strict=True):
+        for text in found["cautions"]:
+            where.setdefault(text, {})[place] = None
+    lines, conditions = [], len(set(places))
+    # Unequal contests are marked in the tables too, so they are the first to be left out.
+    for text in sorted(where, key=lambda text: text.startswith(_UNEQUAL)):
+        first, *others = where[text]
+        scope = f"{1 + len(others):,} conditions" if others else first
+        lines.append(text if 1 + len(others) == conditions else f"{text} ({scope})")
+    more = [
+        f"compare --json has all the cautions, of which {len(lines) - most:,} are left out here"
+    ]
+    return lines[:most] + more * (len(lines) > most)
+
+
 def _as_json(found: SampleMean, batched: bool = True) -> dict[str, Any]:
     return averages.as_json(found, batched) | {"frames": found.count}
 
@@ -139,7 +159,15 @@ def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
         return f"{own} and {theirs} give the same {what}{where}"
     if result["verdict"] != "undecided":
         more = "more" if result["verdict"] == "higher" else "less"
-        return f"{own} gives {more} {what} than {theirs}{where}: {size}"
+        words, radiated = (
+            f"{own} gives {more} {what} than {theirs}{where}: {size}",
+            result["radiated"],
+        )
+        if radiated["unequal"] and (radiated["point"] > radiated["baseline"]) == (more == "more"):
+            words += f". It also radiated {more}"
+        return words + ". Per elapsed second, the sign is the opposite" * bool(
+            result["accounts_disagree"]
+        )
     words = f"{own} and {theirs} cannot be told apart in {what}{where}: {size}"
     if (frames := result["frames_to_decide"]) and not amount["too_narrow"]:
         basis = result["frames_to_decide_from"]
@@ -154,7 +182,7 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
     if radiated["unequal"]:
         ratio = radiated["ratio"]
         size = f"{ratio:.3g} times the energy of" if ratio is not None else "energy, unlike"
-        yield f"Not an equal contest: {own} radiated {size} {theirs}"
+        yield f"{_UNEQUAL}: {own} radiated {size} {theirs}"
     if result["accounts_disagree"]:
         yield (
             f"The two accounts disagree in sign: in protocol time {own} is "
@@ -162,7 +190,8 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
             f"second its DC power differs by {difference(result['on_air']['dc_power_w'], 'W')}"
         )
     energy = result["energy"]
-    if judged != "energy" and _opposed(found, judged, result[judged]["mean"], energy["mean"]):
+    is_sure = energy["ci95"] and energy["ci95"][0] * energy["ci95"][1] > 0
+    if is_sure and _opposed(found, judged, result[judged]["mean"], energy["mean"]):
         yield (
             f"Energy and DC power disagree in sign: the energy of {own} differs from that of "
             f"{theirs} by {difference(energy)}"

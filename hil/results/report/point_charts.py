@@ -127,7 +127,7 @@ def harvester(snapshot: Snapshot) -> Iterator[Chart]:
             place(rf_w, dc_w, zorder=3, **line)
         # Frames of several points lie on one curve, so each point's are smaller than the last's.
         size, sample = 2 * (len(snapshot.details) - number), detail.sample
-        dots: dict[str, Any] = {"ms": 4 + size, "mew": 0, "alpha": 0.3, "c": look["color"]}
+        dots: dict[str, Any] = {"ms": 3 + size / 2, "mew": 0, "alpha": 0.3, "c": look["color"]}
         place(sample["rf_power_w"], sample["meter_power_w"], ".", **dots)
         if detail.summary["energy"]["mean"]:
             shape = plotting.marker(number)
@@ -163,7 +163,9 @@ def _curve_parts(detail: Detail) -> Iterator[tuple[Real, Real, dict[str, Any]]]:
             yield rf_w, dc_w, known | {"label": "harvester's curve (model)"}
         return
     rows = detail.table[0]
-    rf_w = np.union1d(rf_w, rows)
+    met = detail.sample["rf_power_w"][detail.sample["rf_power_w"] > 0]
+    reach = np.concatenate([rf_w, rows, met])
+    rf_w = np.union1d(np.geomspace(reach[reach > 0].min(), reach.max(), 200), rows)
     dc_w = TableHarvester(*detail.table).dc_power(rf_w)
     inside = (rows[0] <= rf_w) & (rf_w <= rows[-1])
     yield rf_w[inside], dc_w[inside], known | {"label": "harvester's table"}

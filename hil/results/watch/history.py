@@ -9,6 +9,7 @@ from dsp.arrays import Complex, Real, power_of
 from dsp.statistics import Moments, SampleMean
 from hil.loop.records import OK
 from hil.results.measures import averages, inputs
+from hil.results.measures.point import AIR_POWER
 from hil.store import columns
 from hil.store.reader import RunReader, StoredPoint
 
@@ -30,6 +31,7 @@ class History:
 
     `bins` [bins, quantities, 3] has each quantity's count, total and squares. `times` [bins] has
     the start of a bin's last frame on the bench's clock, and `ends` the frames up to there.
+    `on_air` has the DC joules and the seconds of the frames that have both.
     """
 
     def __init__(self) -> None:
@@ -37,6 +39,7 @@ class History:
         self.bins: Real = np.zeros((MOST_BINS, len(QUANTITIES), 3))
         self.times: Real = np.full(MOST_BINS, np.nan)
         self.ends: Real = np.zeros(MOST_BINS)
+        self.on_air: Real = np.zeros(2)
         self.counts: Counter[str] = Counter()
         self.lengths: Counter[int] = Counter()
         self.failures: Counter[str] = Counter()
@@ -62,6 +65,9 @@ class History:
             self.counts.update(dict(zip(_COUNTED, map(int, sums[-len(_COUNTED) :]), strict=True)))
             self.times[number], self.ends[number], self.extent = time, place[2], place[2]
         if end > first:
+            query = f"SELECT total({AIR_POWER.above}), total({AIR_POWER.below}) {span}"
+            place = point.index, first, end
+            self.on_air += database.execute(f"{query} AND {AIR_POWER.where}", place).fetchone()
             query = f"SELECT status, slots, dc_source, count(*) {span} GROUP BY 1, 2, 3"
             for status, slots, source, count in database.execute(query, (point.index, first, end)):
                 if status != OK:

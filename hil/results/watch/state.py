@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dsp.statistics import SampleMean
-from hil.common.formatting import MISSING, duration, label, number, with_interval
+from hil.common.formatting import MISSING, duration, label, number, quantity, with_interval
 from hil.config.keys.bench import RADIO_BACKENDS
 from hil.results import troubles
 from hil.results.measures import averages, inputs, progress
@@ -107,9 +107,12 @@ class Watcher:
     def _row(self, point: StoredPoint) -> dict[str, Any]:
         counts, means = self._histories[point.index].counts, self._means[point.index]
         theory = point.plan["predicted_energy"] if inputs.has_own_theory(point) else None
+        joules, seconds = self._histories[point.index].on_air.tolist()
+        is_read = seconds > 0 and means["dc_power_w"].mean is not None
         return {
             "point": point.index,
             "label": label(point.parameters) or "this run",
+            "on_air": quantity(joules / seconds if is_read else None, "W"),
             "frames": f"{counts['frames']:,} of {point.plan['frames']:,}",
             "failed": f"{counts['failed']:,}",
             "energy": with_interval(averages.as_json(means["energy"])),

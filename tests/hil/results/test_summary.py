@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from hil.cli import display
+from hil.cli.summary_text import show_summary
 from hil.results.summary import energy_interval
 from hil.store.reader import RunReader
 from tests.hil.results import stored
@@ -98,7 +98,7 @@ def test_schemes_are_paired_on_the_frames_that_both_have(run, capsys):
     for name in ("energy", "dc_power_w"):
         expected = stats.ttest_rel(finished.frames(3)[name], finished.frames(2)[name][:20])
         assert found[name]["ci95"] == pytest.approx(list(expected.confidence_interval()))
-    display.show_summary(summary, finished.path)
+    show_summary(summary, finished.path)
     assert "link.antennas=3, beamformer=optimal" in capsys.readouterr().out
 
 
@@ -136,13 +136,13 @@ def test_a_run_without_frames_has_a_summary_of_nulls(run, backend, capsys):
     stored.note(finished, warnings=["the [b]meter[/b] drifts"])
     summary = json.loads(json.dumps(finished.summary(), allow_nan=False))
     assert summary["points"][0]["outage"] is summary["comparisons"][0]["energy"]["ci95"] is None
-    display.show_summary(summary, finished.path)
+    show_summary(summary, finished.path)
     assert "the [b]meter[/b] drifts" in capsys.readouterr().out
 
 
 def test_a_summary_imports_nothing_heavy(run):
     script = (
-        "import sys, hil, hil.cli.display; hil.open_run(sys.argv[1]).summary();"
+        "import sys, hil, hil.cli.summary_text; hil.open_run(sys.argv[1]).summary();"
         "sys.exit(any(name in sys.modules for name in ('matplotlib', 'pandas', 'pyarrow')))"
     )
     subprocess.run([sys.executable, "-c", script, run(QUICK).path], check=True, cwd=ROOT)

@@ -6,6 +6,7 @@ import pyarrow.parquet as parquet
 import pytest
 
 import hil
+from hil.cli import result_commands
 from tests.hil.results import stored
 from tests.support import SYMBOL
 
@@ -61,3 +62,19 @@ def test_a_missing_extra_names_the_pip_command(run, tmp_path, monkeypatch):
             call()
     assert not (tmp_path / "a.parquet").exists()
     assert hil.export(finished.path, tmp_path / "a.csv").exists()
+
+
+def test_a_row_per_point_has_the_account_on_air(run):
+    finished = run(QUICK | {"sweep.bench.backend": ["symbol", "loopback"]})
+    stored.replace_frames(finished, 1, [{"elapsed_s": 2.0, "sent_j": 5.0, "dc_energy_j": 1.0}] * 3)
+    simulated, live = finished.dataframe().filter(like="on_air_").to_numpy()
+    assert np.isnan(simulated).all()
+    assert live.tolist() == [6, 15, 3, 0.5, 0.2]
+
+
+def test_export_says_when_it_replaces_a_file(run, tmp_path, capsys):
+    folder, out = run(QUICK).path, tmp_path / "a.csv"
+    result_commands.export(folder, out)
+    assert capsys.readouterr() == (f"{out}\n", "")
+    result_commands.export(folder, out)
+    assert capsys.readouterr() == (f"{out}\n", f"Replaced the file that was at {out}\n")

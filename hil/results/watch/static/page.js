@@ -6,7 +6,7 @@ const EVERY_MS = 500;
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31"];
 const COLUMNS = {
   label: "point", energy: "energy", theory: "theory", dc_power: "DC power",
-  radiated: "radiated", frames: "frames", failed: "failed",
+  on_air: "per elapsed second", radiated: "radiated", frames: "frames", failed: "failed",
 };
 const BACKENDS = {
   symbol: "Simulated on the paper's model.", loopback: "Simulated over IQ samples.",
@@ -68,6 +68,8 @@ function drawCourse(name, curves, factor) {
   for (const curve of started) {
     const x = timed ? curve.seconds.map((time) => (time - began) / 60) : curve.frames;
     const { bins, so_far: soFar } = curve[name], stroke = colour(curve.point);
+    // Each line is thinner than the one before, so that one which it covers still shows.
+    const width = 1.5 + (2.5 * (started.length - 1 - started.indexOf(curve))) / Math.max(started.length - 1, 1);
     const at = soFar.map(([bin]) => x[bin]), edge = { width: 0, stroke, points: { show: false } };
     // Series are counted from 1. An interval of few frames is wide, and must not set the scale.
     bands.push({ series: [lines.length + 1, lines.length + 2], fill: `${stroke}30` });
@@ -76,7 +78,7 @@ function drawCourse(name, curves, factor) {
       lines.push([at, soFar.map(([, , interval]) => scaled(interval?.[end])), look]);
     }
     lines.push([x, bins.map(scaled), dots(`${stroke}70`, 4)]);
-    lines.push([at, soFar.map(([, mean]) => scaled(mean)), { ...edge, width: 2 }]);
+    lines.push([at, soFar.map(([, mean]) => scaled(mean)), { ...edge, width }]);
   }
   draw(name, lines, { x: timed ? "minutes" : "frames of each point", bands });
 }
