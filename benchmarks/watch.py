@@ -46,10 +46,12 @@ def update_times(folder):
     with ExitStack() as stack:
         began = time.perf_counter()
         address = stack.enter_context(hil.watch(folder))
-        start_s, times = time.perf_counter() - began, []
+        start_s, times, busy_s = time.perf_counter() - began, [], 0.0
         for _ in range(sized(30, 2)):
             copy_frames(folder, 1)
+            busy_s -= time.process_time()
             times.append(seconds(state, address))
+            busy_s += time.process_time()
         assert state(address)["progress"]["frames"] == frames + len(times) * SEED_FRAMES
     yield f"Starting, at {frames:,} frames", f"{start_s:.1f} s", ""
     yield (
@@ -57,6 +59,8 @@ def update_times(folder):
         f"{statistics.median(times):.3f} s",
         "",
     )
+    share = 100 * busy_s / len(times) / EVERY_S
+    yield "The share of one core that updates take", f"{share:.1f} %", ""
     oldest_s = EVERY_S + max(times)
     yield "The oldest that a frame is when it is sent", f"{oldest_s:.2f} s", verdict(oldest_s < 1)
 

@@ -24,6 +24,7 @@ def summarise(reader: RunReader, measured: Sequence[Measures] | None = None) -> 
         "started": record["started"],
         "ended": record.get("ended"),
         "resumed": record.get("resumed") or [],
+        "extended": record.get("extended") or [],
         "warnings": record.get("warnings") or [],
         "notes": user_notes(reader),
         "progress": progress(reader, frames, [point.mean("energy") for point in measured]),

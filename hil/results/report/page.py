@@ -27,7 +27,7 @@ def render(snapshot: Snapshot, pictures: Sequence[Picture], has_files: bool) -> 
     source = resources.files("hil.results.report").joinpath("page.html").read_text(encoding="utf-8")
     record, results = snapshot.record, snapshot.results
     notes = Counter(note for result in results for note in result.summary["notes"])
-    facts = ("name", "seed", "status", "started", "resumed", "ended", "versions")
+    facts = ("name", "seed", "status", "started", "resumed", "extended", "ended", "versions")
     return environment.from_string(source).render(
         snapshot=snapshot,
         summary=snapshot.summary,

@@ -30,6 +30,7 @@ class Watcher:
     def __init__(self, folder: Path) -> None:
         self._folder, self._lock = folder, threading.Lock()
         self._identity: object = None
+        self._extended: object = None
         self._reset()
 
     def _reset(self) -> None:
@@ -53,7 +54,7 @@ class Watcher:
             return {
                 "name": record["name"],
                 "status": record["status"],
-                "alive": self._alive(record),
+                "alive": self._alive(reader),
                 "progress": state | {"words": progress.in_words(state)},
                 "backends": list(dict.fromkeys(point.backend for point in points)),
                 "dc_source": "+".join(sources) or MISSING,
@@ -71,8 +72,15 @@ class Watcher:
         if identity != self._identity:  # the folder was emptied, and holds another run
             self._identity = identity
             self._reset()
+        if (extended := reader.record.get("extended")) != self._extended:
+            self._extended = extended  # which may have cut the batches of `symbol` points anew
+            kept = {point.index for point in reader.points if point.has_frames}
+            self._histories = {at: past for at, past in self._histories.items() if at in kept}
+            self._means, self._curves, self._active = {}, {}, 0
         for point in reader.points:
-            past = self._histories.setdefault(point.index, History())
+            if point.index not in self._histories:
+                self._histories[point.index] = History()
+            past = self._histories[point.index]
             if advanced := past.update(reader, point):
                 self._advanced, self._active = time.monotonic(), point.index
                 self._curves.pop(point.index, None)
@@ -80,10 +88,13 @@ class Watcher:
                 means = {name: past.mean(reader, point, name) for name in history.QUANTITIES}
                 self._means[point.index] = means
 
-    def _alive(self, record: dict[str, Any]) -> str:
+    def _alive(self, reader: RunReader) -> str:
+        record = reader.record
         if record["status"] == "running":
             quiet_s = time.monotonic() - self._advanced
             stalled = f"The run's process is alive, but has stored nothing for {duration(quiet_s)}."
+            if any(key.startswith("manual.") for key in reader.points[0].parameters):
+                stalled += " It may be waiting for you to set a value."
             return stalled if quiet_s > _STALLED_S else "The run is alive."
         if record["status"] == "complete":
             return "The run has finished."

@@ -52,7 +52,11 @@ def test_frames_read_bit_by_bit_give_the_summarys_numbers(run):
 
 def test_batches_of_the_symbol_backend_give_the_summarys_numbers(run):
     finished = run(SYMBOL | QUICK | {"frames": 3300})
-    state = Watcher(finished.path).look()
+    watcher = Watcher(finished.path)
+    watcher.look()
+    stored.execute(finished, "UPDATE batches SET dc_power_w_total = dc_power_w_total / 2")
+    stored.note(finished, extended=[{"set": {"frames": 3300}}])  # which may replace batches
+    state = watcher.look()
     interval = state["curves"][0]["dc_power_w"]["so_far"][-1][2]
     assert interval == pytest.approx(point_of(finished)["dc_power_w"]["ci95"])
     assert (state["progress"]["frames"], state["shown"]["antennas"]) == (3300, None)
