@@ -1,5 +1,6 @@
 """A point's frames so far, as sums over a bounded number of bins. No frame is read twice."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -44,6 +45,7 @@ class History:
         self.lengths: Counter[int] = Counter()
         self.failures: Counter[str] = Counter()
         self.sources: set[str] = set()
+        self._settled: dict[tuple[str, int], list[Any]] = {}
         self._first_pass: dict[str, SampleMean] = {}
 
     def update(self, reader: RunReader, point: StoredPoint) -> bool:
@@ -92,6 +94,7 @@ class History:
         """Merge the bins in pairs until they reach frame `end`."""
         while end > MOST_BINS * self.width:
             self.width *= 2
+            self._settled.clear()
             self.bins = _padded(self.bins[::2] + self.bins[1::2], 0)
             self.times = _padded(np.fmax(self.times[::2], self.times[1::2]), np.nan)
             self.ends = _padded(np.maximum(self.ends[::2], self.ends[1::2]), 0)
@@ -121,6 +124,19 @@ class History:
             found = found.no_surer_than(self._first_pass[quantity])
         return averages.with_memory(point, found)
 
+    def so_far(self, reader: RunReader, point: StoredPoint, quantity: str) -> list[list[Any]]:
+        """At some of the bins and at the last: its number, the mean up to it, and the interval."""
+        count = int(np.count_nonzero(self.ends))
+        step, found = 2 ** max(count.bit_length() - 4, 0), []
+        for bins in [*range(step, count, step), count][:count]:
+            if (known := self._settled.get((quantity, bins))) is None:
+                mean = self.mean(reader, point, quantity, bins)
+                known = [bins - 1, mean.mean, mean.interval]
+            if bins < count:  # only the last bin still grows
+                self._settled[quantity, bins] = known
+            found.append(known)
+        return found
+
 
 def _padded(half: Real, value: float) -> Real:
     return np.concatenate([half, np.full_like(half, value)])
@@ -148,4 +164,4 @@ def antennas(reader: RunReader, point: StoredPoint) -> dict[str, Any] | None:
 
 def finite(values: Real) -> list[float | None]:
     """For JSON, which has no NaN."""
-    return [value if np.isfinite(value) else None for value in values.tolist()]
+    return [value if math.isfinite(value) else None for value in values.tolist()]

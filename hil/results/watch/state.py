@@ -19,8 +19,6 @@ from hil.results.watch.history import History
 from hil.store.reader import RunReader, StoredPoint, read_run
 
 _MOST_ROWS, _MOST_CURVES = 200, 8
-_INTERVALS = 16
-"""At how many places along a curve its interval is worked out."""
 _STALLED_S = 30
 
 
@@ -138,7 +136,7 @@ class Watcher:
             return self._curves[point.index]
         past = self._histories[point.index]
         filled = past.ends > 0
-        count, times = int(filled.sum()), past.times[filled]
+        times = past.times[filled]
         # A simulator's clock is its own for each point, and a host's starts anew when it boots.
         has_clock = point.backend in RADIO_BACKENDS and bool(np.all(np.diff(times) > 0))
         curve: dict[str, Any] = {
@@ -147,13 +145,11 @@ class Watcher:
             "frames": past.ends[filled].tolist(),
             "seconds": history.finite(times) if has_clock else None,
         }
-        places = sorted({-(-count * step // _INTERVALS) for step in range(1, _INTERVALS + 1)} - {0})
         for name in ("energy", "dc_power_w"):
-            so_far = {place - 1: past.mean(reader, point, name, place) for place in places}
             is_read = self._means[point.index][name].mean is not None
             curve[name] = {
                 "bins": [part.mean if is_read else None for part in past.parts(name)],
-                "so_far": [[at, mean.mean, mean.interval] for at, mean in so_far.items()],
+                "so_far": past.so_far(reader, point, name) if is_read else [],
             }
         self._curves[point.index] = curve
         return curve

@@ -43,6 +43,8 @@ def test_frames_read_bit_by_bit_give_the_summarys_numbers(run):
     bins = np.split(energy, np.array(curve["frames"][:-1], int))
     assert curve["energy"]["bins"] == pytest.approx([part.mean() for part in bins])
     assert curve["energy"]["so_far"][-1][2] == pytest.approx(point_of(finished)["energy"]["ci95"])
+    for at, mean, _ in curve["energy"]["so_far"]:
+        assert mean == pytest.approx(energy[: int(curve["frames"][at])].mean())
     assert state["shown"]["lengths"] == [0, *np.bincount(slots)[1:]]
     assert (state["failures"], state["points"][0]["on_air"]) == ({"timeout": 1}, "250 mW")
 
