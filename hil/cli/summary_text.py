@@ -6,7 +6,7 @@ from typing import Any
 
 from hil.cli.comparison_text import show_cautions, show_differences
 from hil.cli.display import say, show_notes, show_points
-from hil.common.formatting import MISSING, air_power, number, quantity, share, with_interval
+from hil.common.formatting import MISSING, air_power, efficiency, number, quantity, with_interval
 from hil.results.measures import progress
 
 _MOST_COMPARISONS = 12
@@ -70,7 +70,7 @@ def _show_on_air(points: Sequence[dict[str, Any]], sources: str) -> None:
             "sent": total("sent_j", "J"),
             f"DC ({sources})": total("dc_j", "J"),
             "DC power\nper elapsed s": lambda p: air_power(p["on_air"]),
-            "efficiency": lambda p: share((p["on_air"] or {}).get("efficiency")),
+            "efficiency": lambda p: efficiency((p["on_air"] or {}).get("efficiency")),
         }
     if any(point["received_dbm"] is not None for point in points):
         words.append("The received level is on the radio's nominal scale, the same in every run.")

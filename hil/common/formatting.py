@@ -75,9 +75,12 @@ def percent(value: float | None) -> str:
     return MISSING if value is None else f"{100 * value:.1f} %"
 
 
-def share(value: float | None) -> str:
-    """As `percent`, for a share that may be tiny, such as an efficiency."""
-    return MISSING if value is None else f"{100 * value:.3g} %"
+def efficiency(value: float | None) -> str:
+    """As `percent`, for a share that may be tiny. More out than in is never shown without a
+    word."""
+    if value is None:
+        return MISSING
+    return f"{100 * value:.3g} %" if value <= 1 else f"{100 * value:,.0f} % (not physical)"
 
 
 def half_width(estimate: Mapping[str, Any]) -> float | None:

@@ -59,6 +59,8 @@ def stack(figure: Figure) -> None:
     figure.set_size_inches(PHONE_INCHES, height * grid.nrows)
     figure.legends.clear()
     add_legend(figure, panels)
+    if len(panels) < len(figure.axes):  # a colour bar takes one more pass to find its place
+        figure.draw_without_rendering()
 
 
 def say_instead(axes: Axes, words: str) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import jinja2
 
-from hil.common.formatting import air_power, number, percent, share, timestamp, with_interval
+from hil.common.formatting import air_power, efficiency, number, percent, timestamp, with_interval
 from hil.results.comparisons.verdicts import QUANTITIES, UNITS
 from hil.results.measures import progress
 from hil.results.report import origins, tables
@@ -69,14 +69,13 @@ def _opening(snapshot: Snapshot) -> Opening:
     found = [result for result in snapshot.results if result.summary[name]["mean"] is not None]
     if not found:
         return Opening("There are no results yet", [], [])
-    ends = (end(found, key=lambda result: result.summary[name]["mean"]) for end in (min, max))
-    span = dict.fromkeys(
-        with_interval(result.summary[name], UNITS[name])
-        + f" at {result.label}" * bool(result.label)
-        for result in ends
-    )
+    ends = [end(found, key=lambda result: result.summary[name]["mean"]) for end in (min, max)]
+    span = dict.fromkeys(with_interval(result.summary[name], UNITS[name]) for result in ends)
     headline = f"The {QUANTITIES[name]} per frame is {'from ' * (len(span) > 1)}{' to '.join(span)}"
-    return Opening(headline, ["No schemes are compared. ± is half of the 95 % interval"], [])
+    where = [f"It is lowest at {ends[0].label}, and highest at {ends[1].label}"] * (len(span) > 1)
+    return Opening(
+        headline, [*where, "No schemes are compared. ± is half of the 95 % interval"], []
+    )
 
 
 def _cards(snapshot: Snapshot) -> list[tuple[str, str, str]]:
@@ -101,7 +100,7 @@ def _cards(snapshot: Snapshot) -> list[tuple[str, str, str]]:
         ]
         if air := point["on_air"]:
             cards.append(
-                ("DC power on air", air_power(air), f"{share(air['efficiency'])} efficient")
+                ("DC power on air", air_power(air), f"efficiency {efficiency(air['efficiency'])}")
             )
     elif checked := [r.summary for r in results if r.summary["energy"]["ci95"]]:
         if tested := [point for point in checked if point["prediction_applies"]]:

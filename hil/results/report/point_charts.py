@@ -126,18 +126,19 @@ def harvester(snapshot: Snapshot) -> Iterator[Chart]:
         for rf_w, dc_w, line in _curve_parts(detail):
             place(rf_w, dc_w, zorder=3, **line)
         # Frames of several points lie on one curve, so each point's are smaller than the last's.
-        size, sample = 2 * (len(snapshot.details) - number), detail.sample
+        size, sample = 1.4 * (len(snapshot.details) - number), detail.sample
         dots: dict[str, Any] = {"ms": 3 + size / 2, "mew": 0, "alpha": 0.3, "c": look["color"]}
         place(sample["rf_power_w"], sample["meter_power_w"], ".", **dots)
         if detail.summary["energy"]["mean"]:
             shape = plotting.marker(number)
-            place(*_mean_point(detail), shape, ms=5 + size, mfc="none", mew=1.4, zorder=4, **look)
+            place(*_mean_point(detail), shape, ms=4 + size, mfc="none", mew=1.4, zorder=4, **look)
     kind = origins.dc_kind(snapshot.details)
     output.set(xlabel="RF input, dBm", ylabel=f"DC output, µW ({kind})")
     if any(np.isfinite(line.get_ydata()).any() for line in output.lines):
         plotting.logarithmic(output, "y")
     efficiency.set(xlabel="RF input, dBm", ylabel=f"efficiency, % ({kind})")
-    efficiency.set_ylim(0, 1.08 * efficiency.get_ylim()[1])
+    top = 1.08 * efficiency.get_ylim()[1]
+    efficiency.set_ylim(-0.03 * top, top)
     add_legend(figure, [output])
     caption = "The harvester's curve."
     if any(detail.table for detail in snapshot.details):

@@ -96,6 +96,7 @@ def draw_against(axes: Axes, marks: Sequence[Mark], key: str, quantity: str) -> 
     if numeric:
         axes.set(xlabel=key, ylabel=quantity)
         scale_axis(axes, settings)
+        axes.set_xmargin(0.05 + max(map(abs, aside.values()), default=0) / 200)
     else:
         name_rows(axes, [setting(place) for place in places])
         axes.set(xlabel=quantity, ylabel=key)

@@ -8,6 +8,7 @@ from hil.common.formatting import (
     MISSING,
     air_power,
     difference,
+    efficiency,
     flattened,
     label,
     number,
@@ -15,7 +16,6 @@ from hil.common.formatting import (
     quantity,
     radiated_ratio,
     setting,
-    share,
     with_interval,
 )
 from hil.results.report import origins
@@ -76,8 +76,8 @@ def on_air(snapshot: Snapshot) -> Table:
         return [
             air_power(air),
             quantity(planned.get("dc_power_w"), "W"),
-            share(air.get("efficiency")),
-            share(planned.get("efficiency")),
+            efficiency(air.get("efficiency")),
+            efficiency(planned.get("efficiency")),
             quantity(air.get("dc_j"), "J"),
             quantity(air.get("sent_j"), "J"),
             quantity(air.get("elapsed_s"), "s"),

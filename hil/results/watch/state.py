@@ -80,7 +80,10 @@ class Watcher:
                 self._histories[point.index] = History()
             past = self._histories[point.index]
             if advanced := past.update(reader, point):
-                self._advanced, self._active = time.monotonic(), point.index
+                self._advanced = time.monotonic()
+                # A point that does not train has no antennas to show.
+                if _trains(point) or not _trains(reader.points[self._active]):
+                    self._active = point.index
                 self._curves.pop(point.index, None)
             if advanced or point.index not in self._means:
                 means = {name: past.mean(reader, point, name) for name in history.QUANTITIES}
@@ -163,6 +166,10 @@ class Watcher:
             "antennas": history.antennas(reader, point),
             "lengths": [lengths[slots] for slots in range(max(lengths, default=-1) + 1)],
         }
+
+
+def _trains(point: StoredPoint) -> bool:
+    return bool(point.plan["mean_slots"] > 0)
 
 
 def _around(points: list[StoredPoint], index: int, most: int) -> list[StoredPoint]:

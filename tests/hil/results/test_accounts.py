@@ -34,6 +34,7 @@ def text_of(run, capsys):
         ([GOOD, UNREAD, GOOD], [6, 30, 2, 2 / 4, 2 / 20], "are of the 2 frames that were read"),
         ([UNREAD, FAILED], [6, 15, None, None, None], "1 bad meter readings"),
         ([{"dc_energy_j": 7.0}, GOOD, GOOD], [4, 20, 2, 0.5, 0.1], "covers 2 of 3 frames"),
+        ([GOOD | {"dc_energy_j": 30.0}], [2, 10, 30, 15, 3], "300 % (not physical)"),
     ],
 )
 def test_on_air_is_over_the_frames_that_have_each_value(run, capsys, frames, expected, words):

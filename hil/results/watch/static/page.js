@@ -101,7 +101,7 @@ function showPoint({ antennas, lengths, label, stores_frames: storesFrames }) {
   }
   const bars = { fill: "#0072b2b0", width: 0, paths: uPlot.paths.bars({ size: [0.8, 40] }), points: { show: false } };
   const scales = {
-    x: { range: (_, low, high) => [low - 1, high + 1] },
+    x: { range: (plot) => [-1, plot.data[0].length] },
     y: { range: (_, low, high) => [0, 1.05 * high] },
   };
   const line = [lengths.map((_, slots) => slots), lengths, bars];
@@ -134,7 +134,7 @@ function showTable(state) {
   const chosen = byId("chosen"), listed = state.points.map((point) => point.point).join();
   if (chosen.dataset.listed !== listed) {
     const value = chosen.value;
-    chosen.replaceChildren(new Option("the point that ran last", ""), ...state.points.map((point) => new Option(point.label, point.point)));
+    chosen.replaceChildren(new Option("the latest point", ""), ...state.points.map((point) => new Option(point.label, point.point)));
     chosen.value = value;
     chosen.dataset.listed = listed;
   }
