@@ -35,7 +35,7 @@ def describe_drift(by: str = "") -> str:
 
 TOO_NARROW = (
     "The channel or the bench changes too slowly for so few frames, so the intervals marked ? "
-    "are too narrow. Run more frames"
+    "are too narrow. It takes more frames, or a longer trace"
 )
 
 

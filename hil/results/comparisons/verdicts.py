@@ -13,6 +13,8 @@ QUANTITIES = {"energy": "energy", "dc_power_w": "DC power"}
 UNITS = {"energy": None, "dc_power_w": "W"}
 FAIR_RADIATED = 0.03
 """Two schemes compete on equal terms while their radiated energies differ by no more."""
+_FAR = 4
+"""So many half-widths are more than three standard deviations of a single batch in eight."""
 _ROUNDING = 1e-9
 _UNEQUAL = "Not an equal contest"
 
@@ -70,12 +72,12 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
 
 
 def verdict(found: SampleMean, scale: float | None) -> str:
-    """An interval that is known to be too narrow decides nothing."""
+    """An interval that is known to be too narrow decides only what lies far outside it."""
     if found.mean is None or (interval := found.interval) is None:
         return "undecided"
     if max(map(abs, interval)) <= _ROUNDING * abs(scale or 0):
         return "equal"
-    if found.too_narrow:
+    if found.too_narrow and abs(found.mean) <= _FAR * (found.half_width or 0):
         return "undecided"
     return "higher" if interval[0] > 0 else "lower" if interval[1] < 0 else "undecided"
 
@@ -199,8 +201,8 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
     if result[judged]["too_narrow"]:
         yield (
             f"The difference between {own} and {theirs} changes too slowly for so few frames, so "
-            "its interval is too narrow and decides nothing. Run more frames, and on radios set "
-            "campaign.order to shuffled"
+            f"its interval is too narrow, and a verdict needs {_FAR} times its width. It takes more "
+            "frames or a longer trace, and on radios campaign.order: shuffled"
         )
     trace = found.own.trace
     if result["verdict"] == "undecided" and trace and found.own.has_wrapped:

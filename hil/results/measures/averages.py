@@ -108,8 +108,8 @@ def of_batches(reader: RunReader, point: StoredPoint, parts: list[Moments]) -> S
     """As `over_frames`, where only sums are at hand, and each may span a whole trace.
 
     The error of one pass then comes from the trace itself. The values are taken to follow its gain
-    as far as their spread allows, and to be independent in the rest. Where power is allocated
-    they follow it more steeply, so all their spread is taken to come from it.
+    as far as their spread allows, and to be independent in the rest. At constant power they rise
+    at most as its square, since a stronger channel is also better known.
     """
     estimate, whole = combine(parts, is_correlated(point)), sum(parts, Moments())
     trace = inputs.trace_of(reader.folder, point)
@@ -118,7 +118,7 @@ def of_batches(reader: RunReader, point: StoredPoint, parts: list[Moments]) -> S
         if trace.variance > 1e-12:
             slope = math.sqrt(variance / trace.variance)
             if point.config["power"]["scheme"] == "constant" and inputs.has_own_theory(point):
-                slope = min(slope, abs(whole.mean or 0) / (trace.gain.mean or 1))
+                slope = min(slope, 2 * abs(whole.mean or 0) / (trace.gain.mean or 1))
         rest = max(variance - slope**2 * trace.variance, 0)
         stderr = math.sqrt((slope * trace.gain.stderr) ** 2 + rest / trace.frames)
         estimate = estimate.no_surer_than(replace(trace.gain, stderr=stderr))

@@ -92,13 +92,14 @@ def test_a_comparison_says_when_the_accounts_disagree_in_sign(run, elapsed_s, di
     assert any("disagree in sign" in text for text in entry["cautions"]) == disagree
 
 
-def test_a_drifting_difference_decides_nothing(run):
+@pytest.mark.parametrize(("lead", "verdict"), [(10, "undecided"), (100, "higher")])
+def test_a_drifting_bench_decides_only_a_difference_far_beyond_its_drift(run, lead, verdict):
     finished = run(QUICK | PAPER)
     stored.move_to_radios(finished)
     stored.replace_energy(finished, 0, np.linspace(100, 110, 320))
-    stored.replace_energy(finished, 1, np.linspace(110, 120, 320))
+    stored.replace_energy(finished, 1, np.linspace(100, 110, 320) + lead)
     (entry,) = hil.compare(finished.path)["comparisons"]
-    assert (entry["energy"]["ci95"][0] > 0, entry["verdict"]) == (True, "undecided")
+    assert (entry["energy"]["ci95"][0] > 0, entry["verdict"]) == (True, verdict)
     assert "too narrow" in entry["cautions"][0]
 
 
