@@ -201,7 +201,7 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
     if result[judged]["too_narrow"]:
         yield (
             f"The difference between {own} and {theirs} changes too slowly for so few frames, so "
-            f"its interval is too narrow, and a verdict needs {_FAR} times its width. It takes more "
+            f"its interval is too narrow, and a verdict needs {_FAR} times its ±. It takes more "
             "frames or a longer trace, and on radios campaign.order: shuffled"
         )
     trace = found.own.trace
