@@ -43,7 +43,7 @@ def cautions(point: Mapping[str, Any]) -> list[str]:
     """Sentences for a point of the summary."""
     found = _interval_troubles(point) + _frame_troubles(point) + _window_troubles(point)
     if not point["prediction_applies"]:
-        found.append("A custom policy has no theory here, so none is shown for it")
+        found.append("No theory is shown, since the plan's is not that of the policy that ran")
     return found
 
 

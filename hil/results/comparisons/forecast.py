@@ -15,7 +15,7 @@ import numpy as np
 from dsp.arrays import Complex, Real, beam_gain, complex_normal, matrix_root, squared_norm
 from dsp.policy.rules import TrainedFrames
 from dsp.statistics import count_to_decide
-from hil.plans.plan import Plan
+from hil.plans.plan import FIRST_PRECISION_CHECK, Plan
 from hil.results.comparisons import pairs
 from hil.results.comparisons.verdicts import scheme_of
 from hil.results.measures import inputs
@@ -23,7 +23,6 @@ from hil.results.measures import inputs
 MOST_TRIALS = 48
 _MOST_SCHEMES = 8
 _TRIAL_FRAMES, _FEWEST_TRIAL_FRAMES, _TRIAL_COEFFICIENTS = 4000, 300, 16_000
-_FEWEST_PRECISE = 200
 
 
 def forecast(plans: Sequence[Plan]) -> list[dict[str, Any]]:
@@ -52,8 +51,7 @@ def _is_predicted(plan: Plan) -> bool:
     config = plan.point.config
     is_drawn = config.channel.model in ("rayleigh", "rician")
     is_met = not plan.bench.has_radios or plan.bench.emulate.fading
-    learns = plan.learning is not None or config.beamformer == "phase_search"
-    return is_drawn and is_met and not learns and plan.point.policy is None
+    return is_drawn and is_met and plan.prediction_applies
 
 
 def _pairs(group: list[Plan], judged: str) -> list[tuple[Plan, Plan]]:
@@ -119,7 +117,7 @@ def _expected_frames(plan: Plan, trial: Real) -> int:
         return plan.frames
     half_width = NormalDist().inv_cdf(0.975) * float(trial.std()) * math.sqrt(_inflation(plan))
     precise = math.ceil((half_width / (precision * mean)) ** 2)
-    return min(plan.frames, max(precise, _FEWEST_PRECISE))
+    return min(plan.frames, max(precise, FIRST_PRECISION_CHECK))
 
 
 def _trial(plan: Plan, judged: str) -> Real:

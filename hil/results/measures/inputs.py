@@ -49,10 +49,13 @@ def memory_frames(config: dict[str, Any]) -> float:
     return -1 / (order * math.log(abs(rho))) if abs(rho) < 1 else math.inf
 
 
+def is_custom(point: StoredPoint) -> bool:
+    return bool((point.config.get("policy") or {}).get("file"))
+
+
 def has_own_theory(point: StoredPoint) -> bool:
-    """Whether the plan's prediction is for the policy that ran. A custom policy has none."""
-    is_custom = bool((point.config.get("policy") or {}).get("file"))
-    return bool(point.plan.get("prediction_applies", not is_custom))
+    """Whether the plan's prediction is for the policy that ran. Older plans do not say."""
+    return bool(point.plan.get("prediction_applies", not is_custom(point)))
 
 
 def replays_trace(point: StoredPoint) -> bool:

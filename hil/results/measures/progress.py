@@ -7,11 +7,10 @@ from typing import Any
 from dsp.statistics import SampleMean
 from hil.common.formatting import duration
 from hil.config.keys.bench import RADIO_BACKENDS
+from hil.plans.plan import FIRST_PRECISION_CHECK
 from hil.store.reader import RunReader, StoredPoint
 
 _RECENT_FRAMES = 200
-_FEWEST_PRECISE = 200
-"""No point is stopped for its precision with fewer frames."""
 
 
 def progress(
@@ -45,7 +44,7 @@ def _precision(point: StoredPoint) -> float | None:
 
 def _is_precise(point: StoredPoint, energy: SampleMean) -> bool:
     precision = _precision(point)
-    if not precision or energy.count < _FEWEST_PRECISE or energy.too_narrow:
+    if not precision or energy.count < FIRST_PRECISION_CHECK or energy.too_narrow:
         return False
     return energy.half_width is not None and energy.half_width <= precision * (energy.mean or 0)
 

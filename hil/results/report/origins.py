@@ -92,7 +92,7 @@ def _of_point(result: Result) -> Iterator[Origin]:
     if result.summary["prediction_applies"]:
         yield Origin("Theory", "modelled", theory)
     else:
-        yield Origin("Theory", "none", "The plan cannot predict a custom policy.")
+        yield Origin("Theory", "none", "The plan's is not that of the policy that ran.")
 
 
 def _channel(result: Result, emulated_fading: bool) -> Origin:

@@ -18,6 +18,7 @@ from hil.common.formatting import (
     setting,
     with_interval,
 )
+from hil.results.measures.inputs import is_custom
 from hil.results.report import origins
 from hil.results.report.point_charts import PHASE_NAMES
 from hil.results.report.snapshot import Result, Snapshot
@@ -118,7 +119,7 @@ def power(snapshot: Snapshot) -> Table:
             summary[k] for k in ("radiated", "budget", "longest_idle_streak")
         )
         return [
-            rule["scheme"] if summary["prediction_applies"] else "custom",
+            "custom" if is_custom(result.point) else rule["scheme"],
             f"{rule['peak']:g}",
             number(rule["cutoff_gain"], 2),
             number(radiated),

@@ -211,6 +211,7 @@ def test_a_custom_policy_is_shown_without_a_theory(run):
     theory = f"{finished.summary()['points'][0]['predicted_energy']:.1f}"
     assert all(words in page_of(finished).text for words in (theory, "Agreement"))
     stored.patch(finished, "config", {"policy": {"file": "inputs/own.py"}})
+    stored.patch(finished, "plan", {"prediction_applies": None})  # as an earlier release stored it
     assert not any(words in page_of(finished).text for words in (theory, "Agreement"))
     (drawn,) = charts_of(finished, sweep_charts.against_keys).values()
     assert np.isnan(drawn.figure.axes[0].lines[0].get_ydata()).all()
