@@ -27,11 +27,13 @@ if TYPE_CHECKING:
         pilots,
         thresholds,
     )
+    from hil.results.comparisons.document import compare
     from hil.results.export.files import export
     from hil.results.paper.output import reproduce
     from hil.results.replay import Replay, replay
     from hil.results.report.files import report
     from hil.results.run import Run, open_run
+    from hil.results.watch.server import watch
 
 __all__ = [
     "Emulator",
@@ -44,6 +46,7 @@ __all__ = [
     "Transmitter",
     "best_fixed_length",
     "calibrate",
+    "compare",
     "doctor",
     "emulate",
     "export",
@@ -64,6 +67,7 @@ __all__ = [
     "resume",
     "run",
     "thresholds",
+    "watch",
 ]
 
 _HOMES = {
@@ -83,6 +87,7 @@ _HOMES = {
     "pilots": "maths",
     "thresholds": "maths",
     "calibrate": "bench.calibration",
+    "compare": "results.comparisons.document",
     "doctor": "bench.doctor.diagnosis",
     "emulate": "bench.emulated",
     "export": "results.export.files",
@@ -97,6 +102,7 @@ _HOMES = {
     "reproduce": "results.paper.output",
     "resume": "api",
     "run": "api",
+    "watch": "results.watch.server",
 }
 
 if not TYPE_CHECKING:
