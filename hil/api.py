@@ -29,8 +29,10 @@ def plan(config: Source, overrides: Overrides = (), *, policy: object = None) ->
 
     from hil.campaign.planning import plan_points
     from hil.plans.document import experiment_document
+    from hil.results.comparisons.forecast import forecast
 
-    return experiment_document(experiment.config.name, plan_points(experiment))
+    plans = plan_points(experiment)
+    return experiment_document(experiment.config.name, plans) | {"comparisons": forecast(plans)}
 
 
 def run(

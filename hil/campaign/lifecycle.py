@@ -89,6 +89,7 @@ def _resumed(folder: Path, todo: Resumption) -> Iterator[RunWriter]:
         writer.note(status="running", error=None, traceback=None, ended=None)
         writer.append("resumed", timestamp())
         before = extend(writer, todo.extension) if todo.extension else None
+        writer.note(frames_at_resume=sum(at.frames for at in writer.positions().values()))
         writer.checkpoint()
         try:
             yield writer

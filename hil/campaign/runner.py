@@ -77,13 +77,17 @@ class Runner:
             controller.policy.restore(position.state["agent"])
             if not plan.bench.has_radios:
                 devices.clock.sleep_until(position.state["clock_ns"])
+            controller.note_pause(position.state["clock_ns"])
         for frame in range(position.frames, stop):
             end.last_capture = None
             record = controller.run_frame(frame, is_last=frame + 1 == stop)
             for watch in self._watches[record.point]:
                 for kind, warning in watch.warnings(record).items():
                     self._warn(warning, kind)
-            state = {"agent": controller.policy.state(), "clock_ns": devices.clock.now_ns()}
+            state: dict[str, Any] = {
+                "agent": controller.policy.state(),
+                "clock_ns": devices.clock.now_ns(),
+            }
             capture: Capture | None = end.last_capture if plan.bench.capture_iq else None
             yield Step(record.point, record, Position(frame + 1, state), capture)
 
@@ -95,6 +99,7 @@ class Runner:
             if plan.bench.has_radios:
                 devices, end = self._reopen(plan)
                 controller.use(devices)
+                controller.note_pause(state["clock_ns"])
 
     def _has_new_receiver(self) -> bool:
         """Whether a receiver of another release took over, which needs the tone elsewhere."""

@@ -4,6 +4,7 @@ import os
 import sys
 from contextlib import suppress
 
+from hil.cli.terminal import guard_streams
 from hil.common import interrupts
 from hil.common.errors import InputError, RunError
 
@@ -17,6 +18,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")  # a legacy console has no µ or σ
+    guard_streams()
 
     with interrupts.until_exit():
         try:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from hil.cli.comparison_text import show_forecast
 from hil.cli.display import console, say, show_notes, show_points
 from hil.common.formatting import (
     duration,
@@ -33,6 +34,7 @@ def show_plan(plan: dict[str, Any]) -> None:
         _show_rules(points[0])
     _show_bands(points)
     show_notes(points)
+    show_forecast(plan["comparisons"])
 
 
 def _show_on_air(points: Sequence[dict[str, Any]]) -> None:

@@ -74,5 +74,7 @@ def _handle(number: int, frame: FrameType | None) -> None:
         return
     _asked.to_stop, _asked.at = True, now
     # A finaliser is left to end, or its buffer would stay on the air.
-    if not any(caller.f_code.co_name == "__del__" for caller, _ in traceback.walk_stack(frame)):
+    # So is the making of a buffer, or nothing could free it and its finaliser would fail.
+    callers = (caller.f_code.co_qualname for caller, _ in traceback.walk_stack(frame))
+    if not any(name.endswith("__del__") or name == "Buffer.__init__" for name in callers):
         raise KeyboardInterrupt

@@ -43,6 +43,13 @@ class Controller:
         self._devices, self._clock = devices, devices.clock
         self._sender = CountedTransmitter(devices)
 
+    def note_pause(self, since_ns: int) -> None:
+        """A real channel moves on while no frame runs. A simulated one waits for the next frame."""
+        bench = self._plan.bench
+        if bench.backend == "iio" and not bench.emulate.fading:
+            frame_ns = self._plan.link.slots * self._slot_ns
+            self.policy.elapse(max(self._clock.now_ns() - since_ns, 0) / frame_ns)
+
     def run_frame(self, frame: int, is_last: bool = True) -> FrameRecord:
         """Unless the frame `is_last`, radios get ready for the next, and may keep the beam on."""
         devices, began_ns = self._devices, self._clock.now_ns()

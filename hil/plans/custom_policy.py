@@ -112,7 +112,8 @@ class CustomPolicy(Policy):
             try:
                 weights[row] = np.reshape(chosen, antennas)
             except (TypeError, ValueError) as error:
-                raise RunError(f"{path}: steer must return {antennas} weights: {error}") from None
+                problem = self._own.user.blame(error)
+                raise RunError(f"{problem}. steer must return {antennas} weights") from None
         power = squared_norm(weights)
         if not np.all(power <= peak * (1 + 1e-9)):
             raise RunError(

@@ -185,7 +185,7 @@ def _signal(bench: RadioBench, plan: Plan) -> Iterator[Check]:
         after.tone < heard.tone / 10,
         f"after muting, {to_db(max(after.tone, 1e-30) / heard.tone):.0f} dB of the beam is read",
         "Use bench.receiver.buffering: recreate"
-        if config.receiver.model != "custom" != config.transmitter.model
+        if "custom" not in (config.receiver.model, config.transmitter.model)
         else "Your mute must end the beam, and your capture give samples from after its call",
         fatal=True,
     )

@@ -54,7 +54,7 @@ class ReceiverProxy:
             abandon_below=np.minimum(stopping.abandon_below, size_limits.LEVEL).tolist(),
         )
         reply = self._ask(request, Feedback)
-        if not stopping.shortest <= reply.slots <= stopping.longest:
+        if not (1 if rules.ends else stopping.shortest) <= reply.slots <= stopping.longest:
             raise FrameFailure("malformed", f"the plan never stops after {reply.slots} slots")
         _check_antennas(reply, rules.steering.feedback_dimension, rules.link.antennas)
         return reply

@@ -90,11 +90,14 @@ class TestOnRadios:
         np.testing.assert_allclose(finished.frames()["energy"], [164, 164, 1.64, 1.64], rtol=0.05)
         assert any("moved by -20.0 dB" in text for text in finished.summary()["warnings"])
 
-    def test_an_impossible_calibration_is_named_when_made_and_when_used(self, run, tmp_path):
+    def test_an_impossible_calibration_is_named_when_made_and_when_used(
+        self, run, tmp_path, caplog
+    ):
         settings = EMULATOR | QUIET_CABLES | {"frames": 1}
         for reference_dbm, is_possible in ((-56, True), (-10, False)):
             path = tmp_path / f"{reference_dbm}.json"
-            made = hil.calibrate({}, path, settings, reference_dbm=reference_dbm)
+            hil.calibrate({}, path, settings, reference_dbm=reference_dbm)
+            made = list(caplog.messages)
             used = run(settings | {"bench.calibration": str(path)}).summary()
-            for warnings in (made["warnings"], used["warnings"]):
+            for warnings in (made, used["warnings"]):
                 assert any("impossible" in text for text in warnings) != is_possible
