@@ -113,6 +113,8 @@ class Controller:
             lengths = dict(vars(devices.layout).items() - vars(self._plan.layout).items())
         try:
             feedback = devices.receiver.train(self.policy.rules, devices.added_noise, lengths)
+            if not self._plan.bench.has_radios:
+                self._clock.sleep_until(armed_ns + self._simulated_listening_ns(feedback))
         finally:
             record.training_s = self.listen_s = (self._clock.now_ns() - armed_ns) / 1e9
         self._sender.mute()
@@ -123,6 +125,13 @@ class Controller:
         record.snr_db, record.carrier_offset_hz = feedback.snr_db, feedback.carrier_offset_hz
         record.clipped, record.captures = feedback.clipped, feedback.captures
         return feedback.slots, self._estimate(feedback)
+
+    def _simulated_listening_ns(self, feedback: Feedback) -> int:
+        """A separate receiver's captures do not move our virtual clock. Stale ones take no time."""
+        bench, layout = self._plan.bench, self._devices.layout
+        assert layout is not None
+        captures = max((feedback.captures or 1) - bench.impairments.stale_buffers, 1)
+        return captures * round(layout.capture / bench.sample_rate_hz * 1e9)
 
     def _aim(self, frame: int, slots: int, estimate: Estimate | None) -> tuple[Complex, float]:
         is_told = self._plan.rules.steering.beamformer == "perfect"

@@ -116,7 +116,7 @@ class EmulatedRadio:
         self.commands: Counter[str] = Counter()
         self.touched: set[tuple[str, str, str, str]] = set()
         self.bursts_hz: list[float] = []
-        self.short_reads = 0
+        self.short_reads = self._changes = 0
         identity = {
             "hw_model": f"{IDENTITY} ({board.name})",
             "hw_serial": f"emulated-{secrets.token_hex(6)}",
@@ -185,10 +185,10 @@ class EmulatedRadio:
         return self._buffers[device.name]
 
     def push(self, buffer: Buffer, payload: bytes) -> None:
-        time.sleep(self.delays.rearm_s + len(payload) / self.delays.usb_bytes_per_s)
+        due = time.perf_counter() + self.delays.rearm_s + len(payload) / self.delays.usb_bytes_per_s
         top_bits = np.frombuffer(payload, "<i2") & ~np.int16(0xF)
         samples = (top_bits.astype(np.float32) / 2**15).view(np.complex64)
-        self._play(buffer, samples.reshape(-1, len(buffer.streams) // 2).T)
+        self._play(buffer, samples.reshape(-1, len(buffer.streams) // 2).T, due)
         if not buffer.cyclic:
             time.sleep(buffer.samples / self._dacs[0].sample_rate_hz)
             self._play(buffer, None)
@@ -229,10 +229,15 @@ class EmulatedRadio:
         buffer.queued.append(start)
         buffer.filled_until = start + buffer.samples / self._adcs[0].sample_rate_hz
 
-    def _play(self, buffer: Buffer, waveform: Complex | None) -> None:
+    def _play(self, buffer: Buffer, waveform: Complex | None, due: float = 0.0) -> None:
+        """The output is worked out before it is `due`, so that this costs no time of its own."""
+        with self._lock:
+            before, buffer.waveform = buffer.waveform, waveform
+            emission, changes, buffer.waveform = self._emission(), self._changes, before
+        _sleep_until(due)
         with self._lock:
             buffer.waveform = waveform
-            self._emit()
+            self._emit(emission if changes == self._changes else None)
 
     def _feed_ports(self, streams: list[int]) -> None:
         """A port outside the buffer falls back to its tone generators, whatever `raw` says."""
@@ -268,10 +273,14 @@ class EmulatedRadio:
         error = self._reference_hz / chip.xo_correction_hz
         return Tuning(chip.oscillator_hz(side) * error, core.sample_rate_hz * error)
 
-    def _emit(self) -> None:
+    def _emit(self, emission: Complex | None = None) -> None:
         """Tell the medium what leaves each port now, in √W."""
-        if self.sender is None:
-            return
+        self._changes += 1
+        if self.sender:
+            emission = self._emission() if emission is None else emission
+            self._medium.emit(self.sender, emission, self._tuning(TX))
+
+    def _emission(self) -> Complex:
         outputs = [
             self._output(chip, port)
             for chip in range(self.board.chips)
@@ -280,7 +289,7 @@ class EmulatedRadio:
         emission = np.empty((len(outputs), max(map(len, outputs))), np.complex64)
         for row, output in zip(emission, outputs, strict=True):
             row[:] = output if len(output) in (1, len(row)) else np.resize(output, len(row))
-        self._medium.emit(self.sender, emission, self._tuning(TX))
+        return emission
 
     def _output(self, number: int, port: int) -> Complex:
         chip = self.chips[number]
