@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 from contextlib import ExitStack
+from urllib.request import urlopen
 
 import pytest
 import yaml
@@ -15,6 +16,7 @@ from hil.config.load import value_at
 from hil.config.validation import schema_keys
 from hil.loop.feedback import messages
 from tests.dependencies import program
+from tests.hil.arrays.benches import emulated
 from tests.support import COMMAND, EMULATOR, ROOT, check, cli, free_port, planned, started
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -24,7 +26,6 @@ RUN_ELSEWHERE = (
     "make check",  # a part of those two
     "sudo apt-get ",  # by `make test`
     "pip ",  # by test_install.py
-    "wpt-hil reproduce --out figures",  # by test_cli.py
     "python -m venv .peers ",  # the peers are optional, and take gigabytes
 )
 
@@ -35,11 +36,13 @@ def blocks(page, language):
     )
 
 
-def point_benches_at(emulator, folder):
+def point_benches_at(folder, stack):
     """No test may reach the addresses that the examples name."""
+    cables = EMULATOR | {"link.antennas": 2, "bench.limits.path_loss_db": 30}  # as they state
+    one, array = (stack.enter_context(hil.emulate({}, cables | s)) for s in ({}, emulated(3)))
     for path in folder.glob("*/benches/*.yaml"):
-        text = path.read_text("utf-8")
-        for uri in (emulator.transmitter_uri, emulator.receiver_uri):
+        text, emulator = path.read_text("utf-8"), array if "three" in path.name else one
+        for uri in (*emulator.transmitter_uris, emulator.receiver_uri):
             text = re.sub(r"ip:192\.168\.\d+\.\d+", uri, text, count=1)
         path.write_text(re.sub(r"slot_s: 0.02", "slot_s: 0.001", text))
         assert "ip:192" not in path.read_text("utf-8")
@@ -71,24 +74,31 @@ def test_the_commands_and_programs_run(libiio, page, tmp_path):
             script += block
     check(sys.executable, "-c", script, cwd=tmp_path, warm=True)
 
-    cables = {"link.antennas": 2, "bench.limits.path_loss_db": 30}  # as the examples state
+    if (tmp_path / "test_lab.py").exists():
+        check(sys.executable, "-m", "pytest", "test_lab.py", cwd=tmp_path)
+
+    printed = ""
     with ExitStack() as stack:
-        emulator = stack.enter_context(hil.emulate({}, EMULATOR | cables))
-        for line in "".join(blocks(page, "sh")).splitlines():
+        for line in "".join(blocks(page, "sh")).replace("5555", port).splitlines():
             if line.startswith(RUN_ELSEWHERE):
                 continue
-            name, *words = shlex.split(line, comments=True)
+            # The tutorial's last run takes a minute.
+            name, *words = shlex.split(line.replace("frames=100", "frames=4"), comments=True)
             if name != "wpt-hil":
                 run_from_checkout(name, words, tmp_path)
-                continue
-            if words[-1] == "&":
+            elif words[-1] == "&":
                 process = stack.enter_context(started(*words[:-1], cwd=tmp_path))
-                assert (process.stdout if words[0] == "emulate" else process.stderr).readline()
-                continue
-            result = cli(*words, cwd=tmp_path)
-            assert result.returncode == 0, f"{line}\n{result.stdout}{result.stderr}"
-            if words[0] == "init":
-                point_benches_at(emulator, tmp_path)
+                if words[0] == "watch":
+                    with urlopen(process.stdout.readline().strip()) as answer:
+                        assert b"<html" in answer.read()
+            else:
+                result = cli(*words, cwd=tmp_path)
+                assert result.returncode == 0, f"{line}\n{result.stdout}{result.stderr}"
+                printed += result.stdout
+                if words[0] == "init":
+                    point_benches_at(tmp_path, stack)
+    if page.name == "tutorial.md":  # its first result is a seeded simulation's
+        assert " ".join(blocks(page, "text")[0].splitlines()[-1].split()[:4]) in " ".join(printed.split())
 
 
 def test_every_link_leads_somewhere():
@@ -144,5 +154,7 @@ def test_the_format_page_has_every_field_of_a_plan():
 def test_the_readmes_figures_are_the_plans():
     schemes = [{"beamformer": "none"}, {"training.length": "optimal"}, {}]
     schemes += [{"power.scheme": "cpa"}, {"power.scheme": "joint"}]
-    row = " | ".join(f"{planned(scheme)['predicted_energy']:.0f}" for scheme in schemes)
-    assert f"| {row} |" in PAGES[0].read_text("utf-8")
+    plans = [planned(scheme) for scheme in schemes]
+    for field, scale in (("predicted_energy", 1), ("predicted_dc_power_w", 1e6)):
+        row = " | ".join(f"{plan[field] * scale:.0f}" for plan in plans)
+        assert f"| {row} |" in PAGES[0].read_text("utf-8")

@@ -22,8 +22,9 @@ from hil.plans.planner import make_plan
 from sim_backend.air.channels import static_channel
 from sim_backend.air.rectifier import Rectifier
 from sim_backend.emulator.iiod.boards import BOARDS, IDENTITY
+from sim_backend.emulator.iiod.buffers import Delays
 from sim_backend.emulator.iiod.protocol import Connection
-from sim_backend.emulator.iiod.radio import TX_FULL_SCALE_DBM, Delays, EmulatedRadio
+from sim_backend.emulator.iiod.radio import TX_FULL_SCALE_DBM, EmulatedRadio
 from sim_backend.emulator.medium import Medium
 from sim_backend.emulator.server import HOST, LocalServer
 

@@ -30,6 +30,7 @@ _TRUSTED_FOR_S = 2.0
 """The state is read back while a beam is on. Only if that was longer ago does RF wait for it."""
 _SPARE_GAIN_DB = 12.25
 """Two bits of the DAC. They span the header and nearly all beams and fades."""
+_FADING_ROOM_DB = 6.0
 
 
 class IioTransmitter:
@@ -217,6 +218,8 @@ class IioTransmitter:
         is_fixed = self._bench.is_array or self._is_live
         gain_db = self._gain_for(self._peak_power if is_fixed else power_of(waveform).max())
         if not gain_db <= self._gain_db <= gain_db + _SPARE_GAIN_DB:
+            if self._bench.emulate.fading:  # the next waveform is as likely to be stronger
+                gain_db = min(gain_db + _FADING_ROOM_DB, self._gain_for(self._peak_power))
             for channel in self._attenuators:
                 channel.write("hardwaregain", gain_db)
             self._gain_db = gain_db

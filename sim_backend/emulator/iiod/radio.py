@@ -4,8 +4,7 @@ import math
 import secrets
 import threading
 import time
-from collections import Counter, deque
-from dataclasses import dataclass, field
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from dsp.arrays import Complex
 from dsp.units import dbm_to_watts, from_db
 from sim_backend.emulator.iiod.boards import IDENTITY, Board
+from sim_backend.emulator.iiod.buffers import Buffer, Delays, sleep_until
 from sim_backend.emulator.iiod.converters import Converter, Dac
 from sim_backend.emulator.iiod.leftovers import leftovers
 from sim_backend.emulator.iiod.sysfs import (
@@ -41,37 +41,6 @@ _TEST_TONE = np.exp(2j * np.pi * np.arange(32) / 32).astype(np.complex64)
 
 Address = tuple[str, str, str, str]
 """Device id; INPUT, OUTPUT, DEBUG or nothing; channel id or nothing; attribute."""
-
-
-def _sleep_until(moment: float) -> None:
-    time.sleep(max(moment - time.perf_counter(), 0))
-
-
-@dataclass(frozen=True)
-class Delays:
-    """Assumed, since no measured figures are public."""
-
-    rearm_s: float = 0.005
-    usb_bytes_per_s: float = 20e6
-    round_trip_s: float = 0.0
-
-
-@dataclass
-class Buffer:
-    """`queued` holds the times at which a receive buffer's kernel blocks start to fill."""
-
-    samples: int
-    streams: list[int]
-    mask: str
-    cyclic: bool
-    queued: deque[float] = field(default_factory=deque)
-    filled_until: float = 0.0
-    lent: bool = False
-    waveform: Complex | None = None
-
-    @property
-    def size(self) -> int:
-        return 2 * self.samples * len(self.streams)
 
 
 class EmulatedRadio:
@@ -199,7 +168,7 @@ class EmulatedRadio:
             self._enqueue(buffer)
         start, buffer.lent = buffer.queued.popleft(), True
         full = start + buffer.samples / self._adcs[0].sample_rate_hz
-        _sleep_until(full)
+        sleep_until(full)
         # The samples are worked out while they would travel, so that this costs no time of its own.
         arrival = time.perf_counter() + buffer.size / self.delays.usb_bytes_per_s
         block = np.zeros((buffer.samples, len(buffer.streams)), "<i2")
@@ -221,7 +190,7 @@ class EmulatedRadio:
         if self.short_reads:
             self.short_reads -= 1
             block = block[: len(block) // 2 * int(self._rng.integers(2))]
-        _sleep_until(arrival)
+        sleep_until(arrival)
         return block.tobytes()
 
     def _enqueue(self, buffer: Buffer) -> None:
@@ -234,7 +203,7 @@ class EmulatedRadio:
         with self._lock:
             before, buffer.waveform = buffer.waveform, waveform
             emission, changes, buffer.waveform = self._emission(), self._changes, before
-        _sleep_until(due)
+        sleep_until(due)
         with self._lock:
             buffer.waveform = waveform
             self._emit(emission if changes == self._changes else None)

@@ -1,0 +1,38 @@
+"""A board's DMA buffers, and the time that they take."""
+
+import time
+from collections import deque
+from dataclasses import dataclass, field
+
+from dsp.arrays import Complex
+
+
+def sleep_until(moment: float) -> None:
+    time.sleep(max(moment - time.perf_counter(), 0))
+
+
+@dataclass(frozen=True)
+class Delays:
+    """Assumed, since no measured figures are public."""
+
+    rearm_s: float = 0.005
+    usb_bytes_per_s: float = 20e6
+    round_trip_s: float = 0.0
+
+
+@dataclass
+class Buffer:
+    """`queued` holds the times at which a receive buffer's kernel blocks start to fill."""
+
+    samples: int
+    streams: list[int]
+    mask: str
+    cyclic: bool
+    queued: deque[float] = field(default_factory=deque)
+    filled_until: float = 0.0
+    lent: bool = False
+    waveform: Complex | None = None
+
+    @property
+    def size(self) -> int:
+        return 2 * self.samples * len(self.streams)
