@@ -51,7 +51,7 @@ class Frequencies:
 
     @property
     def finding(self) -> str:
-        listed = ", ".join(f"{offset:+.3f}" for offset in self.offsets_ppm)
+        listed = ", ".join(f"{offset:+z.3f}" for offset in self.offsets_ppm)
         return f"{listed} ppm between the radios, with a standard error of {self.error_ppm:.3f}"
 
     @property

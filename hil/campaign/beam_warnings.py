@@ -26,7 +26,7 @@ class DecayWarning:
         if self._heard < self._enough or self._lost_w <= least_w:
             return {}
         return {
-            "decay": f"The beam decays within a frame, by {self._lost_w / self._first_w:.0%} from "
+            "decay": f"The beam decays within a frame, by {100 * self._lost_w / self._first_w:.0f} % from "
             "its start to its end: the radios' phases drift apart. Shorten bench.slot_s, and check "
             "the reference clock with wpt-hil doctor"
         }

@@ -28,7 +28,7 @@ def phase_drift(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Che
     longest_s = math.sqrt(3 * _MOST_LOSS) / rate
     finding = f"{math.degrees(rate * frame_s):.1f}° rms over a frame of {quantity(frame_s, 's')}. "
     limit = f"up to {longest_s:.2g} s" if longest_s < 10 else "of 10 s, and perhaps more,"
-    finding += f"Frames {limit} lose under {_MOST_LOSS:.0%} of the beam"
+    finding += f"Frames {limit} lose under {100 * _MOST_LOSS:g} % of the beam"
     slot_s = float(f"{0.95 * longest_s / plan.link.slots:.2g}")
     advice = f"Set bench.slot_s: {slot_s:g} or less, or let the radios warm up"
     if slot_s < advised.get("bench.slot_s", 0):
