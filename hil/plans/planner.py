@@ -33,7 +33,7 @@ def plan_experiment(experiment: Experiment) -> list[Plan]:
     plans = []
     for point in experiment.points:
         # Repeats and seeds differ in nothing that is planned.
-        key = point.config.model_dump_json(exclude={"name", "seed", "frames", "campaign"})
+        key = point.config.model_dump_json(exclude={"name", "notes", "seed", "frames", "campaign"})
         shared[key] = replace(shared[key], point=point) if key in shared else checked_plan(point)
         plans.append(shared[key])
     return plans

@@ -30,6 +30,7 @@ class LinkConfig(Section):
     noise_variance: Number = Field(1.0, ge=1e-12, le=1e6)
     feedback_slots: Whole = Field(0, ge=0)
     received_power_dbm: Number = Field(-10.0, ge=-200, le=60)
+    transmit_power_dbm: Number = Field(30.0, ge=-200, le=90)
 
     @property
     def dimensions(self) -> Link:
@@ -82,6 +83,7 @@ class Config(Section):
     """One point of an experiment."""
 
     name: Text = Field("experiment", min_length=1, max_length=200)
+    notes: Text | None = Field(None, max_length=10_000)
     seed: Whole = Field(1, ge=0, lt=2**63)
     frames: Whole = Field(2000, ge=1, le=size_limits.FRAMES)
     link: LinkConfig = LinkConfig()
