@@ -7,6 +7,7 @@ from typing import Literal
 
 Estimator = Literal["ls", "lmmse"]
 Preamble = Literal["orthogonal", "water_filling"]
+BeamAntennas = Literal["reported", "all"]
 Beamformer = Literal[
     "optimal",
     "matched",
@@ -26,4 +27,4 @@ UNTRAINED: tuple[Beamformer, ...] = (*BLIND, "perfect")
 
 
 Scheme = Literal["constant", "lpa", "cpa", "lcpa", "joint"]
-Length = int | Literal["dynamic", "optimal"]
+Length = int | Literal["dynamic", "optimal", "best"]

@@ -61,10 +61,15 @@ class Link:
 
 @dataclass(frozen=True, eq=False)
 class GaussianChannel:
-    """h ~ CN(`mean` [m], `covariance` [m, m]), times a common phase that neither end knows."""
+    """h ~ CN(`mean` [m], `covariance` [m, m]), times a common phase that neither end knows.
+
+    From frame to frame, the scattered part x = h - mean follows x[t] = ρ·x[t-1] + √(1 - ρ²)·w[t],
+    with ρ = `memory` and an independent w of the same covariance.
+    """
 
     mean: Complex
     covariance: Complex
+    memory: float = 0.0
 
     @classmethod
     def rayleigh(cls, antennas: int, correlation: float = 0.0) -> "GaussianChannel":
@@ -95,5 +100,5 @@ class GaussianChannel:
 
     @cached_property
     def is_iid(self) -> bool:
-        """Whether this is the paper's uncorrelated Rayleigh channel, CN(0, I)."""
+        """Whether each frame has the paper's uncorrelated Rayleigh channel, CN(0, I)."""
         return not self.mean.any() and np.array_equal(self.covariance, np.eye(len(self.mean)))

@@ -119,8 +119,7 @@ def all_antenna_beam(estimate: Estimate, prior: Complex, noise: float) -> Beam:
     variances, modes = np.linalg.eigh(prior)
     variances = np.maximum(variances, 0)
     lmmse = (modes * (variances / (variances + noise))) @ modes.conj().T
-    covariance = noise * lmmse + lmmse @ full.covariance @ lmmse
-    posterior = Posterior(full.mean @ lmmse.T, covariance)
+    posterior = full.through(lmmse, noise * lmmse)
     return evaluate(optimal(posterior), posterior)
 
 

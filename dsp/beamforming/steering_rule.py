@@ -9,8 +9,8 @@ from dsp.beamforming import beamformers
 from dsp.beamforming.beamformers import Beam
 from dsp.estimation.estimators import PilotBlock
 from dsp.estimation.feedback import Estimate, strongest
-from dsp.estimation.posterior import Posterior, partial_posterior
-from dsp.method_names import UNTRAINED, Beamformer, Estimator, Preamble
+from dsp.estimation.posterior import Posterior, fill_unreported, partial_posterior
+from dsp.method_names import UNTRAINED, BeamAntennas, Beamformer, Estimator, Preamble
 from dsp.system_model import GaussianChannel, Link
 from dsp.waveform.preamble import orthogonal_pilots, water_filling_pilots
 
@@ -22,7 +22,7 @@ class Steering:
     """How the receiver turns pilots into an estimate, and the controller that into a beam.
 
     Both take the channel to follow `prior`, which need not be the true one. `feedback_dimension` is
-    q.
+    q, and `beam_antennas` says whether the optimal beam may use the antennas that were not reported.
     """
 
     link: Link
@@ -31,6 +31,7 @@ class Steering:
     estimator: Estimator = "ls"
     preamble: Preamble = "orthogonal"
     beamformer: Beamformer = "optimal"
+    beam_antennas: BeamAntennas = "reported"
     _pilot_blocks: dict[int, PilotBlock] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -46,6 +47,13 @@ class Steering:
             and self.feedback_dimension == self.link.antennas
             and self.beamformer in ("optimal", "matched")
         )
+
+    @property
+    def steers_unreported(self) -> bool:
+        """Whether antennas that were not reported get power. For R = I that never pays."""
+        partial = self.feedback_dimension < self.link.antennas
+        wanted = (self.beam_antennas, self.beamformer) == ("all", "optimal")
+        return wanted and partial and not self.prior.is_iid
 
     @property
     def fills_water(self) -> bool:
@@ -85,11 +93,14 @@ class Steering:
     def beam(self, estimate: Estimate, training_slots: int) -> Beam:
         """The controller's part: the beams [batch, m] for an `estimate` after k slots.
 
-        As in the paper, antennas that were not reported get no power. For R = I and the LS estimate
-        ĥ, the optimal beam has
+        As in the paper, antennas that were not reported get no power, unless this rule
+        `steers_unreported` ones. For R = I and the LS estimate ĥ, the optimal beam has
 
             η = s/(k + s) + (k/(k + s))²·‖ĥ‖²
         """
+        if self.steers_unreported:
+            whole = self._whole_posterior(estimate, training_slots)
+            return beamformers.evaluate(beamformers.optimal(whole), whole)
         coefficients, aim = estimate.coefficients, _FROM_ESTIMATE.get(self.beamformer)
         if self.prior.is_iid:
             # The posterior is a multiple of ĥ with white spread, so Lemma 2 gives the matched beam.
@@ -136,6 +147,18 @@ class Steering:
 
     def _lmmse_filter(self, training_slots: int) -> Complex:
         return self.pilot_block(training_slots).lmmse_filter(self.prior.second_moment)
+
+    def _whole_posterior(self, estimate: Estimate, training_slots: int) -> Posterior:
+        """The channel on all antennas, given the reported ones and that the others are weaker."""
+        block, prior = self.pilot_block(training_slots), self.prior.second_moment
+        lmmse = self._lmmse_filter(training_slots)
+        if self.estimator == "ls":
+            to_mean, reported = lmmse, block.estimate_covariance(prior)
+        else:
+            to_mean, reported = np.eye(len(prior), dtype=complex), lmmse @ prior
+        # The estimate's covariance is singular where water-filling left directions out.
+        full = fill_unreported(estimate, reported, 1e-9 * np.trace(reported).real)
+        return full.through(to_mean, block.error_covariance(prior))
 
     def _posterior(self, estimate: Estimate, training_slots: int) -> Posterior:
         block, prior = self.pilot_block(training_slots), self.prior.second_moment

@@ -18,6 +18,10 @@ class Posterior:
     mean: Complex
     covariance: Complex
 
+    def through(self, matrix: Complex, error: Complex) -> "Posterior":
+        """CN(Aμ, AΣAᴴ + E): the law of Ax + e, for A = `matrix` and e ~ CN(0, `error`), [m, m]."""
+        return Posterior(self.mean @ matrix.T, error + matrix @ self.covariance @ matrix.conj().T)
+
 
 def partial_posterior(
     coefficients: Complex, antennas: Index, prior: Complex, cross: Complex, reported: Complex

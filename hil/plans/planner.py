@@ -63,6 +63,7 @@ def make_plan(point: Point) -> Plan:
         training.estimator,
         training.preamble,
         config.beamformer,
+        training.beam_antennas,
     )
     assumed = TrainingModel(steering, prior)
     actual = assumed if channel is prior or channel.is_iid else TrainingModel(steering, channel)

@@ -1,5 +1,6 @@
 """The channel of each frame: drawn from a model, or replayed from a measured trace."""
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +10,8 @@ from dsp.streams import Stream, generator
 from dsp.system_model import GaussianChannel
 
 _BLOCK_COEFFICIENTS = 2**18
+_LEVELS = 40
+"""A channel with memory is defined for 2⁴⁰ blocks."""
 
 
 class ChannelSource(Protocol):
@@ -23,7 +26,10 @@ def block_length(antennas: int) -> int:
 
 
 class RandomChannel:
-    """Rayleigh or Rician fading, independent from frame to frame."""
+    """Rayleigh or Rician fading, with the model's memory from frame to frame.
+
+    A frame's channel depends on the seed and its number alone, and costs one block to reach.
+    """
 
     def __init__(self, model: GaussianChannel, seed: int) -> None:
         self._model, self._seed = model, seed
@@ -41,10 +47,54 @@ class RandomChannel:
         if self._latest is None or self._latest[0] != number:
             rng = generator(self._seed, Stream.CHANNEL, number)
             block = complex_normal(rng, (self._length, len(self._root)))
+            if self._model.memory:
+                block = self._with_memory(block, number)
             if not self._model.is_iid:
                 block = block @ self._root.T + self._model.mean.astype(np.complex64)
             self._latest = number, block
         return self._latest[1]
+
+    def _with_memory(self, fresh: Complex, number: int) -> Complex:
+        """x[t] = ρ·x[t-1] + √(1 - ρ²)·`fresh`[t], conditioned on the values at the block's ends."""
+        memory, length = self._model.memory, self._length
+        start, end = self._ends(number)
+        if memory == 1:
+            return np.tile(start.astype(np.complex64), (length, 1))
+        block = fresh * np.float32(math.sqrt(1 - memory**2))
+        block[0] += memory * start
+        # The recursion in whole arrays: each pass doubles the number of terms in every sum.
+        reach = 1
+        while reach < length and memory**reach > 1e-9:
+            block[reach:] += np.float32(memory**reach) * block[:-reach]
+            reach *= 2
+        decay = math.log(memory) * np.arange(1, length + 1)[:, None]
+        pull = np.exp(decay[-1] - decay) * np.expm1(2 * decay) / np.expm1(2 * decay[-1])
+        block += pull * (end - block[-1])
+        return block
+
+    def _ends(self, number: int) -> tuple[Complex, Complex]:
+        """x [m] in the last frame before block `number`, and in the last frame of it.
+
+        The process is drawn at the two ends of time, and then at the middle of ever shorter spans,
+        given their ends (Lévy's construction). So no earlier block is needed.
+        """
+        decay = math.log(self._model.memory) * self._length
+
+        def draw(block: int, variance: float) -> Complex:
+            rng = generator(self._seed, Stream.CHANNEL, block, 1, 1)
+            return complex_normal(rng, (len(self._root),)).astype(complex) * math.sqrt(variance)
+
+        low, span = 0, 2**_LEVELS
+        start = draw(low, 1)
+        end = math.exp(decay * span) * start + draw(span, -math.expm1(2 * decay * span))
+        while span := span // 2:
+            kept = math.exp(decay * span)
+            middle = kept / (1 + kept**2) * (start + end) + draw(low + span, math.tanh(-decay * span))
+            if number < low + span:
+                end = middle
+            else:
+                low, start = low + span, middle
+        return start, end
 
 
 class TraceChannel:

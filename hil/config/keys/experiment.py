@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
-from dsp.method_names import BLIND, UNTRAINED, Beamformer, Estimator, Length, Preamble, Scheme
+from dsp.method_names import BLIND, UNTRAINED, BeamAntennas, Beamformer, Estimator, Length, Preamble, Scheme
 from dsp.system_model import Link
 from hil.config import size_limits
 from hil.config.keys.bench import BenchConfig
@@ -21,7 +21,7 @@ from hil.config.keys.fields import (
 from hil.config.keys.files import ChannelConfig, HarvesterConfig
 
 _SLOT_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
-_length = word_or(("dynamic", "optimal"), _SLOT_COUNT.validate_python, "a number of slots")
+_length = word_or(("auto", "dynamic", "optimal", "best"), _SLOT_COUNT.validate_python, "a number of slots")
 
 
 class LinkConfig(Section):
@@ -44,12 +44,22 @@ class LinkConfig(Section):
 
 
 class TrainingConfig(Section):
-    length: Annotated[Length, PlainValidator(_length)] = "dynamic"
+    length: Annotated[Length | Literal["auto"], PlainValidator(_length)] = "dynamic"
     estimator: Choice[Estimator] = "ls"
     preamble: Choice[Preamble] = "orthogonal"
     feedback_dimension: Whole | None = Field(None, ge=1)
-    prior: Choice[Literal["known", "iid", "learned"]] = "known"
+    prior: Choice[Literal["known", "iid", "learned", "tracked"]] = "known"
     forgetting: Number | None = Field(None, gt=0, le=0.5)
+    beam_antennas: Choice[BeamAntennas] = "reported"
+
+    @property
+    def learns(self) -> bool:
+        """Whether the prior comes from earlier frames."""
+        return self.prior in ("learned", "tracked")
+
+    def papers_length(self, scheme: Scheme) -> Length:
+        """The paper's choice: dynamic, unless the scheme or the preamble needs a fixed length."""
+        return "optimal" if scheme == "cpa" or self.preamble == "water_filling" else "dynamic"
 
 
 def _switch(value: object) -> object:
@@ -105,6 +115,12 @@ class Config(Section):
     def feedback_dimension(self) -> int:
         return self.training.feedback_dimension or self.link.antennas
 
+    @property
+    def training_length(self) -> Length:
+        """`training.length`, with the paper's choice for `auto`. The plan may overrule that one."""
+        length = self.training.length
+        return self.training.papers_length(self.power.scheme) if length == "auto" else length
+
     @model_validator(mode="after")
     def _fits_link(self) -> Self:
         link, length = self.link, self.training.length
@@ -128,7 +144,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _policy_stands_alone(self) -> Self:
         own = (self.beamformer, self.power.scheme, self.training.preamble)
-        is_plain = own == ("optimal", "constant", "orthogonal") and self.training.prior != "learned"
+        is_plain = own == ("optimal", "constant", "orthogonal") and not self.training.learns
         if self.policy.file and not is_plain:
             raise KeyProblem(
                 "policy.file",
@@ -139,7 +155,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _has_meaning(self) -> Self:
-        scheme, dynamic = self.power.scheme, self.training.length == "dynamic"
+        scheme, dynamic = self.power.scheme, self.training_length == "dynamic"
         if scheme != "constant" and self.beamformer in BLIND:
             raise KeyProblem(
                 "power.scheme",
@@ -172,7 +188,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _can_learn(self) -> Self:
         training = self.training
-        if training.prior != "learned" or self.beamformer in UNTRAINED:
+        if not training.learns or self.beamformer in UNTRAINED:
             return self
         if self.beamformer != "optimal":
             raise KeyProblem(
@@ -183,7 +199,7 @@ class Config(Section):
         if training.preamble == "water_filling":
             raise KeyProblem(
                 "training.preamble",
-                "water_filling pilots would change with the learned prior, which the receiver "
+                "water_filling pilots would change with a prior that is learned, which the receiver "
                 "does not know. Use orthogonal, or training.prior: known",
             )
         if training.length == 0 or not self.link.dimensions.longest_training:
@@ -197,14 +213,15 @@ class Config(Section):
     @model_validator(mode="before")
     @classmethod
     def _default_length(cls, value: Any) -> Any:
-        """Choices that only work with a fixed length make the best fixed length the default."""
+        """An unset length is `auto`. It stays so only for the schemes whose plan may overrule it."""
         if not isinstance(value, dict):
             return value
         try:
-            power = PowerConfig.model_validate(value.get("power"))
+            scheme = PowerConfig.model_validate(value.get("power")).scheme
             training = TrainingConfig.model_validate(value.get("training"))
         except ValueError:
             return value
-        if power.scheme == "cpa" or training.preamble == "water_filling":
-            return value | {"training": {"length": "optimal"} | (value.get("training") or {})}
-        return value
+        if "length" in training.model_fields_set and training.length != "auto":
+            return value
+        length = "auto" if scheme in ("lpa", "cpa", "lcpa") else training.papers_length(scheme)
+        return value | {"training": dict(value.get("training") or {}) | {"length": length}}

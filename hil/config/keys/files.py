@@ -55,11 +55,12 @@ class ChannelConfig(Section):
     where: Where | None = None
     values: Choice[Literal["real", "db", "pairs", "halves"]] | None = None
     receiver_port: Whole | None = Field(None, ge=1)
+    memory: Number = Field(0.0, ge=0, le=1)
 
     def __repr_args__(self) -> Iterable[tuple[str | None, Any]]:
         """Stored runs name their channel by a digest of this, so unused keys must not show."""
-        shown = super().__repr_args__()
-        return [(key, value) for key, value in shown if value is not None or key not in _SELECTING]
+        unused = [*((key, None) for key in _SELECTING), ("memory", 0)]
+        return [pair for pair in super().__repr_args__() if pair not in unused]
 
     @model_validator(mode="before")
     @classmethod
