@@ -29,7 +29,7 @@ class SymbolSimulator:
         unit_power_w: float,
         seed: int,
     ) -> None:
-        self.policy, self._channels, self._seed = policy, channels, seed
+        self.policy, self.channels, self._seed = policy, channels, seed
         self._harvester, self._unit_power_w = harvester, unit_power_w
 
     def simulate(self, first: int, count: int) -> Totals:
@@ -41,7 +41,7 @@ class SymbolSimulator:
         counts = np.zeros(self.policy.rules.stopping.longest + 1, int)
         for first, size in self._spans(0, count):
             rng = generator(self._seed, Stream.ESTIMATE, first)
-            for slots, rows, _, _ in self._train(self._channels.frames(first, size), rng):
+            for slots, rows, _, _ in self._train(self.channels.frames(first, size), rng):
                 counts[slots] += len(rows)
         return counts
 
@@ -55,7 +55,7 @@ class SymbolSimulator:
             first += size
 
     def _block(self, first: int, count: int) -> Totals:
-        channels = self._channels.frames(first, count)
+        channels = self.channels.frames(first, count)
         if self.policy.adapts:
             return sum(map(self._frame, range(first, first + count), channels), Totals())
         rng, totals = generator(self._seed, Stream.ESTIMATE, first), Totals()

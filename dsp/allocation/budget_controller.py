@@ -4,58 +4,129 @@ Not in the paper. Energy is counted in budgets here: 1 is what a frame is to rad
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
-_FIRST_SPAN, _LAST_SPAN, _SPAN_GROWTH = 30.0, 400.0, 0.08
-"""A debt of `span` frames' budgets moves the price by a factor e. The span grows with every frame:
-the price is first found quickly, and then held steady, since a restless price wastes energy."""
+import numpy as np
 
-_LEAST_SLACK, _SLACK_SHARE = 25.0, 0.015
-"""The debt stays within so many frames' budgets, or this share of all the budget so far."""
+from dsp.arrays import Real
+from dsp.estimation.packing import packed, unpacked
 
-_REACH = 20.0
-"""The price stays within a factor e²⁰ of the planned one."""
+_LOG_FACTORS = 0.25 * np.sinh(np.linspace(-5, 5, 257))
+PRICE_FACTORS: Real = np.exp(_LOG_FACTORS)
+"""The prices that are considered, over the planned one: 1 % apart near it, and out to e^±18."""
+
+TOLERANCE = 0.014
+"""Once settled, the debt stays within this share of all the budget so far."""
+
+SETTLING_FRAMES = 2000
+"""A longer run has settled by this frame. The tolerance is then 28 budgets, or four frames at the
+default peak. With less room than that, chance alone would move the price."""
+
+_PLANNED_FRAMES, _REMEMBERED_FRAMES = 300, 4000
+"""The plan's share in the spending fades by a factor e in so many frames. The rest is the mean of
+the frames seen, of which the last so many are remembered."""
+
+_FRAME_VARIANCE = 12.0
+"""A debt of variance v per frame stays within ±B at the least cost if it is repaid over about
+B²/(2.5·v) frames. This stands for 2.5·v."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BudgetController:
-    """A proportional-integral controller that raises the price of energy when too much is spent.
+    """Sets the price at which the frames seen so far would have spent what may now be spent.
 
-    `debt` is Σ(radiated - 1) over the `frames` so far. The proportional part is debt/span, clipped
-    to ±1, where the span grows from 30 to 400 frames. `drift` is the integral part.
+    `planned` and `seen` [prices] are what a frame radiates on average at each of `PRICE_FACTORS`,
+    by the plan and in the frames so far. For a cut-off rule, the price is thus a quantile of the
+    scores. `debt` is Σ(radiated - 1) over the `frames` so far. It may run up while there is time to
+    repay it, so that strong stretches of the channel get the energy. From frame `settled_by` on, it
+    stays within the `TOLERANCE`. A `planned` of one entry stands for no budget, and leaves the
+    price alone.
     """
 
+    planned: Real
+    seen: Real
+    settled_by: int
     frames: int = 0
     debt: float = 0.0
-    drift: float = 0.0
+
+    @cached_property
+    def spending(self) -> Real:
+        """What a frame is expected to radiate at each price, [prices]."""
+        return self.seen + math.exp(-self.frames / _PLANNED_FRAMES) * (self.planned - self.seen)
+
+    @cached_property
+    def price_factor(self) -> float:
+        """The price now, divided by the planned price. It also repays the debt."""
+        return self._factor_for(self._target)
 
     @property
-    def price_factor(self) -> float:
-        """exp(drift + proportional part): the price now, divided by the planned price."""
-        return math.exp(self.drift + self._pressure)
+    def steady_factor(self) -> float:
+        """The `price_factor` that there would be without a debt."""
+        return self._factor_for(1.0)
+
+    def _factor_for(self, target: float) -> float:
+        spending = self.spending
+        # Beyond the prices at which spending changes, a further step would only mislead others.
+        margin = 1e-3 * min(spending[0] - spending[-1], 1)
+        if margin <= 0:
+            return 1.0
+        target = min(max(target, spending[-1] + margin), spending[0] - margin)
+        dear = int(np.argmax(spending <= target))
+        share = (spending[dear - 1] - target) / (spending[dear - 1] - spending[dear])
+        return math.exp((1 - share) * _LOG_FACTORS[dear - 1] + share * _LOG_FACTORS[dear])
+
+    def at_price(self, values: Real) -> float:
+        """`values` [prices], interpolated at the present price."""
+        return float(np.interp(math.log(self.price_factor), _LOG_FACTORS, values))
 
     @property
     def allowed(self) -> tuple[float, float]:
-        """1 - debt ∓ slack: the least and the most that the next frame should radiate, in budgets.
+        """The least and the most that the next frame should radiate, in budgets.
 
-        The slack is 25 budgets, or 1.5 % of all so far if that is more.
+        They keep the debt within the tolerance, plus half of what the frames until `settled_by`
+        could make up for at the highest or the lowest price.
         """
-        return 1 - self.debt - self._slack, 1 - self.debt + self._slack
+        left = max(self.settled_by - self.frames - 1, 0) / 2
+        credit = self._slack + left * max(self.spending[0] - 1, 0)
+        debt = self._slack + left * max(1 - self.spending[-1], 0)
+        return 1 - self.debt - credit, 1 - self.debt + debt
 
-    def after(self, radiated: float) -> "BudgetController":
-        """The controller after one more frame, which `radiated` so many budgets."""
-        drift = min(max(self.drift + self._pressure / self._span, -_REACH), _REACH)
-        return BudgetController(self.frames + 1, self.debt + radiated - 1, drift)
+    def after(self, radiated: float, spending: Real | float) -> "BudgetController":
+        """The controller after a frame that `radiated` so many budgets.
 
-    @property
-    def _span(self) -> float:
-        return min(_FIRST_SPAN + _SPAN_GROWTH * self.frames, _LAST_SPAN)
+        `spending` [prices] is what that frame would have radiated at each price.
+        """
+        frames, debt = self.frames + 1, self.debt + radiated - 1
+        seen = self.seen + (spending - self.seen) / min(frames, _REMEMBERED_FRAMES)
+        return BudgetController(self.planned, seen, self.settled_by, frames, debt)
+
+    def state(self) -> dict[str, Any]:
+        """`frames`, `debt` and `seen`, as JSON values."""
+        return {"frames": self.frames, "debt": self.debt, "seen": packed(self.seen)}
+
+    def restored(self, state: dict[str, Any]) -> "BudgetController":
+        """This new controller, gone on to `state`.
+
+        The first release stored no `seen`, but the logarithm of its price factor as `drift`.
+        The planned spending is then moved to that price.
+        """
+        if "seen" in state:
+            seen = unpacked(state["seen"])
+        elif len(self.planned) == 1:
+            seen = self.planned
+        else:
+            seen = np.interp(_LOG_FACTORS - state["drift"], _LOG_FACTORS, self.planned)
+        return replace(self, seen=seen, frames=state["frames"], debt=state["debt"])
 
     @property
     def _slack(self) -> float:
-        return max(_LEAST_SLACK, _SLACK_SHARE * self.frames)
+        return TOLERANCE * max(self.frames + 1, self.settled_by)
 
     @property
-    def _pressure(self) -> float:
-        # A long row of failed frames leaves a credit that says nothing about the price.
-        return min(max(self.debt / self._span, -1.0), 1.0)
+    def _target(self) -> float:
+        """1 - debt/(frames to repay it in): what a frame should now radiate on average."""
+        room = max(self._slack**2 - self.debt**2, 0) / _FRAME_VARIANCE
+        left = max(self.settled_by - self.frames, 0)
+        return 1 - self.debt / max(left + min(room, _REMEMBERED_FRAMES / 2), 1)

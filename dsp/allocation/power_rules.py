@@ -51,6 +51,21 @@ class CutoffRule:
         """The most that `harvest` gives for each unit received: 1, since it counts RF energy."""
         return 1.0
 
+    @property
+    def goes_by_length(self) -> bool:
+        """Whether all frames of one length get the same power, as under LPA."""
+        return self.length_scores is not None
+
+    def power_at(self, prices: Real, slots: Index, gain: Real, variance: Real) -> Real:
+        """The power [batch, prices] of frames at each of `prices`.
+
+        `slots`, the expected `gain` and its part that is `variance` are [batch, 1].
+        """
+        if self.length_scores is not None:
+            gain = self.length_scores.take(slots, mode="clip")
+        power: Real = self.peak * (gain > prices)
+        return power
+
     def at_price(self, price: float) -> Self:
         """The same rule with the cut-off λ = `price`. At zero, every frame gets the peak."""
         return replace(self, cutoff=price or None)
@@ -128,6 +143,15 @@ class CurveRule:
     def best_efficiency(self) -> float:
         """The most DC energy that the harvester gives for each unit of RF energy."""
         return self.curve.best_efficiency
+
+    @property
+    def goes_by_length(self) -> bool:
+        """Whether all frames of one length get the same power: no."""
+        return False
+
+    def power_at(self, prices: Real, slots: Index, gain: Real, variance: Real) -> Real:
+        """As `CutoffRule.power_at`."""
+        return self._power(gain, variance, prices)
 
     def at_price(self, price: float) -> Self:
         """The same rule, with every frame paying λ = `price`."""

@@ -1,6 +1,5 @@
 """A beam from meter readings alone, by varying one antenna's phase at a time. Not in the paper."""
 
-import cmath
 import math
 from dataclasses import dataclass, replace
 
@@ -8,71 +7,127 @@ import numpy as np
 
 from dsp.arrays import Complex
 
-_CIRCLE = (0.0, math.pi / 2, math.pi, -math.pi / 2)
-_NUDGE = math.radians(20)
-"""Turning one of m equal antennas this far loses at most 3 % of the power."""
-_NEARBY = (0.0, _NUDGE, -_NUDGE)
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_FIRST_READINGS = (6, 5, 4, 4)
+"""For the first antennas that join; later ones take three. The first swing the power so far that a
+rectifier distorts the sinusoid. For any m, all readings together are fewer than 4m."""
+_LEAST_NUDGE = math.radians(20)
+_NUDGE_LOSS = 0.015
+"""A nudge is as wide as loses this share of the power on equal antennas."""
 _LOST = 0.5
 """The search starts again when the reading falls to this share of its best."""
+_FLAT = 1e-3
+"""Readings that differ by less than this share show nothing."""
+_FEWEST_TRIALS, _MOST_TRIALS = 8, 64
 
 
 @dataclass(frozen=True)
 class PhaseSearch:
     """The state of the search: send `weights`, read the meter, and go on with `after`.
 
-    Received power is a + b·cos(φ - φ₀) in any one antenna's phase φ. Four readings r₀ to r₃, a
-    quarter turn apart, therefore put its top at arg(r₀ - r₂ + j(r₁ - r₃)) from the first.
+    Received power is a + b·cos(φ - φ₀) in any one antenna's phase φ. With n ≥ 3 readings rᵢ at
+    even steps φᵢ round the circle, its top is at arg Σ rᵢ·exp(jφᵢ). `step` gives the stage:
 
-    In the first round the antennas are switched on one by one, each aligned with those before it.
-    The second round, with all on, corrects what the harvester's curve distorted. That takes 8m - 4
-    readings. Later rounds try only 20° each way, to follow a drift.
+        1 to m - 1    the antennas join one by one, each aligned with those before it
+        from 2m       each phase in turn is nudged both ways, to follow a drift
+        0             the first two were under the harvester's threshold: all antennas send with
+                      scattered phases, until a reading stands out
+        m to 2m - 1   from there, each antenna is aligned with all the others
 
-    `phases` [m] are in radians, and `step` counts the antennas visited. `readings` are those taken
-    so far for the present antenna, and `best` is the highest at the centre of a later round.
+    `phases` [m] are in radians. `readings` are those taken so far in this step, and `best` is the
+    highest at the centre of a nudge. A beam that reads no more than `floor` has found nothing.
+    `trials` counts the scattered beams of earlier steps.
     """
 
     phases: tuple[float, ...]
     step: int = 1
     readings: tuple[float, ...] = ()
     best: float = 0.0
+    floor: float = 0.0
+    trials: int = 0
 
     def weights(self) -> Complex:
         """The weights w [m] to measure next: ‖w‖ = 1, with equal power on the antennas in use."""
-        phases = np.array(self.phases)
-        phases[self.step % len(phases)] += self._offsets[len(self.readings)]
-        on = np.arange(len(phases)) <= self.step
+        if self.step == 0:
+            phases, on = np.array(self._scattered(len(self.readings))), np.ones(len(self.phases))
+        else:
+            phases, on = np.array(self.phases), 1.0 * (np.arange(len(self.phases)) <= self.step)
+            phases[self.step % len(phases)] += self._offsets[len(self.readings)]
         return np.asarray(on * np.exp(1j * phases) / math.sqrt(on.sum()), complex)
 
     def after(self, reading: float) -> "PhaseSearch":
         """The search after the meter's `reading` of `weights`, in any linear unit of power."""
-        readings, best = (*self.readings, reading), self.best
-        if len(readings) < len(self._offsets):
-            return replace(self, readings=readings)
-        if self._offsets is _NEARBY:
-            if max(readings) <= _LOST * best:
-                return PhaseSearch(self.phases)
-            turn, best = _nudge(*readings), max(best, readings[0])
-        elif max(readings) <= 0:
-            turn = _GOLDEN_ANGLE  # under the harvester's sensitivity: try somewhere else
-        else:
-            turn = cmath.phase(complex(readings[0] - readings[2], readings[1] - readings[3]))
-        phases, antenna = list(self.phases), self.step % len(self.phases)
-        phases[antenna] = (phases[antenna] + turn) % math.tau
-        return PhaseSearch(tuple(phases), self.step + 1, (), best)
+        heard = replace(self, readings=(*self.readings, reading))
+        if self.step == 0:
+            return heard._after_trial()
+        if len(heard.readings) < len(self._offsets):
+            return heard
+        return heard._after_nudge() if self._follows else heard._after_circle()
+
+    @property
+    def _follows(self) -> bool:
+        return self.step >= 2 * len(self.phases)
 
     @property
     def _offsets(self) -> tuple[float, ...]:
-        return _CIRCLE if self.step < 2 * len(self.phases) else _NEARBY
+        antennas = len(self.phases)
+        if self._follows:
+            fall = _NUDGE_LOSS * antennas**2 / (2 * max(antennas - 1, 1))
+            nudge = max(math.acos(max(1 - fall, 0)), _LEAST_NUDGE)
+            return 0.0, nudge, -nudge
+        count = 4 if self.step >= antennas else (*_FIRST_READINGS, 3)[min(self.step - 1, 4)]
+        return tuple(math.tau * turn / count for turn in range(count))
 
+    def _after_circle(self) -> "PhaseSearch":
+        readings, antennas, floor = np.array(self.readings), len(self.phases), self.floor
+        wave = complex(readings @ np.exp(1j * np.array(self._offsets)))
+        is_flat = readings.max() <= 0 or np.ptp(readings) <= _FLAT * readings.max()
+        if self.step == 1 < antennas:
+            if is_flat:
+                return self._scattering()
+            # Anything but a clean sinusoid may be the noise of a meter at its floor.
+            is_clean = 2 * abs(wave / len(readings)) ** 2 > 0.98 * readings.var()
+            floor = 0.0 if is_clean else float(readings.mean())
+        turned = self._turned(0.0 if is_flat else float(np.angle(wave)))
+        step = 2 * antennas if turned.step == antennas else turned.step
+        return replace(turned, step=step, floor=floor)
 
-def _nudge(centre: float, ahead: float, behind: float) -> float:
-    """A turn towards the higher side, by the slope of log power, and of at most one nudge.
+    def _after_nudge(self) -> "PhaseSearch":
+        """A turn towards the higher side, by the slope of log power, and of at most one nudge.
 
-    The curvature may only shorten the turn, as it must on the cliff of a rectifier. Over so small
-    an angle, a low curvature is mostly the meter's noise.
-    """
-    level = max(centre, ahead, behind)
-    slope = (ahead - behind) / (2 * math.sin(_NUDGE) * level)
-    curvature = (2 * centre - ahead - behind) / (2 * (1 - math.cos(_NUDGE)) * level)
-    return min(max(slope / max(curvature, 1), -_NUDGE), _NUDGE)
+        The curvature may only shorten the turn, as it must on the cliff of a rectifier. Over so
+        small an angle, a low curvature is mostly the meter's noise.
+        """
+        (centre, ahead, behind), level, nudge = self.readings, max(self.readings), self._offsets[1]
+        if level <= _LOST * self.best and self.best > 2 * self.floor:
+            return PhaseSearch(self.phases, trials=self.trials)
+        if centre <= max(self.floor, 0):
+            return self._scattering()
+        slope = (ahead - behind) / (2 * math.sin(nudge) * level)
+        curvature = (2 * centre - ahead - behind) / (2 * (1 - math.cos(nudge)) * level)
+        turn = slope / max(curvature, min(4 / len(self.phases), 1))
+        return replace(self._turned(min(max(turn, -nudge), nudge)), best=max(self.best, centre))
+
+    def _after_trial(self) -> "PhaseSearch":
+        readings, count = np.array(self.readings), len(self.readings)
+        middle, top = float(np.median(readings)), readings.max()
+        differs = top > max(middle + _FLAT * abs(middle), 0)
+        stands_out = count >= _FEWEST_TRIALS and top - middle > 4 * (middle - readings.min())
+        if differs and (stands_out or count == _MOST_TRIALS):
+            phases = self._scattered(int(readings.argmax()))
+            return PhaseSearch(phases, len(phases), floor=middle, trials=self.trials + count)
+        return (
+            self if count < _MOST_TRIALS else PhaseSearch(self.phases, trials=self.trials + count)
+        )
+
+    def _scattering(self) -> "PhaseSearch":
+        return PhaseSearch(self.phases, 0, trials=self.trials)
+
+    def _scattered(self, trial: int) -> tuple[float, ...]:
+        """Phases that look random, and are the same in every run."""
+        rng = np.random.default_rng(self.trials + trial)
+        return tuple(rng.uniform(0, math.tau, len(self.phases)).tolist())
+
+    def _turned(self, turn: float) -> "PhaseSearch":
+        phases, antenna = list(self.phases), self.step % len(self.phases)
+        phases[antenna] = (phases[antenna] + turn) % math.tau
+        return replace(self, phases=tuple(phases), step=self.step + 1, readings=())

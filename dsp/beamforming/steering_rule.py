@@ -22,7 +22,8 @@ class Steering:
     """How the receiver turns pilots into an estimate, and the controller that into a beam.
 
     Both take the channel to follow `prior`, which need not be the true one. `feedback_dimension` is
-    q, and `beam_antennas` says whether the optimal beam may use the antennas that were not reported.
+    q, and `beam_antennas` says whether the optimal beam may use the antennas that were not
+    reported.
     """
 
     link: Link

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex, power_of
-from dsp.estimation.posterior import Posterior
+from dsp.estimation.feedback import Estimate
+from dsp.estimation.posterior import Posterior, fill_unreported
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,10 @@ class RunningCovariance:
         total = self.weight + weight
         scatter = self.scatter + weight**2 * float(power_of(surprise).sum())
         return RunningCovariance(self.mean + weight / total * surprise, total, scatter)
+
+    def hearing(self, estimate: Estimate, prior: Complex, noise: float) -> "RunningCovariance":
+        """`after` a frame's LS `estimate` as it was fed back, filled in by the `prior` R [m, m]."""
+        return self.after(fill_unreported(estimate, prior, noise), noise)
 
     def state(self) -> dict[str, Any]:
         """The fields as JSON values. The mean is [m, 2m]: real and imaginary parts in turn."""

@@ -6,8 +6,10 @@
     base                   `Policy`: the interface, and the same rules for every frame
     budget_policy          also holds the energy budget
     learned_prior_policy   also learns the prior, and picks lengths with `length_selector`
+    tracked_prior_policy   also carries the estimate along, and trains by `training_schedule`
     phase_search_policy    steers by meter readings alone
 
 A policy may remember earlier frames. It does no I/O, and draws nothing at random. For each frame:
-train by its `rules`, call `aim`, and then call `observe`, even if the frame failed.
+train by its `rules`, call `aim`, and then call `observe`, even if the frame failed. Time that
+passes between frames goes to `elapse`.
 """

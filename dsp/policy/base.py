@@ -23,7 +23,7 @@ class Policy:
         """The most slots that any frame's rules will ask for."""
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
-        """The beams [batch, m] and powers [batch], as `Rules.aim`. It changes no state."""
+        """The beams [batch, m] and powers [batch], as `Rules.aim`. `state` stays the same."""
         return self.rules.aim(trained)
 
     def observe(
@@ -37,6 +37,13 @@ class Policy:
 
         `slots` is None if the frame failed, `estimate` if none was fed back, and `dc_power_w` if no
         meter was read. `radiated` is in P0 times a symbol period, and includes training.
+        """
+
+    def elapse(self, frames: float) -> None:
+        """Take in time that passed without a frame of this policy, in `frames` of N slots.
+
+        That is a pause, another point's turn, or the time between two frames. Call it before
+        reading the next frame's `rules`. A frame that goes through `observe` is counted there.
         """
 
     def state(self) -> dict[str, Any]:

@@ -1,13 +1,12 @@
 """The policy that holds the energy budget from frame to frame. Not in the paper."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from dsp.allocation.budget_controller import BudgetController
-from dsp.allocation.power_rules import PowerRule
+from dsp.allocation.budget_controller import PRICE_FACTORS, BudgetController
+from dsp.allocation.power_rules import CutoffRule, PowerRule
 from dsp.arrays import Real
 from dsp.beamforming.beamformers import Beam
 from dsp.estimation.feedback import Estimate
@@ -24,21 +23,40 @@ class BudgetPolicy(Policy):
     """Moves the price of energy, so that the mean radiated energy meets the solution's budget.
 
     A frame's price is the planned one times `BudgetController.price_factor`. The power rule follows
-    it, and so does a joint stopping rule. Without a budget, the rules stay as planned.
+    it, and so does a joint stopping rule. The budget is met from frame `settled_by` on. A solution
+    without a budget keeps its rules.
     """
 
     adapts = True
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, settled_by: int) -> None:
         super().__init__(solution.rules)
-        self._solution, self._controller = solution, BudgetController()
+        spending = np.ones(1)
+        if solution.budget and solution.spending is not None:
+            spending = solution.spending / solution.budget
+        self._solution, self._planned = solution, BudgetController(spending, spending, settled_by)
+        self._controller = self._planned
+        self._powers: Real | None = None
+        """What the frame that was last aimed would have got at each price."""
         self.longest_training = max(self.longest_training, solution.horizon)
         self._revise()
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
-        """As `Rules.aim`, with the power held to what the budget controller allows."""
-        aimed, power = super().aim(trained)
-        return aimed, self._affordable(trained.slots, power)
+        """As `Rules.aim` for one frame, with the power held to what the controller allows."""
+        beam, slots, planned = self._beam(trained), trained.slots, self._solution.rules.power_rule
+        if self._solution.budget is None or not planned.price:
+            return beam, self._affordable(slots, planned.choose(slots, beam, trained.frames))
+        gain, variance = beam.expected_gain[:1, None], beam.variance[:1, None]
+        powers = planned.power_at(
+            planned.price * PRICE_FACTORS, np.array([[slots]]), gain, variance
+        )
+        self._powers = powers[0]
+        if isinstance(planned, CutoffRule):
+            # Frames whose scores the controller cannot tell apart share what is left, as in a plan.
+            power = np.array([self._controller.at_price(self._powers)])
+        else:
+            power = self.rules.power_rule.choose(slots, beam, trained.frames)
+        return beam, self._affordable(slots, power)
 
     def observe(
         self,
@@ -48,17 +66,24 @@ class BudgetPolicy(Policy):
         dc_power_w: float | None,
     ) -> None:
         """Count the energy `radiated` against the budget, and set the rules for the new price."""
-        budget = self._solution.budget
-        self._controller = self._controller.after(float(radiated) / budget if budget else 1.0)
+        budget, power, self._powers = self._solution.budget, self._powers, None
+        spent = float(radiated) / budget if budget else 1.0
+        spending: Real | float = spent  # a failed frame would have cost the same at any price
+        if budget and slots is not None and power is not None:
+            spending = (slots + self.rules.link.wpt_symbols(slots) * power) / budget
+        self._controller = self._controller.after(spent, spending)
         self._revise()
 
     def state(self) -> dict[str, Any]:
-        """The budget controller's `frames`, `debt` and `drift`."""
-        return asdict(self._controller)
+        """That of the budget controller."""
+        return self._controller.state()
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._controller = BudgetController(state["frames"], state["debt"], state["drift"])
+        self._controller = self._planned.restored(state)
         self._revise()
+
+    def _beam(self, trained: TrainedFrames) -> Beam:
+        return self.rules.beam(trained)
 
     def _revise(self) -> None:
         self.rules = Rules(self._solution.rules.steering, self._stopping(), self._power_rule())
@@ -71,7 +96,7 @@ class BudgetPolicy(Policy):
 
     def _stopping(self) -> StoppingRule:
         solution, planned = self._solution, self._solution.rules
-        rung = min(max(round(math.log(self._controller.price_factor) / _RUNG), -_RUNGS), _RUNGS)
+        rung = min(max(round(math.log(self._controller.steady_factor) / _RUNG), -_RUNGS), _RUNGS)
         if solution.stopping_at is None or rung == 0:
             return planned.stopping
         return solution.stopping_at(planned.power_rule.price * math.exp(rung * _RUNG))

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dsp.allocation.budget_controller import BudgetController
-from dsp.allocation.power_rules import CutoffRule
-from dsp.arrays import Real
+from dsp.allocation.power_rules import PowerRule
 from dsp.beamforming import beamformers
 from dsp.beamforming.beamformers import Beam, all_antenna_beam
 from dsp.estimation.feedback import Estimate
 from dsp.estimation.learned_prior import RunningCovariance
-from dsp.estimation.posterior import Posterior, fill_unreported
+from dsp.estimation.posterior import Posterior
 from dsp.method_names import Length
 from dsp.policy.budget_policy import BudgetPolicy
 from dsp.policy.length_selector import LengthSelector
@@ -32,11 +30,17 @@ class LearningSettings:
     """The settings of a learned prior. `forgetting` is the share of it that fades in each frame.
 
     `length` is the configured training length. Unless that is a number, `selector` chooses it.
+    The estimate is carried from frame to frame too if the prior `is_tracked`.
     """
 
     selector: LengthSelector
     length: Length
     forgetting: float
+    is_tracked: bool = False
+
+    def longest_training(self, planned: int) -> int:
+        """The most slots that a frame will ask for, if the plan's rules ask for `planned`."""
+        return planned if isinstance(self.length, int) else max(planned, self.selector.longest)
 
 
 class LearnedPriorPolicy(BudgetPolicy):
@@ -45,29 +49,25 @@ class LearnedPriorPolicy(BudgetPolicy):
     `rules.steering` keeps R = I, which is all that the receiver knows.
     """
 
-    def __init__(self, solution: Solution, learning: LearningSettings) -> None:
-        self._solution, self._learning, self._controller = solution, learning, BudgetController()
+    def __init__(self, solution: Solution, learning: LearningSettings, settled_by: int) -> None:
+        self._learning = learning
         self._covariance = RunningCovariance.empty(solution.rules.link.antennas)
         self._prior = self._covariance.prior()
-        self._length = self._iid_length = self._best_length()
-        super().__init__(solution)
-        if not isinstance(learning.length, int):
-            self.longest_training = max(self.longest_training, learning.selector.longest)
+        self._length = self._iid_length = self._best_length(solution.rules.power_rule)
+        super().__init__(solution, settled_by)
+        self.longest_training = learning.longest_training(self.longest_training)
 
-    def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
-        """Lemma 2's beam on all antennas under the learned R, and its power.
+    def _beam(self, trained: TrainedFrames) -> Beam:
+        """Lemma 2's beam on all antennas under the learned R.
 
         Without an estimate, the beam is along the top eigenvector of R.
         """
         frames, slots, estimate = trained.frames, trained.slots, trained.estimate
         if estimate is None:
             blind = Posterior(np.zeros((len(frames), len(self._prior)), complex), self._prior)
-            aimed = beamformers.evaluate(beamformers.optimal(blind), blind)
-        else:
-            estimate = self.rules.steering.least_squares(estimate, slots)
-            aimed = all_antenna_beam(estimate, self._prior, self.rules.link.slot_noise / slots)
-        power = self.rules.power_rule.choose(slots, aimed, frames)
-        return aimed, self._affordable(slots, power)
+            return beamformers.evaluate(beamformers.optimal(blind), blind)
+        estimate = self.rules.steering.least_squares(estimate, slots)
+        return all_antenna_beam(estimate, self._prior, self.rules.link.slot_noise / slots)
 
     def observe(
         self,
@@ -81,11 +81,10 @@ class LearnedPriorPolicy(BudgetPolicy):
         if slots and estimate is not None:
             noise = self.rules.link.slot_noise / slots
             estimate = self.rules.steering.least_squares(estimate, slots)
-            filled = fill_unreported(estimate, self._prior, noise)
-            self._covariance = self._covariance.after(filled, noise)
+            self._covariance = self._covariance.hearing(estimate, self._prior, noise)
         self._prior = self._covariance.prior()
         if (self._controller.frames + 1) % _REVIEW_FRAMES == 0:
-            self._length = self._best_length()
+            self._length = self._best_length(self._power_rule())
         super().observe(slots, estimate, radiated, dc_power_w)
 
     def state(self) -> dict[str, Any]:
@@ -97,12 +96,9 @@ class LearnedPriorPolicy(BudgetPolicy):
         self._prior = self._covariance.prior()
         super().restore(state)
 
-    def _best_length(self) -> int:
+    def _best_length(self, rule: PowerRule) -> int:
         if isinstance(self._learning.length, int):
             return self._learning.length
-        rule = self._power_rule()
-        if isinstance(rule, CutoffRule) and rule.length_scores is not None:
-            rule = CutoffRule()  # LPA cannot tell the frames of one length apart
         return self._learning.selector.best_length(self._prior, rule)
 
     def _stopping(self) -> StoppingRule:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from dsp.allocation.power_rules import PowerRule, surplus
+from dsp.allocation.power_rules import CutoffRule, PowerRule
 from dsp.arrays import Complex, complex_normal, matrix_root, squared_norm
 from dsp.beamforming.beamformers import Beam, all_antenna_beam
 from dsp.estimation.feedback import strongest
@@ -29,6 +29,7 @@ class LengthSelector:
 
     def __init__(self, link: Link, feedback_dimension: int, iid_slots: int) -> None:
         self._link, self._feedback_dimension = link, feedback_dimension
+        self.iid_slots = iid_slots
         audible = min(math.ceil(link.slot_noise), math.ceil(link.longest_training / 2))
         self.probe_slots = max(iid_slots, audible)
         lost = self.probe_slots + link.feedback_slots
@@ -53,20 +54,30 @@ class LengthSelector:
         The price λ and the surplus are those of `rule`. The mean is over 256 sampled frames, for
         zero and about a dozen other lengths.
         """
-        strongest_mode = np.linalg.eigvalsh(prior)[-1:]
-        blind = Beam(np.empty((1, 0), complex), np.zeros(1), strongest_mode)
-        values = {0: self._value(0, blind, rule)}
+        link, price = self._link, 0.0 if rule.goes_by_length else rule.price
+        values = {0: link.symbols * self.surplus(prior, math.inf, rule)}
         for slots in self._lengths:
-            noise = self._link.slot_noise / slots
-            least_squares = self._white @ matrix_root(prior + noise * np.eye(len(prior))).T
-            estimate = strongest(least_squares, self._feedback_dimension)
-            values[slots] = self._value(slots, all_antenna_beam(estimate, prior, noise), rule)
+            worth = self.surplus(prior, link.slot_noise / slots, rule)
+            values[slots] = link.wpt_symbols(slots) * worth - price * slots
             trained = list(values.values())[1:]
             if trained[-1] > 0 and len(trained) - np.argmax(trained) > 2:
                 break  # two steps past the top
         return max(values, key=values.__getitem__)
 
-    def _value(self, slots: int, beam: Beam, rule: PowerRule) -> float:
-        outcomes = Outcomes.of_beams(slots, beam, beam, 1 / len(beam.signal))
+    def surplus(self, prior: Complex, noise: float, rule: PowerRule) -> float:
+        """E[harvest - λp] in one WPT symbol, on a channel CN(0, `prior` [m, m]).
+
+        The LS estimate has the error variance `noise`, which is infinite without training.
+        """
+        if rule.goes_by_length:
+            rule = CutoffRule()  # LPA cannot tell the frames of one length apart
+        if math.isinf(noise):
+            beam = Beam(np.empty((1, 0), complex), np.zeros(1), np.linalg.eigvalsh(prior)[-1:])
+        else:
+            least_squares = self._white @ matrix_root(prior + noise * np.eye(len(prior))).T
+            beam = all_antenna_beam(
+                strongest(least_squares, self._feedback_dimension), prior, noise
+            )
+        outcomes = Outcomes.of_beams(0, beam, beam, 1 / len(beam.signal))
         power = rule.mean_power(outcomes)
-        return outcomes.mean(surplus(rule, self._link, outcomes, power)) - rule.price * slots
+        return outcomes.mean(rule.harvest(outcomes, power) - rule.price * power)

@@ -1,7 +1,7 @@
 """The policy that steers by meter readings alone. Not in the paper."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -47,5 +47,9 @@ class PhaseSearchPolicy(Policy):
         return asdict(search) | {"phases": list(search.phases), "readings": list(search.readings)}
 
     def restore(self, state: dict[str, Any]) -> None:
-        phases, readings = tuple(state["phases"]), tuple(state["readings"])
-        self._search = PhaseSearch(phases, state["step"], readings, state["best"])
+        search = PhaseSearch(
+            **state | {"phases": tuple(state["phases"]), "readings": tuple(state["readings"])}
+        )
+        # The first release tried other phases on an antenna that joins, so that one begins again.
+        is_stale = "floor" not in state and search.step < len(search.phases)
+        self._search = replace(search, readings=()) if is_stale else search

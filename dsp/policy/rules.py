@@ -65,13 +65,16 @@ class Rules:
 
         A frame sends √p·w times one scalar signal.
         """
+        beam = self.beam(trained)
+        return beam, self.power_rule.choose(trained.slots, beam, trained.frames)
+
+    def beam(self, trained: TrainedFrames) -> Beam:
+        """The frames' beams [batch, m] alone."""
         frames, slots, estimate, randomness, true_channels = trained
         if self.steering.beamformer == "perfect":
             if true_channels is None:
                 raise ValueError("the perfect beamformer needs a simulator's channels")
-            beam = perfect_beam(true_channels)
-        elif estimate is None or not self.steering.uses_estimate:
-            beam = self.steering.blind_beam(frames, randomness())
-        else:
-            beam = self.steering.beam(estimate, slots)
-        return beam, self.power_rule.choose(slots, beam, frames)
+            return perfect_beam(true_channels)
+        if estimate is None or not self.steering.uses_estimate:
+            return self.steering.blind_beam(frames, randomness())
+        return self.steering.beam(estimate, slots)

@@ -5,13 +5,18 @@ Power is in units of P0, and energy in P0 times a symbol period. k* is the best 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
+import numpy as np
+
+from dsp.allocation.budget_controller import PRICE_FACTORS
 from dsp.allocation.joint_rule import PricedStopping
 from dsp.allocation.power_rules import CutoffRule, PowerRule, allocate
+from dsp.arrays import Real
 from dsp.method_names import Length, Scheme
 from dsp.policy.rules import Rules
-from dsp.stopping.stopping_rule import StoppingRule
+from dsp.stopping.stop_distribution import Outcomes
+from dsp.stopping.stopping_rule import StoppingRule, fixed_thresholds
 from dsp.stopping.training_model import TrainingModel
 
 _CUT_SHORT = 2e-3
@@ -24,13 +29,14 @@ class Solution:
 
     There is no budget at constant power. Where stopping depends on the price of energy,
     `stopping_at` gives the rule for any other price. None of those trains for more than `horizon`
-    slots.
+    slots. `spending` is that of `planned_spending`, if the budget is to be held online.
     """
 
     rules: Rules
     budget: float | None = None
     stopping_at: Callable[[float], StoppingRule] | None = None
     horizon: int = 0
+    spending: Real | None = None
 
 
 def wpt_budget(model: TrainingModel) -> float:
@@ -54,6 +60,9 @@ def solve_separately(model: TrainingModel, length: Length, scheme: Scheme, peak:
         return Solution(Rules(model.steering, stopping, CutoffRule()))
     outcomes, budget = model.outcomes(stopping), wpt_budget(model)
     rule = allocate(scheme, model.link, outcomes, peak, budget)
+    if rule.price and model.refines:
+        outcomes = model.refined(stopping, rule.mean_power).outcomes
+        rule = allocate(scheme, model.link, outcomes, peak, budget)
     return Solution(Rules(model.steering, stopping, rule), budget + outcomes.mean(outcomes.slots))
 
 
@@ -66,57 +75,129 @@ class _Option:
     cut_short: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Judge:
+    """Compares stopping rules at one `budget`. `balance` gives the power rule for a WPT energy."""
+
+    model: TrainingModel
+    balance: Callable[[Outcomes, float], PowerRule]
+    budget: float
+
+    def option(self, stopping: StoppingRule, outcomes: Outcomes | None = None) -> _Option:
+        model = self.model
+        outcomes = outcomes or model.outcomes(stopping)
+        rule = self.balance(outcomes, self.budget - outcomes.mean(outcomes.slots))
+        cases, power = rule.split_by_power(outcomes)
+        return _Option(
+            Rules(model.steering, stopping, rule),
+            cases.mean(model.link.wpt_symbols(cases.slots) * rule.harvest(cases, power)),
+            outcomes.mean((outcomes.slots == stopping.longest).astype(float)),
+        )
+
+    def final(self, chosen: _Option) -> Rules:
+        """The chosen rules, priced anew: on the samples that chose them, they were also lucky."""
+        stopping, rule = chosen.rules.stopping, chosen.rules.power_rule
+        if not (rule.price and self.model.refines):
+            return chosen.rules
+        return self.option(stopping, self.model.refined(stopping, rule.mean_power).outcomes).rules
+
+
 def solve_jointly(model: TrainingModel, length: Length, rule: PowerRule, budget: float) -> Solution:
     """The rules that harvest most with E[k + m(N - k)·p] ≤ `budget`. Not in the paper.
 
     `rule` gives the peak and the harvester, and its price is found here. A dynamic length comes
     from `PricedStopping`, and is kept only if it beats the best fixed length at the same budget.
     """
-    link = model.link
-
-    def option(stopping: StoppingRule) -> _Option:
-        outcomes = model.outcomes(stopping)
-        balanced = rule.at_budget(link, outcomes, budget - outcomes.mean(outcomes.slots))
-        cases, power = balanced.split_by_power(outcomes)
-        return _Option(
-            Rules(model.steering, stopping, balanced),
-            cases.mean(link.wpt_symbols(cases.slots) * balanced.harvest(cases, power)),
-            outcomes.mean((outcomes.slots == stopping.longest).astype(float)),
-        )
+    link, judge = model.link, _Judge(model, partial(rule.at_budget, model.link), budget)
 
     @cache
     def fixed(slots: int) -> _Option:
-        return option(StoppingRule.fixed(slots))
+        return judge.option(StoppingRule.fixed(slots))
 
     if isinstance(length, int):
-        return Solution(fixed(length).rules, budget)
+        return Solution(judge.final(fixed(length)), budget)
     if not model.steering.uses_estimate or not link.longest_training:
-        return Solution(fixed(0).rules, budget)
-    typical = _climb(lambda k: fixed(k).harvest, model.best_trained_length, link.longest_training)
+        return Solution(judge.final(fixed(0)), budget)
+    typical = _climb(fixed, model.best_trained_length, link.longest_training)
     best_fixed = max(fixed(0), fixed(typical), key=lambda found: found.harvest)
-    if length == "optimal":
-        return Solution(best_fixed.rules, budget)
+    if length != "dynamic":
+        return Solution(judge.final(best_fixed), budget)
 
     horizon = link.horizon(typical)
     while True:
         priced = PricedStopping(link, model.stages(horizon, typical), horizon, rule)
         # The rule can jump at the price, so both sides are tried.
-        sides = [option(priced.at_price(price)) for price in sorted(set(priced.bracket(budget)))]
+        sides = [
+            judge.option(priced.at_price(price)) for price in sorted(set(priced.bracket(budget)))
+        ]
         best = max(sides, key=lambda found: found.harvest)
         reaches = best.rules.stopping.longest == horizon and best.cut_short > _CUT_SHORT
         if not (reaches and model.is_exact and horizon < link.longest_training):
             break
         horizon = min(2 * horizon, link.longest_training)
     if best.harvest <= best_fixed.harvest:
-        return Solution(best_fixed.rules, budget)
-    return Solution(best.rules, budget, priced.at_price, horizon)
+        return Solution(judge.final(best_fixed), budget)
+    return Solution(judge.final(best), budget, priced.at_price, horizon)
 
 
-def _climb(value: Callable[[int], float], start: int, longest: int) -> int:
-    """The length from 1 to `longest` at the local maximum of `value` that is uphill of `start`."""
+def solve_for_scheme(model: TrainingModel, scheme: Scheme, peak: float) -> Solution:
+    """The training that suits LPA, CPA or LCPA itself, at the `total_budget`. Not in the paper.
+
+    CPA gets its best fixed length. LCPA gets the joint rule for a linear harvester, whose power
+    rule is LCPA's. LPA sees only the length, so strong frames must stop before all others. It gets
+    the better of two such rules: LCPA's without giving up, cut off at the best slot; and a single
+    chance to stop, one slot before the rest, for as many frames as the budget can serve.
+    """
+    link, budget = model.link, total_budget(model)
+    length: Length = "best" if scheme == "cpa" else "dynamic"
+    if scheme != "lpa":
+        return solve_jointly(model, length, CutoffRule(peak), budget)
+    judge = _Judge(model, lambda cases, left: allocate(scheme, link, cases, peak, left), budget)
+    levels = solve_jointly(model.unrefined(), length, CutoffRule(peak), budget).rules.stopping
+
+    @cache
+    def cut_off(slots: int) -> _Option:
+        return judge.option(StoppingRule.of(np.append(levels.thresholds[:slots], 0)))
+
+    @cache
+    def one_chance(slots: int) -> _Option:
+        norms, outcomes = model.stages(slots, slots).at(slots)
+        order = np.argsort(-norms)
+        served = (budget - slots - 1) / (peak * link.wpt_symbols(slots))
+        thresholds = fixed_thresholds(slots + 1)
+        thresholds[slots] = np.interp(served, np.cumsum(outcomes.probability[order]), norms[order])
+        return judge.option(StoppingRule.of(thresholds))
+
+    options = [judge.option(StoppingRule.fixed(0))]
+    for family, longest in ((cut_off, levels.longest), (one_chance, link.longest_training - 1)):
+        if longest > 0:
+            start = min(max(levels.longest // 2, 1), longest)
+            options.append(family(_climb(family, start, longest)))
+    return Solution(judge.final(max(options, key=lambda found: found.harvest)), budget)
+
+
+def planned_spending(model: TrainingModel, rules: Rules) -> Real:
+    """E[k + m(N - k)·p], [prices], if the power rule's price were times each of `PRICE_FACTORS`.
+
+    The mean is over 512 frames that are spread evenly over the model's outcomes.
+    """
+    outcomes, rule = model.outcomes(rules.stopping), rules.power_rule
+    order = np.lexsort((outcomes.believed_gain, outcomes.slots))
+    places = np.searchsorted(np.cumsum(outcomes.probability[order]), (np.arange(512) + 0.5) / 512)
+    frames = order.take(places, mode="clip")[:, None]
+    slots, gain = outcomes.slots[frames], outcomes.believed_gain[frames]
+    prices = rule.price * PRICE_FACTORS
+    power = rule.power_at(prices, slots, gain, outcomes.believed_variance[frames])
+    spending: Real = np.mean(slots + model.link.wpt_symbols(slots) * power, axis=0)
+    return spending
+
+
+def _climb(option: Callable[[int], _Option], start: int, longest: int) -> int:
+    """The length from 1 to `longest` at the local maximum of the harvest that is uphill of
+    `start`."""
     best, step = start, max(start // 2, 1)
     while step:
         near = (best, max(best - step, 1), min(best + step, longest))
-        better = max(near, key=value)
+        better = max(near, key=lambda slots: option(slots).harvest)
         best, step = better, step // 2 if better == best else step
     return best

@@ -5,13 +5,23 @@ are the same on every call. Only the estimate is sampled: the channel given it i
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from dsp.arrays import Complex, Real, complex_normal, matrix_root, squared_norm
+from dsp.arrays import (
+    Complex,
+    Index,
+    Mask,
+    Real,
+    complex_normal,
+    matrix_root,
+    power_of,
+    squared_norm,
+)
 from dsp.beamforming.beamformers import Beam, evaluate, perfect_beam
 from dsp.beamforming.steering_rule import Steering
 from dsp.estimation.posterior import Posterior
@@ -20,14 +30,25 @@ from dsp.stopping.stopping_rule import StoppingRule, fixed_thresholds
 from dsp.system_model import GaussianChannel
 
 
+class Tilt(NamedTuple):
+    """Points are drawn from CN(`shift` [m], diag(`variance` [m])), and weighted back to CN(0,
+    I)."""
+
+    shift: Complex
+    variance: Real
+
+
 class MonteCarloTraining:
     """Sampled frames in which `steering` works on the true `channel`.
 
     There are 2¹¹ to 2¹⁵ frames, fewer for more antennas. Another `seed` gives independent ones.
+    Only `stops` takes account of a `tilt`.
     """
 
-    def __init__(self, steering: Steering, channel: GaussianChannel, seed: int = 0) -> None:
-        self._steering, self._channel, self._seed = steering, channel, seed
+    def __init__(
+        self, steering: Steering, channel: GaussianChannel, seed: int = 0, tilt: Tilt | None = None
+    ) -> None:
+        self._steering, self._channel, self._seed, self._tilt = steering, channel, seed, tilt
         # Gains scatter less with more antennas, and each point costs more.
         self._count = 2 ** int(np.clip(17 - np.ceil(np.log2(len(channel.mean))), 11, 15))
 
@@ -37,7 +58,7 @@ class MonteCarloTraining:
             return self._stop(training_slots, self._estimates(training_slots))
         channel = self._channel
         if self._steering.beamformer == "perfect":
-            known = perfect_beam(channel.mean + self._white @ matrix_root(channel.covariance).T)
+            known = perfect_beam(channel.mean + self.white @ matrix_root(channel.covariance).T)
             return self._outcomes(training_slots, known, known)
         frames = np.arange(self._count)
         beam = self._steering.blind_beam(frames, np.random.default_rng(self._seed))
@@ -47,12 +68,26 @@ class MonteCarloTraining:
 
     def stop_distribution(self, stopping: StoppingRule, typical_slots: int) -> Outcomes:
         """How training ends under `stopping`. It is most exact for lengths near `typical_slots`."""
-        parts, alive = [], np.ones(self._count, bool)
-        for slots, estimates in self._paths(stopping.longest, min(typical_slots, stopping.longest)):
-            stops = alive & stopping.stops(slots, squared_norm(estimates))
-            parts.append(self._stop(slots, estimates[stops]))
-            alive &= ~stops
-        return Outcomes.join(parts)
+        return Outcomes.join([part for _, part in self.stops(stopping, typical_slots)])
+
+    def stops(self, stopping: StoppingRule, typical_slots: int) -> Iterator[tuple[Index, Outcomes]]:
+        """For each length: the rows of `white` whose frames stop there, and their outcomes."""
+        rows, chances = np.arange(self._count), self._chances()
+        if stopping.is_fixed:
+            yield rows, replace(self.fixed(stopping.longest), probability=chances)
+            return
+        alive, anchor = np.ones(self._count, bool), min(typical_slots, stopping.longest)
+        # Dropping the frames that have stopped is quicker, but changes the draws of the others.
+        # The plain frames choose the rules, and stored runs rely on that choice.
+        for slots, estimates in self._paths(
+            stopping.longest, anchor, alive if self._tilt else None
+        ):
+            if len(estimates) < len(rows):
+                rows = rows[alive[rows]]
+            stops = alive[rows] & stopping.stops(slots, squared_norm(estimates))
+            done = rows[stops]
+            yield done, replace(self._stop(slots, estimates[stops]), probability=chances[done])
+            alive[done] = False
 
     def fit_stopping(self, typical_slots: int) -> StoppingRule:
         """A rule that trains for at least one slot, by backward induction on the sampled frames.
@@ -84,8 +119,8 @@ class MonteCarloTraining:
         return MonteCarloStages(states)
 
     @cached_property
-    def _white(self) -> Complex:
-        """Sobol points [count, m] that follow CN(0, I).
+    def white(self) -> Complex:
+        """Sobol points [count, m] that follow CN(0, I), or the tilted law.
 
         The norm has the first coordinate to itself, since gains and cut-offs depend on it most.
         """
@@ -98,26 +133,46 @@ class MonteCarloTraining:
         powers = -np.log(uniform[:, 1::2])
         powers *= norm / powers.sum(axis=1, keepdims=True)
         points: Complex = np.sqrt(powers) * np.exp(2j * np.pi * uniform[:, 2::2])
-        return points
+        tilt = self._tilt
+        return points if tilt is None else tilt.shift + np.sqrt(tilt.variance) * points
+
+    def _chances(self) -> Real:
+        """The probability [count] that each point stands for."""
+        if self._tilt is None:
+            return np.full(self._count, 1 / self._count)
+        shift, variance = self._tilt
+        ratios = power_of(self.white - shift) / variance - power_of(self.white)
+        chances: Real = special.softmax(ratios.sum(axis=1))
+        return chances
 
     def _estimates(self, slots: int) -> Complex:
         block, channel = self._steering.pilot_block(slots), self._channel
         root = matrix_root(block.estimate_covariance(channel.covariance))
-        return block.projector @ channel.mean + self._white @ root.T
+        return block.projector @ channel.mean + self.white @ root.T
 
     def _truth(self, slots: int, estimates: Complex) -> Posterior:
         block, channel = self._steering.pilot_block(slots), self._channel
         mean = (estimates - channel.mean) @ block.lmmse_filter(channel.covariance).T
         return Posterior(channel.mean + mean, block.error_covariance(channel.covariance))
 
-    def _paths(self, horizon: int, anchor: int) -> Iterator[tuple[int, Complex]]:
-        """The LS estimates after each slot. Those after slot `anchor` are the Sobol points."""
+    def _paths(
+        self, horizon: int, anchor: int, alive: Mask | None = None
+    ) -> Iterator[tuple[int, Complex]]:
+        """The LS estimates after each slot. Those after slot `anchor` are the Sobol points.
+
+        Frames that the caller takes out of `alive` [count] are left out from then on.
+        """
         rng, noise = np.random.default_rng(self._seed), self._steering.link.slot_noise
         anchored = self._estimates(anchor)
         truth, shape = self._truth(anchor, anchored), anchored.shape
         channels = truth.mean + complex_normal(rng, shape) @ matrix_root(truth.covariance).T
-        total = np.zeros_like(anchored)
+        total, rows = np.zeros_like(anchored), np.arange(self._count)
         for slots in range(1, horizon + 1):
+            if alive is not None and not (kept := alive[rows]).all():
+                rows, total, anchored, channels = (
+                    a[kept] for a in (rows, total, anchored, channels)
+                )
+                shape = total.shape
             if slots <= anchor:  # a Brownian bridge, which arrives at the anchor
                 left = anchor - slots + 1
                 total += (anchor * anchored - total) / left

@@ -1,11 +1,15 @@
 """What training achieves on a channel: by a closed form, on the Markov chain, or by sampling."""
 
+from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 
+from dsp.arrays import Real
 from dsp.beamforming.steering_rule import Steering
 from dsp.method_names import BLIND, Length
 from dsp.stopping import fixed_length
 from dsp.stopping.bellman import Stages, bellman_rule
+from dsp.stopping.importance_sampling import Sampled, precise_outcomes
 from dsp.stopping.markov_chain import EstimateChain
 from dsp.stopping.monte_carlo import MonteCarloTraining
 from dsp.stopping.stop_distribution import Outcomes
@@ -20,11 +24,13 @@ class TrainingModel:
     which needs no sampling. Energy is that received in a frame, in P0 times a symbol period.
     """
 
-    def __init__(self, steering: Steering, channel: GaussianChannel) -> None:
+    def __init__(self, steering: Steering, channel: GaussianChannel, refines: bool = True) -> None:
         self.steering, self.link, self._channel = steering, steering.link, channel
         self.is_exact = steering.is_textbook and channel.is_iid
         self._monte_carlo = MonteCarloTraining(steering, channel)
         self._energies: dict[int, float] = {}
+        self.refines = refines and not self.is_exact
+        self._refined: dict[StoppingRule, Sampled] = {}
 
     def outcomes(self, stopping: StoppingRule) -> Outcomes:
         """The distribution of the length and the gain with which training ends under `stopping`."""
@@ -33,6 +39,28 @@ class TrainingModel:
         if stopping.is_fixed:
             return self._monte_carlo.fixed(stopping.longest)
         return self._monte_carlo.stop_distribution(stopping, self.best_trained_length)
+
+    def refined(self, stopping: StoppingRule, power: Callable[[Outcomes], Real]) -> Sampled:
+        """`outcomes`, precise enough to price and predict a rule that sends about `power` [points].
+
+        They are sampled once for each stopping rule. Unless the model `refines`, they are the plain
+        ones, as in the first release.
+        """
+        varies = stopping.longest or self.steering.beamformer == "perfect"
+        if not (self.refines and varies):
+            return Sampled(self.outcomes(stopping), 0.0)
+        if stopping not in self._refined:
+            typical = stopping.longest if stopping.is_fixed else self.best_trained_length
+            self._refined[stopping] = precise_outcomes(
+                self.steering, self._channel, stopping, typical, power
+            )
+        return self._refined[stopping]
+
+    def unrefined(self) -> "TrainingModel":
+        """The same model, for rules that are only a step on the way and need no precise price."""
+        rough = copy(self)
+        rough.refines = False
+        return rough
 
     def stages(self, horizon: int, typical_slots: int) -> Stages:
         """The states after 1 to `horizon` slots, on which to fit a stopping rule.
@@ -77,13 +105,14 @@ class TrainingModel:
     def stopping(self, length: Length) -> StoppingRule:
         """The stopping rule for `length`, at constant power.
 
-        A number is a fixed length, and "optimal" is the best fixed length. "dynamic" is Theorem 1's
-        rule where that holds. Elsewhere it is a fitted rule, if that beats the best fixed length.
+        A number is a fixed length, and "optimal" or "best" is the best one. "dynamic" is Theorem
+        1's rule where that holds. Elsewhere it is a fitted rule, if that beats the best fixed
+        length.
         """
         if isinstance(length, int):
             return StoppingRule.fixed(length)
         best_fixed = StoppingRule.fixed(self.best_fixed_length)
-        if length == "optimal" or not self.steering.uses_estimate or not self.link.longest_training:
+        if length != "dynamic" or not self.steering.uses_estimate or not self.link.longest_training:
             return best_fixed
         if self.is_exact:
             return bellman_rule(self._chain)

@@ -45,6 +45,8 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "no_beamforming_energy": link.symbols,
         "predicted_gain_db": to_db(prediction.energy / link.symbols),
         "approximate": plan.approximate,
+        "prediction_applies": plan.prediction_applies,
+        "training_length": plan.length,
         "adapts": plan.adapts,
         "length_probability": prediction.length_probability.tolist(),
         "power": {
@@ -65,7 +67,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "channel_stream": _channel_stream(plan),
         "notes": plan.notes,
     }
-    if plan.point.config.training.length == "dynamic":
+    if plan.point.config.training_length == "dynamic":
         levels = rules.stopping.written_thresholds
         unreached = [0.0] * (link.slots - len(levels))
         document["thresholds"] = levels + unreached

@@ -2,7 +2,7 @@
 
 from dsp.allocation.harvesters import TableHarvester
 from dsp.allocation.power_rules import CurveRule
-from dsp.policy.rules import Rules
+from dsp.stopping.importance_sampling import TARGET_ERROR
 from dsp.units import to_db, watts_to_dbm
 from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM
 from dsp.waveform.synchroniser import LARGEST_OFFSET
@@ -19,6 +19,7 @@ _TABLE_KEYS = (
 )
 _USED_BY = {
     "channel.correlation": ("channel.model", ("rayleigh", "rician")),
+    "channel.memory": ("channel.model", ("rayleigh", "rician")),
     "channel.k_factor": ("channel.model", ("rician",)),
     "channel.angle_deg": ("channel.model", ("rician",)),
     **{f"channel.{key}": ("channel.model", ("trace",)) for key in _TRACE_KEYS.split()},
@@ -26,7 +27,8 @@ _USED_BY = {
     "harvester.sensitivity_dbm": ("harvester.model", ("threshold",)),
     "harvester.max_output_w": ("harvester.model", ("logistic",)),
     **{f"harvester.{key}": ("harvester.model", ("table",)) for key in _TABLE_KEYS.split()},
-    "training.forgetting": ("training.prior", ("learned",)),
+    "training.forgetting": ("training.prior", ("learned", "tracked")),
+    "training.beam_antennas": ("beamformer", ("optimal",)),
     "power.tracking": ("power.scheme", ("lpa", "cpa", "lcpa", "joint")),
     "bench.impairments": ("bench.backend", ("loopback", "emulator")),
     "bench.faults": ("bench.backend", ("loopback", "emulator")),
@@ -39,9 +41,15 @@ _USED_BY = {
 """Keys that only count with certain values of another key."""
 
 
-def plan_notes(point: Point, rules: Rules, approximate: bool) -> list[str]:
-    config, found = point.config, []
-    if approximate:
+def plan_notes(plan: Plan) -> list[str]:
+    point, rules = plan.point, plan.rules
+    config, found = point.config, _allocation(plan)
+    if (error := plan.prediction.sampling_error) > 2 * TARGET_ERROR:
+        found.append(
+            f"The prediction and the price are sampled. Energy and the budget hold only to "
+            f"{200 * error:.1f} % (95 % interval)"
+        )
+    if plan.approximate:
         found.append(
             "The dynamic rule is approximate: the paper has none for this prior, feedback or beam. "
             "Its thresholds are fitted, and kept only if they beat the best fixed length"
@@ -58,19 +66,79 @@ def plan_notes(point: Point, rules: Rules, approximate: bool) -> list[str]:
             if isinstance(rules.power_rule, CurveRule)
             else "power.peak is too low to spend the budget, so every frame gets the peak"
         )
-    return found + _adaptation(config, rules) + _unused_keys(point) + _beyond_receiver(config)
+    return found + _adaptation(plan) + _unused_keys(point) + _beyond_receiver(config)
 
 
-def _adaptation(config: Config, rules: Rules) -> list[str]:
+def has_closed_form(config: Config) -> bool:
+    """Whether a tracked prior has a prediction that takes its memory into account."""
+    channel = config.channel
+    return (
+        (config.training.prior, config.power.scheme) == ("tracked", "constant")
+        and (channel.model, channel.correlation) == ("rayleigh", 0)
+        and config.feedback_dimension == config.link.antennas
+    )
+
+
+def _allocation(plan: Plan) -> list[str]:
+    """Whether the paper's scheme has no estimate to go by, or was given one by the plan."""
+    config, stopping = plan.point.config, plan.rules.stopping
+    scheme = config.power.scheme
+    if scheme not in ("lpa", "cpa", "lcpa") or not plan.rules.steering.uses_estimate:
+        return []
+    if not (stopping.longest or plan.learning):
+        can_help = plan.length != "best" and plan.link.longest_training
+        advice = "Use training.length: best" if scheme == "cpa" else "Leave training.length unset"
+        return [
+            f"Warning: {scheme} does nothing here. No frame trains, so all get the same power, as "
+            f"with power.scheme: constant. {advice if can_help else 'No training length pays'}"
+        ]
+    if plan.length == config.training_length or not stopping.longest:
+        return []
+    slots = f"{plan.prediction.mean_slots:.3g} slots" + " on average" * (not stopping.is_fixed)
+    return [
+        f"The paper's training length is 0 here, at which {scheme} would equal constant power. "
+        f"So it trains as is best for it at the same radiated energy: {slots}"
+        + ". That makes it the joint rule for a linear harvester"
+        * (scheme == "lcpa")
+    ]
+
+
+def _tracking(plan: Plan) -> str:
+    if not has_closed_form(plan.point.config):
+        return (
+            "A tracked prior cannot be predicted here: its closed form needs uncorrelated Rayleigh "
+            "fading, full feedback and constant power. The prediction is for no memory and R = I"
+        )
+    told = (
+        "The prediction is for a settled Kalman filter that is told channel.memory and keeps the "
+        "common phase. The tracked prior has to learn how the channel moves"
+    )
+    lost = ", and gives up a few percent more where the radios lose that phase"
+    return told + lost * (plan.bench.backend != "symbol")
+
+
+def _adaptation(plan: Plan) -> list[str]:
+    config, rules = plan.point.config, plan.rules
     training, found = config.training, []
+    if training.beam_antennas == "all" and config.beamformer == "optimal":
+        if config.feedback_dimension == config.link.antennas:
+            found.append("training.beam_antennas has no effect under full feedback")
+        elif not (rules.steering.steers_unreported or plan.learning):
+            found.append("training.beam_antennas has no effect with the prior R = I")
+    elif plan.learning and config.feedback_dimension < config.link.antennas:
+        found.append(
+            f"A {training.prior} prior steers all antennas. To compare it with a known one, give "
+            "that training.beam_antennas: all"
+        )
     if config.policy.file:
         found.append("The prediction is for the optimal beam at P0, not for the policy's own")
-    if training.prior == "learned":
-        found.append(
-            "The prediction is for the prior that learning starts from, R = I"
-            if rules.steering.uses_estimate
-            else f"training.prior has no effect with beamformer: {config.beamformer}"
-        )
+    if plan.learning:
+        learned = "The prediction is for the prior that learning starts from, R = I"
+        found.append(_tracking(plan) if plan.learning.is_tracked else learned)
+    elif training.learns and rules.steering.uses_estimate:
+        found.append("training.prior has no effect with one antenna at constant power")
+    elif training.learns:
+        found.append(f"training.prior has no effect with beamformer: {config.beamformer}")
     if config.beamformer == "phase_search":
         found.append(
             "The prediction is for no beam. Phase search gains only on a channel that holds still "

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+from dsp.allocation.budget_controller import SETTLING_FRAMES
 from dsp.allocation.harvesters import Harvester
+from dsp.method_names import Length
 from dsp.policy.base import Policy
 from dsp.policy.budget_policy import BudgetPolicy
 from dsp.policy.learned_prior_policy import LearnedPriorPolicy, LearningSettings
@@ -10,14 +12,18 @@ from dsp.policy.phase_search_policy import PhaseSearchPolicy
 from dsp.policy.prediction import Prediction
 from dsp.policy.rules import Rules
 from dsp.policy.solver import Solution
+from dsp.policy.tracked_prior_policy import TrackedPriorPolicy
 from dsp.system_model import GaussianChannel, Link
 from dsp.units import dbm_to_watts
 from dsp.waveform.iq_signals import Layout
 from hil.config.inputs.calibration import Calibration
 from hil.config.keys.bench import BenchConfig
-from hil.config.keys.experiment import CampaignConfig
+from hil.config.keys.experiment import CampaignConfig, Config
 from hil.config.points import Point
 from hil.plans.custom_policy import CustomPolicy
+
+FIRST_PRECISION_CHECK = 200
+"""`campaign.precision` can end a point from this frame on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +34,9 @@ class Plan:
     to locate an error or to store the configuration. `channel` is the model that the prediction is
     for. `layout` is None where no training waveform is sent. `notes` are what the user should know.
     The plan `adapts` if a frame depends on those before it: because it `tracks` the budget, has
-    `learning` for its prior, or searches phases.
+    `learning` for its prior, or searches phases. `prediction_applies` unless the prediction is for
+    another rule than the one that runs. `length` is the training length in force: the configured
+    one, or "best" where the plan overruled an unset one.
     """
 
     point: Point
@@ -41,12 +49,16 @@ class Plan:
     adapts: bool
     tracks: bool
     learning: LearningSettings | None
+    prediction_applies: bool
+    length: Length
 
     def start(self) -> Policy:
         """A policy that has seen no frame yet."""
         if self.point.policy:
             return CustomPolicy(self.rules, self.point.policy, self.peak_power)
-        return start_policy(self.solution, self.tracks, self.learning)
+        return start_policy(
+            self.solution, self.tracks, self.learning, settled_by(self.point.config)
+        )
 
     @property
     def peak_power(self) -> float:
@@ -100,10 +112,19 @@ class Plan:
         return dbm_to_watts(self.point.config.link.received_power_dbm)
 
 
-def start_policy(solution: Solution, tracks: bool, learning: LearningSettings | None) -> Policy:
-    """A new policy for `solution`. It meets the budget online if it `tracks`."""
+def settled_by(config: Config) -> int:
+    """The frame from which on a tracked budget is met. No point ends before it."""
+    soonest = FIRST_PRECISION_CHECK if config.campaign.precision else SETTLING_FRAMES
+    return min(config.frames, soonest)
+
+
+def start_policy(
+    solution: Solution, tracks: bool, learning: LearningSettings | None, settled: int
+) -> Policy:
+    """A new policy for `solution`. If it `tracks`, it meets the budget from frame `settled` on."""
     if solution.rules.steering.beamformer == "phase_search":
         return PhaseSearchPolicy(solution.rules)
     if learning:
-        return LearnedPriorPolicy(solution if tracks else replace(solution, budget=None), learning)
-    return BudgetPolicy(solution) if tracks else Policy(solution.rules)
+        kind = TrackedPriorPolicy if learning.is_tracked else LearnedPriorPolicy
+        return kind(solution if tracks else replace(solution, budget=None), learning, settled)
+    return BudgetPolicy(solution, settled) if tracks else Policy(solution.rules)

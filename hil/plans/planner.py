@@ -1,16 +1,25 @@
 """From a point's configuration to its plan."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from dsp.allocation.harvesters import Harvester, LinearHarvester
+from dsp.allocation.harvesters import LinearHarvester
 from dsp.allocation.mean_curve import MeanCurve
 from dsp.allocation.power_rules import CurveRule, CutoffRule
 from dsp.beamforming.steering_rule import Steering
+from dsp.method_names import Length
 from dsp.policy.learned_prior_policy import LearningSettings
 from dsp.policy.length_selector import LengthSelector
-from dsp.policy.prediction import predict
+from dsp.policy.prediction import Prediction, predict, predict_tracking
 from dsp.policy.rules import Rules
-from dsp.policy.solver import Solution, solve_jointly, solve_separately, total_budget
+from dsp.policy.solver import (
+    Solution,
+    planned_spending,
+    solve_for_scheme,
+    solve_jointly,
+    solve_separately,
+    total_budget,
+)
 from dsp.stopping.training_model import TrainingModel
 from dsp.system_model import GaussianChannel
 from dsp.units import dbm_to_watts
@@ -20,28 +29,34 @@ from hil.config.points import Experiment, Point
 from hil.plans.bench_checks import check_bench
 from hil.plans.custom_policy import with_custom_stopping
 from hil.plans.layout import waveform_layout
-from hil.plans.notes import plan_notes, radio_notes, table_notes
-from hil.plans.plan import Plan, start_policy
+from hil.plans.notes import has_closed_form, plan_notes, radio_notes, table_notes
+from hil.plans.plan import Plan, settled_by, start_policy
+from hil.plans.stored import StoredConfig, is_first_release
 
 _STRONGEST_FADE = 50
 """A harvester's response is tabulated for gains up to this many times the mean of ‖h‖²."""
 
 
-def plan_experiment(experiment: Experiment) -> list[Plan]:
-    """The plan of each point, checked against its bench."""
+def plan_experiment(experiment: Experiment, stored: Sequence[StoredConfig] = ()) -> list[Plan]:
+    """The plan of each point, checked against its bench.
+
+    A run that goes on passes the configurations that it `stored`, and keeps its prices.
+    """
+    refines = not any(map(is_first_release, stored))
     shared: dict[str, Plan] = {}
     plans = []
     for point in experiment.points:
         # Repeats and seeds differ in nothing that is planned.
         key = point.config.model_dump_json(exclude={"name", "notes", "seed", "frames", "campaign"})
-        shared[key] = replace(shared[key], point=point) if key in shared else checked_plan(point)
+        known = shared.get(key)
+        shared[key] = replace(known, point=point) if known else checked_plan(point, refines)
         plans.append(shared[key])
     return plans
 
 
-def checked_plan(point: Point) -> Plan:
+def checked_plan(point: Point, refines: bool = True) -> Plan:
     """The plan of a point, for the end that transmits."""
-    plan = make_plan(point)
+    plan = make_plan(point, refines)
     notes = plan.notes + table_notes(plan)
     if plan.bench.has_radios:
         check_bench(plan)
@@ -49,11 +64,13 @@ def checked_plan(point: Point) -> Plan:
     return replace(plan, notes=notes)
 
 
-def make_plan(point: Point) -> Plan:
-    """The rules and the prediction alone, as a receiver or a replay needs them."""
+def make_plan(point: Point, refines: bool = True) -> Plan:
+    """The rules and the prediction alone, as a receiver or a replay needs them.
+
+    `refines` is that of `TrainingModel`.
+    """
     config, training = point.config, point.config.training
     link = config.link.dimensions
-    harvester = point.harvester
     channel = _channel_model(config)
     prior = channel if training.prior == "known" else GaussianChannel.rayleigh(link.antennas)
     steering = Steering(
@@ -65,37 +82,67 @@ def make_plan(point: Point) -> Plan:
         config.beamformer,
         training.beam_antennas,
     )
-    assumed = TrainingModel(steering, prior)
-    actual = assumed if channel is prior or channel.is_iid else TrainingModel(steering, channel)
-    solution, learning = _solution(point, assumed, harvester), _learning(config, assumed)
-    solution = _customised(point, solution)
+    assumed = actual = TrainingModel(steering, prior, refines)
+    if not (channel is prior or channel.is_iid):
+        actual = TrainingModel(steering, channel, refines)
+    length, learning = _length(config, assumed), _learning(config, assumed)
+    solution = _customised(point, _solution(point, assumed, length))
     tracks = _tracks(config, learning is None and actual is assumed)
-    if not tracks:
+    if tracks:
+        solution = replace(solution, spending=planned_spending(assumed, solution.rules))
+    else:
         # The solver for other prices holds many megabytes, and a sweep keeps all its plans.
         solution = replace(solution, stopping_at=None, horizon=0)
-    policy = start_policy(solution, tracks, learning)
+    policy = start_policy(solution, tracks, learning, settled_by(config))
     layout = waveform_layout(point, policy.longest_training, channel)
     unit_power_w = dbm_to_watts(config.link.received_power_dbm)
     repriced = solution.budget if tracks and actual is not assumed else None
-    prediction = predict(solution.rules, actual, harvester, unit_power_w, repriced)
-    approximate = training.length == "dynamic" and steering.uses_estimate and not assumed.is_exact
-    return Plan(
+    prediction = predict(solution.rules, actual, point.harvester, unit_power_w, repriced)
+    if learning and has_closed_form(config):
+        prediction = _with_memory(point, prediction, unit_power_w)
+    fitted = config.training_length == "dynamic" and steering.uses_estimate
+    plan = Plan(
         point=point,
         solution=solution,
         channel=channel,
         layout=layout,
         prediction=prediction,
-        approximate=approximate,
-        notes=[*point.notes, *plan_notes(point, solution.rules, approximate)],
+        approximate=fitted and not assumed.is_exact,
+        notes=[],
         adapts=policy.adapts,
         tracks=tracks,
         learning=learning,
+        prediction_applies=not (point.policy or learning or config.beamformer == "phase_search"),
+        length=length,
     )
+    return replace(plan, notes=[*point.notes, *plan_notes(plan)])
 
 
-def _solution(point: Point, model: TrainingModel, harvester: Harvester) -> Solution:
-    config, power = point.config, point.config.power
-    length = 0 if config.beamformer == "phase_search" else config.training.length
+def _length(config: Config, model: TrainingModel) -> Length:
+    """The length in force. Without training a scheme could not tell frames apart."""
+    can_train = model.steering.uses_estimate and model.link.longest_training
+    is_open = config.training.length == "auto" and can_train and not model.best_fixed_length
+    if is_open and not model.stopping(config.training_length).longest:
+        return "best"
+    return config.training_length
+
+
+def _with_memory(point: Point, without: Prediction, unit_power_w: float) -> Prediction:
+    """The closed form for a tracked channel, unless the rule planned `without` memory beats it."""
+    config = point.config
+    slots = config.training.length if isinstance(config.training.length, int) else None
+    settled = predict_tracking(
+        config.link.dimensions, config.channel.memory, slots, point.harvester, unit_power_w
+    )
+    return max(without, settled, key=lambda prediction: prediction.energy)
+
+
+def _solution(point: Point, model: TrainingModel, length: Length) -> Solution:
+    config, power, harvester = point.config, point.config.power, point.harvester
+    if config.beamformer == "phase_search":
+        length = 0
+    if length == "best" and power.scheme in ("lpa", "cpa", "lcpa"):
+        return solve_for_scheme(model, power.scheme, power.peak)
     if power.scheme != "joint":
         return solve_separately(model, length, power.scheme, power.peak)
     budget = total_budget(model)
@@ -131,10 +178,14 @@ def _ever_transmits(rules: Rules, model: TrainingModel) -> bool:
 
 def _learning(config: Config, model: TrainingModel) -> LearningSettings | None:
     training = config.training
-    if training.prior != "learned" or not model.steering.uses_estimate:
+    is_tracked = training.prior == "tracked"
+    is_idle = is_tracked and config.link.antennas == 1 and config.power.scheme == "constant"
+    if not (training.learns and model.steering.uses_estimate) or is_idle:
         return None
     selector = LengthSelector(model.link, config.feedback_dimension, model.best_fixed_length)
-    return LearningSettings(selector, training.length, training.forgetting or selector.forgetting)
+    # The filters follow a drift, so a tracked prior can afford a longer memory of what lasts.
+    forgetting = training.forgetting or selector.forgetting / (4 if is_tracked else 1)
+    return LearningSettings(selector, config.training_length, forgetting, is_tracked)
 
 
 def _tracks(config: Config, prior_is_right: bool) -> bool:
@@ -150,7 +201,11 @@ def _channel_model(config: Config) -> GaussianChannel:
     """The statistics that the configuration states. Others state only their unit power."""
     channel, antennas = config.channel, config.link.antennas
     if channel.model == "rician":
-        return GaussianChannel.rician(
+        model = GaussianChannel.rician(
             antennas, channel.k_factor, channel.angle_deg, channel.correlation
         )
-    return GaussianChannel.rayleigh(antennas, channel.correlation * (channel.model == "rayleigh"))
+    elif channel.model == "rayleigh":
+        model = GaussianChannel.rayleigh(antennas, channel.correlation)
+    else:
+        return GaussianChannel.rayleigh(antennas)
+    return replace(model, memory=channel.memory)

@@ -89,7 +89,9 @@ class RandomChannel:
         end = math.exp(decay * span) * start + draw(span, -math.expm1(2 * decay * span))
         while span := span // 2:
             kept = math.exp(decay * span)
-            middle = kept / (1 + kept**2) * (start + end) + draw(low + span, math.tanh(-decay * span))
+            middle = kept / (1 + kept**2) * (start + end) + draw(
+                low + span, math.tanh(-decay * span)
+            )
             if number < low + span:
                 end = middle
             else:

@@ -4,7 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
-from dsp.method_names import BLIND, UNTRAINED, BeamAntennas, Beamformer, Estimator, Length, Preamble, Scheme
+from dsp.method_names import (
+    BLIND,
+    UNTRAINED,
+    BeamAntennas,
+    Beamformer,
+    Estimator,
+    Length,
+    Preamble,
+    Scheme,
+)
 from dsp.system_model import Link
 from hil.config import size_limits
 from hil.config.keys.bench import BenchConfig
@@ -21,7 +30,9 @@ from hil.config.keys.fields import (
 from hil.config.keys.files import ChannelConfig, HarvesterConfig
 
 _SLOT_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
-_length = word_or(("auto", "dynamic", "optimal", "best"), _SLOT_COUNT.validate_python, "a number of slots")
+_length = word_or(
+    ("auto", "dynamic", "optimal", "best"), _SLOT_COUNT.validate_python, "a number of slots"
+)
 
 
 class LinkConfig(Section):
@@ -213,7 +224,8 @@ class Config(Section):
     @model_validator(mode="before")
     @classmethod
     def _default_length(cls, value: Any) -> Any:
-        """An unset length is `auto`. It stays so only for the schemes whose plan may overrule it."""
+        """An unset length is `auto`. It stays so only for the schemes whose plan may overrule
+        it."""
         if not isinstance(value, dict):
             return value
         try:

@@ -1,1 +1,1 @@
-"""The paper's figures and the joint rule's: predictions as lines, and simulation as points."""
+"""The paper's figures and those beyond it: predictions as lines, and simulation as points."""

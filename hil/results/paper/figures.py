@@ -29,7 +29,7 @@ _SCHEMES: dict[str, dict[str, Any]] = {
     "CPA": {"power.scheme": "cpa"},
 }
 _WITH_JOINT = _SCHEMES | {"joint (not in the paper)": {"power.scheme": "joint"}}
-_ENERGY = "Energy per frame (symbol periods at unit power)"
+ENERGY = "Energy per frame (symbol periods at unit power)"
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,13 @@ class Chart:
     figure: Figure
     columns: tuple[str, str, str]
     values: list[Value]
+    caption: str | None = None
 
 
 def _draw(axes: Axes, values: Iterable[Value], **labels: Any) -> None:
     for number, (series, group) in enumerate(itertools.groupby(values, lambda v: v.series)):
         line = list(group)
-        x, theory = [value.x for value in line], [value.theory for value in line]
+        x, theory = [value.x for value in line], np.array([value.theory for value in line])
         axes.plot(x, theory, color=plotting.colour(number), lw=1.3, label=series)
         if found := [(v.x, v.simulated, 1.96 * v.stderr) for v in line if v.stderr is not None]:
             at, means, errors = zip(*found, strict=True)
@@ -82,7 +83,7 @@ def _over_length(simulations: Simulations, title: str, series: dict[str, Any]) -
         for k in lengths
     ]
     figure, (axes,) = plotting.new_figure(height=4.6)
-    _draw(axes, values, xlabel="Preamble length k (slots)", ylabel=_ENERGY, title=title)
+    _draw(axes, values, xlabel="Preamble length k (slots)", ylabel=ENERGY, title=title)
     return Chart(figure, ("scheme", "slots", "energy"), values)
 
 
@@ -124,7 +125,7 @@ def _over_peak(simulations: Simulations) -> Chart:
     ]
     figure, (axes,) = plotting.new_figure()
     title = "Power allocation at m = 3, N = 42, σ² = 1"
-    _draw(axes, values, xlabel="Peak power P1/P0", ylabel=_ENERGY, title=title)
+    _draw(axes, values, xlabel="Peak power P1/P0", ylabel=ENERGY, title=title)
     return Chart(figure, ("scheme", "peak", "energy"), values)
 
 
@@ -138,7 +139,7 @@ def _joint_over_peak(simulations: Simulations) -> Chart:
             energies.append(Value(name, peak, predicted.energy, energy.mean, energy.stderr))
             outages.append(Value(f"{name}: outage", peak, predicted.outage, idle, error))
     figure, (left, right) = plotting.new_figure(2)
-    _draw(left, energies, xlabel="Peak power P1/P0", ylabel=_ENERGY)
+    _draw(left, energies, xlabel="Peak power P1/P0", ylabel=ENERGY)
     _draw(
         right, outages, xlabel="Peak power P1/P0", ylabel="Outage (share of frames with no power)"
     )
@@ -181,7 +182,7 @@ def _gain_table(simulations: Simulations) -> Chart:
     axes.legend().remove()
     for value in values:
         if value.x == int(value.series):
-            place = (value.x, value.theory)
+            place = (value.x, order_statistic_gain(int(value.x), int(value.x)))
             axes.annotate(f"m = {value.series}", place, (6, -8), textcoords="offset points")
     axes.set(title="The gain of feeding back the q strongest of m antennas", xlim=(0.6, 11.2))
     return Chart(figure, ("antennas", "feedback_dimension", "g"), values)

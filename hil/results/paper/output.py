@@ -9,6 +9,7 @@ from hil.results import plotting
 from hil.results.export.formats import write_csv
 from hil.results.export.table import FlatTable
 from hil.results.paper.figures import CHARTS, Chart
+from hil.results.paper.memory import memory_chart
 from hil.results.paper.simulations import Simulations
 
 
@@ -18,10 +19,11 @@ def reproduce(out: str | os.PathLike[str], *, frames: int = 50_000) -> list[Path
         raise InputError(f"--frames: must be from 100 to 100,000,000, got {frames}")
     simulations, written = Simulations(frames), []
     with plotting.style():
-        for name, draw in CHARTS.items():
+        for name, draw in (CHARTS | {"memory": memory_chart}).items():
             chart = draw(simulations)
             chart.figure.supxlabel(
-                f"Lines: theory. Points: simulation, {frames:,} frames each, with 95 % intervals.",
+                chart.caption
+                or f"Lines: theory. Points: simulation, {frames:,} frames each, with 95 % intervals.",
                 fontsize=8,
                 color="#555555",
             )

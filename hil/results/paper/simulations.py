@@ -15,7 +15,7 @@ from hil.plans.planner import make_plan
 class Value:
     series: str
     x: float
-    theory: float
+    theory: float | None
     simulated: float | None = None
     stderr: float | None = None
 
@@ -26,9 +26,12 @@ class Simulations:
     def __init__(self, frames: int) -> None:
         self.frames, self._seeds = frames, itertools.count(1)
 
-    def run(self, settings: dict[str, Any]) -> tuple[Plan, Totals]:
+    def plan(self, settings: dict[str, Any]) -> Plan:
         base = {"seed": next(self._seeds), "bench": {"backend": "symbol"}}
-        plan = make_plan(load(base, settings).points[0])
+        return make_plan(load(base, settings).points[0])
+
+    def run(self, settings: dict[str, Any]) -> tuple[Plan, Totals]:
+        plan = self.plan(settings)
         return plan, symbol_simulator(plan).simulate(0, self.frames)
 
     def energy(self, series: str, x: float, settings: dict[str, Any]) -> Value:

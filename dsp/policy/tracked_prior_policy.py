@@ -1,0 +1,185 @@
+"""The policy that carries the estimate from frame to frame. Not in the paper."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Complex
+from dsp.beamforming.beamformers import Beam
+from dsp.estimation.channel_tracker import ChannelTracker
+from dsp.estimation.feedback import Estimate
+from dsp.estimation.learned_prior import RunningCovariance
+from dsp.policy.budget_policy import BudgetPolicy
+from dsp.policy.learned_prior_policy import LearningSettings
+from dsp.policy.rules import TrainedFrames
+from dsp.policy.solver import Solution
+from dsp.policy.training_schedule import Schedule, Scheduler
+from dsp.stopping.stopping_rule import StoppingRule
+
+_REVIEW_FRAMES = 24
+"""The schedule is chosen anew this often, and sooner after the start or a jump."""
+_JUMP = 1e-3
+"""The chance of a jump that is assumed for each frame."""
+_SUSPECT = 0.005
+"""From this probability of a jump on, every frame trains until the matter is settled."""
+_AS_PLANNED = 0.8
+"""While a schedule asks for this share of the slots that a new channel does, memory says too little
+to give up a dynamic rule that was planned without it."""
+
+
+@dataclass
+class _Clock:
+    """Time in frame lengths, and counts of this policy's own frames.
+
+    `spacing` is the usual time from one of them to the next, and `gap` the time since the last one.
+    `quiet_frames` and `quiet_time` have passed since the last estimate. `age` counts the frames
+    since the start or the last jump.
+    """
+
+    spacing: float = 1.0
+    gap: float = 1.0
+    quiet_frames: int = 0
+    quiet_time: float = 0.0
+    age: int = 0
+
+
+class TrackedPriorPolicy(BudgetPolicy):
+    """Holds the budget, aims by a `ChannelTracker`, and trains as a `Scheduler` finds best.
+
+    `rules.steering` keeps R = I, which is all that the receiver knows.
+    """
+
+    def __init__(self, solution: Solution, learning: LearningSettings, settled_by: int) -> None:
+        link, selector = solution.rules.link, learning.selector
+        self._learning, self._clock = learning, _Clock()
+        self._scheduler = Scheduler(link, selector)
+        self._covariance = RunningCovariance.empty(link.antennas)
+        self._tracker = ChannelTracker.start(link.antennas)
+        self._heard: tuple[Estimate, ChannelTracker] | None = None
+        self._schedule, self._as_planned = Schedule(selector.probe_slots, 1, 1.0), True
+        self._iid_length = selector.best_length(self._tracker.prior(), solution.rules.power_rule)
+        super().__init__(solution, settled_by)
+        self.longest_training = learning.longest_training(self.longest_training)
+
+    def observe(
+        self,
+        slots: int | None,
+        estimate: Estimate | None,
+        radiated: float,
+        dc_power_w: float | None,
+    ) -> None:
+        """Take in the frame's `estimate`, let one frame pass, and count the energy."""
+        clock = self._clock
+        self._covariance = self._covariance.faded(self._learning.forgetting)
+        if slots and estimate is not None:
+            self._learn(slots, estimate)
+            clock.quiet_frames, clock.quiet_time = 0, 0.0
+        # One long pause must not pass for the usual spacing.
+        clock.spacing += 0.05 * (min(clock.gap, 3 * clock.spacing) - clock.spacing)
+        clock.gap, clock.quiet_frames, clock.age = 0.0, clock.quiet_frames + 1, clock.age + 1
+        self._pass(1)
+        if clock.age % _REVIEW_FRAMES == 0 or clock.age in (1, 3, 6, 12):
+            self._review()
+        super().observe(slots, estimate, radiated, dc_power_w)
+
+    def elapse(self, frames: float) -> None:
+        """Let the estimate age by so many `frames`. The next frame may then train for longer."""
+        if frames > 0:
+            self._pass(frames)
+            self._revise()
+
+    def state(self) -> dict[str, Any]:
+        """The budget's state, the running covariance as "memory", the filters and the schedule."""
+        return super().state() | {
+            "memory": self._covariance.state(),
+            "tracker": self._tracker.state(),
+            "schedule": list(self._schedule),
+            "as_planned": self._as_planned,
+            "clock": asdict(self._clock),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._covariance = RunningCovariance.of(state["memory"])
+        self._tracker = ChannelTracker.of(state["tracker"], self._covariance.prior())
+        self._schedule, self._as_planned = Schedule(*state["schedule"]), state["as_planned"]
+        self._clock, self._heard = _Clock(**state["clock"]), None
+        super().restore(state)
+
+    def _beam(self, trained: TrainedFrames) -> Beam:
+        """Lemma 2's beam on all antennas, for one frame, given its estimate and all before it."""
+        estimate = trained.estimate
+        tracker = self._tracker if estimate is None else self._hearing(trained.slots, estimate)
+        known, unknown = tracker.moments()
+        top = np.linalg.eigh(known + unknown)[1][:, -1]
+        signal, variance = (np.array([_along(top, moment)]) for moment in (known, unknown))
+        return Beam(top.conj()[None], signal, variance)
+
+    def _hearing(self, slots: int, estimate: Estimate) -> ChannelTracker:
+        """The tracker after `estimate`. `aim` and `observe` both need it, so it is kept."""
+        if self._heard is None or self._heard[0] is not estimate:
+            plain, clock = self.rules.steering.least_squares(estimate, slots), self._clock
+            jump = min(_JUMP * clock.quiet_time / clock.spacing, 0.3)
+            noise = self.rules.link.slot_noise / slots
+            self._heard = estimate, self._tracker.after(plain, noise, jump)
+        return self._heard[1]
+
+    def _learn(self, slots: int, estimate: Estimate) -> None:
+        tracker, covariance = self._hearing(slots, estimate), self._covariance
+        if tracker.has_jumped:
+            tracker, self._clock.age = tracker.past_jump(), 0
+            covariance = RunningCovariance.empty(self.rules.link.antennas)
+        plain = self.rules.steering.least_squares(estimate, slots)
+        noise = self.rules.link.slot_noise / slots
+        self._covariance = covariance.hearing(plain, self._tracker.prior(), noise)
+        self._tracker = tracker.with_covariance(self._covariance.prior())
+
+    def _pass(self, frames: float) -> None:
+        self._tracker, self._heard = self._tracker.later(frames), None
+        self._clock.gap += frames
+        self._clock.quiet_time += frames
+
+    def _review(self) -> None:
+        if isinstance(self._learning.length, int):
+            return
+        tracker, rule = self._tracker, self._power_rule()
+        self._schedule = self._scheduler.best(
+            tracker.prior(), tracker.motion, self._clock.spacing, rule
+        )
+        slots = self._schedule.slots / self._schedule.period
+        if rule.goes_by_length:
+            # Only the planned lengths tell LPA which frames are strong, so it keeps them for as
+            # long as the channel fades.
+            slots = self._learning.selector.best_length(self._covariance.prior(), rule)
+        self._as_planned = slots >= max(_AS_PLANNED * self._iid_length, 1)
+
+    def _stopping(self) -> StoppingRule:
+        if isinstance(self._learning.length, int):
+            return StoppingRule.fixed(self._learning.length)
+        if self._as_planned and not self._solution.rules.stopping.is_fixed:
+            return super()._stopping()
+        (slots, period, _), clock = self._schedule, self._clock
+        waited = max(clock.quiet_frames, clock.quiet_time / (2 * clock.spacing))
+        is_due = waited >= period or not clock.age
+        return StoppingRule.fixed(max(slots * is_due, self._catching_up()))
+
+    def _catching_up(self) -> int:
+        """The slots to train for now, if much less is known than the schedule takes for granted."""
+        tracker, most = self._tracker, self._learning.selector.probe_slots
+        if tracker.doubt > _SUSPECT:
+            return most
+        tolerated = max(1.5 * self._schedule.unknown, 0.12)
+        if tolerated >= 1:
+            return 0
+        known, unknown = tracker.moments()
+        top = np.linalg.eigh(known + unknown)[1][:, -1]
+        variance, wanted = _along(top, unknown), tolerated * _along(top, tracker.prior())
+        if variance <= wanted:
+            return 0
+        needed = self._solution.rules.link.slot_noise * (1 / wanted - 1 / variance)
+        return min(math.ceil(needed), most)
+
+
+def _along(direction: Complex, moment: Complex) -> float:
+    return max(float(np.vdot(direction, moment @ direction).real), 0.0)

@@ -1,0 +1,95 @@
+"""The figure of energy against the channel's memory. Not in the paper."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from dsp.arrays import Complex, squared_norm
+from dsp.policy.prediction import predict_tracking
+from dsp.streams import Stream, generator
+from hil.bench.simulated import channel_source, symbol_simulator
+from hil.plans.plan import Plan
+from hil.results import plotting
+from hil.results.paper.figures import ENERGY, Chart
+from hil.results.paper.simulations import Simulations, Value
+
+_MEMORIES = (0, 0.7, 0.9, 0.97, 0.99, 0.999)
+_RUNS, _APART = 12, 7000
+"""Runs begin so many frames apart, beyond their own length, which leaves them independent."""
+_SERIES: dict[str, tuple[dict[str, Any], bool]] = {
+    "tracked": ({"training.prior": "tracked"}, False),
+    "tracked, common phase lost": ({"training.prior": "tracked"}, True),
+    "learned": ({"training.prior": "learned"}, False),
+    "no memory (dynamic length)": ({}, False),
+}
+
+
+class _Channels:
+    """The channels of `plan`, each turned by a common phase of its own if it `loses_phase`."""
+
+    def __init__(self, plan: Plan, loses_phase: bool) -> None:
+        self._source, self._seed, self._loses_phase = channel_source(plan), plan.seed, loses_phase
+
+    def frames(self, first: int, count: int) -> Complex:
+        turns = generator(self._seed, Stream.RADIO, first).random((count, 1)) * self._loses_phase
+        turned: Complex = self._source.frames(first, count) * np.exp(2j * np.pi * turns)
+        return turned.astype(np.complex64)
+
+
+def _settled_energy(plan: Plan, loses_phase: bool, skipped: int, count: int) -> tuple[float, float]:
+    """The mean energy of `count` frames after the first `skipped`, and its standard error.
+
+    A slow channel is strong or weak for a whole run. So the runs' energies are fitted with a line
+    over their mean ‖h‖², which is read at the true mean m.
+    """
+    channels, powers, energies = _Channels(plan, loses_phase), [], []
+    for run in range(_RUNS):
+        simulator, first = symbol_simulator(plan), run * (_APART + skipped + count)
+        simulator.channels = channels
+        simulator.simulate(first, skipped)
+        energies.append(simulator.simulate(first + skipped, count).energy.mean)
+        powers.append(float(squared_norm(channels.frames(first + skipped, count)).mean()))
+    line, covariance = np.polyfit(np.array(powers) - plan.link.antennas, energies, 1, cov=True)
+    return float(line[1]), float(np.sqrt(covariance[1, 1]))
+
+
+def memory_chart(simulations: Simulations) -> Chart:
+    """Frames with memory run one at a time, so there are fewer of them than in other figures."""
+    skipped, count = min(simulations.frames // 100 + 10, 150), simulations.frames // 200 + 10
+    figure, (axes,) = plotting.new_figure(height=4.8)
+    values, reach = [], float(special.stdtrit(_RUNS - 2, 0.975))
+    for number, (name, (settings, loses_phase)) in enumerate(_SERIES.items()):
+        plans = [simulations.plan(settings | {"channel.memory": rho}) for rho in _MEMORIES]
+        found = np.array([_settled_energy(plan, loses_phase, skipped, count) for plan in plans])
+        theory = [plan.prediction.energy if plan.prediction_applies else None for plan in plans]
+        values += [Value(name, *row) for row in zip(_MEMORIES, theory, *found.T, strict=True)]
+        # Side by side, so that points with the same energy do not hide each other.
+        places, colour = (1 - np.array(_MEMORIES)) * 1.07 ** (1.5 - number), plotting.colour(number)
+        marker = "osD^"[number]
+        axes.errorbar(
+            places, found[:, 0], reach * found[:, 1], fmt=marker, ms=4, color=colour, label=name
+        )
+        if theory[0] is not None:
+            axes.plot(1 - np.array(_MEMORIES), np.array(theory), color=colour, lw=1.3)
+
+    plain, drifts = simulations.plan({}), np.geomspace(1, 1 - _MEMORIES[-1], 31)
+    told = [predict_tracking(plain.link, 1 - d, None, plain.harvester, 1).energy for d in drifts]
+    perfect = [simulations.plan({"beamformer": "perfect"}).prediction.energy] * len(drifts)
+    for name, line, style in [
+        ("perfect channel knowledge", perfect, "--"),
+        ("Kalman filter told ρ, best fixed length", told, "-"),
+    ]:
+        axes.plot(drifts, line, style, color="#555555", lw=1.1, label=name)
+        values += [Value(name, 1 - d, energy) for d, energy in zip(drifts, line, strict=True)]
+    axes.set(xscale="log", xlabel="Channel memory ρ", ylabel=ENERGY)
+    axes.set_title("A channel that moves, at m = 3, N = 42, σ² = 1")
+    axes.set_xticks([1 - rho for rho in _MEMORIES], [f"{rho:g}" for rho in _MEMORIES])
+    axes.minorticks_off()
+    axes.invert_xaxis()
+    axes.legend(loc="upper left", bbox_to_anchor=(0, 0.94))
+    caption = (
+        f"Lines: theory. Points: {_RUNS} runs of {count:,} frames each, after {skipped} to settle, "
+        "at the channel's mean power, with 95 % intervals."
+    )
+    return Chart(figure, ("scheme", "memory", "energy"), values, caption)
