@@ -26,10 +26,12 @@ from dsp.units import dbm_to_watts
 from hil.common.errors import InputError
 from hil.config.keys.experiment import Config
 from hil.config.points import Experiment, Point
+from hil.plans.array_notes import array_notes
 from hil.plans.bench_checks import check_bench
 from hil.plans.custom_policy import with_custom_stopping
 from hil.plans.layout import waveform_layout
 from hil.plans.notes import has_closed_form, plan_notes, radio_notes, table_notes
+from hil.plans.on_air import on_air_notes
 from hil.plans.plan import Plan, settled_by, start_policy
 from hil.plans.stored import StoredConfig, is_first_release
 
@@ -57,7 +59,7 @@ def plan_experiment(experiment: Experiment, stored: Sequence[StoredConfig] = ())
 def checked_plan(point: Point, refines: bool = True) -> Plan:
     """The plan of a point, for the end that transmits."""
     plan = make_plan(point, refines)
-    notes = plan.notes + table_notes(plan)
+    notes = plan.notes + table_notes(plan) + on_air_notes(plan) + array_notes(plan)
     if plan.bench.has_radios:
         check_bench(plan)
         notes += radio_notes(point)
