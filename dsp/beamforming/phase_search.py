@@ -50,7 +50,8 @@ class PhaseSearch:
         if self.step == 0:
             phases, on = np.array(self._scattered(len(self.readings))), np.ones(len(self.phases))
         else:
-            phases, on = np.array(self.phases), 1.0 * (np.arange(len(self.phases)) <= self.step)
+            phases, on = np.array(self.phases), np.ones(len(self.phases))
+            on[self.step + 1 :] = 0
             phases[self.step % len(phases)] += self._offsets[len(self.readings)]
         return np.asarray(on * np.exp(1j * phases) / math.sqrt(on.sum()), complex)
 

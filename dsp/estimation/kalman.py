@@ -52,7 +52,7 @@ def update(
     """
     heard = estimate.coefficients[0].astype(complex)
     modes, variance = filters.modes, filters.variance
-    mean = filters.mean @ modes.conj()
+    mean: Complex = filters.mean @ modes.conj()
     if estimate.antennas is None:
         seen, spread = (heard @ modes.conj())[:, None], variance + noise
         gain = variance / spread
@@ -65,9 +65,10 @@ def update(
         block = cross @ rows.conj().swapaxes(-1, -2) + noise * np.eye(len(heard))
         inverse = np.linalg.inv(block)
         of_mean, of_heard = np.vecdot(inverse.conj(), expected[..., None, :]), inverse @ heard
-        old = mean - np.vecdot(cross, of_mean[..., None], axis=-2)
-        new = np.vecdot(cross, of_heard[..., None], axis=-2)
-        variance = np.maximum(variance - np.vecdot(cross, inverse @ cross, axis=-2).real, 0)
+        old = mean - (cross.conj() * of_mean[..., None]).sum(axis=-2)
+        new = (cross.conj() * of_heard[..., None]).sum(axis=-2)
+        learned = (cross.conj() * (inverse @ cross)).sum(axis=-2).real
+        variance = np.maximum(variance - learned, 0)
         match = np.vecdot(expected, of_heard)
         distance = np.vecdot(expected, of_mean) + np.vecdot(heard, of_heard)
         evidence = -np.linalg.slogdet(block)[1] - distance.real

@@ -31,7 +31,7 @@ class BudgetPolicy(Policy):
 
     def __init__(self, solution: Solution, settled_by: int) -> None:
         super().__init__(solution.rules)
-        spending = np.ones(1)
+        spending: Real = np.ones(1)
         if solution.budget and solution.spending is not None:
             spending = solution.spending / solution.budget
         self._solution, self._planned = solution, BudgetController(spending, spending, settled_by)

@@ -47,9 +47,8 @@ class PhaseSearchPolicy(Policy):
         return asdict(search) | {"phases": list(search.phases), "readings": list(search.readings)}
 
     def restore(self, state: dict[str, Any]) -> None:
-        search = PhaseSearch(
-            **state | {"phases": tuple(state["phases"]), "readings": tuple(state["readings"])}
-        )
+        search = PhaseSearch(**state)
+        search = replace(search, phases=tuple(search.phases), readings=tuple(search.readings))
         # The first release tried other phases on an antenna that joins, so that one begins again.
         is_stale = "floor" not in state and search.step < len(search.phases)
         self._search = replace(search, readings=()) if is_stale else search

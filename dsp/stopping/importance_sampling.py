@@ -6,7 +6,7 @@ more often where it sends, and weighted back, in batches until their mean is kno
 
 from collections.abc import Callable
 from dataclasses import fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,8 @@ def precise_outcomes(
     tilt, anchor = _towards(MonteCarloTraining(steering, channel), stopping, typical_slots, power)
     # Beyond 64 antennas a batch grows dearer, since it cannot shrink any more.
     most = max(round(_MOST_BATCHES * min(64 / link.antennas, 1) ** 2), 3)
-    batches, sums, error = [], [], np.inf
+    batches: list[Outcomes] = []
+    sums, error = [], np.inf
     while len(batches) < most and error > TARGET_ERROR:
         frames = MonteCarloTraining(steering, channel, 2 + len(batches), tilt)
         batch = Outcomes.join([part for _, part in frames.stops(stopping, anchor)])
@@ -102,7 +103,7 @@ def _merged(outcomes: Outcomes) -> Outcomes:
         key = 64 * key + np.clip(np.rint(place), 0, 63).astype(np.int64)
     group = np.unique(key, return_inverse=True)[1]
     mass = np.bincount(group, outcomes.probability)
-    means = {
+    means: dict[str, Any] = {
         column.name: np.bincount(group, outcomes.probability * getattr(outcomes, column.name))
         / mass
         for column in fields(Outcomes)

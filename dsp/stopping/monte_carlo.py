@@ -169,9 +169,8 @@ class MonteCarloTraining:
         total, rows = np.zeros_like(anchored), np.arange(self._count)
         for slots in range(1, horizon + 1):
             if alive is not None and not (kept := alive[rows]).all():
-                rows, total, anchored, channels = (
-                    a[kept] for a in (rows, total, anchored, channels)
-                )
+                rows, total = rows[kept], total[kept]
+                anchored, channels = anchored[kept], channels[kept]
                 shape = total.shape
             if slots <= anchor:  # a Brownian bridge, which arrives at the anchor
                 left = anchor - slots + 1

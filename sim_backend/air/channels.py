@@ -60,7 +60,7 @@ class RandomChannel:
         start, end = self._ends(number)
         if memory == 1:
             return np.tile(start.astype(np.complex64), (length, 1))
-        block = fresh * np.float32(math.sqrt(1 - memory**2))
+        block: Complex = fresh * np.float32(math.sqrt(1 - memory**2))
         block[0] += memory * start
         # The recursion in whole arrays: each pass doubles the number of terms in every sum.
         reach = 1

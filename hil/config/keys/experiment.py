@@ -210,7 +210,7 @@ class Config(Section):
         if training.preamble == "water_filling":
             raise KeyProblem(
                 "training.preamble",
-                "water_filling pilots would change with a prior that is learned, which the receiver "
+                "water_filling pilots would change with the learned prior, which the receiver "
                 "does not know. Use orthogonal, or training.prior: known",
             )
         if training.length == 0 or not self.link.dimensions.longest_training:

@@ -34,12 +34,15 @@ ENERGY = "Energy per frame (symbol periods at unit power)"
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure, and its numbers. `columns` names the series, the x axis and the quantity."""
+    """A figure, and its numbers. `columns` names the series, the x axis and the quantity.
+
+    `sampling` says how the points were found, unless each is one simulation of all the frames.
+    """
 
     figure: Figure
     columns: tuple[str, str, str]
     values: list[Value]
-    caption: str | None = None
+    sampling: str | None = None
 
 
 def _draw(axes: Axes, values: Iterable[Value], **labels: Any) -> None:

@@ -15,7 +15,7 @@ from hil.results.paper.figures import ENERGY, Chart
 from hil.results.paper.simulations import Simulations, Value
 
 _MEMORIES = (0, 0.7, 0.9, 0.97, 0.99, 0.999)
-_RUNS, _APART = 12, 7000
+_RUNS, _APART = 10, 7000
 """Runs begin so many frames apart, beyond their own length, which leaves them independent."""
 _SERIES: dict[str, tuple[dict[str, Any], bool]] = {
     "tracked": ({"training.prior": "tracked"}, False),
@@ -48,7 +48,7 @@ def _settled_energy(plan: Plan, loses_phase: bool, skipped: int, count: int) -> 
         simulator, first = symbol_simulator(plan), run * (_APART + skipped + count)
         simulator.channels = channels
         simulator.simulate(first, skipped)
-        energies.append(simulator.simulate(first + skipped, count).energy.mean)
+        energies.append(simulator.simulate(first + skipped, count).energy.total / count)
         powers.append(float(squared_norm(channels.frames(first + skipped, count)).mean()))
     line, covariance = np.polyfit(np.array(powers) - plan.link.antennas, energies, 1, cov=True)
     return float(line[1]), float(np.sqrt(covariance[1, 1]))
@@ -56,7 +56,7 @@ def _settled_energy(plan: Plan, loses_phase: bool, skipped: int, count: int) -> 
 
 def memory_chart(simulations: Simulations) -> Chart:
     """Frames with memory run one at a time, so there are fewer of them than in other figures."""
-    skipped, count = min(simulations.frames // 100 + 10, 150), simulations.frames // 200 + 10
+    skipped, count = min(simulations.frames // 400 + 5, 100), simulations.frames // 400 + 5
     figure, (axes,) = plotting.new_figure(height=4.8)
     values, reach = [], float(special.stdtrit(_RUNS - 2, 0.975))
     for number, (name, (settings, loses_phase)) in enumerate(_SERIES.items()):
@@ -88,8 +88,8 @@ def memory_chart(simulations: Simulations) -> Chart:
     axes.minorticks_off()
     axes.invert_xaxis()
     axes.legend(loc="upper left", bbox_to_anchor=(0, 0.94))
-    caption = (
-        f"Lines: theory. Points: {_RUNS} runs of {count:,} frames each, after {skipped} to settle, "
-        "at the channel's mean power, with 95 % intervals."
+    sampling = (
+        f"{_RUNS} runs of {count:,} frames each, after {skipped} to settle,\n"
+        "corrected to the channel's mean power, with 95 % intervals."
     )
-    return Chart(figure, ("scheme", "memory", "energy"), values, caption)
+    return Chart(figure, ("scheme", "memory", "energy"), values, sampling)

@@ -21,9 +21,9 @@ def reproduce(out: str | os.PathLike[str], *, frames: int = 50_000) -> list[Path
     with plotting.style():
         for name, draw in (CHARTS | {"memory": memory_chart}).items():
             chart = draw(simulations)
+            points = f"simulation, {frames:,} frames each, with 95 % intervals."
             chart.figure.supxlabel(
-                chart.caption
-                or f"Lines: theory. Points: simulation, {frames:,} frames each, with 95 % intervals.",
+                f"Lines: theory. Points: {chart.sampling or points}",
                 fontsize=8,
                 color="#555555",
             )
