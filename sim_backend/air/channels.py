@@ -60,7 +60,7 @@ class RandomChannel:
         start, end = self._ends(number)
         if memory == 1:
             return np.tile(start.astype(np.complex64), (length, 1))
-        block: Complex = fresh * np.float32(math.sqrt(1 - memory**2))
+        block = fresh * np.float32(math.sqrt(1 - memory**2))
         block[0] += memory * start
         # The recursion in whole arrays: each pass doubles the number of terms in every sum.
         reach = 1
@@ -69,8 +69,8 @@ class RandomChannel:
             reach *= 2
         decay = math.log(memory) * np.arange(1, length + 1)[:, None]
         pull = np.exp(decay[-1] - decay) * np.expm1(2 * decay) / np.expm1(2 * decay[-1])
-        block += pull * (end - block[-1])
-        return block
+        pinned: Complex = (block + pull * (end - block[-1])).astype(np.complex64)
+        return pinned
 
     def _ends(self, number: int) -> tuple[Complex, Complex]:
         """x [m] in the last frame before block `number`, and in the last frame of it.

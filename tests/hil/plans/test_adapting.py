@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 import hil
-from dsp.arrays import beam_gain, complex_normal
-from dsp.policy.rules import TrainedFrames
+from dsp.arrays import complex_normal
 from hil.bench.simulated import symbol_simulator
-from hil.config.load import load
-from hil.plans.planner import make_plan
+from tests.hil.plans.support import plan_of, play
 from tests.support import ROOT, SYMBOL, planned, point_of
 
 CURVE = {"harvester.file": ROOT / "configs" / "data" / "synthetic_rectifier.csv"}
@@ -21,44 +19,12 @@ SCHEMES = ["lpa", "cpa", "lcpa", "joint"]
 STILL = np.exp(1j * np.array([0, 2.0, 4.5]))
 
 
-def plan_of(settings):
-    return make_plan(load({}, SYMBOL | settings).points[0])
-
-
-def play(plan, policy, channels, first=0, fails=lambda frame: False):
-    """The live loop in small. Gives each frame's slots, power, gain and radiated energy."""
-    link, rows = plan.link, []
-    for frame, channel in enumerate(channels, first):
-        rules, rng, slots, estimate = policy.rules, np.random.default_rng(frame), 0, None
-        assert rules.stopping.longest <= policy.longest_training
-        if fails(frame):
-            policy.observe(None, None, rules.stopping.longest, None)
-            rows.append((0, 0, 0, rules.stopping.longest))
-            continue
-        if rules.stopping.longest:
-            lengths = np.arange(1, policy.longest_training + 1)
-            noise = complex_normal(rng, (len(lengths), link.antennas), link.slot_noise)
-            estimates = channel + noise.cumsum(axis=0) / lengths[:, None]
-            slots, estimate = rules.decide(estimates[: rules.stopping.longest])
-        beam, (power,) = policy.aim(
-            TrainedFrames(np.array([frame]), slots, estimate, lambda rng=rng: rng)
-        )
-        gain, radiated = (
-            beam_gain(channel, beam.weights[0]),
-            slots + link.wpt_symbols(slots) * power,
-        )
-        reading = plan.harvester.dc_power(np.array([power * gain * plan.unit_power_w]))[0]
-        policy.observe(slots, estimate, radiated, reading)
-        rows.append((slots, power, gain, radiated))
-    return np.array(rows).T
-
-
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("name", [ATHEROS, TECHTILE])
 def test_the_budget_is_met_on_a_measured_trace(run, data, name, scheme):
     settings = SYMBOL | {"channel.file": data / name, "power.scheme": scheme}
     budget = planned(settings)["budget"]
-    assert point_of(run(settings))["radiated"] == pytest.approx(budget, rel=0.02)
+    assert point_of(run(settings))["radiated"] == pytest.approx(budget, rel=0.015)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +35,7 @@ def test_the_budget_is_met_on_a_measured_trace(run, data, name, scheme):
 def test_the_budget_is_met_on_a_static_channel_that_loses_frames(settings):
     plan = plan_of(settings | {"channel.model": "static"})
     _, power, _, radiated = play(plan, plan.start(), [STILL] * 2000, fails=lambda n: 300 < n < 400)
-    assert radiated.mean() == pytest.approx(plan.solution.budget, rel=0.02)
+    assert radiated.mean() == pytest.approx(plan.solution.budget, rel=0.015)
     assert 0 <= power.min() <= power.max() <= plan.rules.power_rule.peak
 
 
@@ -130,6 +96,13 @@ def test_the_learned_prior_recovers_from_a_jump_and_ignores_the_common_phase(set
         LEARNED | {"training.feedback_dimension": 2, "training.length": "optimal"},
         {"power.scheme": "joint", "power.tracking": "on"},
         {"beamformer": "phase_search"},
+        {
+            "beamformer": "phase_search",
+            "harvester.model": "threshold",
+            "link.received_power_dbm": -24,
+        },
+        {"training.prior": "tracked", "power.scheme": "cpa"},
+        {"training.prior": "tracked", "training.feedback_dimension": 2, "training.length": "best"},
     ],
 )
 def test_a_policy_goes_on_exactly_from_its_stored_state(settings):
@@ -160,12 +133,12 @@ def test_the_waveform_has_room_for_whatever_the_policy_asks():
 
 
 @pytest.mark.parametrize("harvester", [{}, CURVE, CURVE | {"link.received_power_dbm": -22}])
-def test_phase_search_holds_95_percent_from_the_30th_reading(harvester):
+def test_phase_search_holds_95_percent_from_reading_4m(harvester):
     plan = plan_of(SEARCH | harvester)
     for channel in np.exp(2j * np.pi * np.random.default_rng(1).random((40, 4))):
         slots, _, gain, _ = play(plan, plan.start(), [channel] * 60)
         assert not slots.any()
-        assert gain[29:].min() >= 0.95 * 4
+        assert gain[15:].min() >= 0.95 * 4
 
 
 def test_phase_search_does_not_overshoot_on_a_cliff(tmp_path):

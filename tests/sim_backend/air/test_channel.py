@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 import numpy as np
+import pytest
 
 from dsp.arrays import power_of
 from dsp.system_model import GaussianChannel
@@ -29,3 +32,27 @@ def test_a_frames_channel_does_not_depend_on_what_was_drawn_before():
 
 def test_a_trace_is_replayed_in_a_cycle():
     assert TraceChannel(np.array([[1], [2], [3j]])).frames(5, 3).tolist() == [[3j], [1], [2]]
+
+
+@pytest.mark.parametrize("memory", [0.5, 0.999])
+def test_memory_is_a_first_order_recursion_of_the_scattered_part(memory):
+    model = replace(GaussianChannel.rician(3, 1, 30, 0.8), memory=memory)
+    x = RandomChannel(model, 1).frames(0, 50_000) - model.mean
+    fresh = (x[1:] - memory * x[:-1]) / np.sqrt(1 - memory**2)
+    assert_mean(fresh * fresh[:, :1].conj(), [0.5, 0.4, 0.32])
+    assert_mean(fresh * x[:-1].conj(), 0)
+
+
+def test_memory_holds_across_blocks_wherever_a_run_enters():
+    """With 512 antennas a block is 512 frames, and each antenna is a sample of its own."""
+    model, first = replace(GaussianChannel.rayleigh(512), memory=0.999), 512 * 10**7 - 300
+    x = RandomChannel(model, 1).frames(first, 1400)
+    np.testing.assert_array_equal(RandomChannel(model, 1).frames(first + 900, 5), x[900:905])
+    assert_mean(power_of(x[::200]).T, 1)
+    assert_mean((x[::200] * x[0].conj()).T, 0.999 ** np.arange(0, 1400, 200))
+    assert_mean(power_of(x[300] - 0.999 * x[299]) / (1 - 0.999**2), 1)
+
+
+def test_a_memory_of_one_holds_the_channel_still():
+    channel = RandomChannel(replace(GaussianChannel.rayleigh(3), memory=1), 1)
+    np.testing.assert_allclose(channel.frames(0, 1), channel.frames(10**6, 1), rtol=1e-6)
