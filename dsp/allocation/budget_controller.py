@@ -28,6 +28,10 @@ _PLANNED_FRAMES, _REMEMBERED_FRAMES = 300, 4000
 """The plan's share in the spending fades by a factor e in so many frames. The rest is the mean of
 the frames seen, of which the last so many are remembered."""
 
+_TELLING_CREDIT, _TELLING_DEBT = 40, 150
+"""It also fades by a factor e at this credit or debt, which a channel like the planned one seldom
+runs up: 40 idle frames, or 20 in a row at the default peak."""
+
 _FRAME_VARIANCE = 12.0
 """A debt of variance v per frame stays within ±B at the least cost if it is repaid over about
 B²/(2.5·v) frames. This stands for 2.5·v."""
@@ -54,7 +58,9 @@ class BudgetController:
     @cached_property
     def spending(self) -> Real:
         """What a frame is expected to radiate at each price, [prices]."""
-        return self.seen + math.exp(-self.frames / _PLANNED_FRAMES) * (self.planned - self.seen)
+        refuted = (self.debt / (_TELLING_DEBT if self.debt > 0 else _TELLING_CREDIT)) ** 2
+        share = math.exp(-self.frames / _PLANNED_FRAMES - refuted)
+        return self.seen + share * (self.planned - self.seen)
 
     @cached_property
     def price_factor(self) -> float:

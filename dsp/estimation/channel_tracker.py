@@ -117,18 +117,18 @@ class ChannelTracker:
         return ChannelTracker(kept, weights)
 
     def state(self) -> dict[str, Any]:
-        """The means, variances and weights as JSON values. R is not among them."""
-        filters = self.filters
-        arrays = np.ascontiguousarray(filters.mean).view(float), filters.variance, self.weights
-        return dict(zip(("mean", "variance", "weights"), map(packed, arrays), strict=True))
+        """All the arrays, as JSON values."""
+        arrays = vars(self.filters) | {"weights": self.weights}
+        return {name: packed(np.ravel(values).view(float)) for name, values in arrays.items()}
 
-    @classmethod
-    def of(cls, state: dict[str, Any], covariance: Complex) -> "ChannelTracker":
-        """The inverse of `state`, for the learned `covariance` R [m, m]."""
-        shape = (2, 2, len(MEMORIES), len(covariance))
-        mean = unpacked(state["mean"]).view(complex).reshape(shape)
-        filters = Filters(mean, unpacked(state["variance"]).reshape(shape), *_modes(covariance))
-        return cls(filters, unpacked(state["weights"]).reshape(shape[:-1]))
+    def restored(self, state: dict[str, Any]) -> "ChannelTracker":
+        """The tracker with that `state`, which is of a tracker for as many antennas."""
+        arrays = {
+            name: unpacked(state[name]).view(like.dtype).reshape(like.shape)
+            for name, like in vars(self.filters).items()
+        }
+        weights = unpacked(state["weights"]).reshape(self.weights.shape)
+        return ChannelTracker(Filters(**arrays), weights)
 
     def _matrix(self, variances: Real) -> Complex:
         """Σ U·diag(variances)·Uᴴ over both kinds of R, for `variances` [2, m] on their modes U."""

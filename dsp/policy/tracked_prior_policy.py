@@ -102,7 +102,7 @@ class TrackedPriorPolicy(BudgetPolicy):
 
     def restore(self, state: dict[str, Any]) -> None:
         self._covariance = RunningCovariance.of(state["memory"])
-        self._tracker = ChannelTracker.of(state["tracker"], self._covariance.prior())
+        self._tracker = self._tracker.restored(state["tracker"])
         self._schedule, self._as_planned = Schedule(*state["schedule"]), state["as_planned"]
         self._clock, self._heard = _Clock(**state["clock"]), None
         super().restore(state)
@@ -148,11 +148,8 @@ class TrackedPriorPolicy(BudgetPolicy):
             tracker.prior(), tracker.motion, self._clock.spacing, rule
         )
         slots = self._schedule.slots / self._schedule.period
-        if rule.goes_by_length:
-            # Only the planned lengths tell LPA which frames are strong, so it keeps them for as
-            # long as the channel fades.
-            slots = self._learning.selector.best_length(self._covariance.prior(), rule)
-        self._as_planned = slots >= max(_AS_PLANNED * self._iid_length, 1)
+        # Only the planned lengths tell LPA which frames are strong.
+        self._as_planned = rule.goes_by_length or slots >= max(_AS_PLANNED * self._iid_length, 1)
 
     def _stopping(self) -> StoppingRule:
         if isinstance(self._learning.length, int):

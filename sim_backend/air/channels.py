@@ -82,7 +82,8 @@ class RandomChannel:
 
         def draw(block: int, variance: float) -> Complex:
             rng = generator(self._seed, Stream.CHANNEL, block, 1, 1)
-            return complex_normal(rng, (len(self._root),)).astype(complex) * math.sqrt(variance)
+            drawn: Complex = complex_normal(rng, (len(self._root),)).astype(complex)
+            return drawn * math.sqrt(variance)
 
         low, span = 0, 2**_LEVELS
         start = draw(low, 1)

@@ -7,6 +7,11 @@ from tests.hil.plans.support import plan_of
 from tests.support import ROOT, SYMBOL, planned
 
 CORRELATED = SYMBOL | {"channel.correlation": 0.8}
+CAUTIOUS = {
+    "file": ROOT / "configs/policies/cautious.py",
+    "class": "Cautious",
+    "options": {"least_gain": 3},
+}
 ONE = SYMBOL | {"link.antennas": 1}
 
 
@@ -90,7 +95,7 @@ def test_steering_all_antennas_does_not_lose_on_a_weak_correlation(more):
     [
         ({}, True),
         ({"power.scheme": "cpa", "power.tracking": "on"}, True),
-        ({"policy.file": ROOT / "configs/policies/cautious.py", "policy.class": "Cautious"}, False),
+        ({"policy": CAUTIOUS}, False),
         ({"training.prior": "learned"}, False),
         ({"beamformer": "phase_search"}, False),
     ],

@@ -83,12 +83,12 @@ def test_a_pause_is_time_in_which_the_channel_moves():
     ],
     ids=["partial", "lpa", "cpa", "joint"],
 )
-def test_memory_pays_with_each_scheme(settings):
+def test_memory_sharpens_the_beam_with_each_scheme(settings):
     settings = settings | {"channel.memory": 0.95, "power.tracking": "on"}
     tracked, plain = plan_of(settings | TRACKED), plan_of(settings)
     channels = without_common_phase(channel_source(plain).frames(0, 400))
     ours, theirs = (play(plan, plan.start(), channels) for plan in (tracked, plain))
-    assert energies(ours).mean() > 1.03 * energies(theirs).mean()
+    assert ours[2].mean() > 1.03 * theirs[2].mean()
     if budget := tracked.solution.budget:
         assert ours[3].mean() == pytest.approx(budget, rel=0.015)
 
@@ -139,6 +139,11 @@ def test_the_budget_is_met_wherever_a_run_can_end(settings, settled):
     )[3]
     spent = radiated.cumsum() / np.arange(1, count + 1) / plan.solution.budget
     assert np.abs(spent[settled - 1 :] - 1).max() < 0.015 < np.abs(spent[settled // 4] - 1)
+
+
+def test_a_channel_that_never_reaches_the_planned_cut_off_soon_gets_power():
+    plan = plan_of({"power.scheme": "cpa", "channel.model": "static", "link.noise_variance": 1e-4})
+    assert play(plan, plan.start(), [STILL] * 100)[1][60:].mean() > 0.5
 
 
 def test_from_2000_frames_on_the_rule_does_not_depend_on_the_length_of_the_run():
