@@ -15,7 +15,7 @@ from dsp.policy.budget_policy import BudgetPolicy
 from dsp.policy.learned_prior_policy import LearningSettings
 from dsp.policy.rules import TrainedFrames
 from dsp.policy.solver import Solution
-from dsp.policy.training_schedule import Schedule, Scheduler
+from dsp.policy.training_schedule import LONGEST_PERIOD, Schedule, Scheduler
 from dsp.stopping.stopping_rule import StoppingRule
 
 _REVIEW_FRAMES = 24
@@ -24,9 +24,9 @@ _JUMP = 1e-3
 """The chance of a jump that is assumed for each frame."""
 _SUSPECT = 0.005
 """From this probability of a jump on, every frame trains until the matter is settled."""
-_AS_PLANNED = 0.8
-"""While a schedule asks for this share of the slots that a new channel does, memory says too little
-to give up a dynamic rule that was planned without it."""
+_AS_PLANNED = 0.8, 1.5
+"""While a schedule asks for between these shares of the slots that a new channel does, memory says
+too little to give up a dynamic rule that was planned without it."""
 
 
 @dataclass
@@ -147,9 +147,10 @@ class TrackedPriorPolicy(BudgetPolicy):
         self._schedule = self._scheduler.best(
             tracker.prior(), tracker.motion, self._clock.spacing, rule
         )
-        slots = self._schedule.slots / self._schedule.period
+        (slots, period, _), (least, most) = self._schedule, _AS_PLANNED
+        is_alike = period == 1 and least * self._iid_length <= slots <= most * self._iid_length
         # Only the planned lengths tell LPA which frames are strong.
-        self._as_planned = rule.goes_by_length or slots >= max(_AS_PLANNED * self._iid_length, 1)
+        self._as_planned = is_alike or rule.goes_by_length
 
     def _stopping(self) -> StoppingRule:
         if isinstance(self._learning.length, int):
@@ -164,6 +165,8 @@ class TrackedPriorPolicy(BudgetPolicy):
     def _catching_up(self) -> int:
         """The slots to train for now, if much less is known than the schedule takes for granted."""
         tracker, most = self._tracker, self._learning.selector.probe_slots
+        if self._schedule.period > LONGEST_PERIOD:
+            return 0  # nothing is known that a jump could spoil
         if tracker.doubt > _SUSPECT:
             return most
         tolerated = max(1.5 * self._schedule.unknown, 0.12)

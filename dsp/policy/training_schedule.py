@@ -12,7 +12,7 @@ from dsp.estimation.kalman import settled_variance
 from dsp.policy.length_selector import LengthSelector
 from dsp.system_model import Link
 
-_LONGEST_PERIOD = 4
+LONGEST_PERIOD = 4
 _WATCH_SNR = 5.0
 """Every four frames must together give an estimate of this SNR, so that a jump shows in time."""
 
@@ -48,9 +48,9 @@ class Scheduler:
         ladder = np.rint(np.geomspace(1, selector.longest, 32)).astype(int).tolist()
         options = [
             (slots, period)
-            for period in range(1, _LONGEST_PERIOD + 1)
+            for period in range(1, LONGEST_PERIOD + 1)
             for slots in sorted({*ladder, watch, selector.probe_slots})
-            if slots * _LONGEST_PERIOD >= watch * period
+            if slots * LONGEST_PERIOD >= watch * period
         ]
         options += [(watch, 3 * selector.probe_period)] * (iid_slots == 0)
         self._slots, self._periods = np.array(options).T
@@ -74,9 +74,9 @@ class Scheduler:
         known = 1 - settled_variance(kept, information * (1 - kept * wasted))
         total = link.wpt_symbols(slots) * np.interp(1 - known, _UNKNOWN, worth) - price * slots
         # The frames without training, in as many equal stretches as the usual periods have frames.
-        stretches = np.minimum(periods - 1, _LONGEST_PERIOD - 1)
+        stretches = np.minimum(periods - 1, LONGEST_PERIOD - 1)
         length = (periods - 1) / np.maximum(stretches, 1)
-        for stretch in range(_LONGEST_PERIOD - 1):
+        for stretch in range(LONGEST_PERIOD - 1):
             left = known * step ** (0.5 + (stretch + 0.5) * length)
             symbols = link.symbols * length * (stretch < stretches)
             total += symbols * np.interp(1 - left, _UNKNOWN, worth)
