@@ -11,7 +11,7 @@ from hil.config.keys.bench import RADIO_BACKENDS
 from hil.config.keys.experiment import Config
 from hil.config.load import value_at
 from hil.config.points import Point
-from hil.plans.plan import Plan
+from hil.plans.plan import Plan, settled_by
 
 _TRACE_KEYS = "file variable columns frame_axis antenna_axis index where values receiver_port"
 _TABLE_KEYS = (
@@ -110,12 +110,11 @@ def _tracking(plan: Plan) -> str:
             "A tracked prior cannot be predicted here: its closed form needs uncorrelated Rayleigh "
             "fading, full feedback and constant power. The prediction is for no memory and R = I"
         )
-    told = (
+    return (
         "The prediction is for a settled Kalman filter that is told channel.memory and keeps the "
-        "common phase. The tracked prior has to learn how the channel moves"
+        "common phase. The tracked prior has to learn how the channel moves. Free-running radios "
+        "and loopback lose that phase, and harvest a few percent less than symbol"
     )
-    lost = ", and gives up a few percent more where the radios lose that phase"
-    return told + lost * (plan.bench.backend != "symbol")
 
 
 def _adaptation(plan: Plan) -> list[str]:
@@ -130,6 +129,12 @@ def _adaptation(plan: Plan) -> list[str]:
         found.append(
             f"A {training.prior} prior steers all antennas. To compare it with a known one, give "
             "that training.beam_antennas: all"
+        )
+    if plan.tracks:
+        found.append(
+            f"The budget is met from frame {settled_by(config):,} on. Holding it from there can "
+            "cost several percent against a steady price, most where the channel has long strong "
+            "stretches or campaign.precision is set"
         )
     if config.policy.file:
         found.append("The prediction is for the optimal beam at P0, not for the policy's own")
