@@ -16,29 +16,49 @@ if TYPE_CHECKING:
     from hil.bench.receiver_process import receiver
     from hil.common.errors import InputError, RunError
     from hil.config.examples import init
-    from hil.devices.protocols import Reading
+    from hil.devices.protocols import Reading, Receiver, Transmitter
     from hil.loop.feedback.keys import keys
+    from hil.maths import (
+        best_fixed_length,
+        harvester_curve,
+        least_squares,
+        lmmse,
+        optimal_beam,
+        pilots,
+        thresholds,
+    )
+    from hil.results.comparisons.document import compare
     from hil.results.export.files import export
     from hil.results.paper.output import reproduce
     from hil.results.replay import Replay, replay
     from hil.results.report.files import report
     from hil.results.run import Run, open_run
+    from hil.results.watch.server import watch
 
 __all__ = [
     "Emulator",
     "InputError",
     "Reading",
+    "Receiver",
     "Replay",
     "Run",
     "RunError",
+    "Transmitter",
+    "best_fixed_length",
     "calibrate",
+    "compare",
     "doctor",
     "emulate",
     "export",
+    "harvester_curve",
     "init",
     "keys",
+    "least_squares",
+    "lmmse",
     "off",
     "open_run",
+    "optimal_beam",
+    "pilots",
     "plan",
     "receiver",
     "replay",
@@ -46,16 +66,28 @@ __all__ = [
     "reproduce",
     "resume",
     "run",
+    "thresholds",
+    "watch",
 ]
 
 _HOMES = {
     "Emulator": "bench.emulated",
     "InputError": "common.errors",
     "Reading": "devices.protocols",
+    "Receiver": "devices.protocols",
     "Replay": "results.replay",
     "Run": "results.run",
     "RunError": "common.errors",
+    "Transmitter": "devices.protocols",
+    "best_fixed_length": "maths",
+    "harvester_curve": "maths",
+    "least_squares": "maths",
+    "lmmse": "maths",
+    "optimal_beam": "maths",
+    "pilots": "maths",
+    "thresholds": "maths",
     "calibrate": "bench.calibration",
+    "compare": "results.comparisons.document",
     "doctor": "bench.doctor.diagnosis",
     "emulate": "bench.emulated",
     "export": "results.export.files",
@@ -70,6 +102,7 @@ _HOMES = {
     "reproduce": "results.paper.output",
     "resume": "api",
     "run": "api",
+    "watch": "results.watch.server",
 }
 
 if not TYPE_CHECKING:

@@ -1,6 +1,8 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Containers often set this. Each of hundreds of processes would then compile the project anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import itertools
 from pathlib import Path
@@ -22,6 +24,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+SLOW_FILES = {"plans/test_adapting.py", "plans/test_joint.py", "plans/test_schemes.py"}
+"""Nearly every test in these simulates thousands of frames."""
+
 
 def pytest_addoption(parser):
     parser.addoption(
@@ -30,6 +35,33 @@ def pytest_addoption(parser):
         help="run the radio tests on the real radios at the addresses, and within the limits, "
         "of this bench file. They transmit",
     )
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Two to a core, since many tests spend most of their time waiting."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS", min(2 * (cores or 1), 8)))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Long computations go first, so that no worker is left alone with one at the end.
+
+    Tests on the wall clock go last and together, so that no computation makes them late.
+    """
+
+    def turn(item):
+        is_slow = item.get_closest_marker("slow") or any(map(item.path.match, SLOW_FILES))
+        if item.get_closest_marker("wall_clock"):
+            return 2 if is_slow else 3
+        return 0 if is_slow else 3 if "libiio" in item.fixturenames else 1
+
+    turns = {item: turn(item) for item in items}
+    items.sort(key=turns.get)
+    for item in items:
+        if turns[item] != 1:
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

@@ -132,11 +132,10 @@ def _adaptation(plan: Plan) -> list[str]:
         )
     if plan.tracks:
         found.append(
-            f"The budget is met from frame {settled_by(config):,} on. Holding it from there can "
-            "cost several percent against a steady price, most where the channel has long strong "
-            "stretches or campaign.precision is set"
+            f"The budget is met from frame {settled_by(config):,} on. Holding it there can cost "
+            "several percent against a steady price, on a channel with long strong stretches"
         )
-    if config.policy.file:
+    if config.policy.class_name:
         found.append("The prediction is for the optimal beam at P0, not for the policy's own")
     if plan.learning:
         learned = "The prediction is for the prior that learning starts from, R = I"

@@ -4,8 +4,7 @@ import math
 import secrets
 import threading
 import time
-from collections import Counter, deque
-from dataclasses import dataclass, field
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from dsp.arrays import Complex
 from dsp.units import dbm_to_watts, from_db
 from sim_backend.emulator.iiod.boards import IDENTITY, Board
+from sim_backend.emulator.iiod.buffers import Buffer, Delays, sleep_until
 from sim_backend.emulator.iiod.converters import Converter, Dac
 from sim_backend.emulator.iiod.leftovers import leftovers
 from sim_backend.emulator.iiod.sysfs import (
@@ -41,37 +41,6 @@ _TEST_TONE = np.exp(2j * np.pi * np.arange(32) / 32).astype(np.complex64)
 
 Address = tuple[str, str, str, str]
 """Device id; INPUT, OUTPUT, DEBUG or nothing; channel id or nothing; attribute."""
-
-
-def _sleep_until(moment: float) -> None:
-    time.sleep(max(moment - time.perf_counter(), 0))
-
-
-@dataclass(frozen=True)
-class Delays:
-    """Assumed, since no measured figures are public."""
-
-    rearm_s: float = 0.005
-    usb_bytes_per_s: float = 20e6
-    round_trip_s: float = 0.0
-
-
-@dataclass
-class Buffer:
-    """`queued` holds the times at which a receive buffer's kernel blocks start to fill."""
-
-    samples: int
-    streams: list[int]
-    mask: str
-    cyclic: bool
-    queued: deque[float] = field(default_factory=deque)
-    filled_until: float = 0.0
-    lent: bool = False
-    waveform: Complex | None = None
-
-    @property
-    def size(self) -> int:
-        return 2 * self.samples * len(self.streams)
 
 
 class EmulatedRadio:
@@ -116,7 +85,7 @@ class EmulatedRadio:
         self.commands: Counter[str] = Counter()
         self.touched: set[tuple[str, str, str, str]] = set()
         self.bursts_hz: list[float] = []
-        self.short_reads = 0
+        self.short_reads = self._changes = 0
         identity = {
             "hw_model": f"{IDENTITY} ({board.name})",
             "hw_serial": f"emulated-{secrets.token_hex(6)}",
@@ -185,10 +154,10 @@ class EmulatedRadio:
         return self._buffers[device.name]
 
     def push(self, buffer: Buffer, payload: bytes) -> None:
-        time.sleep(self.delays.rearm_s + len(payload) / self.delays.usb_bytes_per_s)
+        due = time.perf_counter() + self.delays.rearm_s + len(payload) / self.delays.usb_bytes_per_s
         top_bits = np.frombuffer(payload, "<i2") & ~np.int16(0xF)
         samples = (top_bits.astype(np.float32) / 2**15).view(np.complex64)
-        self._play(buffer, samples.reshape(-1, len(buffer.streams) // 2).T)
+        self._play(buffer, samples.reshape(-1, len(buffer.streams) // 2).T, due)
         if not buffer.cyclic:
             time.sleep(buffer.samples / self._dacs[0].sample_rate_hz)
             self._play(buffer, None)
@@ -199,7 +168,7 @@ class EmulatedRadio:
             self._enqueue(buffer)
         start, buffer.lent = buffer.queued.popleft(), True
         full = start + buffer.samples / self._adcs[0].sample_rate_hz
-        _sleep_until(full)
+        sleep_until(full)
         # The samples are worked out while they would travel, so that this costs no time of its own.
         arrival = time.perf_counter() + buffer.size / self.delays.usb_bytes_per_s
         block = np.zeros((buffer.samples, len(buffer.streams)), "<i2")
@@ -221,7 +190,7 @@ class EmulatedRadio:
         if self.short_reads:
             self.short_reads -= 1
             block = block[: len(block) // 2 * int(self._rng.integers(2))]
-        _sleep_until(arrival)
+        sleep_until(arrival)
         return block.tobytes()
 
     def _enqueue(self, buffer: Buffer) -> None:
@@ -229,10 +198,15 @@ class EmulatedRadio:
         buffer.queued.append(start)
         buffer.filled_until = start + buffer.samples / self._adcs[0].sample_rate_hz
 
-    def _play(self, buffer: Buffer, waveform: Complex | None) -> None:
+    def _play(self, buffer: Buffer, waveform: Complex | None, due: float = 0.0) -> None:
+        """The output is worked out before it is `due`, so that this costs no time of its own."""
+        with self._lock:
+            before, buffer.waveform = buffer.waveform, waveform
+            emission, changes, buffer.waveform = self._emission(), self._changes, before
+        sleep_until(due)
         with self._lock:
             buffer.waveform = waveform
-            self._emit()
+            self._emit(emission if changes == self._changes else None)
 
     def _feed_ports(self, streams: list[int]) -> None:
         """A port outside the buffer falls back to its tone generators, whatever `raw` says."""
@@ -268,10 +242,14 @@ class EmulatedRadio:
         error = self._reference_hz / chip.xo_correction_hz
         return Tuning(chip.oscillator_hz(side) * error, core.sample_rate_hz * error)
 
-    def _emit(self) -> None:
+    def _emit(self, emission: Complex | None = None) -> None:
         """Tell the medium what leaves each port now, in √W."""
-        if self.sender is None:
-            return
+        self._changes += 1
+        if self.sender:
+            emission = self._emission() if emission is None else emission
+            self._medium.emit(self.sender, emission, self._tuning(TX))
+
+    def _emission(self) -> Complex:
         outputs = [
             self._output(chip, port)
             for chip in range(self.board.chips)
@@ -280,7 +258,7 @@ class EmulatedRadio:
         emission = np.empty((len(outputs), max(map(len, outputs))), np.complex64)
         for row, output in zip(emission, outputs, strict=True):
             row[:] = output if len(output) in (1, len(row)) else np.resize(output, len(row))
-        self._medium.emit(self.sender, emission, self._tuning(TX))
+        return emission
 
     def _output(self, number: int, port: int) -> Complex:
         chip = self.chips[number]

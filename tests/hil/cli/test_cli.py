@@ -28,7 +28,7 @@ DEMO = ROOT / "configs" / "demo.yaml"
 
 def test_a_newcomers_first_commands(tmp_path):
     assert cli("init", "lab", cwd=tmp_path).returncode == 0
-    result = cli("run", "lab/demo.yaml", "--set", "frames=50", cwd=tmp_path)
+    result = cli("run", "lab/demo.yaml", "--set", "frames=50", cwd=tmp_path, warm=False)
     (folder,) = (tmp_path / "runs").iterdir()
     assert result.returncode == 0
     assert "50/50" in result.stderr
@@ -127,7 +127,7 @@ def test_a_moved_run_opens_and_its_own_config_repeats_it(run, tmp_path):
 def test_a_run_from_a_later_release_is_refused(run):
     folder = run({"frames": 1}).path
     with closing(sqlite3.connect(folder / "run.sqlite")) as database:
-        assert database.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+        assert database.execute("PRAGMA journal_mode").fetchone() == ("delete",)
         database.execute("PRAGMA user_version = 99")
     with pytest.raises(hil.InputError, match="Upgrade"):
         hil.open_run(folder)
@@ -141,6 +141,7 @@ def test_the_symbol_backend_exports_a_row_per_point(run, tmp_path):
     assert rows == list(zip("24", means, strict=True))
 
 
+@pytest.mark.slow
 def test_every_shipped_experiment_plans(tmp_path):
     experiments = [path for path in hil.init(tmp_path) if path.parent == tmp_path]
     assert len(experiments) >= 6
@@ -148,6 +149,7 @@ def test_every_shipped_experiment_plans(tmp_path):
         assert all(point["predicted_energy"] > 0 for point in hil.plan(path)["points"])
 
 
+@pytest.mark.slow
 def test_reproduce_writes_figures_whose_points_lie_on_their_lines(tmp_path):
     written = cli("reproduce", "--out", tmp_path, "--frames", 4000).stdout.splitlines()
     assert {path[-4:] for path in written} == {".png", ".pdf", ".csv"}

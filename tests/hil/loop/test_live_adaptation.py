@@ -30,6 +30,7 @@ def test_a_learned_prior_pays_on_a_channel_that_holds_still(libiio, run, backend
     assert point_of(run(settings | {"training.prior": "learned"}))["energy"]["mean"] > 1.25 * fixed
 
 
+@pytest.mark.slow
 def test_a_learned_prior_pays_on_the_atheros_trace(run, data):
     settings = {"channel.file": data / "atheros_2437MHz_3ant.npy", "frames": 401}
     sweep = {"training.length": "optimal", "sweep.training.prior": ["iid", "learned"]}
@@ -37,6 +38,7 @@ def test_a_learned_prior_pays_on_the_atheros_trace(run, data):
     assert learned["energy"]["mean"] > 1.25 * fixed["energy"]["mean"]
 
 
+@pytest.mark.slow
 def test_the_budget_is_met_on_a_static_channel_although_frames_fail(run):
     settings = {"channel.model": "static", "link.noise_variance": 0.05, "power.scheme": "cpa"}
     point = point_of(run(settings | {"frames": 2000, "bench.faults.lost": 0.1}))
