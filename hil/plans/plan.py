@@ -22,9 +22,6 @@ from hil.config.keys.experiment import CampaignConfig, Config
 from hil.config.points import Point
 from hil.plans.custom_policy import CustomPolicy, OwnPolicy
 
-FIRST_PRECISION_CHECK = 200
-"""`campaign.precision` can end a point from this frame on."""
-
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -121,8 +118,7 @@ class Plan:
 
 def settled_by(config: Config) -> int:
     """The frame from which on a tracked budget is met. No point ends before it."""
-    soonest = FIRST_PRECISION_CHECK if config.campaign.precision else SETTLING_FRAMES
-    return min(config.frames, soonest)
+    return min(config.frames, SETTLING_FRAMES)
 
 
 def start_policy(

@@ -128,7 +128,7 @@ def test_holding_the_budget_loses_under_2_percent_on_the_techtile_trace(data, sc
 
 @pytest.mark.parametrize(
     ("settings", "settled"),
-    [({"frames": 10**6}, 2000), ({"frames": 300}, 300), ({"campaign.precision": 0.2}, 200)],
+    [({"frames": 10**6}, 2000), ({"frames": 300}, 300)],
 )
 def test_the_budget_is_met_wherever_a_run_can_end(settings, settled):
     """The channel's level swings by 6 dB, which the plan does not foresee."""
