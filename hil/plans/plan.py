@@ -22,6 +22,9 @@ from hil.config.keys.experiment import CampaignConfig, Config
 from hil.config.points import Point
 from hil.plans.custom_policy import CustomPolicy, OwnPolicy
 
+FIRST_PRECISION_CHECK = 200
+"""`campaign.precision` ends no point before this frame."""
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -58,6 +61,11 @@ class Plan:
         return start_policy(
             self.solution, self.tracks, self.learning, settled_by(self.point.config)
         )
+
+    @property
+    def first_precision_check(self) -> int:
+        """The first frame at which `campaign.precision` may end the point: its budget is met."""
+        return max(FIRST_PRECISION_CHECK, settled_by(self.point.config) * self.tracks)
 
     @property
     def peak_power(self) -> float:
