@@ -23,7 +23,7 @@ from hil.config.points import Point
 from hil.plans.custom_policy import CustomPolicy, OwnPolicy
 
 FIRST_PRECISION_CHECK = 200
-"""`campaign.precision` can end a point from this frame on."""
+"""`campaign.precision` ends no point before this frame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,11 @@ class Plan:
         return start_policy(
             self.solution, self.tracks, self.learning, settled_by(self.point.config)
         )
+
+    @property
+    def first_precision_check(self) -> int:
+        """The first frame at which `campaign.precision` may end the point: its budget is met."""
+        return max(FIRST_PRECISION_CHECK, settled_by(self.point.config) * self.tracks)
 
     @property
     def peak_power(self) -> float:
@@ -121,8 +126,7 @@ class Plan:
 
 def settled_by(config: Config) -> int:
     """The frame from which on a tracked budget is met. No point ends before it."""
-    soonest = FIRST_PRECISION_CHECK if config.campaign.precision else SETTLING_FRAMES
-    return min(config.frames, soonest)
+    return min(config.frames, SETTLING_FRAMES)
 
 
 def start_policy(

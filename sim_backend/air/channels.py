@@ -69,8 +69,8 @@ class RandomChannel:
             reach *= 2
         decay = math.log(memory) * np.arange(1, length + 1)[:, None]
         pull = np.exp(decay[-1] - decay) * np.expm1(2 * decay) / np.expm1(2 * decay[-1])
-        block += pull * (end - block[-1])
-        return block
+        pinned: Complex = (block + pull * (end - block[-1])).astype(np.complex64)
+        return pinned
 
     def _ends(self, number: int) -> tuple[Complex, Complex]:
         """x [m] in the last frame before block `number`, and in the last frame of it.
@@ -82,7 +82,8 @@ class RandomChannel:
 
         def draw(block: int, variance: float) -> Complex:
             rng = generator(self._seed, Stream.CHANNEL, block, 1, 1)
-            return complex_normal(rng, (len(self._root),)).astype(complex) * math.sqrt(variance)
+            drawn: Complex = complex_normal(rng, (len(self._root),)).astype(complex)
+            return drawn * math.sqrt(variance)
 
         low, span = 0, 2**_LEVELS
         start = draw(low, 1)
