@@ -15,7 +15,6 @@ from hil.store.writer import RunWriter
 Progress = Callable[[int, int], None]
 """Is told the frames done so far, and the frames in all."""
 
-_FIRST_CHECK = 200
 _CHECK_GROWTH = 1.15
 
 
@@ -89,7 +88,7 @@ def next_check(plan: Plan, frames: int) -> int:
     if plan.campaign.precision is None:
         return plan.frames
     unit = batch_frames(plan) if plan.bench.backend == "symbol" else 1
-    check = unit * math.ceil(_FIRST_CHECK / unit)
+    check = unit * math.ceil(plan.first_precision_check / unit)
     while check <= frames:
         check = unit * math.ceil(check * _CHECK_GROWTH / unit)
     return min(check, plan.frames)

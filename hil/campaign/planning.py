@@ -4,7 +4,7 @@ announced."""
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -18,14 +18,15 @@ from hil.plans.bench_checks import check_bench
 from hil.plans.layout import waveform_layout
 from hil.plans.plan import Plan
 from hil.plans.planner import make_plan, plan_experiment
+from hil.plans.stored import StoredConfig
 
 _LOG = logging.getLogger("hil")
 _QUIET_S, _EVERY_S = 2.0, 5.0
 _UNPLANNED = {"name", "notes", "seed", "frames", "campaign"}
 
 
-def plan_points(experiment: Experiment) -> list[Plan]:
-    """The plan of each point, checked against its bench."""
+def plan_points(experiment: Experiment, stored: Sequence[StoredConfig] = ()) -> list[Plan]:
+    """The plan of each point, checked against its bench. `stored` is as in `plan_experiment`."""
     alike: dict[str, list[Point]] = {}
     for point in experiment.points:
         alike.setdefault(point.config.model_dump_json(exclude=_UNPLANNED), []).append(point)
@@ -35,7 +36,7 @@ def plan_points(experiment: Experiment) -> list[Plan]:
             _check_cheaply(group[0])
         # The far end of a sweep is where it most often asks too much.
         for group in (groups[-1], *groups[:-1]):
-            plans += plan_experiment(replace(experiment, points=group))
+            plans += plan_experiment(replace(experiment, points=group), stored)
     return sorted(plans, key=lambda plan: plan.index)
 
 

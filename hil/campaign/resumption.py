@@ -23,6 +23,7 @@ from hil.config.resolved import Relocate, resolved_point
 from hil.config.sweep import MANUAL
 from hil.loop.records import OK
 from hil.plans.plan import Plan
+from hil.plans.stored import as_begun
 from hil.store import columns, layout
 from hil.store.description import InputCopies
 from hil.store.extension import Extension, finish_config
@@ -55,9 +56,8 @@ def prepare(folder: Path, overrides: Overrides, objects: Objects) -> Resumption:
     before = _unedited(folder, stored, settings, inputs.relocate)
     experiment = before
     if settings:
-        experiment = load_tree(
-            extended_tree(before.tree, settings, record.get("written"), inputs.relocate)
-        )
+        tree = extended_tree(before.tree, settings, record.get("written"), inputs.relocate)
+        experiment = as_begun(load_tree(tree), [point.config for point in stored])
         _check_settings(experiment, stored, settings, inputs.relocate)
 
     experiment = supplied(experiment, objects)
@@ -72,7 +72,7 @@ def prepare(folder: Path, overrides: Overrides, objects: Objects) -> Resumption:
 
     with read_run(folder) as reader:
         _check_lengths(reader, experiment)
-    plans = plan_points(experiment)
+    plans = plan_points(experiment, [point.config for point in stored])
     added = plans[len(stored) :]
     with read_run(folder) as reader:
         warnings = check_inputs(reader, plans)
@@ -109,7 +109,7 @@ def _unedited(
     folder: Path, stored: Sequence[StoredPoint], settings: Settings, relocate: Relocate
 ) -> Experiment:
     """The run's own configuration. A key that is set anew may have been edited too."""
-    experiment = load_tree(read_tree(folder / layout.CONFIG))
+    experiment = as_begun(load_tree(read_tree(folder / layout.CONFIG)), [p.config for p in stored])
     if len(experiment.points) != len(stored):
         raise experiment.tree.locate("sweep").error(
             f"sweep: was changed after the run began, and no longer has {len(stored)} points. "

@@ -42,6 +42,7 @@ class Run:
             stored = reader.points[point]
             if not stored.has_frames:
                 raise InputError(f"{self.path}: the symbol backend stores statistics, not frames")
+            reader.warn_if_incomplete()
             return columns.as_arrays(reader.frames(stored).fetchall(), stored.antennas)
 
     def dataframe(self) -> "pandas.DataFrame":
@@ -53,6 +54,7 @@ class Run:
         arrow.require("pandas", purpose)
         pyarrow = arrow.require("pyarrow", purpose)
         with read_run(self.path) as reader:
+            reader.warn_if_incomplete()
             table = tabulate(reader)
             whole = pyarrow.Table.from_batches(arrow.record_batches(table), arrow.schema(table))
         frame: pandas.DataFrame = whole.to_pandas()

@@ -1,6 +1,7 @@
 """Reading a run, while it is written or after. A reader never blocks the writer."""
 
 import json
+import logging
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -72,6 +73,11 @@ class RunReader:
                 "SELECT point, config, plan FROM points ORDER BY point"
             )
         ]
+
+    def warn_if_incomplete(self) -> None:
+        """For results that have no place for the record's warnings."""
+        if self.missing:
+            logging.getLogger("hil").warning("Warning: %s", self.missing)
 
     def counts(self, point: StoredPoint, column: str) -> dict[Any, int]:
         """How many of a point's frames have each value of `column`."""

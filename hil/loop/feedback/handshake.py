@@ -47,6 +47,7 @@ def differences(controller: Mapping[str, object], receiver: Mapping[str, object]
 def _point_settings(plan: Plan) -> Settings:
     config, trace = plan.point.config, plan.point.trace
     values = config.model_dump(mode="json", include=_PLAN_KEYS)
+    values["training"]["length"] = plan.length
     simulated = {"impairments"} if config.bench.backend == "loopback" else set()
     values["bench"] = config.bench.model_dump(mode="json", include=_BENCH_KEYS | simulated)
     # The hosts keep the file in different places, and may round its scaling differently.

@@ -15,7 +15,7 @@ import numpy as np
 from dsp.arrays import Complex, Real, beam_gain, complex_normal, matrix_root, squared_norm
 from dsp.policy.rules import TrainedFrames
 from dsp.statistics import count_to_decide
-from hil.plans.plan import FIRST_PRECISION_CHECK, Plan
+from hil.plans.plan import Plan
 from hil.results.comparisons import pairs
 from hil.results.comparisons.verdicts import scheme_of
 from hil.results.measures import inputs
@@ -117,7 +117,7 @@ def _expected_frames(plan: Plan, trial: Real) -> int:
         return plan.frames
     half_width = NormalDist().inv_cdf(0.975) * float(trial.std()) * math.sqrt(_inflation(plan))
     precise = math.ceil((half_width / (precision * mean)) ** 2)
-    return min(plan.frames, max(precise, FIRST_PRECISION_CHECK))
+    return min(plan.frames, max(precise, plan.first_precision_check))
 
 
 def _trial(plan: Plan, judged: str) -> Real:

@@ -28,6 +28,7 @@ def export(
     with read_run(folder) as reader:
         if layout.belongs_to_run(path):
             raise InputError(f"{path}: is part of a run. Choose another --out")
+        reader.warn_if_incomplete()
         with replacing(path) as draft:
             WRITERS[chosen](tabulate(reader), draft)
     return path

@@ -50,7 +50,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}x]\n"
         ("bench: gone.yaml", 1, "gone.yaml: cannot be read"),
         ("bench: symbol", 1, "bench.backend: symbol"),
         ("training:\n  length: 42", 2, "at most 41"),
-        ("training:\n  length: best", 2, "dynamic, optimal or a number"),
+        ("training:\n  length: long", 2, "optimal, best or a number"),
         ("training:\n  feedback_dimension: 4", 2, "cannot exceed"),
         ("training: {length: dynamic}\npower: {scheme: cpa}", 2, "Use lcpa"),
         ("training: {length: 6}\npower: {scheme: lpa}", 2, "Use cpa"),
