@@ -25,6 +25,11 @@ def power_of(values: Complex) -> Real:
     return power
 
 
+def mean_power(values: Complex) -> float:
+    """The mean of |x|² over all of `values`."""
+    return complex(np.vdot(values, values)).real / values.size
+
+
 def squared_norm(vectors: Complex) -> Real:
     """‖x‖² [...] of `vectors` [..., m]."""
     is_few = vectors.size <= _FEW_ROWS * vectors.shape[-1]

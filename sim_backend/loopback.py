@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Complex, power_of
+from dsp.arrays import Complex, mean_power
 from dsp.streams import Stream, generator
 from dsp.units import from_db
 from dsp.waveform.iq_signals import tone
@@ -46,7 +46,7 @@ class Air:
 
     def send(self, samples: Complex, scale: float) -> None:
         """From now on the antennas repeat `scale` times `samples` [m, count]."""
-        self._field = (samples * (self.channel * scale)[:, None]).sum(axis=0)
+        self._field = np.dot(self.channel * scale, samples)
 
     def mute(self) -> None:
         self._field = _SILENCE
@@ -57,7 +57,7 @@ class Air:
 
     def received_power(self) -> float:
         """The power at the receiving antenna now, in units of one antenna's mean at P0."""
-        return float(power_of(self._field).mean())
+        return mean_power(self._field)
 
 
 class LoopbackTransmitter:
@@ -67,7 +67,7 @@ class LoopbackTransmitter:
         self._air, self._bits = air, converter_bits
 
     def transmit(self, waveform: Complex) -> None:
-        full_scale = 1.01 * math.sqrt(power_of(waveform).max()) or 1.0
+        full_scale = 1.01 * float(np.maximum.reduce(np.abs(waveform), axis=None)) or 1.0
         samples = quantise(waveform * (1 / full_scale), self._bits)
         self._air.send(samples, full_scale)
 
@@ -82,7 +82,7 @@ class LoopbackReceiver:
     """Captures the air through an imperfect front end, with noise of variance `sample_noise`.
 
     The gain is set as an operator would set it: from the link budget, not from the channel. Stale
-    buffers hold what was on the air at the previous frame's last capture.
+    buffers hold the previous frame's last capture, or noise if there is none.
     """
 
     def __init__(self, air: Air, front_end: FrontEnd, sample_noise: float) -> None:
@@ -90,7 +90,7 @@ class LoopbackReceiver:
         headroom = from_db(front_end.impairments.adc_headroom_db)
         self.unit_amplitude = 1 / math.sqrt(headroom * (1 + sample_noise))
         self._frame, self._captures = -1, 0
-        self._last_heard: Complex = _SILENCE
+        self._last: Complex = _SILENCE
 
     def set_gain(self, gain_db: int) -> int:
         return 0
@@ -99,11 +99,14 @@ class LoopbackReceiver:
         air, front_end = self._air, self._front_end
         if air.frame != self._frame:
             self._frame, self._captures = air.frame, 0
-        if self._captures >= front_end.impairments.stale_buffers:
-            self._last_heard = air.heard(count)
+        attempt, self._captures = self._captures, self._captures + 1
+        is_stale = attempt < front_end.impairments.stale_buffers
+        if is_stale and len(self._last) == count:
+            return self._last
+        rng, field = air.generator(attempt), _SILENCE if is_stale else air.heard(count)
+        if not is_stale:
             duration_ns = round(count / front_end.sample_rate_hz * 1e9)
             air.clock.sleep_until(air.clock.now_ns() + duration_ns)
-        rng = air.generator(self._captures)
-        self._captures += 1
-        samples = front_end.downconvert(self._last_heard * self.unit_amplitude, count, rng)
-        return front_end.digitise(samples, self._noise * self.unit_amplitude**2, rng)
+        samples = front_end.downconvert(field * self.unit_amplitude, count, rng)
+        self._last = front_end.digitise(samples, self._noise * self.unit_amplitude**2, rng)
+        return self._last

@@ -122,17 +122,18 @@ class FrameCode:
     header: Complex
     scramble: Complex
 
-    @classmethod
-    def of(cls, layout: Layout, point: int, frame: int) -> "FrameCode":
+    @staticmethod
+    @lru_cache(2)  # both ends of a frame ask, and a stale capture asks for the frame before
+    def of(layout: Layout, point: int, frame: int) -> "FrameCode":
         """The code of this `frame` of this `point`, from a hash of the two numbers."""
         antennas = layout.antennas
         digest = hashlib.shake_128(struct.pack("<IQ", point, frame))
         turns = np.frombuffer(digest.digest(antennas * (CHIPS + layout.slots)), np.uint8) & 3
-        symbols = _QUARTER_TURNS[turns]
+        symbols = _QUARTER_TURNS.take(turns)
         chips, scramble = symbols[: antennas * CHIPS], symbols[antennas * CHIPS :]
-        header = np.ones((antennas, 2, layout.segment), np.complex64)
-        header[:, 1] = chips.repeat(layout.chip).reshape(antennas, -1)
-        return cls(header, scramble.reshape(layout.slots, antennas))
+        header = np.empty((antennas, 2, layout.segment), np.complex64)
+        header[:, 0], header[:, 1] = 1, chips.repeat(layout.chip).reshape(antennas, -1)
+        return FrameCode(header, scramble.reshape(layout.slots, antennas))
 
 
 def training_waveform(layout: Layout, code: FrameCode, pilots: Complex) -> Complex:
@@ -142,7 +143,7 @@ def training_waveform(layout: Layout, code: FrameCode, pilots: Complex) -> Compl
         waveform[antenna, antenna * turn.size :][: turn.size] = turn.ravel()
     symbols = (code.scramble[:, :, None] * pilots).reshape(-1, layout.antennas)
     body = slice(layout.header, layout.header + layout.pilots)
-    waveform[:, body] = np.repeat(symbols.T, layout.symbol, axis=1)
+    waveform[:, body] = symbols.T.astype(np.complex64).repeat(layout.symbol, axis=1)
     waveform *= _subcarrier(layout.period)
     return waveform
 

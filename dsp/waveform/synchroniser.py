@@ -13,12 +13,10 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 from scipy import fft, special
 
-from dsp.arrays import Complex, Index, Real, oscillator, power_of
+from dsp.arrays import Complex, Index, Real, mean_power, oscillator, power_of
 from dsp.units import to_db
 from dsp.waveform.iq_signals import CHIPS, SUBCARRIER, FrameCode, Layout
-
-LARGEST_OFFSET = 0.2
-"""The carrier offset that is searched on each side, in cycles per sample."""
+from dsp.waveform.tone_search import find_tones, find_tones_near
 
 FALSE_ALARM = 1e-6
 """A bound on the chance that a capture passes for a frame that it does not hold."""
@@ -59,11 +57,19 @@ class Synchroniser:
 
     `previous` gives the code of the frame before. A stale capture that holds that frame is then
     turned down without a search of every start.
+
+    `hint` is the carrier offset to expect, in cycles per sample. It saves time, and does not change
+    what is found.
     """
 
     def __init__(
-        self, layout: Layout, code: FrameCode, previous: Callable[[], FrameCode] | None = None
+        self,
+        layout: Layout,
+        code: FrameCode,
+        previous: Callable[[], FrameCode] | None = None,
+        hint: float | None = None,
     ) -> None:
+        self._hint = hint
         self._layout, self._header, self._previous = layout, code.header, previous
         self._matched_filter = _matched_filter(code, layout)
         self._unscramble = code.scramble.ravel().conj() / layout.window
@@ -82,7 +88,7 @@ class Synchroniser:
         turns = np.zeros((count // turn + 2, turn), np.complex64)
         baseband = turns.ravel()
         np.subtract(samples, complex(np.add.reduce(samples)) / count, out=baseband[:count])
-        cycles, likely = _find_tones(baseband[: latest + header_length], segment, layout.antennas)
+        cycles, likely = self._find_tones(baseband[: latest + header_length])
         turns *= _mixer(cycles, turn)
         start = self._find_codes(baseband, likely, latest)
         if start is None:
@@ -106,6 +112,11 @@ class Synchroniser:
             header_power=header_power,
             noise_variance=noise_variance,
         )
+
+    def _find_tones(self, samples: Complex) -> tuple[int, int]:
+        layout, hint = self._layout, self._hint
+        near = None if hint is None else find_tones_near(samples, layout, hint)
+        return near or find_tones(samples, layout)
 
     @cached_property
     def _stale_filter(self) -> Complex | None:
@@ -208,31 +219,6 @@ def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
     return symbols * oscillator(-turn / antennas, symbols.size).reshape(symbols.shape)
 
 
-def _find_tones(samples: Complex, segment: int, antennas: int) -> tuple[int, int]:
-    """Where the header's tones together are strongest.
-
-    That is a frequency, in cycles per two segments, and a start, to the nearest half segment.
-    """
-    hop, size = segment // 2, 2 * segment
-    halves = samples[: len(samples) // hop * hop].reshape(-1, hop)
-    windows = np.zeros((len(halves) - 1, size), np.complex64)
-    windows[:, :hop], windows[:, hop:segment] = halves[:-1], halves[1:]
-    band = search_band(size)
-    power = power_of(fft.fft(windows, overwrite_x=True)[:, band])
-    starts = len(power) - 4 * (antennas - 1)
-    total = power[:starts]
-    for antenna in range(1, antennas):
-        total = total + power[4 * antenna : 4 * antenna + starts]
-    window, line = divmod(int(total.argmax()), total.shape[1])
-    return band.start + line, window * hop
-
-
-def search_band(size: int) -> slice:
-    """The bins of an FFT of this `size` in which the subcarrier can fall."""
-    low, high = SUBCARRIER - LARGEST_OFFSET, SUBCARRIER + LARGEST_OFFSET
-    return slice(round(low * size), round(high * size))
-
-
 @lru_cache(8)
 def _mixer(cycles: int, count: int) -> Complex:
     return oscillator(-cycles / count, count)
@@ -259,10 +245,6 @@ def _levels(tones: Complex, layout: Layout) -> tuple[float, float]:
     pairs = inner[:, ::2] + inner[:, 1::2]
     blocks = pairs[:, ::2] + pairs[:, 1::2]  # sums of four samples
     count = blocks.shape[1]
-    block_noise = _mean_power(blocks[:, 1:] - blocks[:, :-1]) / 2
-    power = _mean_power(np.add.reduce(blocks, axis=1)) / count**2 - block_noise / count
+    block_noise = mean_power(blocks[:, 1:] - blocks[:, :-1]) / 2
+    power = mean_power(np.add.reduce(blocks, axis=1)) / count**2 - block_noise / count
     return max(power / 16, 0.0), block_noise / (4 * layout.window)
-
-
-def _mean_power(values: Complex) -> float:
-    return complex(np.vdot(values, values)).real / values.size

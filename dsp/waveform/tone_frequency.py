@@ -8,7 +8,7 @@ from scipy import fft
 
 from dsp.arrays import Complex, power_of
 from dsp.waveform.iq_signals import SUBCARRIER, shifted
-from dsp.waveform.synchroniser import search_band
+from dsp.waveform.tone_search import search_band
 
 
 def tone_offset(samples: Complex) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.arrays import Complex, power_of
-from dsp.waveform.synchroniser import search_band
+from dsp.waveform.tone_search import search_band
 
 _LINE_BINS = 4
 """On each side of the peak: the window's main lobe, and room for phase noise."""

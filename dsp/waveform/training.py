@@ -1,7 +1,7 @@
 """The two training waveforms behind one set of calls: that of one radio, and that of an array."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -42,12 +42,16 @@ def frame_waveform(layout: TrainingLayout, point: int, frame: int, pilots: Compl
 
 
 def frame_synchroniser(
-    layout: TrainingLayout, point: int, frame: int, waits: bool = False
+    layout: TrainingLayout, point: int, frame: int, waits: bool = False, hint: float | None = None
 ) -> Synchroniser | ArraySynchroniser:
-    """What finds this frame in a capture. For `waits`, see `ArraySynchroniser`."""
+    """What finds this frame in a capture.
+
+    For `waits`, see `ArraySynchroniser`, and for `hint`, `Synchroniser`.
+    """
     if isinstance(layout, ArrayLayout):
         return ArraySynchroniser(layout, point, frame, waits)
-    return Synchroniser(layout, FrameCode.of(layout, point, frame))
+    previous = partial(FrameCode.of, layout, point, frame - 1) if frame else None
+    return Synchroniser(layout, FrameCode.of(layout, point, frame), previous, hint)
 
 
 @lru_cache(64)

@@ -84,7 +84,9 @@ class ReceiverEnd:
         else:
             layout, conclude = survey_layout(bench.is_array, plan.link.antennas), whole_channel
         waits = bench.has_radios and bench.sync_attempts > 1
-        synchroniser = frame_synchroniser(layout, request.point, request.frame, waits)
+        hint_hz = request.carrier_hint_hz if isinstance(request, Train) else None
+        hint = None if hint_hz is None else hint_hz / bench.sample_rate_hz
+        synchroniser = frame_synchroniser(layout, request.point, request.frame, waits, hint)
         for attempt in range(1, bench.sync_attempts + 1):
             samples = radio.capture(layout.capture)
             if isinstance(request, Train):
@@ -118,4 +120,4 @@ def _fits(request: Train, layout: TrainingLayout | None) -> bool:
 
 
 def _clips(samples: Complex) -> bool:
-    return bool(np.abs(samples.view(samples.real.dtype)).max() >= _FULL_SCALE)
+    return bool(np.maximum.reduce(np.abs(samples.view(samples.real.dtype))) >= _FULL_SCALE)

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,8 +20,10 @@ from hil.store.step import Position, Step
 
 _INSERT_FRAME = (
     f"INSERT INTO frames ({', '.join(layout.FRAME_COLUMNS)}) "
-    f"VALUES ({', '.join(f':{name}' for name in layout.FRAME_COLUMNS)})"
+    f"VALUES ({', '.join('?' * len(layout.FRAME_COLUMNS))})"
 )
+_scalars_of = attrgetter(*layout.FRAME_COLUMNS[: -len(layout.VECTOR_COLUMNS)])
+_vectors_of = attrgetter(*layout.VECTOR_COLUMNS)
 
 
 class RunWriter:
@@ -106,12 +109,12 @@ def _batch_row(step: Step, totals: Totals) -> list[float]:
     return row
 
 
-def _frame_row(record: FrameRecord) -> dict[str, Any]:
-    row = dict(vars(record))
-    for name in layout.VECTOR_COLUMNS:
-        if row[name] is not None:
-            row[name] = np.asarray(row[name], layout.VECTOR_TYPE).tobytes()
-    return row
+def _frame_row(record: FrameRecord) -> tuple[Any, ...]:
+    blobs = [
+        None if vector is None else np.asarray(vector, layout.VECTOR_TYPE).tobytes()
+        for vector in _vectors_of(record)
+    ]
+    return *_scalars_of(record), *blobs
 
 
 def set_entries(database: sqlite3.Connection, values: dict[str, Any]) -> None:

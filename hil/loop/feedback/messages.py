@@ -94,6 +94,7 @@ class Train(_Listen):
     abandon_below: list[_Level]
     follow_pilots: bool = False
     waveform: dict[Literal["chip", "guard", "block"], _Length] | None = None
+    carrier_hint_hz: _Bounded | None = None
 
 
 class Sound(_Listen):

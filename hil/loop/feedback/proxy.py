@@ -35,6 +35,7 @@ class ReceiverProxy:
         self._exchange, self.unit_amplitude, self.gain_db = exchange, unit_amplitude, 0
         self.tone_at_carrier = self.follow_pilots = False
         self._point = self._frame = 0
+        self._carrier_offset_hz: float | None = None
         # A random start keeps a reply to an earlier process from matching.
         self._requests = itertools.count(secrets.randbits(52))
 
@@ -47,6 +48,7 @@ class ReceiverProxy:
         request = Train(
             **self._common(),
             waveform=waveform,
+            carrier_hint_hz=self._carrier_offset_hz,
             follow_pilots=self.follow_pilots,
             unit_amplitude=self.unit_amplitude,
             added_noise=added_noise,
@@ -57,6 +59,7 @@ class ReceiverProxy:
         if not stopping.shortest <= reply.slots <= stopping.longest:
             raise FrameFailure("malformed", f"the plan never stops after {reply.slots} slots")
         _check_antennas(reply, rules.steering.feedback_dimension, rules.link.antennas)
+        self._carrier_offset_hz = reply.carrier_offset_hz
         return reply
 
     def sound(self, antennas: int) -> Feedback:

@@ -89,3 +89,16 @@ def test_the_start_is_exact_wherever_the_tones_point(channel):
     for delay in [*range(0, LAYOUT.period, 37), LAYOUT.period - 1]:
         found = acquire(heard(LAYOUT, 1, channel, delay, 0.02), LAYOUT, code)
         assert found.start % LAYOUT.period == delay
+
+
+def test_knowing_the_previous_frame_turns_it_down_and_loses_no_true_one():
+    rng, codes = np.random.default_rng(8), [FrameCode.of(LAYOUT, 0, frame) for frame in (0, 1)]
+    informed, starts = Synchroniser(LAYOUT, codes[1], lambda: codes[0]), []
+    for delay in range(0, LAYOUT.period, 29):
+        channel, noise = complex_normal(rng, (3,)), complex_normal(rng, (LAYOUT.capture,), 4)
+        assert informed.acquire(heard(LAYOUT, 0, channel, delay) + noise) is None
+        samples = heard(LAYOUT, 1, channel, delay) + noise
+        if plain := acquire(samples, LAYOUT, codes[1]):
+            starts.append((informed.acquire(samples).start, plain.start))
+    assert len(starts) > 100
+    assert all(ours == theirs for ours, theirs in starts)
