@@ -30,6 +30,11 @@ def mean_power(values: Complex) -> float:
     return complex(np.vdot(values, values)).real / values.size
 
 
+def largest(values: Real) -> float:
+    """`values.max()`, which takes several times as long for a single frame."""
+    return float(values.item(values.argmax()))
+
+
 def squared_norm(vectors: Complex) -> Real:
     """‖x‖² [...] of `vectors` [..., m]."""
     is_few = vectors.size <= _FEW_ROWS * vectors.shape[-1]

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Complex, mean_power
+from dsp.arrays import Complex, largest, mean_power
 from dsp.streams import Stream, generator
 from dsp.units import from_db
 from dsp.waveform.iq_signals import tone
 from sim_backend.air.channels import ChannelSource
-from sim_backend.air.impairments import FrontEnd, quantise
+from sim_backend.air.impairments import FrontEnd, converter_counts
 
 _SILENCE = np.zeros(4, np.complex64)
+_FRAMES_AHEAD = 16
 
 
 class VirtualClock:
@@ -34,6 +35,7 @@ class Air:
         self._channels, self._seed = channels, seed
         self.clock = VirtualClock()
         self._field: Complex = _SILENCE
+        self._generators: dict[tuple[int, int], np.random.Generator] = {}
         self.begin_frame(0)
 
     def begin_frame(self, frame: int) -> None:
@@ -42,7 +44,13 @@ class Air:
         self.channel = self._channels.frames(frame, 1)[0]
 
     def generator(self, capture: int) -> np.random.Generator:
-        return generator(self._seed, Stream.RADIO, self.frame, capture)
+        """That of this frame's capture. Several frames' are made together, which is quicker."""
+        if (self.frame, capture) not in self._generators:
+            self._generators = {
+                (frame, capture): generator(self._seed, Stream.RADIO, frame, capture)
+                for frame in range(self.frame, self.frame + _FRAMES_AHEAD)
+            }
+        return self._generators.pop((self.frame, capture))
 
     def send(self, samples: Complex, scale: float) -> None:
         """From now on the antennas repeat `scale` times `samples` [m, count]."""
@@ -67,9 +75,9 @@ class LoopbackTransmitter:
         self._air, self._bits = air, converter_bits
 
     def transmit(self, waveform: Complex) -> None:
-        full_scale = 1.01 * float(np.maximum.reduce(np.abs(waveform), axis=None)) or 1.0
-        samples = quantise(waveform * (1 / full_scale), self._bits)
-        self._air.send(samples, full_scale)
+        full_scale = 1.01 * largest(np.abs(waveform)) or 1.0
+        counts = converter_counts(waveform, self._bits, full_scale)
+        self._air.send(counts, full_scale / 2 ** (self._bits - 1))
 
     def beam(self, weights: Complex) -> None:
         self.transmit(tone(weights))

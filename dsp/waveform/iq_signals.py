@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from dsp.arrays import Complex, oscillator, power_of
 
@@ -30,6 +30,7 @@ CLOCK_TOLERANCE_PPM = 60.0
 """The guards allow for this much between the two sample clocks."""
 
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
+_CODES_AT_ONCE, _CODE_SAMPLES = 16, 2**17
 _SYNC_SNR = 24.0
 """The energy of the codes, over the noise, at which about half of the captures are recognised."""
 
@@ -116,31 +117,40 @@ class FrameCode:
 
     `header` [m, 2, segment] is what each antenna sends in its turn: a tone, and then a QPSK code.
     The `scramble` [slots, m] on the pilot symbols keeps them from forming spectral lines that
-    could pass for that tone.
+    could pass for that tone. `spectra` [m, 2·CHIPS] are those of the codes, padded with zeros.
     """
 
     header: Complex
     scramble: Complex
+    spectra: Complex
 
     @staticmethod
-    @lru_cache(2)  # both ends of a frame ask, and a stale capture asks for the frame before
     def of(layout: Layout, point: int, frame: int) -> "FrameCode":
         """The code of this `frame` of this `point`, from a hash of the two numbers."""
-        antennas = layout.antennas
-        digest = hashlib.shake_128(struct.pack("<IQ", point, frame))
-        turns = np.frombuffer(digest.digest(antennas * (CHIPS + layout.slots)), np.uint8) & 3
-        symbols = _QUARTER_TURNS.take(turns)
-        chips, scramble = symbols[: antennas * CHIPS], symbols[antennas * CHIPS :]
-        header = np.empty((antennas, 2, layout.segment), np.complex64)
-        header[:, 0], header[:, 1] = 1, chips.repeat(layout.chip).reshape(antennas, -1)
-        return FrameCode(header, scramble.reshape(layout.slots, antennas))
+        count = max(min(_CODES_AT_ONCE, _CODE_SAMPLES // layout.period), 1)
+        return _frame_codes(layout, point, frame - frame % count, count)[frame % count]
+
+
+@lru_cache(2)  # a stale capture asks for the frame before
+def _frame_codes(layout: Layout, point: int, first: int, count: int) -> list[FrameCode]:
+    """Those of `count` frames, which take little longer to make than one."""
+    antennas, size = layout.antennas, layout.antennas * (CHIPS + layout.slots)
+    keys = (struct.pack("<IQ", point, frame) for frame in range(first, first + count))
+    digests = b"".join(hashlib.shake_128(key).digest(size) for key in keys)
+    symbols = _QUARTER_TURNS.take(np.frombuffer(digests, np.uint8) & 3).reshape(count, size)
+    chips = symbols[:, : antennas * CHIPS].reshape(count, antennas, CHIPS)
+    scrambles = symbols[:, antennas * CHIPS :].reshape(count, layout.slots, antennas)
+    headers = np.ones((count, antennas, 2, layout.segment), np.complex64)
+    headers[:, :, 1] = chips.repeat(layout.chip, axis=2)
+    return list(map(FrameCode, headers, scrambles, fft.fft(chips, 2 * CHIPS)))
 
 
 def training_waveform(layout: Layout, code: FrameCode, pilots: Complex) -> Complex:
     """One period [m, samples], for the pilot matrix `pilots`. The header has unit power."""
     waveform = np.zeros((layout.antennas, layout.period), np.complex64)
-    for antenna, turn in enumerate(code.header):
-        waveform[antenna, antenna * turn.size :][: turn.size] = turn.ravel()
+    length = 2 * layout.segment
+    for antenna, turn in enumerate(code.header.reshape(-1, length)):
+        waveform[antenna, antenna * length : (antenna + 1) * length] = turn
     symbols = (code.scramble[:, :, None] * pilots).reshape(-1, layout.antennas)
     body = slice(layout.header, layout.header + layout.pilots)
     waveform[:, body] = symbols.T.astype(np.complex64).repeat(layout.symbol, axis=1)

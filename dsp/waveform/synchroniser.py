@@ -13,7 +13,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 from scipy import fft, special
 
-from dsp.arrays import Complex, Index, Real, mean_power, oscillator, power_of
+from dsp.arrays import Complex, Index, Real, largest, mean_power, oscillator, power_of
 from dsp.units import to_db
 from dsp.waveform.iq_signals import CHIPS, SUBCARRIER, FrameCode, Layout
 from dsp.waveform.tone_search import find_tones, find_tones_near
@@ -71,11 +71,9 @@ class Synchroniser:
     ) -> None:
         self._hint = hint
         self._layout, self._header, self._previous = layout, code.header, previous
-        self._matched_filter = _matched_filter(code, layout)
+        self._matched_filter = _matched_filter(code)
         self._unscramble = code.scramble.ravel().conj() / layout.window
-        self._turning = np.arange(code.scramble.size) * (-2j * math.pi * layout.symbol)
-        self._window = np.zeros(layout.symbol, np.complex64)
-        self._window[layout.guard : -layout.guard or None] = 1
+        self._window, self._turning = _pilot_reading(layout)
 
     def acquire(self, samples: Complex) -> Acquisition | None:
         """The frame in `samples` [count], or None if no whole period of it is there."""
@@ -120,7 +118,7 @@ class Synchroniser:
 
     @cached_property
     def _stale_filter(self) -> Complex | None:
-        return _matched_filter(self._previous(), self._layout) if self._previous else None
+        return _matched_filter(self._previous()) if self._previous else None
 
     def _find_codes(self, baseband: Complex, likely: int, latest: int) -> int | None:
         """The sample, up to `latest`, at which the header starts, if the codes are there.
@@ -176,7 +174,7 @@ class _Chips:
         # As complex numbers, two phases are added at a time.
         np.add.accumulate(running.view(complex), out=running.view(complex))
         energy = (running[CHIPS:-1] - running[: -CHIPS - 1]).astype(np.float32)
-        energy += 1e-6 * energy.max() + 1e-30  # keeps rounding from scoring in silence
+        energy += 1e-6 * largest(energy) + 1e-30  # or rounding would score in silence
 
         opening, both = _code_segments(segments, antennas)
         heard = chips.reshape(-1, CHIPS * _PHASES).take(both, axis=0)
@@ -196,9 +194,8 @@ class _Chips:
         return scores
 
 
-def _matched_filter(code: FrameCode, layout: Layout) -> Complex:
-    spectra: Complex = fft.fft(code.header[:, 1, :: layout.chip], 2 * CHIPS).conj()
-    return spectra[:, :, None].repeat(_PHASES, axis=2)
+def _matched_filter(code: FrameCode) -> Complex:
+    return code.spectra.conj()[:, :, None].repeat(_PHASES, axis=2)
 
 
 def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
@@ -217,6 +214,14 @@ def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
         return symbols
     turn = (best / steps + 0.5) % 1 - 0.5
     return symbols * oscillator(-turn / antennas, symbols.size).reshape(symbols.shape)
+
+
+@lru_cache(8)
+def _pilot_reading(layout: Layout) -> tuple[Complex, Complex]:
+    """The window [symbol] between the guards, and -2πj times each symbol's first sample."""
+    window = np.zeros(layout.symbol, np.complex64)
+    window[layout.guard : -layout.guard or None] = 1
+    return window, np.arange(layout.slots * layout.antennas) * (-2j * math.pi * layout.symbol)
 
 
 @lru_cache(8)

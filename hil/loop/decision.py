@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,14 @@ def requested_layout(request: Train, layout: TrainingLayout) -> TrainingLayout:
 
 def requested_rules(request: Train, rules: Rules) -> Rules:
     """`rules` with the stopping rule that the controller asks for in this frame."""
-    stopping = StoppingRule(read_thresholds(request.thresholds), np.array(request.abandon_below))
-    return replace(rules, stopping=stopping)
+    return _with_levels(rules, tuple(request.thresholds), tuple(request.abandon_below))
+
+
+@lru_cache(1)  # most frames ask for the levels of the one before
+def _with_levels(
+    rules: Rules, thresholds: tuple[float | None, ...], floors: tuple[float, ...]
+) -> Rules:
+    return replace(rules, stopping=StoppingRule(read_thresholds(thresholds), np.array(floors)))
 
 
 class Decision:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from dsp.arrays import Complex
+from dsp.arrays import Complex, largest
 from dsp.estimation.feedback import Estimate
 from dsp.waveform.synchroniser import Acquisition
 from dsp.waveform.tone_frequency import tone_offset
@@ -120,4 +120,4 @@ def _fits(request: Train, layout: TrainingLayout | None) -> bool:
 
 
 def _clips(samples: Complex) -> bool:
-    return bool(np.maximum.reduce(np.abs(samples.view(samples.real.dtype))) >= _FULL_SCALE)
+    return largest(np.abs(samples.view(samples.real.dtype))) >= _FULL_SCALE

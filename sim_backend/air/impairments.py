@@ -1,7 +1,9 @@
 """What real radios do to a signal. Each step is a function of samples [count]."""
 
+import cmath
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +14,7 @@ from dsp.units import from_db
 _TAPS = 16
 _OFFSETS = np.arange(-_TAPS // 2 + 1, _TAPS // 2 + 1)
 _DELAY_STEPS = 64
+_KERNEL_STEPS = 4096
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
     if rate == 1:
         whole = math.floor(start)
         line = _repeated(period, whole + _OFFSETS[0], min(count, len(period)) + _TAPS - 1)
-        once = _filtered(line[None], _kernels(np.array([start - whole])))
+        once = _filtered(line[None], _kernels()[None, round((start - whole) * _KERNEL_STEPS)])
         return _repeated(once, 0, count)
     stretch = min(max(int(1 / abs((rate - 1) * _DELAY_STEPS)), 1), count)
     begins = np.arange(0, count, stretch)
@@ -51,7 +54,8 @@ def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
     wholes = np.floor(times).astype(int)
     places, span = wholes - wholes[0], stretch + _TAPS - 1
     line = _repeated(period, wholes[0] + _OFFSETS[0], places[-1] + span)
-    return _filtered(sliding_window_view(line, span)[places], _kernels(times - wholes))[:count]
+    kernels = _kernels().take(np.rint((times - wholes) * _KERNEL_STEPS).astype(int), axis=0)
+    return _filtered(sliding_window_view(line, span)[places], kernels)[:count]
 
 
 def _repeated(period: Complex, first: int, count: int) -> Complex:
@@ -61,11 +65,12 @@ def _repeated(period: Complex, first: int, count: int) -> Complex:
     return rows.ravel()[first : first + count]
 
 
-def _kernels(fractions: Real) -> Real:
-    """The taps [n, taps] that read a signal these `fractions` [n] of a sample later."""
-    distance = _OFFSETS - fractions[:, None]
+@cache
+def _kernels() -> Real:
+    """The taps [steps + 1, taps] that read a signal from 0 to 1 sample later, in even steps."""
+    distance = _OFFSETS - np.linspace(0, 1, _KERNEL_STEPS + 1)[:, None]
     kernels: Real = np.sinc(distance) * np.cos(np.pi / _TAPS * distance) ** 2
-    return kernels
+    return kernels.astype(np.float32)
 
 
 def _filtered(lines: Complex, kernels: Real) -> Complex:
@@ -75,7 +80,7 @@ def _filtered(lines: Complex, kernels: Real) -> Complex:
     shape = (len(parts), _TAPS, parts.shape[1] - 2 * (_TAPS - 1))
     row, part = parts.strides
     delayed = np.ndarray(shape, np.float32, parts, strides=(row, 2 * part, part))
-    sums: Real = np.einsum("nt,nts->ns", kernels.astype(np.float32), delayed)
+    sums: Real = np.einsum("nt,nts->ns", kernels, delayed)
     return sums.ravel().view(np.complex64)
 
 
@@ -90,20 +95,27 @@ def phase_noise(samples: Complex, linewidth: float, rng: np.random.Generator) ->
 
 def iq_imbalance(samples: Complex, gain_db: float, phase_deg: float) -> Complex:
     """The Q branch has `gain_db` more gain than the I branch, and is `phase_deg` off quadrature."""
-    error = math.sqrt(from_db(gain_db)) * np.exp(1j * np.radians(phase_deg))
-    skewed: Complex = complex(1 + error.conj()) / 2 * samples
-    skewed += complex(1 - error) / 2 * samples.conj()
+    error = cmath.rect(math.sqrt(from_db(gain_db)), math.radians(phase_deg))
+    skewed: Complex = (1 + error.conjugate()) / 2 * samples
+    skewed += (1 - error) / 2 * samples.conj()
     return skewed
 
 
 def quantise(samples: Complex, bits: int) -> Complex:
     """Round I and Q to a two's-complement converter whose full scale is 1, and clip them."""
-    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-    steps = 2 ** (bits - 1)
-    rounded: Real = np.rint(parts * steps)
-    rounded.clip(-steps, steps - 1, out=rounded)
-    rounded *= 1 / steps
-    return rounded.view(np.complex64)
+    counts = converter_counts(samples, bits).view(np.float32)
+    counts *= 2.0 ** (1 - bits)
+    return counts.view(np.complex64)
+
+
+def converter_counts(samples: Complex, bits: int, full_scale: float = 1.0) -> Complex:
+    """The whole numbers that such a converter has for I and Q. `full_scale` is 2^(bits - 1)."""
+    steps = 2.0 ** (bits - 1)
+    counts: Real = np.ascontiguousarray(samples, np.complex64).view(np.float32) * (
+        steps / full_scale
+    )
+    np.rint(counts, out=counts)
+    return counts.clip(-steps, steps - 1, out=counts).view(np.complex64)
 
 
 @dataclass(frozen=True)
@@ -122,13 +134,14 @@ class FrontEnd:
     def downconvert(self, period: Complex, count: int, rng: np.random.Generator) -> Complex:
         """`count` samples of a repeating signal, as another radio's clock and oscillator see it."""
         faults = self.impairments
-        start, phase = rng.random(2) * (len(period), 2 * np.pi)
+        start, phase = rng.random() * len(period), rng.random() * 2 * math.pi
         if faults.delay_samples is not None:
             start = -faults.delay_samples
         if faults.common_phase_deg is not None:
             phase = math.radians(faults.common_phase_deg)
         samples = resample(period, start, 1 + faults.sample_clock_offset_ppm * 1e-6, count)
-        samples *= oscillator(self.carrier_offset, count, phase)
+        offset = self.carrier_offset
+        samples *= oscillator(offset, count, phase) if offset else cmath.exp(1j * phase)
         if faults.phase_noise_linewidth_hz:
             linewidth = faults.phase_noise_linewidth_hz / self.sample_rate_hz
             samples = phase_noise(samples, linewidth, rng)
