@@ -13,6 +13,7 @@ from dsp.policy.rules import TrainedFrames
 from dsp.statistics import Moments, Totals
 from dsp.streams import Stream, generator
 from sim_backend.air.channels import ChannelSource, block_length
+from sim_backend.reduced_training import train_reduced
 
 
 class SymbolSimulator:
@@ -31,6 +32,9 @@ class SymbolSimulator:
     ) -> None:
         self.policy, self.channels, self._seed = policy, channels, seed
         self._harvester, self._unit_power_w = harvester, unit_power_w
+        # A user's policy, or one that learns, may look at each antenna's own coefficient.
+        rules, is_plain = policy.rules, type(policy) is Policy
+        self._is_reducible = is_plain and rules.steering.is_textbook and not rules.stopping.is_fixed
 
     def simulate(self, first: int, count: int) -> Totals:
         """The totals of `count` frames, from frame `first` on. Memory does not grow with them."""
@@ -49,6 +53,7 @@ class SymbolSimulator:
         rules, end = self.policy.rules, first + count
         # A quarter block stays in the cache. A dynamic length splits its span, so it takes more.
         length = block_length(rules.link.antennas) // (4 if rules.stopping.is_fixed else 1)
+        length *= 4 if self._is_reducible else 1  # it keeps little of each frame
         while first < end:
             size = min(length - first % length, end - first)
             yield first, size
@@ -108,6 +113,12 @@ class SymbolSimulator:
         slots = rules.stopping.shortest
         if slots == 0:
             yield 0, rows, channels, None
+            return
+        if self._is_reducible:
+            for slots, rows, turned, least_squares in train_reduced(
+                channels, rules.stopping, rules.link.slot_noise, rng
+            ):
+                yield slots, rows, turned, rules.steering.estimate(least_squares, slots)
             return
         # Until the first chance to stop, the slots' noise can be drawn as one sum.
         slot_noise = rules.link.slot_noise

@@ -28,7 +28,8 @@ def pilot_by_pilot(antennas, noise_variance, thresholds):
 
 
 @pytest.mark.parametrize(
-    ("antennas", "noise_variance", "length"), [(3, 1, 6), (3, 1, "dynamic"), (12, 0.5, 4)]
+    ("antennas", "noise_variance", "length"),
+    [(3, 1, 6), (12, 0.5, 4), *((antennas, 1, "dynamic") for antennas in (2, 3, 9))],
 )
 def test_the_shortcut_agrees_with_simulating_each_pilot(run, antennas, noise_variance, length):
     link = {"antennas": antennas, "slots": SLOTS, "noise_variance": noise_variance}

@@ -1,0 +1,139 @@
+"""Training of a dynamic length in two numbers a frame, however many antennas there are.
+
+White noise looks the same in every direction, and so do the stopping rule and the matched beam. So
+the axes of each frame can be turned until its channel is (‖h‖, 0, ..., 0). The sum of its slots is
+then described by its real part along h, and by its length across h, in the other 2m - 1 real
+dimensions. A slot's noise moves these as
+
+    along' = along + ‖h‖ + n₁        across'² = (across + n₂)² + (n₃² + ... + n₂ₘ²)
+
+and the last sum is one draw from a gamma distribution.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsp.arrays import Complex, Index, Real, squared_norm
+from dsp.stopping.stopping_rule import StoppingRule
+
+_CACHED_FRAMES = 2**14
+"""So many fit the processor's cache, with their random numbers."""
+_MOST_FACTORS = 7
+"""A product of more uniform draws could underflow in single precision."""
+_WORTH_DROPPING = 0.15
+"""Stopped frames are carried along until they are this share, since removing them takes longer."""
+
+
+def train_reduced(
+    channels: Complex, stopping: StoppingRule, slot_noise: float, rng: np.random.Generator
+) -> Iterator[tuple[int, Index, Complex, Complex]]:
+    """For each length: the rows of `channels` [n, m] that stop there, and their h and LS estimates.
+
+    Both are [rows, m], on each frame's own axes. `slot_noise` is the variance s of one slot.
+    """
+    count, antennas = channels.shape
+    rows, gains = (
+        np.arange(count, dtype=np.int32),
+        np.sqrt(squared_norm(channels), dtype=np.float32),
+    )
+    # Until the first chance to stop, the slots' noise can be drawn as one sum.
+    first = stopping.shortest
+    along, quadrature, others = _noise(rng, count, antennas, 1.0)
+    others += np.square(quadrature, out=quadrature)
+    # The direction across h is uniform and independent of all lengths, so the first one can stand
+    # for the last. Of the power across h, this share is in quadrature with h.
+    shares = quadrature / others
+    deviation = math.sqrt(first * slot_noise)
+    along, across = deviation * along + first * gains, deviation * np.sqrt(others)
+    norms, on_sums, left = np.square(along) + np.square(across), _for_sums(stopping), count
+    for slots in range(first, stopping.longest + 1):
+        if len(done := on_sums.stops(slots, norms).nonzero()[0]):
+            stopped = rows.take(done)
+            estimates = _vectors(
+                along.take(done), across.take(done), shares.take(stopped), antennas
+            )
+            estimates *= 1 / slots
+            turned = np.zeros_like(estimates)
+            turned[:, 0] = gains.take(done)
+            yield slots, stopped, turned, estimates
+            along[done] = np.nan  # which never stops again
+            left -= len(done)
+        if not left:
+            return
+        if left < (1 - _WORTH_DROPPING) * len(rows):
+            going = np.isfinite(along).nonzero()[0]
+            rows, gains, along, across = (
+                values.take(going, mode="wrap") for values in (rows, gains, along, across)
+            )
+        norms = _add_slot(gains, along, across, antennas, slot_noise, rng)
+
+
+def _for_sums(stopping: StoppingRule) -> StoppingRule:
+    """The same rule for the sum of k slots in place of their mean, in single precision."""
+    squares = np.maximum(np.arange(stopping.longest + 1), 1) ** 2
+    with np.errstate(over="ignore"):
+        levels = (np.array([stopping.thresholds, stopping.abandon_below]) * squares).astype(
+            np.float32
+        )
+    return StoppingRule(*levels)
+
+
+def _vectors(along: Real, across: Real, shares: Real, antennas: int) -> Complex:
+    """Vectors [n, m] with these lengths along the first axis and across it."""
+    parts = np.zeros((len(along), 2 * antennas), np.float32)
+    parts[:, 0] = along
+    parts[:, 1] = across * np.sqrt(shares)
+    if antennas > 1:
+        parts[:, 2] = across * np.sqrt(1 - shares)
+    return parts.view(np.complex64)
+
+
+def _add_slot(
+    gains: Real, along: Real, across: Real, antennas: int, variance: float, rng: np.random.Generator
+) -> Real:
+    """Move `along` and `across` [n] in place by one more slot. Returns the sums' squared norms."""
+    norms = np.empty_like(gains)
+    for first in range(0, len(gains), _CACHED_FRAMES):
+        part = slice(first, first + _CACHED_FRAMES)
+        first_axis, second_axis, others = _noise(rng, len(gains[part]), antennas, variance)
+        first_axis += gains[part]
+        along[part] += first_axis
+        second_axis += across[part]
+        others += np.square(second_axis, out=second_axis)
+        np.sqrt(others, out=across[part])
+        np.add(others, np.square(along[part], out=first_axis), out=norms[part])
+    return norms
+
+
+def _noise(
+    rng: np.random.Generator, count: int, antennas: int, variance: float
+) -> tuple[Real, Real, Real]:
+    """Of `count` draws from CN(0, `variance`·I) in m dimensions: n₁, n₂, and the others' power.
+
+    By Box and Muller. Random bits take most of the time, so a uniform draw has 16. That leaves its
+    distribution function within 10⁻⁵, and the noise power low by 5 parts in a million.
+    """
+    factors = antennas - 1 if antennas - 1 <= _MOST_FACTORS else 0
+    size = (2 + factors) * count
+    bits = rng.bit_generator.random_raw((size + 3) // 4).view(np.uint16)[:size]
+    uniform = bits.astype(np.float32).reshape(-1, count)
+    uniform += 0.5  # never zero
+    uniform *= 2.0**-16
+    phase, radius = uniform[:2]
+    if factors:
+        others = uniform[2]
+        for factor in uniform[3:]:
+            others *= factor
+        np.log(uniform[1:3], out=uniform[1:3])
+        uniform[1:3] *= -variance
+    else:
+        others = rng.standard_gamma(antennas - 1, count, np.float32) * variance
+        radius = np.log(radius) * -variance
+    np.sqrt(radius, out=radius)
+    phase *= 2 * math.pi
+    cosine = np.cos(phase)
+    cosine *= radius
+    radius *= np.sin(phase, out=phase)
+    return cosine, radius, others
