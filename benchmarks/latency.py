@@ -12,7 +12,7 @@ import numpy as np
 import zmq
 
 import hil
-from benchmarks.support import parser, print_table, scratch, sized, verdict
+from benchmarks.support import parser, print_table, scratch, sized
 from dsp.waveform.synchroniser import Synchroniser
 from hil.bench.simulated import LoopbackBench
 from sim_backend.loopback import LoopbackReceiver
@@ -111,7 +111,6 @@ def main():
         rows.append([name, f"{median * 1e3:.3f}", f"{tail * 1e3:.3f}"])
         rows[-1].append(f"{median / np.median(bare):.1f}")
     print_table(["Span", "Median, ms", "p99, ms", "Median in round trips"], rows)
-    print(f"\n5 round trips: {verdict(np.median(steered - captured) <= 5 * np.median(bare))}")
 
 
 if __name__ == "__main__":

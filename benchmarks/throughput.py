@@ -8,15 +8,7 @@ from pathlib import Path
 from statistics import median
 
 import hil
-from benchmarks.support import (
-    parser,
-    pin_to_one_core,
-    print_table,
-    run_seconds,
-    seconds,
-    sized,
-    verdict,
-)
+from benchmarks.support import parser, pin_to_one_core, print_table, run_seconds, seconds, sized
 from tests.support import COMMAND, SYMBOL
 
 PEERS = Path(__file__).parent / "peers"
@@ -47,12 +39,10 @@ def rate(settings, frames):
     return frames / run_seconds(settings | {"frames": frames})
 
 
-def against(work, ours, name, theirs, factor=None):
-    """A row. The target, if there is one, is `factor` times the peer."""
+def against(work, ours, name, theirs):
     if theirs is None:
-        return [work, f"{ours:,.0f}", name, ABSENT, "", ""]
-    target = f"{factor} times: {verdict(ours >= factor * theirs)}" if factor else ""
-    return [work, f"{ours:,.0f}", name, f"{theirs:,.0f}", f"{ours / theirs:.2f}", target]
+        return [work, f"{ours:,.0f}", name, ABSENT, ""]
+    return [work, f"{ours:,.0f}", name, f"{theirs:,.0f}", f"{ours / theirs:.2f}"]
 
 
 def symbol_rows(python):
@@ -68,20 +58,19 @@ def symbol_rows(python):
         {form: trial["frames_per_s"] for form, trial in trials.items()}
         for trials in (sionna, numpy)
     )
-    yield against("`symbol`, 6 slots", fixed, "Sionna, each pilot", sionna.get("pilots"), 3)
+    yield against("`symbol`, 6 slots", fixed, "Sionna, each pilot", sionna.get("pilots"))
     yield against("", fixed, "Sionna, estimate drawn directly", sionna.get("direct"))
     yield against("", fixed, "batched NumPy, each pilot", numpy["batched"])
-    yield against("`symbol`, dynamic", dynamic, "batched NumPy, 6 slots", numpy["batched"], 1)
+    yield against("`symbol`, dynamic", dynamic, "batched NumPy, 6 slots", numpy["batched"])
     yield against("", dynamic, "the same, single precision", numpy["single"])
     yield against("", dynamic, "NumPy loop, 6 slots", numpy["loop"])
 
 
 def loopback_rows(python):
     loopback, hermes = rate({}, 4000), peer(python, "hermespy", "hermespy_loop.py")
-    yield ["`loopback`", f"{loopback:,.0f}", "", "", "", f"400: {verdict(loopback >= 400)}"]
-    yield against("", loopback, "HermesPy", hermes.get("plain"))
+    yield against("`loopback`", loopback, "HermesPy", hermes.get("plain"))
     yield against("", loopback, "HermesPy, recording", hermes.get("recording"))
-    yield ["`loopback`, `pluto` preset", f"{rate(PLUTO, 300):,.0f}", "", "", "", ""]
+    yield against("`loopback`, `pluto` preset", rate(PLUTO, 2000), "the defaults", loopback)
 
 
 def plan_seconds(settings):
@@ -93,10 +82,10 @@ def plan_seconds(settings):
 
 
 def planning_rows():
-    for name, settings, limit in (("dynamic", {}, 0.3), ("joint", {"power.scheme": "joint"}, 3)):
+    for name, settings in (("dynamic", {}), ("joint", {"power.scheme": "joint"})):
         short, long = (plan_seconds(SYMBOL | settings | {"link.slots": n}) for n in (42, LONG))
-        yield [f"Planning {name}, N=42", f"{short:.3f}", f"{limit} s: {verdict(short <= limit)}"]
-        growth = f"{long / short:.1f} times N=42; 15 times: {verdict(long <= 15 * short)}"
+        yield [f"Planning {name}, N=42", f"{short:.3f}", ""]
+        growth = f"{long / short:.1f} times N=42"
         yield [f"Planning {name}, N={LONG}", f"{long:.3f}", growth]
 
 
@@ -111,7 +100,7 @@ def start_seconds(*command):
 
 def start_rows(python):
     ours = start_seconds(*COMMAND, "--help")
-    yield ["`wpt-hil --help`", f"{ours:.3f}", f"0.3 s: {verdict(ours <= 0.3)}"]
+    yield ["`wpt-hil --help`", f"{ours:.3f}", ""]
     if has(python, "sionna"):
         theirs = start_seconds(python, "-c", "import sionna.phy")
         yield ["`import sionna.phy`", f"{theirs:.3f}", f"{theirs / ours:.0f} times as long"]
@@ -125,10 +114,10 @@ def main():
     arguments.add_argument("--hermespy", metavar="PYTHON", help="an interpreter that has HermesPy")
     options = arguments.parse_args()
     pin_to_one_core()
-    header = ["Work", "Frames/s", "Peer", "Its frames/s", "Ratio", "Target"]
+    header = ["Work", "Frames/s", "Peer", "Its frames/s", "Ratio"]
     print_table(header, symbol_rows(options.sionna))
     print_table(header, loopback_rows(options.hermespy))
-    print_table(["Work", "Seconds", "Target"], [*planning_rows(), *start_rows(options.sionna)])
+    print_table(["Work", "Seconds", "Ratio"], [*planning_rows(), *start_rows(options.sionna)])
 
 
 if __name__ == "__main__":

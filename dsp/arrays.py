@@ -47,6 +47,17 @@ def beam_gain(channels: Complex, weights: Complex) -> Real:
     return power_of(_row_sums(channels * weights))
 
 
+def superposed(gains: Complex, signals: Complex) -> Complex:
+    """Σᵢ gainᵢ·signalᵢ [count], of `gains` [m] and `signals` [m, count], in single precision.
+
+    As a matrix product it would wake BLAS's threads, which takes far longer than the sum.
+    """
+    total = np.zeros(signals.shape[1], np.complex64)
+    for antenna, gain in enumerate(gains.tolist()):
+        total += signals[antenna] * gain
+    return total
+
+
 def _row_sums(values: NDArray[Any]) -> Any:
     # NumPy starts its inner loop anew for each row, so short rows are added as whole columns.
     if values.shape[-1] > _SHORT_ROW:

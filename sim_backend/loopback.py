@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Complex, largest, mean_power
+from dsp.arrays import Complex, largest, mean_power, superposed
 from dsp.streams import Stream, generator
 from dsp.units import from_db
 from dsp.waveform.iq_signals import tone
@@ -54,7 +54,7 @@ class Air:
 
     def send(self, samples: Complex, scale: float) -> None:
         """From now on the antennas repeat `scale` times `samples` [m, count]."""
-        self._field = np.dot(self.channel * scale, samples)
+        self._field = superposed(self.channel * scale, samples)
 
     def mute(self) -> None:
         self._field = _SILENCE

@@ -46,7 +46,8 @@ class ArraySynchroniser:
         else:
             return None
         noise = self._noise(spectra[1])
-        if not self._is_steady(spectra[:, self._lines], noise):
+        # A radio that starts within a period passes for noise there, which would hide its start.
+        if not self._is_steady(spectra[:, self._lines], min(noise, self._noise(spectra[0]))):
             return None
         lower, upper = lines = both[self._lines]
         line_power = max(float(power_of(lines).mean()) - noise / 2, 0.0)

@@ -6,7 +6,7 @@ takes none in the channel estimate, so the estimate has just the error that the 
 
 import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
@@ -16,7 +16,7 @@ from scipy import fft, special
 from dsp.arrays import Complex, Index, Real, largest, mean_power, oscillator, power_of
 from dsp.units import to_db
 from dsp.waveform.iq_signals import CHIPS, SUBCARRIER, FrameCode, Layout
-from dsp.waveform.tone_search import find_tones, find_tones_near
+from dsp.waveform.tone_search import find_tones, find_tones_near, first_turn
 
 FALSE_ALARM = 1e-6
 """A bound on the chance that a capture passes for a frame that it does not hold."""
@@ -123,29 +123,37 @@ class Synchroniser:
     def _find_codes(self, baseband: Complex, likely: int, latest: int) -> int | None:
         """The sample, up to `latest`, at which the header starts, if the codes are there.
 
-        The starts around the `likely` one are tried first, and all of them only if that shows no
-        clear peak. Both meet the threshold for all, so the short cut adds no false frame and loses
-        no true one.
+        The starts around the likely ones are tried first, and all of them only if that shows no
+        clear peak. Each try meets the threshold for all, so the short cut adds no false frame and
+        loses no true one.
         """
         layout = self._layout
         step, segment = layout.chip // _PHASES, layout.segment
         threshold = _threshold(layout.antennas, latest // step + 1)
-        if likely > latest:  # the tones of a period that is cut short, so try the one before
-            likely -= layout.period
-        first = min(max(likely - segment // 2, 0), latest // step * step)
-        nearby = _Chips.of(baseband[first:], 1, layout)
-        scores = nearby.scores(self._matched_filter)[: (latest - first) // step + 1]
-        best = int(scores.argmax())
-        if scores[best] > threshold:
-            # Within a chip of either end, this may be the flank of a peak outside.
-            if _PHASES <= best < len(scores) - _PHASES:
-                return first + best * step
-        elif (stale := self._stale_filter) is not None and nearby.scores(stale).max() > threshold:
-            return None
+        for guess in self._guesses(baseband, likely, latest):
+            first = min(max(guess - segment // 2, 0), latest // step * step)
+            nearby = _Chips.of(baseband[first:], 1, layout)
+            scores = nearby.scores(self._matched_filter)[: (latest - first) // step + 1]
+            best = int(scores.argmax())
+            if scores[best] > threshold:
+                # Within a chip of either end, this may be the flank of a peak outside.
+                if _PHASES <= best < len(scores) - _PHASES:
+                    return first + best * step
+                break
+            stale = self._stale_filter
+            if stale is not None and largest(nearby.scores(stale)) > threshold:
+                return None
         everywhere = _Chips.of(baseband, latest // segment + 1, layout)
         scores = everywhere.scores(self._matched_filter)[: latest // step + 1]
         best = int(scores.argmax())
         return best * step if scores[best] > threshold else None
+
+    def _guesses(self, baseband: Complex, likely: int, latest: int) -> Iterator[int]:
+        if likely > latest:  # the tones of a period that is cut short, so try the one before
+            likely -= self._layout.period
+        yield likely
+        if (moved := first_turn(baseband, self._layout, likely)) != likely:
+            yield moved - moved % (self._layout.chip // _PHASES)  # on the full search's grid
 
 
 @dataclass(frozen=True, eq=False)

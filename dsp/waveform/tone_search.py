@@ -50,8 +50,8 @@ def find_tones_near(samples: Complex, layout: Layout, offset: float) -> tuple[in
     if not abs(offset) < LARGEST_OFFSET - 2 * (_NEAR_BINS + 1) / layout.segment:
         return None
     lowest = round((SUBCARRIER + offset) * 2 * layout.segment) - 2 * _NEAR_BINS
-    transform, half_turn = _few_bins(lowest, layout.segment)
-    halves = np.dot(_halves(samples, layout), transform)
+    waves, half_turn = _few_bins(lowest, layout.segment)
+    halves = np.vecdot(waves, _halves(samples, layout)[:, None])
     total = _together(halves[:-1] + halves[1:] * half_turn, layout.antennas)
     window, line = divmod(int(total.argmax()), total.shape[1])
     peak, noise = float(total[window, line]), layout.segment * mean_power(samples)
@@ -61,6 +61,19 @@ def find_tones_near(samples: Complex, layout: Layout, offset: float) -> tuple[in
         and np.count_nonzero(total > _TIE * peak) == 1
     )
     return (lowest + line, window * layout.segment // 2) if is_clear else None
+
+
+def first_turn(baseband: Complex, layout: Layout, start: int) -> int:
+    """`start`, moved by whole antennas' turns to where the tones are strongest, within a period.
+
+    Where an outer antenna has faded, the search can take a header to begin a turn early or late,
+    if its windows happen to fit the other period better. `baseband` has the tones at frequency 0.
+    """
+    antennas, segment = layout.antennas, layout.segment
+    turns = range(1 - antennas, 2 * antennas - 1)
+    places = [(start + 2 * segment * turn) % layout.period for turn in turns]
+    powers = [abs(complex(np.add.reduce(baseband[at : at + segment]))) ** 2 for at in places]
+    return places[max(range(2 * antennas - 1), key=lambda n: sum(powers[n : n + antennas]))]
 
 
 def _halves(samples: Complex, layout: Layout) -> Complex:
@@ -80,10 +93,10 @@ def _together(spectra: Complex, antennas: int) -> Real:
 
 @lru_cache(8)
 def _few_bins(lowest: int, segment: int) -> tuple[Complex, Complex]:
-    """The DFT [half a segment, bins] from bin `lowest` on, and each bin's turn over that time."""
+    """The waves [bins, half a segment] from bin `lowest` on, and what undoes their turn by then."""
     bins = lowest + np.arange(4 * _NEAR_BINS + 1)
-    turns = np.exp(-1j * np.pi / segment * np.outer(np.arange(segment // 2 + 1), bins))
-    return turns[:-1].astype(np.complex64), turns[-1].astype(np.complex64)
+    turns = np.exp(1j * np.pi / segment * np.outer(bins, np.arange(segment // 2 + 1)))
+    return turns[:, :-1].astype(np.complex64), turns[:, -1].conj().astype(np.complex64)
 
 
 @lru_cache(8)

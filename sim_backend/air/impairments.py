@@ -43,6 +43,8 @@ def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
     It is interpolated by a windowed sinc, which rings like a radio's own filters. Times are
     rounded to 1/64 sample, so each stretch with one fractional delay is a single convolution.
     """
+    if len(period) == 1:
+        return period.astype(np.complex64).repeat(count)
     if rate == 1:
         whole = math.floor(start)
         line = _repeated(period, whole + _OFFSETS[0], min(count, len(period)) + _TAPS - 1)
@@ -61,6 +63,8 @@ def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
 def _repeated(period: Complex, first: int, count: int) -> Complex:
     """`count` samples of the endless repetition of `period`, from sample `first` on."""
     first %= len(period)
+    if first + count <= len(period):
+        return period[first : first + count]
     rows = period[None].repeat(math.ceil((first + count) / len(period)), axis=0)
     return rows.ravel()[first : first + count]
 

@@ -5,18 +5,18 @@ import itertools
 import math
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsp.arrays import Complex, power_of
+from dsp.arrays import Complex, mean_power, oscillator, power_of, superposed
 from dsp.streams import Stream, generator
 from dsp.units import dbm_to_watts
 from dsp.waveform.iq_signals import SUBCARRIER
 from sim_backend.air.array_phases import ArrayPhases
-from sim_backend.air.impairments import FrontEnd, Impairments, phase_noise
+from sim_backend.air.impairments import FrontEnd, Impairments, phase_noise, resample
 from sim_backend.air.rectifier import Rectifier
 
 _THERMAL_W_PER_HZ = dbm_to_watts(-174 + 8)
@@ -105,9 +105,9 @@ class Medium:
     def emit(self, sender: Sender, emission: Complex, tuning: Tuning) -> None:
         """From now on the sender's ports repeat `emission`."""
         paths = (self._channel[sender.antennas] * math.sqrt(self._path_gain)).astype(np.complex64)
-        heard = np.einsum("a,an->n", paths, emission[: len(paths)])
-        levels = complex(heard.mean()), float(power_of(heard).mean())
-        radiated_w = float(power_of(emission).mean(axis=1).sum())
+        heard = superposed(paths, emission)
+        levels = complex(np.add.reduce(heard)) / len(heard), mean_power(heard)
+        radiated_w = mean_power(emission) * len(emission)
         with self.lock:
             self._radiated_j, self._changed = self.radiated_j, time.perf_counter()
             sender.emission, sender.radiated_w = emission, radiated_w
@@ -137,28 +137,31 @@ class Medium:
     ) -> Complex:
         """What a receiver digitised from the time `start` on, with full scale at 1.
 
-        Its `filters` take one period of a signal, and that signal's offset in cycles per sample.
+        Its `filters` take one period of several signals, and their offset in cycles per sample.
         """
         rate, rng, faults = tuning.sample_rate_hz, self.generator(), self._impairments
         common = faults.common_phase_deg
         common = 360 * rng.random() if common is None else common
         samples = np.zeros(count, np.complex64)
+        wander, alike = self._wander(start), defaultdict(list)
         for sender in self.senders:
             for signal, begin, end in self._stretches(sender, start, count, rate):
-                seen = self._as_seen(signal, tuning, same_crystal)
-                offset = seen.carrier_offset_ppm * 1e-6 * tuning.carrier_hz / rate
-                if abs(offset) >= 1 or abs(seen.sample_clock_offset_ppm) >= 1e3:
-                    continue  # it is tuned elsewhere
-                turn = self._phase(sender, signal, start) + 2 * math.pi * offset * begin
-                elapsed = (start - signal.since) * rate + begin
-                seen = replace(
-                    seen,
-                    delay_samples=-(elapsed % len(signal.field)),
-                    common_phase_deg=common + math.degrees(turn),
-                )
-                period = filters(signal.field, offset) / math.sqrt(full_scale_w)
-                front_end = FrontEnd(seen, tuning.carrier_hz, rate)
-                samples[begin:end] += front_end.downconvert(period, end - begin, rng)
+                turn = self._phase(wander[sender.number], signal, start)
+                alike[signal.tuning, len(signal.field)].append((signal, begin, end, turn))
+        for (sent, length), stretches in alike.items():
+            seen = self._as_seen(sent, tuning, same_crystal)
+            offset = seen.carrier_offset_ppm * 1e-6 * tuning.carrier_hz / rate
+            if abs(offset) >= 1 or abs(seen.sample_clock_offset_ppm) >= 1e3:
+                continue  # it is tuned elsewhere
+            # Signals that are alike go through the filters and the mixer together.
+            periods = filters(np.array([signal.field for signal, *_ in stretches]), offset)
+            total, pace = np.zeros_like(samples), 1 + seen.sample_clock_offset_ppm * 1e-6
+            for period, (signal, begin, end, turn) in zip(periods, stretches, strict=True):
+                elapsed = ((start - signal.since) * rate + begin) % length
+                period *= cmath.rect(1 / math.sqrt(full_scale_w), turn)
+                total[begin:end] += resample(period, elapsed, pace, end - begin)
+            total *= oscillator(offset, count, math.radians(common))
+            samples += total
         if faults.phase_noise_linewidth_hz:
             samples = phase_noise(samples, faults.phase_noise_linewidth_hz / rate, rng)
         # The noise is left white, with the density that the filters give it where the tone lies.
@@ -179,9 +182,9 @@ class Medium:
             if span[1] > span[0] and signal.power_w:
                 yield signal, *span
 
-    def _as_seen(self, signal: _Signal, tuning: Tuning, same_crystal: bool) -> Impairments:
-        """The offsets of `signal` from a receiver's oscillator and clock."""
-        faults, sent = self._impairments, signal.tuning
+    def _as_seen(self, sent: Tuning, tuning: Tuning, same_crystal: bool) -> Impairments:
+        """The offsets of what is `sent` from a receiver's oscillator and clock."""
+        faults = self._impairments
         carrier_ppm = (sent.carrier_hz / tuning.carrier_hz - 1) * 1e6
         clock_ppm = (sent.sample_rate_hz / tuning.sample_rate_hz - 1) * 1e6
         return Impairments(
@@ -192,21 +195,26 @@ class Medium:
     def _beat_hz(self, signal: _Signal) -> float:
         return signal.tuning.carrier_hz - self.senders[0].history[-1].tuning.carrier_hz
 
-    def _phase(self, sender: Sender, signal: _Signal, at: float) -> float:
+    def _wander(self, at: float) -> list[float]:
+        """How far each sender's oscillator has drifted, in radians."""
+        if self._phases is None:
+            return [0.0] * len(self.senders)
+        drifts: list[float] = self._phases.at(at - self._epoch).tolist()
+        return drifts
+
+    def _phase(self, wander: float, signal: _Signal, at: float) -> float:
         """Of a sender's oscillator against the first one's, in radians."""
         if self._phases is None:
             return 0.0
-        elapsed = at - self._epoch
-        wander = float(self._phases.at(elapsed)[sender.number])
-        return wander + 2 * math.pi * (self._beat_hz(signal) * elapsed % 1)
+        return wander + 2 * math.pi * (self._beat_hz(signal) * (at - self._epoch) % 1)
 
     def _illuminate(self) -> None:
         """Only what the radios send at their oscillators adds up in amplitude."""
         now, steady, rest = time.perf_counter(), 0j, 0.0
-        for sender in self.senders:
+        for sender, wander in zip(self.senders, self._wander(now), strict=False):
             signal = sender.history[-1]
             rest += signal.power_w
             if abs(self._beat_hz(signal)) < _FASTEST_BEAT_HZ:
-                steady += signal.mean * cmath.exp(1j * self._phase(sender, signal, now))
+                steady += signal.mean * cmath.exp(1j * self._phase(wander, signal, now))
                 rest -= abs(signal.mean) ** 2
         self.rectifier.illuminate(max(abs(steady) ** 2 + rest, 0.0))

@@ -102,3 +102,23 @@ def test_knowing_the_previous_frame_turns_it_down_and_loses_no_true_one():
             starts.append((informed.acquire(samples).start, plain.start))
     assert len(starts) > 100
     assert all(ours == theirs for ours, theirs in starts)
+
+
+@pytest.mark.parametrize("noise", [0.01, 4, 40])
+def test_no_hint_changes_what_is_found(noise):
+    rng, code = np.random.default_rng(9), FrameCode.of(LAYOUT, 0, 1)
+    for _ in range(60):
+        channel, offset = complex_normal(rng, (3,)), rng.uniform(-0.19, 0.19)
+        samples = heard(LAYOUT, 1, channel, int(rng.integers(LAYOUT.period)), offset)
+        samples += complex_normal(rng, samples.shape, noise)
+        plain = acquire(samples, LAYOUT, code)
+        for hint in (offset, *(offset + rng.uniform(-6, 6, 4) / LAYOUT.segment), -offset, 1e9):
+            hinted = Synchroniser(LAYOUT, code, hint=hint).acquire(samples)
+            np.testing.assert_equal(hinted and vars(hinted), plain and vars(plain))
+
+
+def test_a_right_hint_spares_the_wide_search(monkeypatch):
+    monkeypatch.delattr("dsp.waveform.synchroniser.find_tones")
+    samples = heard(LAYOUT, 1, np.ones(3), offset=0.05)
+    samples += complex_normal(np.random.default_rng(10), samples.shape, 4.0)
+    assert Synchroniser(LAYOUT, FrameCode.of(LAYOUT, 0, 1), hint=0.0505).acquire(samples)
