@@ -115,10 +115,9 @@ class SymbolSimulator:
             yield 0, rows, channels, None
             return
         if self._is_reducible:
-            for slots, rows, turned, least_squares in train_reduced(
-                channels, rules.stopping, rules.link.slot_noise, rng
-            ):
-                yield slots, rows, turned, rules.steering.estimate(least_squares, slots)
+            groups = train_reduced(channels, rules.stopping, rules.link.slot_noise, rng)
+            for slots, stopped, turned, least_squares in groups:
+                yield slots, stopped, turned, rules.steering.estimate(least_squares, slots)
             return
         # Until the first chance to stop, the slots' noise can be drawn as one sum.
         slot_noise = rules.link.slot_noise

@@ -24,6 +24,9 @@ FALSE_ALARM = 1e-6
 _PHASES = 4
 """Timing is tried at this many steps per chip."""
 
+_STALE = -1
+"""In place of a start: the capture holds the frame before."""
+
 _FOLLOW_SNR = 25.0
 """The mean SNR of an antenna's pilots together, from which they correct the carrier offset."""
 
@@ -84,12 +87,13 @@ class Synchroniser:
         # Whole turns of the mixer, with room for the search to run over the end.
         turn = 2 * segment
         turns = np.zeros((count // turn + 2, turn), np.complex64)
-        baseband = turns.ravel()
-        np.subtract(samples, complex(np.add.reduce(samples)) / count, out=baseband[:count])
-        cycles, likely = self._find_tones(baseband[: latest + header_length])
-        turns *= _mixer(cycles, turn)
-        start = self._find_codes(baseband, likely, latest)
-        if start is None:
+        centred = turns.ravel()
+        np.subtract(samples, complex(np.add.reduce(samples)) / count, out=centred[:count])
+        for cycles, likely in self._tones(centred[: latest + header_length]):
+            baseband = (turns * _mixer(cycles, turn)).ravel()
+            if (start := self._find_codes(baseband, likely, latest)) is not None:
+                break
+        if start is None or start == _STALE:
             return None
 
         header = baseband[start : start + header_length].reshape(self._header.shape)
@@ -111,17 +115,20 @@ class Synchroniser:
             noise_variance=noise_variance,
         )
 
-    def _find_tones(self, samples: Complex) -> tuple[int, int]:
+    def _tones(self, samples: Complex) -> Iterator[tuple[int, int]]:
+        """The places to try: near the hint, and then in the whole band."""
         layout, hint = self._layout, self._hint
-        near = None if hint is None else find_tones_near(samples, layout, hint)
-        return near or find_tones(samples, layout)
+        if near := None if hint is None else find_tones_near(samples, layout, hint):
+            yield near
+        if (anywhere := find_tones(samples, layout)) != near:
+            yield anywhere
 
     @cached_property
     def _stale_filter(self) -> Complex | None:
         return _matched_filter(self._previous()) if self._previous else None
 
     def _find_codes(self, baseband: Complex, likely: int, latest: int) -> int | None:
-        """The sample, up to `latest`, at which the header starts, if the codes are there.
+        """The sample, up to `latest`, at which the header starts, or None, or `_STALE`.
 
         The starts around the likely ones are tried first, and all of them only if that shows no
         clear peak. Each try meets the threshold for all, so the short cut adds no false frame and
@@ -142,18 +149,20 @@ class Synchroniser:
                 break
             stale = self._stale_filter
             if stale is not None and largest(nearby.scores(stale)) > threshold:
-                return None
+                return _STALE
         everywhere = _Chips.of(baseband, latest // segment + 1, layout)
         scores = everywhere.scores(self._matched_filter)[: latest // step + 1]
         best = int(scores.argmax())
         return best * step if scores[best] > threshold else None
 
     def _guesses(self, baseband: Complex, likely: int, latest: int) -> Iterator[int]:
+        """Starts on the full search's grid, so that all tries would find the same one."""
+        step = self._layout.chip // _PHASES
         if likely > latest:  # the tones of a period that is cut short, so try the one before
             likely -= self._layout.period
-        yield likely
+        yield likely - likely % step
         if (moved := first_turn(baseband, self._layout, likely)) != likely:
-            yield moved - moved % (self._layout.chip // _PHASES)  # on the full search's grid
+            yield moved - moved % step
 
 
 @dataclass(frozen=True, eq=False)

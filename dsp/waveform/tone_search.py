@@ -43,9 +43,8 @@ def find_tones(samples: Complex, layout: Layout) -> tuple[int, int]:
 def find_tones_near(samples: Complex, layout: Layout, offset: float) -> tuple[int, int] | None:
     """What `find_tones` would give, from the few bins around the carrier `offset` alone.
 
-    It is None unless that is beyond doubt: the peak is close to `offset`, has no equal, and is too
-    strong to be a side lobe or to be beaten by noise. Only a stronger signal elsewhere in the band
-    could make the two differ.
+    It is None unless the peak is close to `offset`, has no equal, and is too strong for noise to
+    beat. If `offset` is wrong, a strong code can pass for that peak, but is then not recognised.
     """
     if not abs(offset) < LARGEST_OFFSET - 2 * (_NEAR_BINS + 1) / layout.segment:
         return None

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dsp.arrays import complex_normal, power_of
-from dsp.waveform.iq_signals import FrameCode, plan_layout, tone, training_waveform
+from dsp.waveform.iq_signals import FrameCode, Layout, plan_layout, tone, training_waveform
 from dsp.waveform.preamble import orthogonal_pilots
 from dsp.waveform.synchroniser import Synchroniser
 from tests.support import assert_mean
@@ -122,3 +122,19 @@ def test_a_right_hint_spares_the_wide_search(monkeypatch):
     samples = heard(LAYOUT, 1, np.ones(3), offset=0.05)
     samples += complex_normal(np.random.default_rng(10), samples.shape, 4.0)
     assert Synchroniser(LAYOUT, FrameCode.of(LAYOUT, 0, 1), hint=0.0505).acquire(samples)
+
+
+def test_a_strong_code_near_a_wrong_hint_does_not_hide_the_frame():
+    layout = Layout(antennas=1, slots=5, chip=20, window=4, guard=3)
+    samples, code = heard(layout, 1, np.ones(1)), FrameCode.of(layout, 0, 1)
+    for hint in np.arange(5, 60) / layout.segment:
+        assert Synchroniser(layout, code, hint=hint).acquire(samples).start == 1235
+
+
+def test_starts_lie_on_one_grid_whichever_way_they_are_found():
+    """A stored capture replays exactly only if they do."""
+    layout = Layout(antennas=1, slots=5, chip=12, window=4, guard=3)
+    code = FrameCode.of(layout, 0, 1)
+    assert layout.period % 3
+    for delay in range(0, layout.period, 41):
+        assert acquire(heard(layout, 1, np.ones(1), delay), layout, code).start % 3 == 0
