@@ -21,7 +21,7 @@ from dsp.stopping.stopping_rule import StoppingRule
 _CACHED_FRAMES = 2**14
 """So many fit the processor's cache, with their random numbers."""
 _MOST_FACTORS = 7
-"""A product of more uniform draws could underflow in single precision."""
+"""A product of more uniform draws could leave the range of single precision."""
 _WORTH_DROPPING = 0.15
 """Stopped frames are carried along until they are this share, since removing them takes longer."""
 
@@ -40,13 +40,7 @@ def train_reduced(
     )
     # Until the first chance to stop, the slots' noise can be drawn as one sum.
     first = stopping.shortest
-    along, quadrature, others = _noise(rng, count, antennas, 1.0)
-    others += np.square(quadrature, out=quadrature)
-    # The direction across h is uniform and independent of all lengths, so the first one can stand
-    # for the last. Of the power across h, this share is in quadrature with h.
-    shares = quadrature / others
-    deviation = math.sqrt(first * slot_noise)
-    along, across = deviation * along + first * gains, deviation * np.sqrt(others)
+    along, across, shares = _first_slots(gains, first, antennas, slot_noise, rng)
     norms, on_sums, left = np.square(along) + np.square(across), _for_sums(stopping), count
     for slots in range(first, stopping.longest + 1):
         if len(done := on_sums.stops(slots, norms).nonzero()[0]):
@@ -90,6 +84,26 @@ def _vectors(along: Real, across: Real, shares: Real, antennas: int) -> Complex:
     return parts.view(np.complex64)
 
 
+def _first_slots(
+    gains: Real, slots: int, antennas: int, slot_noise: float, rng: np.random.Generator
+) -> tuple[Real, Real, Real]:
+    """`along` and `across` [n] after k slots, and the share of across² in quadrature with h.
+
+    The direction across h is uniform and independent of all lengths, so this share can also stand
+    for the one at the end.
+    """
+    along, across, shares = gains * slots, np.empty_like(gains), np.empty_like(gains)
+    deviation = math.sqrt(slots * slot_noise)
+    for first in range(0, len(gains), _CACHED_FRAMES):
+        part = slice(first, first + _CACHED_FRAMES)
+        first_axis, second_axis, others = _noise(rng, len(gains[part]), antennas, 1.0)
+        along[part] += deviation * first_axis
+        others += np.square(second_axis, out=second_axis)
+        np.divide(second_axis, others, out=shares[part])
+        np.multiply(deviation, np.sqrt(others), out=across[part])
+    return along, across, shares
+
+
 def _add_slot(
     gains: Real, along: Real, across: Real, antennas: int, variance: float, rng: np.random.Generator
 ) -> Real:
@@ -118,21 +132,22 @@ def _noise(
     factors = antennas - 1 if antennas - 1 <= _MOST_FACTORS else 0
     size = (2 + factors) * count
     bits = rng.bit_generator.random_raw((size + 3) // 4).view(np.uint16)[:size]
-    uniform = bits.astype(np.float32).reshape(-1, count)
-    uniform += 0.5  # never zero
-    uniform *= 2.0**-16
-    phase, radius = uniform[:2]
-    if factors:
-        others = uniform[2]
-        for factor in uniform[3:]:
+    draws = bits.astype(np.float32).reshape(-1, count)
+    draws += 0.5  # never zero
+    phase, radius = draws[:2]
+    phase *= 2 * math.pi / 2**16
+    radius *= 2.0**-16
+    if factors:  # the logarithm of their product is a sum of exponential draws
+        others = draws[2]
+        for factor in draws[3:]:
             others *= factor
-        np.log(uniform[1:3], out=uniform[1:3])
-        uniform[1:3] *= -variance
-    else:
+        others *= 2.0 ** (-16 * factors)
+    powers = draws[1:3]
+    np.log(powers, out=powers)
+    powers *= -variance
+    if not factors:
         others = rng.standard_gamma(antennas - 1, count, np.float32) * variance
-        radius = np.log(radius) * -variance
     np.sqrt(radius, out=radius)
-    phase *= 2 * math.pi
     cosine = np.cos(phase)
     cosine *= radius
     radius *= np.sin(phase, out=phase)
