@@ -58,9 +58,8 @@ def train_reduced(
             return
         if left < (1 - _WORTH_DROPPING) * len(rows):
             going = np.isfinite(along).nonzero()[0]
-            rows, gains, along, across = (
-                values.take(going, mode="wrap") for values in (rows, gains, along, across)
-            )
+            rows = rows.take(going, mode="wrap")  # the quickest mode
+            gains, along, across = (row.take(going, mode="wrap") for row in (gains, along, across))
         norms = _add_slot(gains, along, across, antennas, slot_noise, rng)
 
 
@@ -92,7 +91,8 @@ def _first_slots(
     The direction across h is uniform and independent of all lengths, so this share can also stand
     for the one at the end.
     """
-    along, across, shares = gains * slots, np.empty_like(gains), np.empty_like(gains)
+    along: Real = gains * slots
+    across, shares = np.empty_like(gains), np.empty_like(gains)
     deviation = math.sqrt(slots * slot_noise)
     for first in range(0, len(gains), _CACHED_FRAMES):
         part = slice(first, first + _CACHED_FRAMES)
