@@ -25,6 +25,16 @@ def power_of(values: Complex) -> Real:
     return power
 
 
+def mean_power(values: Complex) -> float:
+    """The mean of |x|² over all of `values`."""
+    return complex(np.vdot(values, values)).real / values.size
+
+
+def largest(values: Real) -> float:
+    """`values.max()`, which takes several times as long for a single frame."""
+    return float(values.item(values.argmax()))
+
+
 def squared_norm(vectors: Complex) -> Real:
     """‖x‖² [...] of `vectors` [..., m]."""
     is_few = vectors.size <= _FEW_ROWS * vectors.shape[-1]
@@ -35,6 +45,17 @@ def squared_norm(vectors: Complex) -> Real:
 def beam_gain(channels: Complex, weights: Complex) -> Real:
     """|hᵀw|² [...] of `channels` and `weights` [..., m]: the power received per unit sent."""
     return power_of(_row_sums(channels * weights))
+
+
+def superposed(gains: Complex, signals: Complex) -> Complex:
+    """Σᵢ gainᵢ·signalᵢ [count], of `gains` [m] and `signals` [m, count], in single precision.
+
+    As a matrix product it would wake BLAS's threads, which takes far longer than the sum.
+    """
+    total = np.zeros(signals.shape[1], np.complex64)
+    for antenna, gain in enumerate(gains.tolist()):
+        total += signals[antenna] * gain
+    return total
 
 
 def _row_sums(values: NDArray[Any]) -> Any:

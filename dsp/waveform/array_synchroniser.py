@@ -14,7 +14,8 @@ from scipy import fft, special
 from dsp.arrays import Complex, power_of
 from dsp.waveform.array_signals import ArrayLayout, code_spectra
 from dsp.waveform.iq_signals import SUBCARRIER, shifted
-from dsp.waveform.synchroniser import FALSE_ALARM, LARGEST_OFFSET, Acquisition
+from dsp.waveform.synchroniser import FALSE_ALARM, Acquisition
+from dsp.waveform.tone_search import LARGEST_OFFSET
 
 _STEPS_PER_BIN = 4
 
@@ -45,7 +46,8 @@ class ArraySynchroniser:
         else:
             return None
         noise = self._noise(spectra[1])
-        if not self._is_steady(spectra[:, self._lines], noise):
+        # A radio that starts within a period passes for noise there, which would hide its start.
+        if not self._is_steady(spectra[:, self._lines], min(noise, self._noise(spectra[0]))):
             return None
         lower, upper = lines = both[self._lines]
         line_power = max(float(power_of(lines).mean()) - noise / 2, 0.0)

@@ -6,25 +6,26 @@ takes none in the channel estimate, so the estimate has just the error that the 
 
 import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy import fft, special
 
-from dsp.arrays import Complex, Index, Real, oscillator, power_of
+from dsp.arrays import Complex, Index, Real, largest, mean_power, oscillator, power_of
 from dsp.units import to_db
 from dsp.waveform.iq_signals import CHIPS, SUBCARRIER, FrameCode, Layout
-
-LARGEST_OFFSET = 0.2
-"""The carrier offset that is searched on each side, in cycles per sample."""
+from dsp.waveform.tone_search import find_tones, find_tones_near, first_turn
 
 FALSE_ALARM = 1e-6
 """A bound on the chance that a capture passes for a frame that it does not hold."""
 
 _PHASES = 4
 """Timing is tried at this many steps per chip."""
+
+_STALE = -1
+"""In place of a start: the capture holds the frame before."""
 
 _FOLLOW_SNR = 25.0
 """The mean SNR of an antenna's pilots together, from which they correct the carrier offset."""
@@ -59,17 +60,23 @@ class Synchroniser:
 
     `previous` gives the code of the frame before. A stale capture that holds that frame is then
     turned down without a search of every start.
+
+    `hint` is the carrier offset to expect, in cycles per sample. It saves time, and does not change
+    what is found.
     """
 
     def __init__(
-        self, layout: Layout, code: FrameCode, previous: Callable[[], FrameCode] | None = None
+        self,
+        layout: Layout,
+        code: FrameCode,
+        previous: Callable[[], FrameCode] | None = None,
+        hint: float | None = None,
     ) -> None:
+        self._hint = hint
         self._layout, self._header, self._previous = layout, code.header, previous
-        self._matched_filter = _matched_filter(code, layout)
+        self._matched_filter = _matched_filter(code)
         self._unscramble = code.scramble.ravel().conj() / layout.window
-        self._turning = np.arange(code.scramble.size) * (-2j * math.pi * layout.symbol)
-        self._window = np.zeros(layout.symbol, np.complex64)
-        self._window[layout.guard : -layout.guard or None] = 1
+        self._window, self._turning = _pilot_reading(layout)
 
     def acquire(self, samples: Complex) -> Acquisition | None:
         """The frame in `samples` [count], or None if no whole period of it is there."""
@@ -80,12 +87,13 @@ class Synchroniser:
         # Whole turns of the mixer, with room for the search to run over the end.
         turn = 2 * segment
         turns = np.zeros((count // turn + 2, turn), np.complex64)
-        baseband = turns.ravel()
-        np.subtract(samples, complex(np.add.reduce(samples)) / count, out=baseband[:count])
-        cycles, likely = _find_tones(baseband[: latest + header_length], segment, layout.antennas)
-        turns *= _mixer(cycles, turn)
-        start = self._find_codes(baseband, likely, latest)
-        if start is None:
+        centred = turns.ravel()
+        np.subtract(samples, complex(np.add.reduce(samples)) / count, out=centred[:count])
+        for cycles, likely in self._tones(centred[: latest + header_length]):
+            baseband = (turns * _mixer(cycles, turn)).ravel()
+            if (start := self._find_codes(baseband, likely, latest)) is not None:
+                break
+        if start is None or start == _STALE:
             return None
 
         header = baseband[start : start + header_length].reshape(self._header.shape)
@@ -107,36 +115,54 @@ class Synchroniser:
             noise_variance=noise_variance,
         )
 
+    def _tones(self, samples: Complex) -> Iterator[tuple[int, int]]:
+        """The places to try: near the hint, and then in the whole band."""
+        layout, hint = self._layout, self._hint
+        if near := None if hint is None else find_tones_near(samples, layout, hint):
+            yield near
+        if (anywhere := find_tones(samples, layout)) != near:
+            yield anywhere
+
     @cached_property
     def _stale_filter(self) -> Complex | None:
-        return _matched_filter(self._previous(), self._layout) if self._previous else None
+        return _matched_filter(self._previous()) if self._previous else None
 
     def _find_codes(self, baseband: Complex, likely: int, latest: int) -> int | None:
-        """The sample, up to `latest`, at which the header starts, if the codes are there.
+        """The sample, up to `latest`, at which the header starts, or None, or `_STALE`.
 
-        The starts around the `likely` one are tried first, and all of them only if that shows no
-        clear peak. Both meet the threshold for all, so the short cut adds no false frame and loses
-        no true one.
+        The starts around the likely ones are tried first, and all of them only if that shows no
+        clear peak. Each try meets the threshold for all, so the short cut adds no false frame and
+        loses no true one.
         """
         layout = self._layout
         step, segment = layout.chip // _PHASES, layout.segment
         threshold = _threshold(layout.antennas, latest // step + 1)
-        if likely > latest:  # the tones of a period that is cut short, so try the one before
-            likely -= layout.period
-        first = min(max(likely - segment // 2, 0), latest // step * step)
-        nearby = _Chips.of(baseband[first:], 1, layout)
-        scores = nearby.scores(self._matched_filter)[: (latest - first) // step + 1]
-        best = int(scores.argmax())
-        if scores[best] > threshold:
-            # Within a chip of either end, this may be the flank of a peak outside.
-            if _PHASES <= best < len(scores) - _PHASES:
-                return first + best * step
-        elif (stale := self._stale_filter) is not None and nearby.scores(stale).max() > threshold:
-            return None
+        for guess in self._guesses(baseband, likely, latest):
+            first = min(max(guess - segment // 2, 0), latest // step * step)
+            nearby = _Chips.of(baseband[first:], 1, layout)
+            scores = nearby.scores(self._matched_filter)[: (latest - first) // step + 1]
+            best = int(scores.argmax())
+            if scores[best] > threshold:
+                # Within a chip of either end, this may be the flank of a peak outside.
+                if _PHASES <= best < len(scores) - _PHASES:
+                    return first + best * step
+                break
+            stale = self._stale_filter
+            if stale is not None and largest(nearby.scores(stale)) > threshold:
+                return _STALE
         everywhere = _Chips.of(baseband, latest // segment + 1, layout)
         scores = everywhere.scores(self._matched_filter)[: latest // step + 1]
         best = int(scores.argmax())
         return best * step if scores[best] > threshold else None
+
+    def _guesses(self, baseband: Complex, likely: int, latest: int) -> Iterator[int]:
+        """Starts on the full search's grid, so that all tries would find the same one."""
+        step = self._layout.chip // _PHASES
+        if likely > latest:  # the tones of a period that is cut short, so try the one before
+            likely -= self._layout.period
+        yield likely - likely % step
+        if (moved := first_turn(baseband, self._layout, likely)) != likely:
+            yield moved - moved % step
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +191,7 @@ class _Chips:
         # As complex numbers, two phases are added at a time.
         np.add.accumulate(running.view(complex), out=running.view(complex))
         energy = (running[CHIPS:-1] - running[: -CHIPS - 1]).astype(np.float32)
-        energy += 1e-6 * energy.max() + 1e-30  # keeps rounding from scoring in silence
+        energy += 1e-6 * largest(energy) + 1e-30  # or rounding would score in silence
 
         opening, both = _code_segments(segments, antennas)
         heard = chips.reshape(-1, CHIPS * _PHASES).take(both, axis=0)
@@ -185,9 +211,8 @@ class _Chips:
         return scores
 
 
-def _matched_filter(code: FrameCode, layout: Layout) -> Complex:
-    spectra: Complex = fft.fft(code.header[:, 1, :: layout.chip], 2 * CHIPS).conj()
-    return spectra[:, :, None].repeat(_PHASES, axis=2)
+def _matched_filter(code: FrameCode) -> Complex:
+    return code.spectra.conj()[:, :, None].repeat(_PHASES, axis=2)
 
 
 def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
@@ -208,29 +233,12 @@ def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
     return symbols * oscillator(-turn / antennas, symbols.size).reshape(symbols.shape)
 
 
-def _find_tones(samples: Complex, segment: int, antennas: int) -> tuple[int, int]:
-    """Where the header's tones together are strongest.
-
-    That is a frequency, in cycles per two segments, and a start, to the nearest half segment.
-    """
-    hop, size = segment // 2, 2 * segment
-    halves = samples[: len(samples) // hop * hop].reshape(-1, hop)
-    windows = np.zeros((len(halves) - 1, size), np.complex64)
-    windows[:, :hop], windows[:, hop:segment] = halves[:-1], halves[1:]
-    band = search_band(size)
-    power = power_of(fft.fft(windows, overwrite_x=True)[:, band])
-    starts = len(power) - 4 * (antennas - 1)
-    total = power[:starts]
-    for antenna in range(1, antennas):
-        total = total + power[4 * antenna : 4 * antenna + starts]
-    window, line = divmod(int(total.argmax()), total.shape[1])
-    return band.start + line, window * hop
-
-
-def search_band(size: int) -> slice:
-    """The bins of an FFT of this `size` in which the subcarrier can fall."""
-    low, high = SUBCARRIER - LARGEST_OFFSET, SUBCARRIER + LARGEST_OFFSET
-    return slice(round(low * size), round(high * size))
+@lru_cache(8)
+def _pilot_reading(layout: Layout) -> tuple[Complex, Complex]:
+    """The window [symbol] between the guards, and -2πj times each symbol's first sample."""
+    window = np.zeros(layout.symbol, np.complex64)
+    window[layout.guard : -layout.guard or None] = 1
+    return window, np.arange(layout.slots * layout.antennas) * (-2j * math.pi * layout.symbol)
 
 
 @lru_cache(8)
@@ -259,10 +267,6 @@ def _levels(tones: Complex, layout: Layout) -> tuple[float, float]:
     pairs = inner[:, ::2] + inner[:, 1::2]
     blocks = pairs[:, ::2] + pairs[:, 1::2]  # sums of four samples
     count = blocks.shape[1]
-    block_noise = _mean_power(blocks[:, 1:] - blocks[:, :-1]) / 2
-    power = _mean_power(np.add.reduce(blocks, axis=1)) / count**2 - block_noise / count
+    block_noise = mean_power(blocks[:, 1:] - blocks[:, :-1]) / 2
+    power = mean_power(np.add.reduce(blocks, axis=1)) / count**2 - block_noise / count
     return max(power / 16, 0.0), block_noise / (4 * layout.window)
-
-
-def _mean_power(values: Complex) -> float:
-    return complex(np.vdot(values, values)).real / values.size

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dsp.arrays import complex_normal, power_of
-from dsp.waveform.iq_signals import FrameCode, plan_layout, tone, training_waveform
+from dsp.waveform.iq_signals import FrameCode, Layout, plan_layout, tone, training_waveform
 from dsp.waveform.preamble import orthogonal_pilots
 from dsp.waveform.synchroniser import Synchroniser
 from tests.support import assert_mean
@@ -89,3 +89,52 @@ def test_the_start_is_exact_wherever_the_tones_point(channel):
     for delay in [*range(0, LAYOUT.period, 37), LAYOUT.period - 1]:
         found = acquire(heard(LAYOUT, 1, channel, delay, 0.02), LAYOUT, code)
         assert found.start % LAYOUT.period == delay
+
+
+def test_knowing_the_previous_frame_turns_it_down_and_loses_no_true_one():
+    rng, codes = np.random.default_rng(8), [FrameCode.of(LAYOUT, 0, frame) for frame in (0, 1)]
+    informed, starts = Synchroniser(LAYOUT, codes[1], lambda: codes[0]), []
+    for delay in range(0, LAYOUT.period, 29):
+        channel, noise = complex_normal(rng, (3,)), complex_normal(rng, (LAYOUT.capture,), 4)
+        assert informed.acquire(heard(LAYOUT, 0, channel, delay) + noise) is None
+        samples = heard(LAYOUT, 1, channel, delay) + noise
+        if plain := acquire(samples, LAYOUT, codes[1]):
+            starts.append((informed.acquire(samples).start, plain.start))
+    assert len(starts) > 100
+    assert all(ours == theirs for ours, theirs in starts)
+
+
+@pytest.mark.parametrize("noise", [0.01, 4, 40])
+def test_no_hint_changes_what_is_found(noise):
+    rng, code = np.random.default_rng(9), FrameCode.of(LAYOUT, 0, 1)
+    for _ in range(60):
+        channel, offset = complex_normal(rng, (3,)), rng.uniform(-0.19, 0.19)
+        samples = heard(LAYOUT, 1, channel, int(rng.integers(LAYOUT.period)), offset)
+        samples += complex_normal(rng, samples.shape, noise)
+        plain = acquire(samples, LAYOUT, code)
+        for hint in (offset, *(offset + rng.uniform(-6, 6, 4) / LAYOUT.segment), -offset, 1e9):
+            hinted = Synchroniser(LAYOUT, code, hint=hint).acquire(samples)
+            np.testing.assert_equal(hinted and vars(hinted), plain and vars(plain))
+
+
+def test_a_right_hint_spares_the_wide_search(monkeypatch):
+    monkeypatch.delattr("dsp.waveform.synchroniser.find_tones")
+    samples = heard(LAYOUT, 1, np.ones(3), offset=0.05)
+    samples += complex_normal(np.random.default_rng(10), samples.shape, 4.0)
+    assert Synchroniser(LAYOUT, FrameCode.of(LAYOUT, 0, 1), hint=0.0505).acquire(samples)
+
+
+def test_a_strong_code_near_a_wrong_hint_does_not_hide_the_frame():
+    layout = Layout(antennas=1, slots=5, chip=20, window=4, guard=3)
+    samples, code = heard(layout, 1, np.ones(1)), FrameCode.of(layout, 0, 1)
+    for hint in np.arange(5, 60) / layout.segment:
+        assert Synchroniser(layout, code, hint=hint).acquire(samples).start == 1235
+
+
+def test_starts_lie_on_one_grid_whichever_way_they_are_found():
+    """A stored capture replays exactly only if they do."""
+    layout = Layout(antennas=1, slots=5, chip=12, window=4, guard=3)
+    code = FrameCode.of(layout, 0, 1)
+    assert layout.period % 3
+    for delay in range(0, layout.period, 41):
+        assert acquire(heard(layout, 1, np.ones(1), delay), layout, code).start % 3 == 0

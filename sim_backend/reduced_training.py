@@ -1,0 +1,154 @@
+"""Training of a dynamic length in two numbers a frame, however many antennas there are.
+
+White noise looks the same in every direction, and so do the stopping rule and the matched beam. So
+the axes of each frame can be turned until its channel is (‖h‖, 0, ..., 0). The sum of its slots is
+then described by its real part along h, and by its length across h, in the other 2m - 1 real
+dimensions. A slot's noise moves these as
+
+    along' = along + ‖h‖ + n₁        across'² = (across + n₂)² + (n₃² + ... + n₂ₘ²)
+
+and the last sum is one draw from a gamma distribution.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsp.arrays import Complex, Index, Real, squared_norm
+from dsp.stopping.stopping_rule import StoppingRule
+
+_CACHED_FRAMES = 2**14
+"""So many fit the processor's cache, with their random numbers."""
+_MOST_FACTORS = 7
+"""A product of more uniform draws could leave the range of single precision."""
+_WORTH_DROPPING = 0.15
+"""Stopped frames are carried along until they are this share, since removing them takes longer."""
+
+
+def train_reduced(
+    channels: Complex, stopping: StoppingRule, slot_noise: float, rng: np.random.Generator
+) -> Iterator[tuple[int, Index, Complex, Complex]]:
+    """For each length: the rows of `channels` [n, m] that stop there, and their h and LS estimates.
+
+    Both are [rows, m], on each frame's own axes. `slot_noise` is the variance s of one slot.
+    """
+    count, antennas = channels.shape
+    rows, gains = (
+        np.arange(count, dtype=np.int32),
+        np.sqrt(squared_norm(channels), dtype=np.float32),
+    )
+    # Until the first chance to stop, the slots' noise can be drawn as one sum.
+    first = stopping.shortest
+    along, across, shares = _first_slots(gains, first, antennas, slot_noise, rng)
+    norms, on_sums, left = np.square(along) + np.square(across), _for_sums(stopping), count
+    for slots in range(first, stopping.longest + 1):
+        if len(done := on_sums.stops(slots, norms).nonzero()[0]):
+            stopped = rows.take(done)
+            estimates = _vectors(
+                along.take(done), across.take(done), shares.take(stopped), antennas
+            )
+            estimates *= 1 / slots
+            turned = np.zeros_like(estimates)
+            turned[:, 0] = gains.take(done)
+            yield slots, stopped, turned, estimates
+            along[done] = np.nan  # which never stops again
+            left -= len(done)
+        if not left:
+            return
+        if left < (1 - _WORTH_DROPPING) * len(rows):
+            going = np.isfinite(along).nonzero()[0]
+            rows = rows.take(going, mode="wrap")  # the quickest mode
+            gains, along, across = (row.take(going, mode="wrap") for row in (gains, along, across))
+        norms = _add_slot(gains, along, across, antennas, slot_noise, rng)
+
+
+def _for_sums(stopping: StoppingRule) -> StoppingRule:
+    """The same rule for the sum of k slots in place of their mean, in single precision."""
+    squares = np.maximum(np.arange(stopping.longest + 1), 1) ** 2
+    with np.errstate(over="ignore"):
+        levels = (np.array([stopping.thresholds, stopping.abandon_below]) * squares).astype(
+            np.float32
+        )
+    return StoppingRule(*levels)
+
+
+def _vectors(along: Real, across: Real, shares: Real, antennas: int) -> Complex:
+    """Vectors [n, m] with these lengths along the first axis and across it."""
+    parts = np.zeros((len(along), 2 * antennas), np.float32)
+    parts[:, 0] = along
+    parts[:, 1] = across * np.sqrt(shares)
+    if antennas > 1:
+        parts[:, 2] = across * np.sqrt(1 - shares)
+    return parts.view(np.complex64)
+
+
+def _first_slots(
+    gains: Real, slots: int, antennas: int, slot_noise: float, rng: np.random.Generator
+) -> tuple[Real, Real, Real]:
+    """`along` and `across` [n] after k slots, and the share of across² in quadrature with h.
+
+    The direction across h is uniform and independent of all lengths, so this share can also stand
+    for the one at the end.
+    """
+    along: Real = gains * slots
+    across, shares = np.empty_like(gains), np.empty_like(gains)
+    deviation = math.sqrt(slots * slot_noise)
+    for first in range(0, len(gains), _CACHED_FRAMES):
+        part = slice(first, first + _CACHED_FRAMES)
+        first_axis, second_axis, others = _noise(rng, len(gains[part]), antennas, 1.0)
+        along[part] += deviation * first_axis
+        others += np.square(second_axis, out=second_axis)
+        np.divide(second_axis, others, out=shares[part])
+        np.multiply(deviation, np.sqrt(others), out=across[part])
+    return along, across, shares
+
+
+def _add_slot(
+    gains: Real, along: Real, across: Real, antennas: int, variance: float, rng: np.random.Generator
+) -> Real:
+    """Move `along` and `across` [n] in place by one more slot. Returns the sums' squared norms."""
+    norms = np.empty_like(gains)
+    for first in range(0, len(gains), _CACHED_FRAMES):
+        part = slice(first, first + _CACHED_FRAMES)
+        first_axis, second_axis, others = _noise(rng, len(gains[part]), antennas, variance)
+        first_axis += gains[part]
+        along[part] += first_axis
+        second_axis += across[part]
+        others += np.square(second_axis, out=second_axis)
+        np.sqrt(others, out=across[part])
+        np.add(others, np.square(along[part], out=first_axis), out=norms[part])
+    return norms
+
+
+def _noise(
+    rng: np.random.Generator, count: int, antennas: int, variance: float
+) -> tuple[Real, Real, Real]:
+    """Of `count` draws from CN(0, `variance`·I) in m dimensions: n₁, n₂, and the others' power.
+
+    By Box and Muller. Random bits take most of the time, so a uniform draw has 16. That leaves its
+    distribution function within 10⁻⁵, and the noise power low by 5 parts in a million.
+    """
+    factors = antennas - 1 if antennas - 1 <= _MOST_FACTORS else 0
+    size = (2 + factors) * count
+    bits = rng.bit_generator.random_raw((size + 3) // 4).view(np.uint16)[:size]
+    draws = bits.astype(np.float32).reshape(-1, count)
+    draws += 0.5  # never zero
+    phase, radius = draws[:2]
+    phase *= 2 * math.pi / 2**16
+    radius *= 2.0**-16
+    if factors:  # the logarithm of their product is a sum of exponential draws
+        others = draws[2]
+        for factor in draws[3:]:
+            others *= factor
+        others *= 2.0 ** (-16 * factors)
+    powers = draws[1:3]
+    np.log(powers, out=powers)
+    powers *= -variance
+    if not factors:
+        others = rng.standard_gamma(antennas - 1, count, np.float32) * variance
+    np.sqrt(radius, out=radius)
+    cosine = np.cos(phase)
+    cosine *= radius
+    radius *= np.sin(phase, out=phase)
+    return cosine, radius, others
