@@ -13,7 +13,7 @@ import yaml
 import hil
 from hil.config.keys.experiment import Config
 from hil.config.load import value_at
-from hil.config.validation import schema_keys
+from hil.config.syntax.validation import schema_keys
 from hil.loop.feedback import messages
 from tests.dependencies import program
 from tests.hil.arrays.benches import emulated

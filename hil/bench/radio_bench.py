@@ -12,14 +12,14 @@ import numpy as np
 from dsp.units import to_db
 from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.training import TrainingLayout, choose_layout
-from hil.bench.array_clock import Frequencies
 from hil.bench.emulated import DrivenEmulator, is_emulated
 from hil.bench.ends import Ends
-from hil.bench.fading import EmulatedFading
-from hil.bench.path_loss import PathLoss
 from hil.bench.probe import InstrumentMeter, TwoReadings, radio_probe
-from hil.bench.scale import RunScale
-from hil.bench.survey import Levels, Surveyor
+from hil.bench.survey.array_clock import Frequencies
+from hil.bench.survey.fading import EmulatedFading
+from hil.bench.survey.path_loss import PathLoss
+from hil.bench.survey.scale import RunScale
+from hil.bench.survey.surveyor import Levels, Surveyor
 from hil.common import interrupts
 from hil.config import size_limits
 from hil.config.inputs.calibration import calibrated_settings

@@ -25,8 +25,9 @@ class DecayWarning:
         least_w = max(_MOST_DECAY * self._first_w, 3 * scatter_w)
         if self._heard < self._enough or self._lost_w <= least_w:
             return {}
+        share = self._lost_w / self._first_w
         return {
-            "decay": f"The beam decays within a frame, by {100 * self._lost_w / self._first_w:.0f} % from "
+            "decay": f"The beam decays within a frame, by {100 * share:.0f} % from "
             "its start to its end: the radios' phases drift apart. Shorten bench.slot_s, and check "
             "the reference clock with wpt-hil doctor"
         }

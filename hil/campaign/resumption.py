@@ -14,12 +14,12 @@ from hil.campaign.input_checks import check_inputs
 from hil.campaign.planning import plan_points
 from hil.campaign.runner import batch_frames
 from hil.common.errors import InputError
-from hil.config.extending import EXTENDING, Settings, extended_tree, is_free
 from hil.config.keys.experiment import Config
 from hil.config.load import Overrides, load_tree, parse_overrides, read_tree, value_at
 from hil.config.objects import Objects, supplied
 from hil.config.points import Experiment, Point
-from hil.config.resolved import Relocate, resolved_point
+from hil.config.stored.extending import EXTENDING, Settings, extended_tree, is_free
+from hil.config.stored.resolved import Relocate, resolved_point
 from hil.config.sweep import MANUAL
 from hil.loop.records import OK
 from hil.plans.plan import Plan

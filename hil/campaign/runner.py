@@ -8,8 +8,8 @@ from typing import Any
 
 from hil.bench.emulated import DrivenEmulator
 from hil.bench.radio_bench import RadioBench
-from hil.bench.scale import RunScale
 from hil.bench.simulated import LoopbackBench, symbol_simulator
+from hil.bench.survey.scale import RunScale
 from hil.campaign.beam_warnings import DecayWarning
 from hil.campaign.meter_warnings import MeterWarnings
 from hil.common.errors import DeviceError

@@ -16,10 +16,10 @@ from hil.config.keys.bench import Backend
 from hil.config.keys.experiment import Config
 from hil.config.points import Experiment, Point, at_point
 from hil.config.sweep import MANUAL, Setting, grid
+from hil.config.syntax.tree import Node, Place
+from hil.config.syntax.validation import file_keys, resolve_path, schema_keys, validate
+from hil.config.syntax.yaml_source import parse_yaml, read_yaml
 from hil.config.traces import Traces, with_trace
-from hil.config.tree import Node, Place
-from hil.config.validation import file_keys, resolve_path, schema_keys, validate
-from hil.config.yaml_source import parse_yaml, read_yaml
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 """A YAML file, or a mapping with the same keys."""

@@ -11,7 +11,7 @@ from hil.common.errors import InputError
 from hil.config.inputs.user_class import UserClass
 from hil.config.load import Overrides, Source, load_tree, override, read_source
 from hil.config.points import OWN_SECTIONS, Experiment, Point
-from hil.config.tree import Node, Place
+from hil.config.syntax.tree import Node, Place
 
 Objects = Mapping[str, UserClass]
 """By the name of the argument that each came as."""

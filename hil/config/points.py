@@ -14,7 +14,7 @@ from hil.config.inputs.user_class import UserClass
 from hil.config.keys.experiment import Config
 from hil.config.keys.fields import ClassSection
 from hil.config.sweep import MANUAL
-from hil.config.tree import Node
+from hil.config.syntax.tree import Node
 
 OWN_SECTIONS = {
     "policy": "policy",

@@ -15,8 +15,8 @@ from pydantic import Field, TypeAdapter, model_validator
 from hil.config import size_limits
 from hil.config.keys.experiment import Config
 from hil.config.keys.fields import Choice, KeyProblem, Number, Section, Whole
-from hil.config.tree import Node
-from hil.config.validation import schema_keys, unknown_key, validate
+from hil.config.syntax.tree import Node
+from hil.config.syntax.validation import schema_keys, unknown_key, validate
 
 MANUAL = "manual."
 """Begins the name of a value that a person sets."""

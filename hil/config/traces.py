@@ -8,8 +8,8 @@ from hil.config.inputs.advice import setting
 from hil.config.inputs.trace import Trace, read_trace
 from hil.config.keys.experiment import LinkConfig
 from hil.config.keys.files import ChannelConfig
-from hil.config.tree import Node
-from hil.config.validation import validate
+from hil.config.syntax.tree import Node
+from hil.config.syntax.validation import validate
 
 
 class Traces:

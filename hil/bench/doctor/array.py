@@ -2,9 +2,9 @@
 
 import math
 
-from hil.bench.array_clock import Frequencies, drift_rate
 from hil.bench.doctor.checks import Check, judge
 from hil.bench.radio_bench import RadioBench
+from hil.bench.survey.array_clock import Frequencies, drift_rate
 from hil.common.formatting import quantity
 from hil.plans.plan import Plan
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import hil
 from hil.config.keys.experiment import Config
 from hil.config.load import load
-from hil.config.validation import schema_keys
+from hil.config.syntax.validation import schema_keys
 
 
 def write(tmp_path, text, name="lab.yaml"):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsp.units import from_db, to_db
-from hil.bench.survey import Levels
+from hil.bench.survey.surveyor import Levels
 from hil.plans.plan import Plan
 
 MOVED_DB = 1.0

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from hil.config.load import load_tree, override
-from hil.config.resolved import Relocate, resolved_point
+from hil.config.stored.resolved import Relocate, resolved_point
 from hil.config.sweep import STAGES, axes, listed
-from hil.config.tree import Node
+from hil.config.syntax.tree import Node
 
 EXTENDING = ("frames", "campaign.precision")
 """The keys that say how long a point runs."""

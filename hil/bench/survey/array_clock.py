@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Real
-from hil.bench.survey import Surveyor
+from hil.bench.survey.surveyor import Surveyor
 from hil.devices.radios.radio import Radio
 from hil.loop.feedback.proxy import coefficients
 

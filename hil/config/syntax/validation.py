@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from hil.common.errors import InputError
 from hil.config.keys.fields import KeyProblem
-from hil.config.tree import Node
+from hil.config.syntax.tree import Node
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _MOST_ERRORS = 10

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dsp.arrays import Real
 from dsp.units import to_db, watts_to_dbm
-from hil.bench.survey import Levels
+from hil.bench.survey.surveyor import Levels
 from hil.config.keys.bench import BenchConfig
 from hil.devices.safety.levels import RECEIVER_FULL_SCALE_DBM
 

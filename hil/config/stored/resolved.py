@@ -7,8 +7,8 @@ from typing import Any
 from hil.config.keys.experiment import Config
 from hil.config.load import read_bench
 from hil.config.points import Experiment
-from hil.config.tree import Node
-from hil.config.validation import file_keys, resolve_path
+from hil.config.syntax.tree import Node
+from hil.config.syntax.validation import file_keys, resolve_path
 
 _INPUT_KEYS = [key for key in file_keys(Config) if key != "bench.feedback.keys"]
 """The files that a run keeps a copy of. Secret keys stay where they are."""

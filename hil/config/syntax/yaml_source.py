@@ -11,7 +11,7 @@ import yaml
 
 from hil.config import size_limits
 from hil.config.inputs.text import decode, read_bytes
-from hil.config.tree import Node, Place
+from hil.config.syntax.tree import Node, Place
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {

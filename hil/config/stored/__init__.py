@@ -1,0 +1,1 @@
+"""A configuration as a run keeps it, and as `resume` extends it."""
