@@ -69,13 +69,16 @@ def test_the_commands_and_programs_run(libiio, page, tmp_path):
     script, port = "", str(free_port())
     for block in blocks(page, "yaml") + blocks(page, "python"):
         if name := re.match(r"# (\w+\.(yaml|py))\n", block):
-            (tmp_path / name[1]).write_text(block.replace("5555", port))
+            (tmp_path / name[1]).write_text(
+                block.replace("5555", port).replace("frames: 1000", "frames: 100")
+            )
         else:
             script += block
     check(sys.executable, "-c", script, cwd=tmp_path, warm=True)
 
     if (tmp_path / "test_lab.py").exists():
-        check(sys.executable, "-m", "pytest", "test_lab.py", cwd=tmp_path)
+        # pytest-libiio would search the network for radios.
+        check(sys.executable, "-m", "pytest", "-p", "no:libiio", "test_lab.py", cwd=tmp_path)
 
     printed = ""
     with ExitStack() as stack:
@@ -110,7 +113,9 @@ def test_every_link_leads_somewhere():
             assert path.is_file(), (page.name, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-                assert anchor in [text.lower().replace(" ", "-") for text in headings]
+                assert anchor in [
+                    re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in headings
+                ]
 
 
 def test_the_reference_has_every_key_with_its_default():

@@ -14,7 +14,7 @@ from dsp.system_model import GaussianChannel
 from hil.config.keys.experiment import PolicyConfig, PowerConfig, TrainingConfig
 from hil.config.keys.files import ChannelConfig
 from hil.config.points import Experiment, Point
-from hil.plans.bench_checks import check_bench
+from hil.plans.bench_checks import check_bench, check_limits
 from hil.plans.layout import waveform_layout
 from hil.plans.plan import Plan
 from hil.plans.planner import make_plan, plan_experiment
@@ -49,7 +49,8 @@ def _check_cheaply(point: Point) -> None:
         model = GaussianChannel.rayleigh(config.link.antennas, channel.correlation)
         layout = waveform_layout(point, length, model)
     if config.bench.has_radios:
-        check_bench(replace(_untrained(point), layout=layout))
+        # Without the training length, the meter's check would advise too short a slot.
+        (check_bench if layout else check_limits)(replace(_untrained(point), layout=layout))
 
 
 def _untrained(point: Point) -> Plan:

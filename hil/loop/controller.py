@@ -20,7 +20,7 @@ from hil.loop.devices import Devices
 from hil.loop.feedback.messages import Feedback, FrameFailure
 from hil.loop.feedback.proxy import coefficients
 from hil.loop.records import OK, FrameRecord
-from hil.loop.sent_energy import CountedTransmitter
+from hil.loop.sent_energy import CountedTransmitter, HeldBeam
 from hil.plans.plan import Plan
 
 
@@ -41,7 +41,7 @@ class Controller:
     def use(self, devices: Devices) -> None:
         """Go on with these, after a reconnection."""
         self._devices, self._clock = devices, devices.clock
-        self._sender = CountedTransmitter(devices)
+        self._sender, self._held = CountedTransmitter(devices), HeldBeam()
 
     def note_pause(self, since_ns: int) -> None:
         """A real channel moves on while no frame runs. A simulated one waits for the next frame."""
@@ -60,6 +60,7 @@ class Controller:
         self.lost_device, slots, estimate, held = False, 0, None, None
         try:
             if self.policy.rules.stopping.longest:
+                self._held.end(self._clock.now_ns())
                 self._send_training(record, fading)
                 slots, estimate = self._await_feedback(record, began_ns)
             weights, power = self._aim(frame, slots, estimate)
@@ -69,6 +70,7 @@ class Controller:
             self._harvest(record, slots, end_ns)
             if devices.shortcuts and not (is_last or slots or self.lost_device):
                 held = sent
+                self._held.begin(self._clock.now_ns(), record.meter_power_w)
         except FrameFailure as failure:
             record.status, record.detail = failure.cause, str(failure)
         except DeviceError as error:
@@ -81,10 +83,12 @@ class Controller:
         used, estimate = (slots, estimate) if record.status == OK else (None, None)
         self.policy.observe(used, estimate, record.radiated, record.meter_power_w)
         if devices.shortcuts and self.policy.rules.stopping.longest and not is_last:
+            self._held.end(self._clock.now_ns())
             with self._noting_loss():
                 self._sender.mute()
                 devices.shortcuts.expect_training()
         since_ns, self._ended_ns = self._ended_ns or began_ns, self._clock.now_ns()
+        self._held.add_to(record)
         record.sent_j = self._sender.take_joules()
         record.elapsed_s = (self._ended_ns - since_ns) / 1e9
         return record
@@ -155,7 +159,8 @@ class Controller:
             due_ns = decided_ns + link.feedback_slots * self._slot_ns
             clock.sleep_until(due_ns - min(self._steering_ns, default=0))
         asked_ns = clock.now_ns()
-        self._sender.beam(weights)
+        turns = self._sender.beam(weights)
+        self._held.end(clock.now_ns() if turns else asked_ns)
         if slots:
             self._steering_ns.append(clock.now_ns() - asked_ns)
         record.steer_s = max(clock.now_ns() - decided_ns, 0) / 1e9

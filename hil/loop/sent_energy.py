@@ -1,7 +1,8 @@
-"""Counting the joules that really leave the antennas."""
+"""Counting the joules that really leave the antennas, and those harvested between frames."""
 
 from dsp.arrays import Complex, power_of, squared_norm
 from hil.loop.devices import Devices
+from hil.loop.records import OK, FrameRecord
 
 
 class CountedTransmitter:
@@ -21,7 +22,8 @@ class CountedTransmitter:
         self.devices.transmitter.transmit(waveform)
         self._count(self._clock.now_ns(), power_w)
 
-    def beam(self, weights: Complex) -> None:
+    def beam(self, weights: Complex) -> bool:
+        """Returns whether the beam before it stayed on until now."""
         shortcuts, asked_ns = self.devices.shortcuts, self._clock.now_ns()
         if not (turns := shortcuts is not None and shortcuts.can_turn(weights)):
             self.mute()
@@ -29,6 +31,7 @@ class CountedTransmitter:
         done_ns = self._clock.now_ns()
         power_w = float(self.devices.unit_w @ power_of(weights))
         self._count((asked_ns + done_ns) // 2 if turns else done_ns, power_w)
+        return turns
 
     def mute(self) -> None:
         asked_ns = self._clock.now_ns()
@@ -46,3 +49,28 @@ class CountedTransmitter:
     def _count(self, now_ns: int, next_power_w: float) -> None:
         self._sent_j += self._power_w * (now_ns - self._since_ns) / 1e9
         self._power_w, self._since_ns = next_power_w, now_ns
+
+
+class HeldBeam:
+    """A beam that stays on after its frame goes on giving the DC power that was read of it."""
+
+    def __init__(self) -> None:
+        self._since_ns: int | None = None
+        self._dc_power_w = self._held_s = self._dc_j = 0.0
+
+    def begin(self, now_ns: int, dc_power_w: float | None) -> None:
+        if dc_power_w is not None:
+            self._since_ns, self._dc_power_w = now_ns, dc_power_w
+
+    def end(self, now_ns: int) -> None:
+        if self._since_ns is not None:
+            held_s, self._since_ns = (now_ns - self._since_ns) / 1e9, None
+            self._held_s += held_s
+            self._dc_j += held_s * self._dc_power_w
+
+    def add_to(self, record: FrameRecord) -> None:
+        """What was held and has ended counts as WPT time of this frame."""
+        if record.status == OK and record.dc_energy_j is not None:
+            record.wpt_s += self._held_s
+            record.dc_energy_j += self._dc_j
+        self._held_s = self._dc_j = 0.0

@@ -3,11 +3,11 @@
 from hil.plans.on_air import Delays
 from hil.plans.plan import Plan
 
-_COEFFICIENTS_PER_S = 6e7
+_COEFFICIENTS_PER_S = 9e7
 _ADAPTING_FRAME_S = 3e-4
 _LEARNING_FRAME_S = 1.1e-3
-_LOOP_FRAME_S = 5.5e-4
-_SAMPLES_PER_S = 5.5e6
+_LOOP_FRAME_S = 4.5e-4
+_SAMPLES_PER_S = 8e6
 
 
 def expected_seconds(plan: Plan) -> float:
@@ -19,7 +19,9 @@ def expected_seconds(plan: Plan) -> float:
         frame_s = config.link.antennas * draws / _COEFFICIENTS_PER_S
         frame_s += _LEARNING_FRAME_S if plan.learning else _ADAPTING_FRAME_S * plan.adapts
     elif bench.backend == "loopback":
-        frame_s = _LOOP_FRAME_S + capture * (1 + bench.impairments.stale_buffers) / _SAMPLES_PER_S
+        frame_s = (
+            _LOOP_FRAME_S + capture * (1 + bench.impairments.stale_buffers / 3) / _SAMPLES_PER_S
+        )
     else:
         frame_s = Delays.assumed(plan).frame(plan, bench.slot_s)[0]
     return config.frames * frame_s

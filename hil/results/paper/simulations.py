@@ -10,6 +10,9 @@ from hil.config.load import load
 from hil.plans.plan import Plan
 from hil.plans.planner import make_plan
 
+_EXACT_FRAMES = 10_000
+"""With fewer frames, a point's interval hides what refining a fitted rule's prediction gains."""
+
 
 @dataclass(frozen=True)
 class Value:
@@ -28,7 +31,7 @@ class Simulations:
 
     def plan(self, settings: dict[str, Any]) -> Plan:
         base = {"seed": next(self._seeds), "bench": {"backend": "symbol"}}
-        return make_plan(load(base, settings).points[0])
+        return make_plan(load(base, settings).points[0], refines=self.frames >= _EXACT_FRAMES)
 
     def run(self, settings: dict[str, Any]) -> tuple[Plan, Totals]:
         plan = self.plan(settings)

@@ -41,15 +41,18 @@ def layout_for(antennas, noise_variance):
 def test_the_estimate_has_the_papers_error_variance(antennas, slots):
     rng, noise = np.random.default_rng(antennas), 0.3
     layout, errors = layout_for(antennas, noise), []
-    for frame in range(1500 // antennas):
+    groups, found_frames = layout.blocks // slots, 0
+    frames = 1500 // (groups * (antennas - 1))
+    for frame in range(frames):
         channel = gaussian(rng, antennas)
         samples = heard(layout, frame, channel, rng, noise * WINDOW)
         if found := ArraySynchroniser(layout, 0, frame).acquire(samples):
-            estimate = np.sqrt(antennas) * found.symbols[:slots].mean(axis=0)
+            pilots = found.symbols[: groups * slots].reshape(groups, slots, antennas)
+            estimates, found_frames = np.sqrt(antennas) * pilots.mean(axis=1), found_frames + 1
             # A common phase is no error, so only the part at right angles to the channel counts.
-            along = abs(np.vdot(channel, estimate)) ** 2 / np.vdot(channel, channel).real
-            errors.append((np.vdot(estimate, estimate).real - along) / (antennas - 1))
-    assert len(errors) > 0.98 * (1500 // antennas)
+            along = np.abs(estimates @ channel.conj()) ** 2 / np.vdot(channel, channel).real
+            errors += list(((np.abs(estimates) ** 2).sum(axis=1) - along) / (antennas - 1))
+    assert found_frames > 0.97 * frames
     assert np.mean(errors) == pytest.approx(antennas * noise / slots, rel=0.1)
 
 

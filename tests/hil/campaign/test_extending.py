@@ -31,11 +31,11 @@ def parameters(run):
     ("settings", "first", "then"),
     [
         (FIXED | {"sweep.repeats": 2, "campaign.order": "shuffled"}, 3, 7),
-        ({"power.scheme": "cpa", "power.tracking": "on"}, 4, 9),
+        ({"training.prior": "learned"}, 4, 9),
         ({"beamformer": "random_phases"}, 3, 7),
         (SYMBOL, 100, 1001),
         (SYMBOL | FIXED, 97, 101),  # batches of one size, of which the last was cut short
-        (SYMBOL | {"power.scheme": "cpa", "power.tracking": "on"}, 97, 101),
+        (SYMBOL | {"power.scheme": "cpa", "power.tracking": "on"}, 2000, 2010),
         (SYMBOL | FIXED | {"campaign.precision": 0.02}, 500, 20_000),
     ],
 )

@@ -129,7 +129,7 @@ def test_a_faulty_point_is_refused_before_the_others_are_solved(
 ):
     begun = []
 
-    def watched(experiment):
+    def watched(experiment, stored):
         begun.append(experiment)
         return planner.plan_experiment(experiment)
 
@@ -143,7 +143,7 @@ def test_slow_planning_says_how_far_it_is(monkeypatch, caplog):
     caplog.set_level(logging.INFO, "hil")
     monkeypatch.setattr(planning, "_QUIET_S", 0)
 
-    def slow(experiment):
+    def slow(experiment, stored):
         wait_for(lambda: "Planning: 0 of 2 points" in caplog.text)
         return planner.plan_experiment(experiment)
 

@@ -40,9 +40,9 @@ BEAM_W = 0.5 * (3e-4 - 1e-5)
     ],
 )
 def test_metered_energy_is_the_simulators_truth(tmp_path, meter):
-    """A busy machine is late to mute the beam, so the run goes on until two frames were on time."""
+    """A busy machine is late to look, so the run goes on until two frames were on time."""
     settings = BENCH | {"bench.meter": meter, "bench.slot_s": 0.008, "training.length": 0}
-    settings |= {"link.antennas": 1, "link.received_power_dbm": -5, "frames": 100}
+    settings |= {"link.antennas": 1, "link.received_power_dbm": -5, "frames": 30}
     settings |= {"bench.emulator.profiler_rate_hz": 100}
     with hil.emulate({}, settings) as emulator:
         stored, on_time, true_w = [], {}, 0.5 * (10**-3.5 - 1e-5)
@@ -51,8 +51,8 @@ def test_metered_energy_is_the_simulators_truth(tmp_path, meter):
             emulator._rectifier.mean_voltage(0)
             stored.append(emulator._rectifier.energy_j)
             if done > 1:
-                true_j = stored[-1] - stored[-2]
-                if true_j / true_w < 1.015 * hil.open_run(tmp_path).frames()["wpt_s"][-1]:
+                true_j, wpt_s = stored[-1] - stored[-2], hil.open_run(tmp_path).frames()["wpt_s"]
+                if true_j / true_w == pytest.approx(wpt_s[-1], rel=0.015):
                     on_time[done - 1] = true_j
             if len(on_time) == 2:
                 raise KeyboardInterrupt
@@ -194,6 +194,7 @@ def test_calibration_recovers_what_was_planted_and_a_run_uses_it(run, tmp_path):
     }
     settings = BENCH | {"bench.meter": SCPI, "link.noise_variance": 0.01, "power.scheme": "cpa"}
     settings |= {"harvester": planted, "link.received_power_dbm": -12}
+    settings["bench.limits"] = {"amplifier_gain_db": 20, "path_loss_db": 40}
     config, out = write_config(tmp_path / "lab.yaml", settings), tmp_path / "cal.json"
     result = cli("calibrate", config, "--out", out, "--reference-dbm", -12, "--json")
     calibration = json.loads(result.stdout)

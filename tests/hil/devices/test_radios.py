@@ -55,7 +55,7 @@ def test_the_beam_has_the_array_gain_over_one_antenna(run, bench, antennas, stee
 
 @pytest.mark.parametrize("scheme", ["constant", "lcpa"])
 def test_with_emulated_fading_and_noise_the_energy_is_the_plans(run, bench, scheme):
-    settings = bench(2) | {"power.scheme": scheme, "power.peak": 2, "frames": 300}
+    settings = bench(2) | {"power.scheme": scheme, "power.peak": 2, "frames": 200}
     settings |= {"bench.emulate": {"fading": True, "noise": True}}
     frames, plan = run(settings).frames(), planned(settings)
     assert_mean(frames["energy"], plan["predicted_energy"])

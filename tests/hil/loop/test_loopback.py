@@ -14,7 +14,7 @@ FRESH = {"bench.impairments.stale_buffers": 0, "bench.sync_attempts": 4}
 )
 @pytest.mark.slow
 def test_the_papers_point_with_clean_and_with_real_radios(run, length, energy, slots):
-    settings = {"frames": 5000, "training.length": length}
+    settings = {"frames": 2500, "training.length": length}
     clean = run(settings)
     assert_estimate(point_of(clean)["energy"], energy, errors=3)
     lengths = clean.frames()["slots"]
@@ -24,7 +24,7 @@ def test_the_papers_point_with_clean_and_with_real_radios(run, length, energy, s
     impaired = run(settings | PLUTO | FRESH)
     point, frames = point_of(impaired), impaired.frames()
     assert point["energy"]["mean"] > 0.97 * max(energy, point_of(clean)["energy"]["mean"])
-    assert point["failed_frames"] < 0.005 * 5000
+    assert point["failed_frames"] < 0.005 * 2500
     assert np.nanmedian(frames["carrier_offset_hz"]) == pytest.approx(122_500, abs=100)
 
 

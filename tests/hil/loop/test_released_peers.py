@@ -27,7 +27,7 @@ def test_its_hello_passes_the_handshake(hello):
     settings, theirs = hello["settings"], messages.decode(hello["wire"].encode()).settings
 
     def settings_of(settings):
-        return handshake.settings_of([make_plan(p) for p in load({}, settings).points])
+        return handshake.settings_of([make_plan(p, False) for p in load({}, settings).points])
 
     if settings.get("channel.correlation") == 0.8 and "training.length" not in settings:
         # That release would not train here, and could answer no frame that does.

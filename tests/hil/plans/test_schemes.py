@@ -5,7 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from tests.support import SYMBOL, assert_estimate, assert_mean, planned, point_of
+from hil.store.reader import read_run
+from tests.support import SYMBOL, assert_estimate, assert_mean, point_of
 
 OTHER = {"link.antennas": 4, "link.slots": 30, "link.noise_variance": 0.5}
 CORRELATED = OTHER | {"channel.correlation": 0.4}
@@ -42,8 +43,9 @@ SCHEMES = {
 @pytest.mark.parametrize("settings", SCHEMES.values(), ids=SCHEMES)
 def test_prediction_symbol_and_loopback_agree(run, settings):
     frames = 200 if settings["link.antennas"] == 16 else 500
-    plan = planned(settings)
-    symbol = point_of(run(settings | SYMBOL | {"frames": 200_000}))
+    simulated = run(settings | SYMBOL | {"frames": 200_000})
+    with read_run(simulated.path) as reader:
+        plan, symbol = reader.points[0].plan, point_of(simulated)
     slack = 0.003 if plan["approximate"] else 0  # such a prediction is itself sampled
     assert_estimate(symbol["energy"], plan["predicted_energy"], slack=slack)
     assert_estimate(symbol["dc_power_w"], plan["predicted_dc_power_w"], slack=slack)
