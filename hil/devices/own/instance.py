@@ -1,6 +1,7 @@
 """An open instance of a user's radio class."""
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -46,6 +47,8 @@ class OwnRadio:
 def open_own_radio(user: UserClass, *methods: str) -> Iterator[OwnRadio]:
     """Locked by its class, its options and its end. An object stays open for whoever passed it."""
     name = f"{user.name} {json.dumps(user.options, sort_keys=True, default=str)} {methods[0]}"
+    if user.given is not None:  # nothing tells which device another process's object drives
+        name += f" {os.getpid()} {user.given_id}"
     with hold_radio(name, f"your own {user.name}"):
         try:
             radio = OwnRadio(user, user.create(*methods))

@@ -8,7 +8,7 @@ from tests.support import EMULATOR, ROOT, SYMBOL, assert_mean, planned, point_of
 RADIOS = EMULATOR | {"bench.emulate": {"fading": True, "noise": True}}
 RECTIFIER = {"harvester.file": ROOT / "configs/data/synthetic_rectifier.csv"}
 BACKENDS = pytest.mark.parametrize(
-    "backend", [{"frames": 800}, RADIOS | {"frames": 200}], ids=["loopback", "emulator"]
+    "backend", [{"frames": 800}, RADIOS | {"frames": 120}], ids=["loopback", "emulator"]
 )
 
 

@@ -38,6 +38,18 @@ def test_a_run_of_format_1_resumes(folder):
     np.testing.assert_array_equal(after[:3], before)
 
 
+def test_a_run_of_format_2_reads_as_it_did_and_resumes(tmp_path):
+    """`symbol`, and a tracked prior on a `loopback` array that stopped after 3 of 5 frames."""
+    folder = shutil.copytree(STORED / "run-2", tmp_path / "run")
+    run, then = hil.open_run(folder), json.loads((STORED / "run-2.json").read_text("utf-8"))
+    points = run.summary()["points"]
+    assert [point["energy"]["mean"] for point in points] == pytest.approx(then["energy"])
+    assert points[1]["on_air"]["sent_j"] == pytest.approx(sum(then["sent_j"]))
+    frames = hil.resume(folder).frames(1)
+    np.testing.assert_array_equal(frames["weights"][:3].view(float), then["weights"])
+    assert frames["status"].tolist() == ["ok"] * 5
+
+
 def described(folder):
     """The format, the columns of `frames`, and its rows, without any code of ours."""
     with closing(sqlite3.connect(folder / "run.sqlite")) as database:
