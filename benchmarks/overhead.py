@@ -77,7 +77,7 @@ def last_pauses(history, count):
 
 
 def rows(other):
-    for name, settings in (SCHEMES | NEW).items():
+    for name, settings in sized(SCHEMES | NEW, {"3 Plutos": plutos(3)}).items():
         times = [overhead_s(settings, ROOT)]
         times += [overhead_s(settings, other)] if other and name in SCHEMES else []
         yield [name, *(f"{taken * 1e3:.1f}" for taken in times), *[""] * (2 - len(times))]

@@ -4,22 +4,22 @@ It needs an idle machine. The controller stores the frames, and on two cores it 
 the workers. A cluster's start is left out of the ratios, and shown apart.
 """
 
-import logging
 import os
 import time
 
 import hil
 from benchmarks.support import parser, print_table, scratch, seconds, sized
+from hil.campaign.cluster import local_cluster
 from tests.support import SYMBOL
 
 POINTS = {
-    "`symbol`": SYMBOL | {"frames": sized(40_000_000, 1000)},
-    "`loopback`": {"frames": sized(15_000, 10)},
+    "`symbol`": SYMBOL | {"frames": sized(16_000_000, 1000)},
+    "`loopback`": {"frames": sized(4000, 10)},
 }
 
 
 def timed(scheduler):
-    """For each point: the best time, and the mean energy."""
+    """For each point: the time, and the mean energy."""
     found = {}
     for name, settings in POINTS.items():
         with scratch() as folder:
@@ -28,23 +28,14 @@ def timed(scheduler):
                 hil.run({}, out, settings, scheduler=scheduler)
 
             run(folder / "warm", settings | {"frames": sized(1000, 1)})  # workers import wpt-hil
-            best = min(seconds(run, folder / str(n)) for n in range(sized(2, 1)))
-            found[name] = best, hil.open_run(folder / "0").summary()["points"][0]["energy"]["mean"]
+            taken = seconds(run, folder / "0")
+            found[name] = taken, hil.open_run(folder / "0").summary()["points"][0]["energy"]["mean"]
     return found
 
 
 def on_workers(count):
-    import distributed
-
     began = time.perf_counter()
-    with distributed.LocalCluster(
-        n_workers=count,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        silence_logs=logging.CRITICAL,
-    ) as cluster:
+    with local_cluster(count) as cluster:
         print(f"Starting {count} worker(s) took {time.perf_counter() - began:.1f} s", flush=True)
         return timed(cluster.scheduler_address)
 

@@ -41,21 +41,10 @@ def open_cluster(workers: int, scheduler: str | None) -> Iterator[Any]:
         r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", scheduler
     ):
         raise InputError(f"--scheduler: must be like tcp://127.0.0.1:8786, got {scheduler!r}")
-    import dask
     import distributed
 
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 20}))
-        address: Any = scheduler or stack.enter_context(
-            distributed.LocalCluster(  # type: ignore[no-untyped-call]
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                silence_logs=logging.CRITICAL,
-            )
-        )
+        address = scheduler or stack.enter_context(local_cluster(workers))
         try:
             client = distributed.Client(  # type: ignore[no-untyped-call]
                 address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False
@@ -66,6 +55,30 @@ def open_cluster(workers: int, scheduler: str | None) -> Iterator[Any]:
         if scheduler is None:  # Ctrl-C reaches the workers too, and is ours to handle
             client.run(_ignore_ctrl_c)
         yield client
+
+
+@contextmanager
+def local_cluster(workers: int) -> Iterator[Any]:
+    import dask
+    import distributed
+
+    settings = {
+        "distributed.scheduler.allowed-failures": 20,
+        # Dask would have workers give memory back at once, which makes NumPy four times slower.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    }
+    with (
+        dask.config.set(settings),
+        distributed.LocalCluster(  # type: ignore[no-untyped-call]
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster
 
 
 def _ignore_ctrl_c() -> None:
