@@ -111,7 +111,7 @@ def main():
     parser(__doc__).parse_args()
     with scratch() as folder:
         rows = chain(update_times(folder / "long"), cost(folder / "live"))
-        print_table(["What", "Measured", "Target: 1 s, and 3 %"], rows)
+        print_table(["What", "Measured", "Within 1 s, and 3 %"], rows)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The keys under `bench`: the equipment, as opposed to the experiment."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -38,10 +39,10 @@ class BenchConfig(Section):
     capture_iq: bool = False
     calibration: Path | None = None
     emulate: EmulateConfig = EmulateConfig()
-    transmitter: TransmitterConfig = Field(default_factory=TransmitterConfig)
-    receiver: ReceiverConfig = Field(default_factory=ReceiverConfig)
+    transmitter: TransmitterConfig = Field(default_factory=cache(lambda: TransmitterConfig()))
+    receiver: ReceiverConfig = Field(default_factory=cache(lambda: ReceiverConfig()))
     limits: LimitsConfig = LimitsConfig()
-    meter: MeterConfig = Field(default_factory=MeterConfig)
+    meter: MeterConfig = Field(default_factory=cache(lambda: MeterConfig()))
     feedback: FeedbackConfig = FeedbackConfig()
     impairments: ImpairmentsConfig = ImpairmentsConfig()
     faults: FaultsConfig = FaultsConfig()
