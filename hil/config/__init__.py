@@ -1,7 +1,7 @@
 """From a YAML file to the checked `points` of an experiment, with the files that it names read.
 
 `load` is the way in. `keys` holds every key with its default and range, and `inputs` reads users'
-traces, curves, calibrations and classes. `tree` and `yaml_source` keep each value's file and line,
-so that `validation` can point at it. `sweep` makes the grid, `resolved` writes it all out
-again, and `extending` makes that of a stored run larger.
+traces, curves, calibrations and classes. `syntax` keeps each value's file and line, so that an
+error can point at it. `sweep` makes the grid, `objects` puts in a program's own parts, and `stored`
+writes it all out again for a run.
 """

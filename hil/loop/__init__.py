@@ -1,5 +1,6 @@
 """The two ends of a frame, and the `feedback` between them.
 
 The `controller` trains, steers and measures with a bench's `devices`, and fills in a frame's
-`records`. The `receiver` finds the pilots, and makes the `decision` when to stop.
+`records` and its `sent_energy`. The `receiver` finds the pilots, and makes the `decision` when to
+stop.
 """

@@ -1,4 +1,3 @@
-import itertools
 import json
 import os
 import random
@@ -11,6 +10,7 @@ import pytest
 
 import hil
 from tests.dependencies import posix_only
+from tests.hil.campaign.support import stopped_after
 from tests.support import (
     COMMAND,
     EMULATOR,
@@ -71,18 +71,6 @@ def test_twenty_kills_end_in_the_data_of_one_clean_run(run, tmp_path):
         assert sum(point["frames"] for point in summary["points"]) == stored_frames(out) >= before
         command = ["resume", out]
     assert_same_run(hil.resume(out), run(settings))
-
-
-def stopped_after(steps, settings, folder):
-    count = itertools.count(1)
-
-    def interrupt(done, total):
-        if next(count) == steps:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        hil.run({}, folder, settings, progress=interrupt)
-    return folder
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hil
+from dsp.policy.base import Policy
 from tests.hil.arrays.benches import emulated
 from tests.support import EMULATOR, QUIET_CABLES, SYMBOL, planned
 
@@ -101,3 +102,16 @@ class TestOnRadios:
             used = run(settings | {"bench.calibration": str(path)}).summary()
             for warnings in (made, used["warnings"]):
                 assert any("impossible" in text for text in warnings) != is_possible
+
+
+@pytest.mark.parametrize(("fading", "elapsed"), [(False, 1), (True, 0)])
+def test_a_pause_ages_a_real_channel_and_not_an_emulated_one(
+    libiio, tmp_path, monkeypatch, fading, elapsed
+):
+    pauses, settings = [], QUIET_CABLES | {"frames": 1, "link.antennas": 2}
+    monkeypatch.setattr(Policy, "elapse", lambda policy, frames: pauses.append(frames))
+    with hil.emulate({}, EMULATOR | settings) as emulator:
+        hil.run({"bench": emulator.bench}, tmp_path, settings | {"bench.emulate.fading": fading})
+        frames = hil.resume(tmp_path, {"frames": 2}).frames()
+    gap = (frames["start_s"][1] - frames["start_s"][0] - frames["elapsed_s"][0]) / (42 * 1e-4)
+    assert pauses == pytest.approx([gap] * elapsed, rel=0.1)
