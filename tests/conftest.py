@@ -24,8 +24,19 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SLOW_FILES = {"plans/test_adapting.py", "plans/test_joint.py", "plans/test_schemes.py"}
-"""Nearly every test in these simulates thousands of frames."""
+SLOW_FILES = {
+    *(
+        f"plans/test_{name}.py"
+        for name in ("adapting", "fair_contests", "joint", "schemes", "tracking")
+    ),
+    *(f"campaign/test_{name}.py" for name in ("extending", "scale")),
+    "arrays/test_method.py",
+    "loop/test_released_peers.py",
+    "results/test_report.py",
+    "sim_backend/test_symbol.py",
+    "waveform/test_array_waveform.py",
+}
+"""Most tests in these simulate thousands of frames, or plan or draw for seconds."""
 
 
 def pytest_addoption(parser):
@@ -52,7 +63,8 @@ def pytest_collection_modifyitems(items):
     """
 
     def turn(item):
-        is_slow = item.get_closest_marker("slow") or any(map(item.path.match, SLOW_FILES))
+        computes = any(map(item.path.match, SLOW_FILES)) and "libiio" not in item.fixturenames
+        is_slow = item.get_closest_marker("slow") or computes
         if item.get_closest_marker("wall_clock"):
             return 2 if is_slow else 3
         return 0 if is_slow else 3 if "libiio" in item.fixturenames else 1
