@@ -3,9 +3,9 @@
 # Edit the bench file first, and then:
 #   wpt-hil doctor paper_on_plutos.yaml
 #   wpt-hil run paper_on_plutos.yaml --out runs/paper
-# With no radios, add:  --set bench.backend=emulator --set bench.slot_s=0.002 --set frames=200
+# With no radios, add:  --set bench.backend=emulator --set bench.slot_s=0.004 --set frames=100
 name: paper-on-plutos
-frames: 2000
+frames: 5000                # about 3.6 h. It takes that many to tell dynamic from fixed
 
 link:
   antennas: 3

@@ -61,7 +61,8 @@ class TwoReadings:
         self._probe_ns = 0
 
     def measure(self, window_s: float) -> Reading:
-        clock, spare_ns = self._clock, self._probe_ns
+        clock = self._clock
+        spare_ns = min(self._probe_ns * 3 // 2, round(window_s * 1e9) // 2)
         again_ns = clock.now_ns() + round(window_s * 1e9) - spare_ns
         first = self._meter.measure(max(window_s - spare_ns / 1e9, 0))
         if first.rf_power_w is None:
@@ -69,7 +70,7 @@ class TwoReadings:
         clock.sleep_until(again_ns)
         began_ns = clock.now_ns()
         last = self._probe.measure(0)
-        self._probe_ns = min(clock.now_ns() - began_ns, round(window_s * 1e9) // 2)
+        self._probe_ns = clock.now_ns() - began_ns
         if last.rf_power_w is None:
             return first
         dc_power_w = first.dc_power_w
