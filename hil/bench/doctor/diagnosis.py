@@ -15,7 +15,7 @@ from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM
 from dsp.waveform.tone_search import LARGEST_OFFSET
 from hil.bench.doctor.array import phase_drift, reference_clock
 from hil.bench.doctor.checks import Check, judge
-from hil.bench.doctor.settling import judge_settling
+from hil.bench.doctor.settling import judge_settling, leave_room_for_meter
 from hil.bench.doctor.timing import frames, live_weights
 from hil.bench.radio_bench import RadioBench, open_radio_bench
 from hil.common.errors import InputError, RunError
@@ -71,6 +71,8 @@ def doctor(
                 checks += live_weights(bench, plan, advised)
                 stage = "settling"
                 checks += _settling(bench, plan, advised)
+                if bench.instrument:
+                    leave_room_for_meter(plan, bench.instrument, advised)
                 if bench.levels and len(bench.ends.sending) > 1:
                     stage = "phase drift"
                     checks.append(phase_drift(bench, plan, advised))

@@ -43,12 +43,26 @@ def judge_settling(
     if rise.was_settled:
         return Settling(finding, settings={"bench.meter.settle_s": settle_s})
     advised_s = round_up(rise.settled_s * MARGIN)
-    # Room for two readings, from which a run can tell whether they still move.
-    reading_s = max(instrument.reading_s * MARGIN, assumed_reading_s(plan))
-    needed_s = time_needed_s(plan, advised_s, 2 * reading_s)
-    slot_s = max(round_up(needed_s / window_slots(plan)), plan.bench.slot_s)
+    slot_s = max(_shortest_slot_s(plan, instrument, advised_s, 0), plan.bench.slot_s)
     return Settling(
         f"{finding}. At bench.meter.settle_s it is {rise.shortfall:.0%} short",
         f"Set bench.meter.settle_s: {advised_s:g}, with bench.slot_s: {slot_s:g} or more",
         {"bench.meter.settle_s": advised_s, "bench.slot_s": slot_s},
+    )
+
+
+def leave_room_for_meter(plan: Plan, instrument: Instrument, advised: dict[str, float]) -> None:
+    """Lengthen the `advised` slot until the meter fits, with all the other advice followed."""
+    stated, slot_s = plan.link.feedback_slots, advised["bench.slot_s"]
+    further = min(int(advised["link.feedback_slots"]) - stated, window_slots(plan) // 2)
+    settle_s = advised.get("bench.meter.settle_s", plan.bench.meter.settle_s)
+    advised["bench.slot_s"] = max(_shortest_slot_s(plan, instrument, settle_s, further), slot_s)
+    advised["link.feedback_slots"] = stated + further
+
+
+def _shortest_slot_s(plan: Plan, instrument: Instrument, settle_s: float, lost_slots: int) -> float:
+    """With room for two readings, from which a run can tell whether they still move."""
+    reading_s = max(instrument.reading_s * MARGIN, assumed_reading_s(plan))
+    return round_up(
+        time_needed_s(plan, settle_s, 2 * reading_s) / (window_slots(plan) - lost_slots)
     )

@@ -95,6 +95,13 @@ def test_a_slow_harvester_is_pointed_out_and_the_doctors_advice_cures_it(libiio,
     assert frames["meter_power_w"] == pytest.approx(frames["rf_power_w"], rel=0.03)
 
 
+def test_the_advised_slot_leaves_a_slow_meter_its_time(libiio):
+    settings = BENCH | {"bench.slot_s": 0.01, "bench.meter.settle_s": 0.2, "bench.meter.nplc": 0.1}
+    advice = hil.doctor({}, settings)["advice"]
+    assert advice["bench.slot_s"] * (41 - advice["link.feedback_slots"]) > 0.2
+    assert hil.plan({}, settings | advice)["point_count"] == 1
+
+
 def test_the_doctor_passes_a_fast_harvester_and_times_the_meter(libiio):
     result = hil.doctor({}, BENCH | {"bench.slot_s": 0.002, "bench.meter.nplc": 0.1})
     checks = {check["name"]: check for check in result["checks"]}
