@@ -12,7 +12,7 @@ from hil.devices.own.transmitter import transmitting_own
 from hil.devices.protocols import Receiver, Sender
 from hil.devices.radios.access import open_radios
 from hil.devices.radios.array import TransmitterArray
-from hil.devices.radios.guarded import check_ports, transmitting
+from hil.devices.radios.guarded import transmitting, with_antennas
 from hil.devices.radios.receiver import IioReceiver
 from hil.devices.radios.transmitter import IioTransmitter
 from hil.devices.safety.waits import AnnouncedReceiver
@@ -39,11 +39,7 @@ class Ends:
         self._own = self._open_own(plan)
         self.radios = radios = open_radios(config, senders, hearer, stack, tone_at_carrier)
         self.ports = [radio.ports for radio in radios.senders] or [self._antennas]
-        if radios.senders:
-            check_ports(radios.senders, self._antennas)
-        self.sending = [
-            radio for n, radio in enumerate(radios.senders) if sum(self.ports[:n]) < self._antennas
-        ]
+        self.sending = with_antennas(radios.senders, self._antennas) if radios.senders else []
         self.board: IioTransmitter | TransmitterArray | None = None
         self._board_receiver = IioReceiver(radios.hearer, config) if radios.hearer else None
         self._receiver: Receiver | None = self._board_receiver

@@ -45,8 +45,8 @@ class RadioBench:
     """The equipment that the `plans` share, open until `stack` closes. They are by point.
 
     `description` and `warnings` are for the run's record. `levels` and `path_loss` are None without
-    a receiver. A bench that is opened `again`, in the
-    midst of a run, is not refused for a meter that is slow.
+    a receiver. A bench that is opened `again`, in the midst of a run, is not refused for a meter
+    that is slow.
     """
 
     def __init__(

@@ -17,19 +17,18 @@ from hil.config.points import Experiment, Point
 from hil.plans.bench_checks import check_bench, check_limits
 from hil.plans.layout import waveform_layout
 from hil.plans.plan import Plan
-from hil.plans.planner import make_plan, plan_experiment
+from hil.plans.planner import make_plan, plan_experiment, planning_key
 from hil.plans.stored import StoredConfig
 
 _LOG = logging.getLogger("hil")
 _QUIET_S, _EVERY_S = 2.0, 5.0
-_UNPLANNED = {"name", "notes", "seed", "frames", "campaign"}
 
 
 def plan_points(experiment: Experiment, stored: Sequence[StoredConfig] = ()) -> list[Plan]:
     """The plan of each point, checked against its bench. `stored` is as in `plan_experiment`."""
     alike: dict[str, list[Point]] = {}
     for point in experiment.points:
-        alike.setdefault(point.config.model_dump_json(exclude=_UNPLANNED), []).append(point)
+        alike.setdefault(planning_key(point), []).append(point)
     groups, plans = list(alike.values()), list[Plan]()
     with _announced(lambda: f"{len(plans):,} of {len(experiment.points):,} points"):
         for group in groups:

@@ -49,8 +49,7 @@ def plan_experiment(experiment: Experiment, stored: Sequence[StoredConfig] = ())
     shared: dict[str, Plan] = {}
     plans = []
     for point in experiment.points:
-        # Repeats and seeds differ in nothing that is planned.
-        key = point.config.model_dump_json(exclude={"name", "notes", "seed", "frames", "campaign"})
+        key = planning_key(point)
         known = shared.get(key)
         shared[key] = (
             replace(known, point=point, own_policy=_own_policy(point))
@@ -59,6 +58,11 @@ def plan_experiment(experiment: Experiment, stored: Sequence[StoredConfig] = ())
         )
         plans.append(shared[key])
     return plans
+
+
+def planning_key(point: Point) -> str:
+    """Equal for points that differ in nothing that is planned, as repeats and seeds do."""
+    return point.config.model_dump_json(exclude={"name", "notes", "seed", "frames", "campaign"})
 
 
 def checked_plan(point: Point, refines: bool = True) -> Plan:

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from dsp.waveform.iq_signals import SUBCARRIER
 from hil.common.errors import DeviceError, InputError
 from hil.config.inputs.user_class import UserClass, near_misses
+from hil.config.keys.bench import BenchConfig
 from hil.devices.safety.locks import hold_radio
 
 _METHODS = ("transmit", "mute", "capture", "tune", "set_power", "set_gain", "close")
@@ -31,6 +33,10 @@ class OwnRadio:
     def warnings(self) -> list[str]:
         near = near_misses(self._instance, _METHODS).items()
         return [f"{self.user.name}.{own} is never called. Did you mean {to}?" for own, to in near]
+
+    def tune(self, bench: BenchConfig, tone_at_carrier: bool) -> None:
+        rate = bench.sample_rate_hz
+        self.call("tune", bench.carrier_hz - SUBCARRIER * rate * tone_at_carrier, rate)
 
     def has(self, method: str) -> bool:
         return callable(getattr(self._instance, method, None))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from dsp.arrays import Complex
-from dsp.waveform.iq_signals import SUBCARRIER
 from hil.common.errors import DeviceError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.own.instance import OwnRadio
@@ -14,8 +13,7 @@ class OwnReceiver:
 
     def __init__(self, radio: OwnRadio, bench: BenchConfig, tone_at_carrier: bool) -> None:
         self._radio = radio
-        rate = bench.sample_rate_hz
-        radio.call("tune", bench.carrier_hz - SUBCARRIER * rate * tone_at_carrier, rate)
+        radio.tune(bench, tone_at_carrier)
 
     def set_gain(self, gain_db: int) -> int:
         taken = self._radio.call("set_gain", gain_db) if self._radio.has("set_gain") else 0

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from dsp.arrays import Complex
-from dsp.waveform.iq_signals import SUBCARRIER, tone
+from dsp.waveform.iq_signals import tone
 from hil.common import interrupts
 from hil.common.errors import DeviceError
 from hil.config.keys.bench import BenchConfig
@@ -74,11 +74,11 @@ class OwnTransmitter:
 def transmitting_own(
     radio: OwnRadio, bench: BenchConfig, peak_power: float, tone_at_carrier: bool
 ) -> Iterator[OwnTransmitter]:
-    rate, user = bench.sample_rate_hz, radio.user
+    user = radio.user
     watchdog = Watchdog({}, user.path, user.name, user.options) if user.given is None else None
     transmitter = OwnTransmitter(radio, peak_power, watchdog)
     try:
-        radio.call("tune", bench.carrier_hz - SUBCARRIER * rate * tone_at_carrier, rate)
+        radio.tune(bench, tone_at_carrier)
         radio.call("set_power", unit_output_dbm(bench, bench.transmitter.mean_gain_db))
         yield transmitter
     finally:

@@ -16,7 +16,7 @@ def transmitting(
     radios: Sequence[Radio], bench: BenchConfig, antennas: int, peak_power: float
 ) -> Iterator[tuple[IioTransmitter | TransmitterArray, Watchdog]]:
     """The first `antennas` ports of the `radios`. A radio with none of those stays off."""
-    check_ports(radios, antennas)
+    sending = with_antennas(radios, antennas)
     watchdog = Watchdog({radio.uri: radio.own_xo_correction for radio in radios})
     members = [
         IioTransmitter(radio, bench, gain_db, peak_power, watchdog)
@@ -24,9 +24,8 @@ def transmitting(
     ]
     transmitter = TransmitterArray(members, peak_power, watchdog) if members[1:] else members[0]
     try:
-        for number, member in enumerate(members):
-            if sum(radio.ports for radio in radios[:number]) < antennas:
-                member.power_up()
+        for member in members[: len(sending)]:
+            member.power_up()
         yield transmitter, watchdog
         # The next point would open the radio anew, and so undo a `wpt-hil off` of a moment ago.
         with suppress(DeviceError), device_errors(radios[0].uri):
@@ -47,7 +46,8 @@ def transmitting(
             )
 
 
-def check_ports(radios: Sequence[Radio], antennas: int) -> None:
+def with_antennas(radios: Sequence[Radio], antennas: int) -> list[Radio]:
+    """The first of the `radios`, whose ports are the antennas. There must be enough."""
     if antennas > (ports := sum(radio.ports for radio in radios)):
         owners = f"{radios[0].uri} has" if len(radios) == 1 else f"the {len(radios)} radios have"
         raise SettingError(
@@ -55,3 +55,4 @@ def check_ports(radios: Sequence[Radio], antennas: int) -> None:
             f"is {antennas}, but {owners} {ports} port(s). A Pluto of rev C or later has two in "
             "2r2t mode, an FMComms5 has four, and bench.transmitter.uri can list several radios",
         )
+    return [r for n, r in enumerate(radios) if sum(each.ports for each in radios[:n]) < antennas]

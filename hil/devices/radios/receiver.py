@@ -27,7 +27,7 @@ class IioReceiver:
 
     def __init__(self, radio: Radio, bench: BenchConfig) -> None:
         self._radio, self._sdr, self._bench = radio, radio.sdr, bench
-        self.keeps_buffer, self._is_open = bench.receiver.buffering == "one_block", False
+        self._keeps_buffer, self._is_open = bench.receiver.buffering == "one_block", False
         self._gain_db: int | None = None
         self._background = Background(radio)
         self._port = radio.chips[0].receiver.ports[0]
@@ -54,7 +54,7 @@ class IioReceiver:
 
     def forget(self) -> None:
         """The capture that was expected will not come."""
-        if not self.keeps_buffer:
+        if not self._keeps_buffer:
             self._background.start(self._close)
 
     def capture(self, count: int) -> Complex:
@@ -64,7 +64,7 @@ class IioReceiver:
             try:
                 samples = self._read()
             finally:
-                if not self.keeps_buffer:
+                if not self._keeps_buffer:
                     self._background.start(self._close)
         return shifted(samples[:count] / _ADC_FULL_SCALE, SUBCARRIER - self._radio.receive_offset)
 
@@ -75,7 +75,7 @@ class IioReceiver:
 
     def _resize(self, count: int) -> None:
         sdr, rate = self._sdr, self._bench.sample_rate_hz
-        if not count <= sdr.rx_buffer_size <= count + _SPARE_S * rate * self.keeps_buffer:
+        if not count <= sdr.rx_buffer_size <= count + _SPARE_S * rate * self._keeps_buffer:
             self._close()  # a new size counts only for a new buffer
             sdr.rx_buffer_size = count
             if (duration_ms := 1000 * count / rate) > TIMEOUT_MS / 8:

@@ -8,7 +8,6 @@ import json
 import os
 import queue
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -18,8 +17,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hil.common.errors import DeviceError
 from hil.devices.libiio import load_iio
+from hil.devices.safety.guard_process import BEAT, DISMISS, GuardProcess, ignore_signals, say_ready
 from hil.devices.safety.rf_off import try_turn_off
 
 _BEAT_S = 0.1
@@ -27,7 +26,6 @@ _GRACE_S = 0.7
 """How long the controller's loop may go without a sign of life, beyond a wait that it announced."""
 _SILENCE_S = 0.8
 _INSIST_S = 2.0
-_BEAT, _DISMISS = b".", b"q"
 
 
 class Watchdog:
@@ -40,26 +38,15 @@ class Watchdog:
 
     def __init__(self, radios: Mapping[str, int | None], *own: object) -> None:
         own = (*own, str(Path.cwd())) if own else ()
-        self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__, json.dumps(radios), str(os.getpid()), json.dumps(own)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            cwd=Path(__file__).parents[3],
-            bufsize=0,
-            # Out of reach of the Ctrl-C or the kill that is aimed at the controller's group.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        self._guard = GuardProcess(
+            __name__,
+            [json.dumps(radios), str(os.getpid()), json.dumps(own)],
+            "the watchdog did not start, so nothing is transmitted",
         )
-        assert self._process.stdout
-        with self._process.stdout as answers:
-            ready = answers.read(1)
         self._stopped = threading.Event()
         self._lease = self._last_beat = time.monotonic()
         self._thread = threading.Thread(target=self._beat, daemon=True)
         self._late = False
-        if not ready:
-            self.close(rf_is_off=True)
-            raise DeviceError("the watchdog did not start, so nothing is transmitted")
         self.keep_alive()
         self._thread.start()
 
@@ -67,7 +54,7 @@ class Watchdog:
     def tripped(self) -> bool:
         """Whether it has turned RF off, or may be about to."""
         silent = time.monotonic() - self._last_beat > _SILENCE_S - _BEAT_S
-        return self._late or silent or self._process.poll() is not None
+        return self._late or silent or self._guard.has_ended
 
     def keep_alive(self, wait_s: float = 0.0) -> None:
         """Say that the controller is alive, and will now be busy for `wait_s`."""
@@ -76,30 +63,22 @@ class Watchdog:
     def close(self, rf_is_off: bool) -> bool:
         """End the watchdog, which first turns RF off if need be. Returns whether it is off."""
         self._stopped.set()
-        if self._thread.is_alive():
-            self._thread.join()
-        assert self._process.stdin
-        with suppress(OSError), self._process.stdin as beats:
-            if rf_is_off:
-                beats.write(_DISMISS)
-        return self._process.wait() == 0 or rf_is_off
+        self._thread.join()
+        return self._guard.close(rf_is_off)
 
     def _beat(self) -> None:
-        assert self._process.stdin
         with suppress(OSError):
             while True:
                 self._late = self.tripped
                 if not self._late and time.monotonic() < self._lease:
-                    self._process.stdin.write(_BEAT)
+                    self._guard.beat()
                     self._last_beat = time.monotonic()
                 if self._stopped.wait(_BEAT_S):
                     return
 
 
 def _watch(radios: dict[str, int | None], controller: int, own: list[Any]) -> int:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    ignore_signals()
     mute_own = _own_silencer(*own) if own else None
     if radios:
         load_iio()
@@ -111,11 +90,11 @@ def _watch(radios: dict[str, int | None], controller: int, own: list[Any]) -> in
         heard.put(b"")
 
     threading.Thread(target=listen, daemon=True).start()
-    os.write(1, _BEAT)
+    say_ready()
     try:
-        while (byte := heard.get(timeout=_SILENCE_S)) == _BEAT:
+        while (byte := heard.get(timeout=_SILENCE_S)) == BEAT:
             pass
-        if byte == _DISMISS:
+        if byte == DISMISS:
             return 0
     except queue.Empty:
         if any(uri.startswith("usb:") for uri in radios):  # one process at a time holds those
