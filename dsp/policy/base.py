@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dsp.arrays import Real
+from dsp.arrays import Complex, Real
 from dsp.beamforming.beamformers import Beam
 from dsp.estimation.feedback import Estimate
 from dsp.policy.rules import Rules, TrainedFrames
@@ -25,6 +25,13 @@ class Policy:
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
         """The beams [batch, m] and powers [batch], as `Rules.aim`. `state` stays the same."""
         return self.rules.aim(trained)
+
+    def accepts(self, sent: Complex, wanted: Complex) -> bool:
+        """Whether the beam √p·w [m] that is being `sent` may stand for the one that `aim` gave.
+
+        A radio is silent while it loads another.
+        """
+        return False
 
     def observe(
         self,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Complex
+from dsp.arrays import Complex, squared_norm
 from dsp.beamforming.beamformers import Beam
 from dsp.estimation.channel_tracker import ChannelTracker
 from dsp.estimation.feedback import Estimate
@@ -27,6 +27,8 @@ _SUSPECT = 0.005
 _AS_PLANNED = 0.8, 1.5
 """While a schedule asks for between these shares of the slots that a new channel does, memory says
 too little to give up a dynamic rule that was planned without it."""
+_SAME_BEAM = 1e-4
+"""Beams whose difference has this share of their power point alike, and are within 2 % in power."""
 
 
 @dataclass
@@ -62,6 +64,12 @@ class TrackedPriorPolicy(BudgetPolicy):
         self._iid_length = selector.best_length(self._tracker.prior(), solution.rules.power_rule)
         super().__init__(solution, settled_by)
         self.longest_training = learning.longest_training(self.longest_training)
+
+    def accepts(self, sent: Complex, wanted: Complex) -> bool:
+        """Between estimates the beam creeps, as what is known fades. Its common phase is free."""
+        power = float(squared_norm(wanted))
+        distance = power + float(squared_norm(sent)) - 2 * float(abs(np.vdot(sent, wanted)))
+        return distance < _SAME_BEAM * power
 
     def observe(
         self,

@@ -1,11 +1,13 @@
 """The radios at the two ends of a bench: AD936x boards, or a user's own classes."""
 
+import math
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
 from dsp.waveform.training import TrainingLayout
 from hil.bench.emulated import Emulator, is_emulated
+from hil.config.keys.bench import BenchConfig
 from hil.devices.own.instance import OwnRadio, open_own_radio
 from hil.devices.own.receiver import OwnReceiver
 from hil.devices.own.transmitter import transmitting_own
@@ -17,7 +19,7 @@ from hil.devices.radios.receiver import IioReceiver
 from hil.devices.radios.transmitter import IioTransmitter
 from hil.devices.safety.waits import AnnouncedReceiver
 from hil.loop.devices import Shortcuts
-from hil.loop.feedback.messages import Request, Train
+from hil.loop.feedback.messages import Expect, Request, Train
 from hil.plans.plan import Plan
 
 
@@ -41,8 +43,9 @@ class Ends:
         self.ports = [radio.ports for radio in radios.senders] or [self._antennas]
         self.sending = with_antennas(radios.senders, self._antennas) if radios.senders else []
         self.board: IioTransmitter | TransmitterArray | None = None
-        self._board_receiver = IioReceiver(radios.hearer, config) if radios.hearer else None
-        self._receiver: Receiver | None = self._board_receiver
+        self._receiver: Receiver | None = None
+        if radios.hearer:
+            self._receiver = IioReceiver(radios.hearer, config)
         if own := self._own.get("receiver"):
             self._receiver = OwnReceiver(own, config, tone_at_carrier)
 
@@ -77,23 +80,20 @@ class Ends:
     def warnings(self) -> list[str]:
         return [text for own in dict.fromkeys(self._own.values()) for text in own.warnings]
 
-    def receiver_for(self, request: Request) -> Receiver:
+    def receiver_for(self, message: Request | Expect) -> Receiver:
         assert self._receiver is not None
-        if self._board_receiver and not isinstance(request, Train):
-            self._board_receiver.forget()  # nothing would show that this capture is stale
+        prepare(self._receiver, message, self._config)
         return AnnouncedReceiver(self._receiver, self.keep_alive, self._config.sample_rate_hz)
 
     def shortcuts(self, layout: TrainingLayout | None) -> Shortcuts | None:
         if (board := self.board) is None:
             return None
-
-        def expect_training() -> None:
-            assert layout is not None
-            board.expect(layout.period)
-            if self._board_receiver and self._config.sync_attempts > 1:
-                self._board_receiver.expect(layout.capture)
-
-        return Shortcuts(expect_training, partial(board.expect, None), board.can_turn)
+        return Shortcuts(
+            expect_training=partial(board.expect, layout.period if layout else None),
+            expect_beam=partial(board.expect, None),
+            can_turn=board.can_turn,
+            confirm=partial(board.check_state, math.inf),
+        )
 
     def _open_own(self, plan: Plan) -> dict[str, OwnRadio]:
         """One class with the same options at both ends is one radio."""
@@ -112,3 +112,13 @@ class Ends:
                 else self._stack.enter_context(open_own_radio(hearer, "capture"))
             )
         return own
+
+
+def prepare(receiver: Receiver, message: Request | Expect, bench: BenchConfig) -> None:
+    """A board opens its buffer ahead for training alone, whose header shows a stale capture."""
+    if not isinstance(receiver, IioReceiver) or isinstance(message, Train):
+        return
+    if isinstance(message, Expect) and bench.sync_attempts > 1:
+        receiver.expect(message.samples)
+    else:
+        receiver.forget()

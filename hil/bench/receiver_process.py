@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 
 import zmq
 
+from hil.bench.ends import prepare
 from hil.bench.simulated import LoopbackBench
 from hil.common import interrupts
 from hil.common.errors import InputError
@@ -22,6 +23,7 @@ from hil.loop.feedback.handshake import settings_of
 from hil.loop.feedback.keys import KeyRing
 from hil.loop.feedback.messages import (
     FEATURES,
+    Expect,
     FrameFailure,
     Hello,
     Refusal,
@@ -45,11 +47,13 @@ class _Radios:
         self._open: tuple[BenchConfig, bool, Receiver] | None = None
         self._loopback = lru_cache(64)(lambda point: LoopbackBench(plans[point]))
 
-    def for_request(self, request: Request) -> Receiver:
+    def for_request(self, request: Request | Expect) -> Receiver:
         plan = self._plans[request.point]
         if plan.bench.backend == "loopback":
             return self._loopback(request.point).mirrored_radio(request)
-        return self.connect(plan, request.tone_at_carrier)
+        radio = self.connect(plan, request.tone_at_carrier)
+        prepare(radio, request, plan.bench)
+        return radio
 
     def connect(self, plan: Plan, tone_at_carrier: bool = True) -> Receiver:
         if self._open is None or self._open[:2] != (plan.bench, tone_at_carrier):

@@ -16,7 +16,7 @@ from hil.devices.protocols import Meter, Reading, Receiver
 from hil.loop.devices import Devices
 from hil.loop.faults import faults_of
 from hil.loop.feedback.local import Exchange
-from hil.loop.feedback.messages import Request
+from hil.loop.feedback.messages import Expect, Request
 from hil.loop.feedback.proxy import ReceiverProxy
 from hil.plans.on_air import antenna_unit_w
 from hil.plans.plan import Plan
@@ -98,12 +98,12 @@ class LoopbackBench:
             true_channel=lambda: self._air.channel,
         )
 
-    def radio(self, request: Request) -> Receiver:
+    def radio(self, request: Request | Expect) -> Receiver:
         if "short_read" in self._faults:
             raise DeviceError("the receiver gave too few samples (simulated fault)")
         return self._receiver
 
-    def mirrored_radio(self, request: Request) -> Receiver:
+    def mirrored_radio(self, request: Request | Expect) -> Receiver:
         """The radio of a receiver in another process, which has to simulate the air for itself."""
         self._begin_frame(request.frame)
         if layout := self._plan.layout:

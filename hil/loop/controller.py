@@ -34,6 +34,8 @@ class Controller:
     def __init__(self, plan: Plan, devices: Devices) -> None:
         self._plan, self.policy, self.lost_device = plan, plan.start(), False
         self._ended_ns: int | None = None
+        self._silent_ns: int | None = None
+        self._no_fading = np.ones(1, complex)
         self._slot_ns, self.listen_s = round(plan.bench.slot_s * 1e9), 0.0
         self._steering_ns: deque[int] = deque(maxlen=8)
         self.use(devices)
@@ -42,6 +44,7 @@ class Controller:
         """Go on with these, after a reconnection."""
         self._devices, self._clock = devices, devices.clock
         self._sender, self._held = CountedTransmitter(devices), HeldBeam()
+        self._on_air: FrameRecord | None = None
 
     def note_pause(self, since_ns: int) -> None:
         """A real channel moves on while no frame runs. A simulated one waits for the next frame."""
@@ -52,46 +55,60 @@ class Controller:
 
     def run_frame(self, frame: int, is_last: bool = True) -> FrameRecord:
         """Unless the frame `is_last`, radios get ready for the next, and may keep the beam on."""
-        devices, began_ns = self._devices, self._clock.now_ns()
-        record = FrameRecord(self._plan.index, frame, start_s=began_ns / 1e9)
+        devices, now_ns = self._devices, self._clock.now_ns()
+        record = FrameRecord(self._plan.index, frame, start_s=now_ns / 1e9)
+        began_ns, self._silent_ns = self._silent_ns or now_ns, None
         devices.begin_frame(frame)
         devices.receiver.begin_frame(record.point, frame)
-        fading = devices.fading(frame) if devices.fading else np.ones(1, complex)
-        self.lost_device, slots, estimate, held = False, 0, None, None
+        fading = devices.fading(frame) if devices.fading else self._no_fading
+        self.lost_device, slots, estimate = False, 0, None
         try:
             if self.policy.rules.stopping.longest:
                 self._held.end(self._clock.now_ns())
                 self._send_training(record, fading)
                 slots, estimate = self._await_feedback(record, began_ns)
             weights, power = self._aim(frame, slots, estimate)
-            sent = weights * fading * math.sqrt(power)
-            end_ns = self._steer(record, slots, sent, began_ns)
+            end_ns = self._steer(record, slots, weights * (fading * math.sqrt(power)), began_ns)
             self._note_beam(record, slots, estimate, weights, power)
             self._harvest(record, slots, end_ns)
-            if devices.shortcuts and not (is_last or slots or self.lost_device):
-                held = sent
-                self._held.begin(self._clock.now_ns(), record.meter_power_w)
         except FrameFailure as failure:
             record.status, record.detail = failure.cause, str(failure)
         except DeviceError as error:
             record.status, record.detail, self.lost_device = "device", str(error), True
-        with self._noting_loss(record):
-            if held is None:
-                self._sender.mute()
-            else:
-                self._sender.beam(held)  # it changes nothing, but a fault would show
+        self._hold_or_mute(record, is_last)
         used, estimate = (slots, estimate) if record.status == OK else (None, None)
         self.policy.observe(used, estimate, record.radiated, record.meter_power_w)
-        if devices.shortcuts and self.policy.rules.stopping.longest and not is_last:
-            self._held.end(self._clock.now_ns())
-            with self._noting_loss():
-                self._sender.mute()
-                devices.shortcuts.expect_training()
-        since_ns, self._ended_ns = self._ended_ns or began_ns, self._clock.now_ns()
+        if self.policy.rules.stopping.longest and not is_last:
+            self._expect_training()
+        since_ns, self._ended_ns = self._ended_ns or now_ns, self._clock.now_ns()
         self._held.add_to(record)
         record.sent_j = self._sender.take_joules()
         record.elapsed_s = (self._ended_ns - since_ns) / 1e9
         return record
+
+    def _hold_or_mute(self, record: FrameRecord, is_last: bool) -> None:
+        """A good beam from radios stays on until something else is to be sent."""
+        if (shortcuts := self._devices.shortcuts) and record.status == OK and not is_last:
+            ended_ns = self._clock.now_ns()
+            with self._noting_loss(record):
+                shortcuts.confirm()
+            if not self.lost_device:
+                self._held.begin(ended_ns, record.meter_power_w)
+                self._on_air = record
+                return
+        self._on_air = None
+        with self._noting_loss(record):
+            self._sender.mute()
+
+    def _expect_training(self) -> None:
+        """The next frame's training slots begin as the beam ends, so they hide the storing too."""
+        devices = self._devices
+        if devices.shortcuts and devices.layout and not self.lost_device:
+            self._silent_ns = self._clock.now_ns()
+            self._held.end(self._silent_ns)
+            with self._noting_loss():
+                self._sender.mute(devices.shortcuts.expect_training)
+                devices.receiver.expect(devices.layout.capture)
 
     @contextmanager
     def _noting_loss(self, record: FrameRecord | None = None) -> Iterator[None]:
@@ -121,9 +138,7 @@ class Controller:
                 self._clock.sleep_until(armed_ns + self._simulated_listening_ns(feedback))
         finally:
             record.training_s = self.listen_s = (self._clock.now_ns() - armed_ns) / 1e9
-        self._sender.mute()
-        if devices.shortcuts:
-            devices.shortcuts.expect_beam()
+        self._sender.mute(devices.shortcuts.expect_beam if devices.shortcuts else None)
         slots_s = (began_ns + feedback.slots * self._slot_ns - armed_ns) / 1e9
         record.training_s = max(record.training_s, slots_s)
         record.snr_db, record.carrier_offset_hz = feedback.snr_db, feedback.carrier_offset_hz
@@ -142,10 +157,15 @@ class Controller:
         oracle = self._devices.true_channel if is_told else None
         randomness = partial(generator, self._plan.seed, Stream.BEAM, frame)
         channels = oracle()[None] if oracle else None
-        beam, power = self.policy.aim(
+        beam, powers = self.policy.aim(
             TrainedFrames(np.array([frame]), slots, estimate, randomness, channels)
         )
-        return beam.weights[0], float(power[0])
+        weights, power = beam.weights[0], float(powers[0])
+        if not slots and (on := self._on_air) and on.weights is not None:
+            sent = on.weights * math.sqrt(on.power)
+            if self.policy.accepts(sent, weights * math.sqrt(power)):
+                return on.weights, on.power
+        return weights, power
 
     def _steer(self, record: FrameRecord, slots: int, weights: Complex, began_ns: int) -> int:
         """Put the beam on the air as the training and feedback slots end. Returns the frame's end.

@@ -15,11 +15,13 @@ class Shortcuts:
 
     After `expect_training` or `expect_beam` they are mute, and get ready in the background.
     `can_turn` says whether the beam that is on can take these weights without a pause.
+    `confirm` raises a fault that was seen while the beam was on.
     """
 
     expect_training: Callable[[], None]
     expect_beam: Callable[[], None]
     can_turn: Callable[[Complex], bool]
+    confirm: Callable[[], None]
 
 
 @dataclass(frozen=True)

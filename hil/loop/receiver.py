@@ -1,6 +1,7 @@
 """The receiving end of a frame: synchronise, estimate, decide, and feed back."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from hil.devices.protocols import Receiver
 from hil.loop.decision import Decision, requested_layout, requested_rules, whole_channel
 from hil.loop.faults import BadNetwork, faults_of
 from hil.loop.feedback.messages import (
+    Expect,
     Failure,
     Feedback,
     Measure,
@@ -35,16 +37,22 @@ _FULL_SCALE = 0.999
 class ReceiverEnd:
     """Answers the controller with the radio that `radio_for` gives. It remembers nothing.
 
-    `plans` are by point. `last_capture` is for whoever wants to store it.
+    `radio_for` is also told what to expect. `plans` are by point. `last_capture` is for whoever
+    wants to store it.
     """
 
-    def __init__(self, plans: Mapping[int, Plan], radio_for: Callable[[Request], Receiver]) -> None:
+    def __init__(
+        self, plans: Mapping[int, Plan], radio_for: Callable[[Request | Expect], Receiver]
+    ) -> None:
         self._plans, self._radio_for, self._network = plans, radio_for, BadNetwork()
         self.last_capture: Capture | None = None
         self.lost_device = False
 
     def respond(self, message: Message) -> list[bytes]:
         """What to send back."""
+        if isinstance(message, Expect) and message.point in self._plans:
+            with suppress(DeviceError):  # the request will meet it again, and can tell of it
+                self._radio_for(message)
         if not isinstance(message, Request):
             return []
         plan, faults, self.lost_device = self._plans.get(message.point), set(), False

@@ -1,5 +1,7 @@
 """Counting the joules that really leave the antennas, and those harvested between frames."""
 
+from collections.abc import Callable
+
 from dsp.arrays import Complex, power_of, squared_norm
 from hil.loop.devices import Devices
 from hil.loop.records import OK, FrameRecord
@@ -33,10 +35,11 @@ class CountedTransmitter:
         self._count((asked_ns + done_ns) // 2 if turns else done_ns, power_w)
         return turns
 
-    def mute(self) -> None:
+    def mute(self, shortcut: Callable[[], None] | None = None) -> None:
+        """Plainly, or by a `shortcut` that mutes too."""
         asked_ns = self._clock.now_ns()
         try:
-            self.devices.transmitter.mute()
+            (shortcut or self.devices.transmitter.mute)()
         finally:
             self._count((asked_ns + self._clock.now_ns()) // 2, 0.0)
 

@@ -79,7 +79,7 @@ class TransmitterArray:
         )
 
     def expect(self, period: int | None) -> None:
-        self.mute()
+        self._weights = None
         powered = [member for member in self._members if member.transmitter.is_powered]
         self._on_each(dict.fromkeys(powered, methodcaller("expect", period)))
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsp.arrays import Complex, power_of
 from dsp.units import from_db
@@ -13,6 +14,7 @@ from hil.common import interrupts
 from hil.common.errors import DeviceError, RunError, SettingError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.radios.background import Background
+from hil.devices.radios.cyclic_buffer import CyclicBuffer
 from hil.devices.radios.live_weights import LiveWeights
 from hil.devices.radios.radio import Radio, device_errors
 from hil.devices.safety import levels
@@ -52,16 +54,20 @@ class IioTransmitter:
         watchdog: Watchdog,
     ) -> None:
         self.radio, self._bench, self._peak_power = radio, bench, peak_power
-        self._watchdog, self._sdr, self._unit_gain_db = watchdog, radio.sdr, unit_gain_db
-        self.is_sending = self.is_powered = False
+        self._watchdog, self._unit_gain_db, self.is_powered = watchdog, unit_gain_db, False
         self._attenuators = [port for chip in radio.chips for port in chip.transmitter.ports]
         self._oscillators = [chip.transmitter.oscillator for chip in radio.chips]
         self._tones = [pair for chip in radio.chips for pair in chip.tones]
         self._gain_db, self._sounding_tones, self._checked = LOWEST_GAIN_DB, 0, -math.inf
-        self._background, self._live, self._opened = Background(radio), LiveWeights(radio), 0
+        self._checking, self._live = Background(radio), LiveWeights(radio)
+        self._buffer = CyclicBuffer(radio, self._live.reset)
         self._is_live = bench.transmitter.live_weights
         self._buffered: Complex | None = None
         self._weights: Complex | None = None
+
+    @property
+    def is_sending(self) -> bool:
+        return self._buffer.is_filled or self._sounding_tones > 0
 
     def power_up(self) -> None:
         self._watchdog.keep_alive()
@@ -76,10 +82,6 @@ class IioTransmitter:
                 "bench.transmitter.gain_db",
                 f"{radio.uri} allows {highest:g} dB of gain, and {needed:g} is needed",
             )
-        # Every port stays enabled: pyadi-iio cannot take one out again, and a port outside the
-        # buffer would send its tone generators.
-        self._sdr.tx_enabled_channels = list(range(radio.ports))
-        self._sdr.tx_cyclic_buffer = True
         if bench.transmitter.steering == "dds":
             tone_hz = abs(radio.transmit_offset) * bench.sample_rate_hz
             for channel in (channel for pair in self._tones for channel in pair):
@@ -92,24 +94,28 @@ class IioTransmitter:
 
     def expect(self, period: int | None) -> None:
         """Mute, and open an empty buffer in the background: for a waveform, or else for a beam."""
-        self.mute()
+        self._watchdog.keep_alive()
         if period or self._bench.transmitter.steering == "buffer":
-            self._background.start(lambda: self._open(self._length(period or _TONE_PERIOD)))
+            self._buffer.expect(self._length(period or _TONE_PERIOD))
+        self.mute()
 
     def transmit(self, waveform: Complex) -> None:
+        """The gain is set and the samples are made while an expected buffer opens."""
         with device_errors(self.radio.uri):
-            if not (scale := self._prepare(waveform)):
-                return
-            length, period = self._length(waveform.shape[1]), waveform.shape[1]
-            scaled = np.tile(waveform * (scale * _DAC_FULL_SCALE / _DAC_STEP), length // period)
-            samples = np.zeros((length, self.radio.ports), np.complex64)
-            samples.T[: len(waveform)] = shifted(scaled, self.radio.transmit_offset - SUBCARRIER)
-            codes = np.rint(samples.view(np.float32)).astype("<i2") * np.int16(_DAC_STEP)
-            self._watchdog.keep_alive(upload_time_s(samples.size))
-            self._open(length)
-            self.is_sending = True
-            self._sdr._tx_buffer_push(codes)
-            self._watchdog.keep_alive()
+            if scale := self._prepare(waveform):
+                codes = self._codes(waveform, scale)
+                self._watchdog.keep_alive(upload_time_s(codes.size // 2))
+                self._buffer.fill(codes)
+                self._watchdog.keep_alive()
+
+    def _codes(self, waveform: Complex, scale: float) -> NDArray[np.int16]:
+        """The whole buffer [samples, I and Q of each port]."""
+        length, period = self._length(waveform.shape[1]), waveform.shape[1]
+        scaled = np.tile(waveform * (scale * _DAC_FULL_SCALE / _DAC_STEP), length // period)
+        samples = np.zeros((length, self.radio.ports), np.complex64)
+        samples.T[: len(waveform)] = shifted(scaled, self.radio.transmit_offset - SUBCARRIER)
+        steps: NDArray[np.int16] = np.rint(samples.view(np.float32)).astype("<i2")
+        return steps * np.int16(_DAC_STEP)
 
     def use_live_weights(self, is_used: bool) -> None:
         self._is_live = is_used
@@ -121,7 +127,7 @@ class IioTransmitter:
 
     def _factors(self, weights: Complex) -> Complex | None:
         """The live weights that make these of the buffer on the air, if there are any."""
-        if not (self._is_live and self.is_sending) or self._buffered is None:
+        if not (self._is_live and self._buffer.is_filled) or self._buffered is None:
             return None
         is_carried = self._gain_for(power_of(weights).max()) <= self._gain_db
         return LiveWeights.factors(self._buffered, weights) if is_carried else None
@@ -137,7 +143,7 @@ class IioTransmitter:
             self._buffered = weights
         self._weights = weights
         if self.needs_check:
-            self._background.start(self._read_back)
+            self._checking.start(self._read_back)
 
     def _turn(self, weights: Complex) -> None:
         check_power([weights[:, None]], self._peak_power)
@@ -153,28 +159,11 @@ class IioTransmitter:
         length = math.lcm(period, (self.radio.transmit_offset - SUBCARRIER).as_integer_ratio()[1])
         return length * math.ceil(_SHORTEST_BUFFER / length)
 
-    def _open(self, length: int) -> None:
-        """An open buffer sends zeros until it is filled.
-
-        These are the two halves of pyadi-iio's `tx`. It would also spend four round trips per port
-        on the tone generators, whose scales are zero anyway.
-        """
-        self._live.reset()
-        if length != self._opened:
-            self._close()
-            self._sdr._tx_buffer_size = length
-            self._sdr._tx_init_channels()
-            self._opened = length
-
-    def _close(self) -> None:
-        self._sdr.tx_destroy_buffer()
-        self._opened, self.is_sending = 0, False
-
     def _sound(self, weights: Complex) -> None:
         """A beam from the tone generators."""
         with device_errors(self.radio.uri):
             scale = self._prepare(weights[:, None])
-            self._close()
+            self._buffer.close()
             self._sounding_tones = len(weights) if scale else 0
             for weight, pair in zip(weights[: self._sounding_tones], self._tones, strict=False):
                 for channel, lead_deg in zip(pair, (90, 0), strict=True):
@@ -186,16 +175,15 @@ class IioTransmitter:
 
     def mute(self) -> None:
         self._watchdog.keep_alive()
-        self._background.settle()
         self._weights = self._buffered = None
-        if self.is_sending:
-            self._close()
+        if self._buffer.is_filled:
+            self._buffer.close()
         with device_errors(self.radio.uri):
             for pair in self._tones[: self._sounding_tones]:
                 for channel in pair:
                     channel.write("scale", 0)
             self._sounding_tones = 0
-        self._background.finish()
+        self._checking.finish()
 
     def turn_off(self) -> list[str]:
         """Silence the radio for good. Returns its address if it does not confirm that."""
@@ -236,7 +224,7 @@ class IioTransmitter:
 
     def check_state(self, every_s: float) -> None:
         """Read back what should not have changed, unless that was done within `every_s`."""
-        self._background.finish()
+        self._checking.finish()
         if self.is_powered and time.monotonic() - self._checked >= every_s:
             self._read_back()
         if self._watchdog.tripped:

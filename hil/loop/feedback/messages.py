@@ -12,9 +12,9 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from hil.config import size_limits
 
 VERSION = 1
-FEATURES = ["tone_at_carrier", "follow_pilots", "waveform", "array", "stop"]
-"""What our receiver can do beyond the first release: obey these fields, hear an array, and ask a
-policy's `stop`."""
+FEATURES = ["tone_at_carrier", "follow_pilots", "waveform", "array", "stop", "expect"]
+"""What our receiver can do beyond the first release: obey these fields, hear an array, ask a
+policy's `stop`, and take an `Expect`."""
 
 _ENVELOPE = re.compile(rb"wpt-hil/(\d{1,9}) ([0-9a-fA-F]{8}) ")
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
@@ -110,6 +110,16 @@ class Measure(_Listen):
     samples: Annotated[int, Field(ge=1024, le=size_limits.CAPTURE_SAMPLES)]
 
 
+class Expect(_Listen):
+    """The next request will probably be a `Train` with captures of so many `samples`.
+
+    It gets no reply, and may be ignored.
+    """
+
+    type: Literal["expect"] = "expect"
+    samples: _Length
+
+
 class Feedback(Exchange):
     """The receiver stopped after `slots` slots. `coefficients` are pairs of real and imaginary."""
 
@@ -144,7 +154,7 @@ class Failure(Exchange):
 
 Request = Train | Sound | Measure
 Reply = Feedback | Power | Failure
-Message = Hello | Refusal | Request | Reply
+Message = Hello | Refusal | Expect | Request | Reply
 _PARSER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import secrets
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from dsp.policy.rules import Rules
 from hil.config import size_limits
 from hil.loop.feedback.local import Exchange
 from hil.loop.feedback.messages import (
+    Expect,
     Failure,
     Feedback,
     FrameFailure,
@@ -29,11 +31,13 @@ class ReceiverProxy:
 
     `unit_amplitude` is what a capture reads when one antenna sends P0 through a gain of 1.
     `tone_at_carrier` and `follow_pilots` are for radios, and go out as the fields of those names.
+    `tell` sends a message that gets no reply.
     """
 
     def __init__(self, exchange: Exchange, unit_amplitude: float = 1.0) -> None:
         self._exchange, self.unit_amplitude, self.gain_db = exchange, unit_amplitude, 0
         self.tone_at_carrier = self.follow_pilots = False
+        self.tell: Callable[[Expect], object] = lambda message: None
         self._point = self._frame = 0
         self._carrier_offset_hz: float | None = None
         # A random start keeps a reply to an earlier process from matching.
@@ -41,6 +45,10 @@ class ReceiverProxy:
 
     def begin_frame(self, point: int, frame: int) -> None:
         self._point, self._frame = point, frame
+
+    def expect(self, samples: int) -> None:
+        """Let the receiver get ready for training captures of this length."""
+        self.tell(Expect(**self._common(), samples=samples))
 
     def train(self, rules: Rules, added_noise: float, waveform: Any = None) -> Feedback:
         """`waveform` holds the lengths in which what is on the air differs from the plan's."""

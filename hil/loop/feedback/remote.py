@@ -13,6 +13,7 @@ from hil.loop.feedback import handshake
 from hil.loop.feedback.authentication import DOMAIN, authenticating
 from hil.loop.feedback.keys import KeyRing
 from hil.loop.feedback.messages import (
+    Expect,
     FrameFailure,
     Hello,
     Message,
@@ -90,6 +91,11 @@ class RemoteConnection:
             f"no receiver reached {self._config.address} in {self._config.connect_timeout_s:g} s. "
             "Is `wpt-hil receiver` running, with this address and the same keys?"
         )
+
+    def tell(self, message: Expect) -> None:
+        """Send it to a receiver that knows such a message."""
+        if self._peer and "expect" in self.features:
+            self._send(self._peer, message)
 
     def exchange(self, keep_alive: Callable[[], None], request: Request) -> Reply:
         if self._peer is None or not self._send(self._peer, request):

@@ -8,7 +8,8 @@ from dsp.arrays import Complex
 
 
 def sleep_until(moment: float) -> None:
-    time.sleep(max(moment - time.perf_counter(), 0))
+    if (wait_s := moment - time.perf_counter()) > 0:
+        time.sleep(wait_s)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import re
 import time
 from io import BufferedIOBase
 
+from sim_backend.emulator.iiod.buffers import sleep_until
 from sim_backend.emulator.iiod.radio import Address, EmulatedRadio
 from sim_backend.emulator.iiod.sysfs import EBADF, EBUSY, EINVAL, ENOENT, Refused
 
@@ -12,11 +13,16 @@ _LONGEST_VALUE = 2**16
 
 
 class Connection:
-    """Serves commands until the client leaves, and then frees its buffers, as the daemon does."""
+    """Serves commands until the client leaves, and then frees its buffers, as the daemon does.
+
+    A reply comes one round trip after the radio would have had it. The emulator's own work is done
+    within that time.
+    """
 
     def __init__(self, radio: EmulatedRadio, source: BufferedIOBase, sink: BufferedIOBase) -> None:
         self._radio, self._source, self._sink = radio, source, sink
         self._opened: set[str] = set()
+        self._ready = time.perf_counter()
 
     def serve(self) -> None:
         self._travel()  # the handshake of TCP
@@ -26,6 +32,7 @@ class Connection:
                 if words == ["EXIT"]:
                     return
                 if words:
+                    self._ready = time.perf_counter()
                     self._radio.commands[words[0][:12]] += 1
                     try:
                         reply = self._execute(words)
@@ -80,8 +87,8 @@ class Connection:
 
     def _read_buffer(self, device: str, size: int) -> bytes:
         buffer = self._radio.buffer(device, output=False)
-        block = self._radio.refill(buffer)[:size]
-        if not block:
+        samples, self._ready = self._radio.refill(buffer)
+        if not (block := samples[:size]):
             return b"0\n"
         ending = b"0\n" if len(block) < size else b""
         return b"%d\n%s\n%s%s" % (len(block), buffer.mask.encode(), block, ending)
@@ -94,12 +101,11 @@ class Connection:
             raise Refused(EINVAL)
         self._travel()
         self._sink.write(b"0\n")
-        self._radio.push(buffer, self._payload(size))
+        self._ready = self._radio.push(buffer, self._payload(size))
         return b"%d\n" % size
 
     def _travel(self) -> None:
-        if delay_s := self._radio.delays.round_trip_s:
-            time.sleep(delay_s)
+        sleep_until(self._ready + self._radio.delays.round_trip_s)
 
     def _payload(self, size: int) -> bytes:
         if len(payload := self._source.read(size)) < size:

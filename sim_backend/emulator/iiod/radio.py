@@ -153,24 +153,27 @@ class EmulatedRadio:
             raise Refused(EBADF)
         return self._buffers[device.name]
 
-    def push(self, buffer: Buffer, payload: bytes) -> None:
+    def push(self, buffer: Buffer, payload: bytes) -> float:
+        """Returns when the radio was due to be done."""
         due = time.perf_counter() + self.delays.rearm_s + len(payload) / self.delays.usb_bytes_per_s
         top_bits = np.frombuffer(payload, "<i2") & ~np.int16(0xF)
         samples = (top_bits.astype(np.float32) / 2**15).view(np.complex64)
         self._play(buffer, samples.reshape(-1, len(buffer.streams) // 2).T, due)
         if not buffer.cyclic:
-            time.sleep(buffer.samples / self._dacs[0].sample_rate_hz)
-            self._play(buffer, None)
+            self._play(buffer, None, due := due + buffer.samples / self._dacs[0].sample_rate_hz)
+        return due
 
-    def refill(self, buffer: Buffer) -> bytes:
-        """The oldest kernel block. It may have filled long ago, since new data is dropped."""
+    def refill(self, buffer: Buffer) -> tuple[bytes, float]:
+        """The oldest kernel block, and when it will have been transferred.
+
+        It may have filled long ago, since new data is dropped.
+        """
         if buffer.lent:
             self._enqueue(buffer)
         start, buffer.lent = buffer.queued.popleft(), True
         full = start + buffer.samples / self._adcs[0].sample_rate_hz
+        arrival = max(full, time.perf_counter()) + buffer.size / self.delays.usb_bytes_per_s
         sleep_until(full)
-        # The samples are worked out while they would travel, so that this costs no time of its own.
-        arrival = time.perf_counter() + buffer.size / self.delays.usb_bytes_per_s
         block = np.zeros((buffer.samples, len(buffer.streams)), "<i2")
         chip = self.chips[0]
         tests = {name: test.value for name, test in chip.tests.items()}
@@ -190,15 +193,14 @@ class EmulatedRadio:
         if self.short_reads:
             self.short_reads -= 1
             block = block[: len(block) // 2 * int(self._rng.integers(2))]
-        sleep_until(arrival)
-        return block.tobytes()
+        return block.tobytes(), arrival
 
     def _enqueue(self, buffer: Buffer) -> None:
         start = max(time.perf_counter(), buffer.filled_until)
         buffer.queued.append(start)
         buffer.filled_until = start + buffer.samples / self._adcs[0].sample_rate_hz
 
-    def _play(self, buffer: Buffer, waveform: Complex | None, due: float = 0.0) -> None:
+    def _play(self, buffer: Buffer, waveform: Complex | None, due: float) -> None:
         """The output is worked out before it is `due`, so that this costs no time of its own."""
         with self._lock:
             before, buffer.waveform = buffer.waveform, waveform

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import hil
+from hil.devices.meters.model import PROBE_SAMPLES
 from sim_backend.air.channels import static_channel
 from sim_backend.emulator.iiod.converters import Converter
-from tests.support import EMULATOR, QUIET_CABLES
+from tests.hil.loop.test_feedback import receiver_thread
+from tests.support import EMULATOR, QUIET_CABLES, free_address, wait_for
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
@@ -46,6 +48,55 @@ def test_a_beam_that_stays_the_same_is_not_armed_again(tmp_path):
     assert (used["WRITEBUF"], used["WRITE"]) == (0, 0)
     assert np.ptp(frames["energy"]) < 0.02 * frames["energy"].mean()
     np.testing.assert_allclose(frames["sent_j"][1:-1], 10**-5.6 * frames["elapsed_s"][1:-1], 0.01)
+
+
+def test_a_tracked_channel_is_armed_only_in_the_frames_that_train(tmp_path):
+    link = {"channel.model": "static", "link.noise_variance": 1e-4, "link.antennas": 2}
+    link |= {"training.prior": "tracked", "frames": 24}
+    with hil.emulate({}, EMULATOR | link) as emulator:
+        counts = []
+
+        def count(done, total):
+            counts.append(emulator._transmitter.commands["WRITEBUF"])
+
+        frames = hil.run({}, tmp_path, link | {"bench": emulator.bench}, progress=count).frames()
+    trains = frames["slots"][1:] > 0
+    assert 0 < trains.sum() < 12
+    np.testing.assert_array_equal(np.diff(counts), 2 * trains)
+    # What is stored is the beam that stayed on, which gives the full gain of two antennas.
+    np.testing.assert_array_equal(frames["weights"][1:][~trains], frames["weights"][:-1][~trains])
+    np.testing.assert_allclose(frames["energy"][1:][~trains], 2 * 42 * 2, rtol=0.03)
+
+
+def test_a_separate_receiver_opens_the_training_capture_before_it_is_asked(tmp_path):
+    link, early = QUIET_CABLES | {"link.antennas": 2, "frames": 4}, []
+    with hil.emulate({}, EMULATOR | link) as emulator:
+
+        def is_ready():
+            buffers = list(emulator._receiver._buffers.values())
+            return any(buffer.samples != PROBE_SAMPLES and buffer.lent for buffer in buffers)
+
+        def between_frames(done, total):
+            if done < total:
+                deadline = time.monotonic() + 0.5  # within the watchdog's patience
+                wait_for(lambda: is_ready() or time.monotonic() > deadline)
+                early.append(is_ready())
+
+        link |= {"bench": emulator.bench, "bench.feedback.address": free_address()}
+        with receiver_thread(link):
+            frames = hil.run({}, tmp_path, link, progress=between_frames).frames()
+    assert early == [True] * 3
+    assert set(frames["captures"]) == {1}
+    np.testing.assert_allclose(frames["energy"], 2 * 41 * 2, rtol=0.03)
+
+
+def test_long_training_slots_hide_all_that_lies_between_two_beams(tmp_path):
+    """A slow disk or display is part of that."""
+    link = QUIET_CABLES | {"link.antennas": 2, "link.slots": 2, "frames": 3, "bench.slot_s": 0.4}
+    frames = hil.run({}, tmp_path, EMULATOR | link, progress=lambda *_: time.sleep(0.1)).frames()
+    left_s = frames["arm_s"] + frames["training_s"]
+    assert left_s[1:].min() <= 0.4 - 0.1 < left_s[0]
+    assert frames["elapsed_s"].min() >= 0.8
 
 
 def test_live_weights_give_the_beams_of_new_buffers_without_any(tmp_path):
