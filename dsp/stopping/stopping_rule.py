@@ -42,7 +42,7 @@ class StoppingRule:
         """The fewest slots that training can take."""
         return int((np.isfinite(self.thresholds) | (self.abandon_below > 0)).argmax())
 
-    @property
+    @cached_property
     def longest(self) -> int:
         """The most slots that training can take."""
         return len(self.thresholds) - 1

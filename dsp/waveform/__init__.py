@@ -4,6 +4,7 @@ preamble            the pilot matrix of one slot: orthogonal or water-filling
 iq_signals          the samples of one radio's training waveform, and of the WPT tone
 synchroniser        its timing, carrier offset and pilot symbols, from a capture
 tone_search         the header's tones, which give the synchroniser its first guess
+code_search         the header's codes, which give it the exact start and the frame
 array_signals       the training waveform of several radios that do not start together
 array_synchroniser  its carrier offset and pilot symbols
 training            either waveform, behind one set of calls

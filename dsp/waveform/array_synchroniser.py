@@ -13,8 +13,9 @@ from scipy import fft, special
 
 from dsp.arrays import Complex, power_of
 from dsp.waveform.array_signals import ArrayLayout, code_spectra
+from dsp.waveform.code_search import FALSE_ALARM
 from dsp.waveform.iq_signals import SUBCARRIER, shifted
-from dsp.waveform.synchroniser import FALSE_ALARM, Acquisition
+from dsp.waveform.synchroniser import Acquisition
 from dsp.waveform.tone_search import LARGEST_OFFSET
 
 _STEPS_PER_BIN = 4

@@ -13,10 +13,10 @@ import hashlib
 import math
 import struct
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from dsp.arrays import Complex, oscillator, power_of
 
@@ -49,37 +49,37 @@ class Layout:
     window: int
     guard: int
 
-    @property
+    @cached_property
     def segment(self) -> int:
         """One tone, or one code."""
         return CHIPS * self.chip
 
-    @property
+    @cached_property
     def header(self) -> int:
         """All antennas' tones and codes."""
         return 2 * self.segment * self.antennas
 
-    @property
+    @cached_property
     def symbol(self) -> int:
         """One pilot symbol, with its guards."""
         return self.window + 2 * self.guard
 
-    @property
+    @cached_property
     def pilots(self) -> int:
         """All pilot slots."""
         return self.slots * self.antennas * self.symbol
 
-    @property
+    @cached_property
     def period(self) -> int:
         """A whole number of the subcarrier's cycles."""
         return self.header + 4 * math.ceil(self.pilots / 4)
 
-    @property
+    @cached_property
     def capture(self) -> int:
         """A capture of this length holds one whole period, wherever it starts."""
         return 2 * self.period
 
-    @property
+    @cached_property
     def is_valid(self) -> bool:
         return self.chip > 0 and self.chip % 4 == 0 and self.guard >= 0
 
@@ -117,12 +117,12 @@ class FrameCode:
 
     `header` [m, 2, segment] is what each antenna sends in its turn: a tone, and then a QPSK code.
     The `scramble` [slots, m] on the pilot symbols keeps them from forming spectral lines that
-    could pass for that tone. `spectra` [m, 2·CHIPS] are those of the codes, padded with zeros.
+    could pass for that tone. `chips` [m, CHIPS] are the codes alone.
     """
 
     header: Complex
     scramble: Complex
-    spectra: Complex
+    chips: Complex
 
     @staticmethod
     def of(layout: Layout, point: int, frame: int) -> "FrameCode":
@@ -142,19 +142,20 @@ def _frame_codes(layout: Layout, point: int, first: int, count: int) -> list[Fra
     scrambles = symbols[:, antennas * CHIPS :].reshape(count, layout.slots, antennas)
     headers = np.ones((count, antennas, 2, layout.segment), np.complex64)
     headers[:, :, 1] = chips.repeat(layout.chip, axis=2)
-    return list(map(FrameCode, headers, scrambles, fft.fft(chips, 2 * CHIPS)))
+    return list(map(FrameCode, headers, scrambles, chips))
 
 
 def training_waveform(layout: Layout, code: FrameCode, pilots: Complex) -> Complex:
     """One period [m, samples], for the pilot matrix `pilots`. The header has unit power."""
-    waveform = np.zeros((layout.antennas, layout.period), np.complex64)
-    length = 2 * layout.segment
-    for antenna, turn in enumerate(code.header.reshape(-1, length)):
-        waveform[antenna, antenna * length : (antenna + 1) * length] = turn
-    symbols = (code.scramble[:, :, None] * pilots).reshape(-1, layout.antennas)
+    antennas, carrier = layout.antennas, _subcarrier(layout.period)
+    waveform = np.zeros((antennas, layout.period), np.complex64)
+    # A turn is a whole number of the subcarrier's cycles.
+    turns = code.header.reshape(antennas, -1) * carrier[: 2 * layout.segment]
+    for antenna, first in enumerate(range(0, layout.header, 2 * layout.segment)):
+        waveform[antenna, first : first + 2 * layout.segment] = turns[antenna]
+    symbols = (pilots.T.astype(np.complex64)[:, None] * code.scramble).reshape(antennas, -1)
     body = slice(layout.header, layout.header + layout.pilots)
-    waveform[:, body] = symbols.T.astype(np.complex64).repeat(layout.symbol, axis=1)
-    waveform *= _subcarrier(layout.period)
+    np.multiply(symbols.repeat(layout.symbol, axis=1), carrier[body], out=waveform[:, body])
     return waveform
 
 

@@ -8,21 +8,16 @@ import cmath
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
-from dsp.arrays import Complex, Index, Real, largest, mean_power, oscillator, power_of
+from dsp.arrays import Complex, mean_power, oscillator, power_of
 from dsp.units import to_db
-from dsp.waveform.iq_signals import CHIPS, SUBCARRIER, FrameCode, Layout
+from dsp.waveform.code_search import STEPS, Nearby, scores_everywhere, threshold
+from dsp.waveform.iq_signals import SUBCARRIER, FrameCode, Layout
 from dsp.waveform.tone_search import find_tones, find_tones_near, first_turn
-
-FALSE_ALARM = 1e-6
-"""A bound on the chance that a capture passes for a frame that it does not hold."""
-
-_PHASES = 4
-"""Timing is tried at this many steps per chip."""
 
 _STALE = -1
 """In place of a start: the capture holds the frame before."""
@@ -72,16 +67,14 @@ class Synchroniser:
         previous: Callable[[], FrameCode] | None = None,
         hint: float | None = None,
     ) -> None:
-        self._hint = hint
-        self._layout, self._header, self._previous = layout, code.header, previous
-        self._matched_filter = _matched_filter(code)
-        self._unscramble = code.scramble.ravel().conj() / layout.window
+        self._layout, self._code, self._previous, self._hint = layout, code, previous, hint
+        self._unscramble = code.scramble.ravel().conj()
         self._window, self._turning = _pilot_reading(layout)
 
     def acquire(self, samples: Complex) -> Acquisition | None:
         """The frame in `samples` [count], or None if no whole period of it is there."""
         layout, count = self._layout, len(samples)
-        latest, segment, header_length = count - layout.period, layout.segment, self._header.size
+        latest, segment, header_length = count - layout.period, layout.segment, layout.header
         if latest < 0:
             return None
         # Whole turns of the mixer, with room for the search to run over the end.
@@ -96,9 +89,9 @@ class Synchroniser:
         if start is None or start == _STALE:
             return None
 
-        header = baseband[start : start + header_length].reshape(self._header.shape)
+        header = baseband[start : start + header_length].reshape(self._code.header.shape)
         # An antenna's code follows its tone by one segment, through the same channel.
-        sums = np.vecdot(self._header, header).tolist()
+        sums = np.vecdot(self._code.header, header).tolist()
         drift = cmath.phase(sum(tone.conjugate() * code for tone, code in sums))
         residual = drift / (2 * math.pi * segment)
 
@@ -123,10 +116,6 @@ class Synchroniser:
         if (anywhere := find_tones(samples, layout)) != near:
             yield anywhere
 
-    @cached_property
-    def _stale_filter(self) -> Complex | None:
-        return _matched_filter(self._previous()) if self._previous else None
-
     def _find_codes(self, baseband: Complex, likely: int, latest: int) -> int | None:
         """The sample, up to `latest`, at which the header starts, or None, or `_STALE`.
 
@@ -134,85 +123,31 @@ class Synchroniser:
         clear peak. Each try meets the threshold for all, so the short cut adds no false frame and
         loses no true one.
         """
-        layout = self._layout
-        step, segment = layout.chip // _PHASES, layout.segment
-        threshold = _threshold(layout.antennas, latest // step + 1)
+        layout, codes = self._layout, self._code.chips
+        step = layout.chip // STEPS
+        starts = latest // step + 1
+        least = threshold(layout.antennas, starts)
         for guess in self._guesses(baseband, likely, latest):
-            first = min(max(guess - segment // 2, 0), latest // step * step)
-            nearby = _Chips.of(baseband[first:], 1, layout)
-            scores = nearby.scores(self._matched_filter)[: (latest - first) // step + 1]
-            best = int(scores.argmax())
-            if scores[best] > threshold:
-                # Within a chip of either end, this may be the flank of a peak outside.
-                if _PHASES <= best < len(scores) - _PHASES:
-                    return first + best * step
+            first = min(max((guess - layout.segment // 2) // step, 0), starts - 1)
+            nearby = Nearby(baseband, first, layout)
+            best, score = nearby.peak(codes)
+            if score > least:
+                # At either end of the capture, the header is there twice.
+                if best is not None and STEPS <= best < starts - STEPS:
+                    return best * step
                 break
-            stale = self._stale_filter
-            if stale is not None and largest(nearby.scores(stale)) > threshold:
+            if self._previous and nearby.peak(self._previous().chips)[1] > least:
                 return _STALE
-        everywhere = _Chips.of(baseband, latest // segment + 1, layout)
-        scores = everywhere.scores(self._matched_filter)[: latest // step + 1]
+        scores = scores_everywhere(baseband, codes, layout, starts)
         best = int(scores.argmax())
-        return best * step if scores[best] > threshold else None
+        return best * step if scores[best] > least else None
 
     def _guesses(self, baseband: Complex, likely: int, latest: int) -> Iterator[int]:
-        """Starts on the full search's grid, so that all tries would find the same one."""
-        step = self._layout.chip // _PHASES
         if likely > latest:  # the tones of a period that is cut short, so try the one before
             likely -= self._layout.period
-        yield likely - likely % step
+        yield likely
         if (moved := first_turn(baseband, self._layout, likely)) != likely:
-            yield moved - moved % step
-
-
-@dataclass(frozen=True, eq=False)
-class _Chips:
-    """What is heard in each antenna's turn, if the header starts at each step of some segments.
-
-    `spectra` [segments, m, 2·CHIPS, phases] are those of the two segments in which the antenna's
-    code then lies, and `energy` [segments, m, CHIPS, phases] is that under the code.
-    """
-
-    spectra: Complex
-    energy: Real
-
-    @classmethod
-    def of(cls, baseband: Complex, segments: int, layout: Layout) -> "_Chips":
-        antennas, step = layout.antennas, layout.chip // _PHASES
-        count = (segments + 2 * antennas - 1) * CHIPS * _PHASES
-        steps = baseband[layout.segment :][: (count + _PHASES - 1) * step]  # after the first tone
-        if step > 1:
-            steps = np.einsum("ns->n", steps.reshape(-1, step))
-        pairs = steps[:-1] + steps[1:]
-        chips = (pairs[:-2] + pairs[2:]).reshape(-1, _PHASES)
-
-        running = np.zeros((len(chips) + 1, _PHASES))
-        running[1:] = power_of(chips)
-        # As complex numbers, two phases are added at a time.
-        np.add.accumulate(running.view(complex), out=running.view(complex))
-        energy = (running[CHIPS:-1] - running[: -CHIPS - 1]).astype(np.float32)
-        energy += 1e-6 * largest(energy) + 1e-30  # or rounding would score in silence
-
-        opening, both = _code_segments(segments, antennas)
-        heard = chips.reshape(-1, CHIPS * _PHASES).take(both, axis=0)
-        spectra = fft.fft(heard.reshape(segments, antennas, -1, _PHASES), axis=2, overwrite_x=True)
-        return cls(spectra, energy.reshape(-1, CHIPS, _PHASES).take(opening, axis=0))
-
-    def scores(self, matched_filter: Complex) -> Real:
-        """How well a frame's codes fit at each start.
-
-        Each antenna scores |correlation|²/energy. The codes are random, so on noise, a tone or
-        another frame that score is about a unit exponential variable, however strong the signal.
-        """
-        correlation = fft.ifft(self.spectra * matched_filter, axis=2, overwrite_x=True)
-        fit = power_of(correlation[:, :, :CHIPS])
-        fit /= self.energy
-        scores: Real = np.add.reduce(fit, axis=1).ravel()
-        return scores
-
-
-def _matched_filter(code: FrameCode) -> Complex:
-    return code.spectra.conj()[:, :, None].repeat(_PHASES, axis=2)
+            yield moved
 
 
 def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
@@ -235,27 +170,16 @@ def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
 
 @lru_cache(8)
 def _pilot_reading(layout: Layout) -> tuple[Complex, Complex]:
-    """The window [symbol] between the guards, and -2πj times each symbol's first sample."""
+    """The weights [symbol] of a mean between the guards, and -2πj times each symbol's first
+    sample."""
     window = np.zeros(layout.symbol, np.complex64)
-    window[layout.guard : -layout.guard or None] = 1
+    window[layout.guard : -layout.guard or None] = 1 / layout.window
     return window, np.arange(layout.slots * layout.antennas) * (-2j * math.pi * layout.symbol)
 
 
 @lru_cache(8)
 def _mixer(cycles: int, count: int) -> Complex:
     return oscillator(-cycles / count, count)
-
-
-@cache
-def _code_segments(segments: int, antennas: int) -> tuple[Index, Index]:
-    """For each segment of starts: where each code begins [segments, m], and the two it spans."""
-    turns = np.arange(segments)[:, None] + 2 * np.arange(antennas)
-    return turns, turns[:, :, None] + np.arange(2)
-
-
-@cache
-def _threshold(antennas: int, trials: int) -> float:
-    return float(special.gammainccinv(antennas, FALSE_ALARM / trials))
 
 
 def _levels(tones: Complex, layout: Layout) -> tuple[float, float]:

@@ -30,7 +30,7 @@ class Ledger:
         self._bad_in_a_row = dict.fromkeys(range(len(plans)), 0)
 
     def position(self, plan: Plan) -> Position:
-        return self._positions.get(plan.index, Position())
+        return self._positions.get(plan.index) or Position()
 
     def is_finished(self, plan: Plan) -> bool:
         return self.position(plan).frames >= self._last_frame(plan)

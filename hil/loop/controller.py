@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -45,6 +46,9 @@ class Controller:
         self._devices, self._clock = devices, devices.clock
         self._sender, self._held = CountedTransmitter(devices), HeldBeam()
         self._on_air: FrameRecord | None = None
+        self._own_lengths = None
+        if (ours := devices.layout) and (planned := self._plan.layout) and ours != planned:
+            self._own_lengths = dict(asdict(ours).items() - asdict(planned).items())
 
     def note_pause(self, since_ns: int) -> None:
         """A real channel moves on while no frame runs. A simulated one waits for the next frame."""
@@ -129,9 +133,7 @@ class Controller:
         record.radiated = rules.stopping.longest  # unless feedback ends it sooner
 
     def _await_feedback(self, record: FrameRecord, began_ns: int) -> tuple[int, Estimate]:
-        devices, armed_ns, lengths = self._devices, self._clock.now_ns(), None
-        if devices.layout != self._plan.layout:
-            lengths = dict(vars(devices.layout).items() - vars(self._plan.layout).items())
+        devices, armed_ns, lengths = self._devices, self._clock.now_ns(), self._own_lengths
         try:
             feedback = devices.receiver.train(self.policy.rules, devices.added_noise, lengths)
             if not self._plan.bench.has_radios:

@@ -116,7 +116,7 @@ class ReceiverEnd:
 
 
 def _fits(request: Train, layout: TrainingLayout | None) -> bool:
-    if layout is None or not (request.waveform or {}).keys() <= vars(layout).keys():
+    if layout is None or not all(hasattr(layout, name) for name in request.waveform or ()):
         return False
     levels, layout = request.thresholds, requested_layout(request, layout)
     return (

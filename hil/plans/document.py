@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
             link.antennas, rules.steering.feedback_dimension
         ),
         "best_antennas": {"antennas": antennas, "slots": slots, "energy": energy},
-        "waveform": vars(plan.layout) if plan.layout else None,
+        "waveform": asdict(plan.layout) if plan.layout else None,
         "band": _band(plan),
         "harvester_curve": _harvester_curve(plan),
         "channel_stream": _channel_stream(plan),

@@ -1,6 +1,7 @@
 """Writing a run. Each frame is committed before the next begins."""
 
 import json
+import math
 import sqlite3
 from contextlib import suppress
 from operator import attrgetter
@@ -23,6 +24,7 @@ _INSERT_FRAME = (
     f"VALUES ({', '.join('?' * len(layout.FRAME_COLUMNS))})"
 )
 _scalars_of = attrgetter(*layout.FRAME_COLUMNS[: -len(layout.VECTOR_COLUMNS)])
+_FLAGS = [layout.FRAME_COLUMNS.index(name) for name in ("clipped", "meter_overload")]
 _vectors_of = attrgetter(*layout.VECTOR_COLUMNS)
 
 
@@ -109,12 +111,15 @@ def _batch_row(step: Step, totals: Totals) -> list[float]:
     return row
 
 
-def _frame_row(record: FrameRecord) -> tuple[Any, ...]:
-    blobs = [
-        None if vector is None else np.asarray(vector, layout.VECTOR_TYPE).tobytes()
+def _frame_row(record: FrameRecord) -> list[Any]:
+    """In the types that sqlite3 takes without looking for an adapter. It stores NaN as NULL."""
+    row = [math.nan if value is None else value for value in _scalars_of(record)]
+    for column in _FLAGS:
+        row[column] = int(row[column])
+    return row + [
+        math.nan if vector is None else bytearray(np.asarray(vector, layout.VECTOR_TYPE).tobytes())
         for vector in _vectors_of(record)
     ]
-    return *_scalars_of(record), *blobs
 
 
 def set_entries(database: sqlite3.Connection, values: dict[str, Any]) -> None:

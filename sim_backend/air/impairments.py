@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.arrays import Complex, Real, complex_normal, oscillator
+from dsp.arrays import Complex, Real, complex_normal, largest, oscillator
 from dsp.units import from_db
 
 _TAPS = 16
@@ -119,7 +119,9 @@ def converter_counts(samples: Complex, bits: int, full_scale: float = 1.0) -> Co
         steps / full_scale
     )
     np.rint(counts, out=counts)
-    return counts.clip(-steps, steps - 1, out=counts).view(np.complex64)
+    if not -steps <= counts.item(counts.argmin()) <= largest(counts) < steps:  # quicker to look
+        counts.clip(-steps, steps - 1, out=counts)
+    return counts.view(np.complex64)
 
 
 @dataclass(frozen=True)
@@ -154,7 +156,8 @@ class FrontEnd:
     def digitise(self, samples: Complex, noise: float, rng: np.random.Generator) -> Complex:
         """Add noise of variance `noise` and the receiver's own faults. Full scale is 1."""
         faults = self.impairments
-        samples = samples + complex_normal(rng, samples.shape, noise)
+        clean, samples = samples, complex_normal(rng, samples.shape, noise)
+        samples += clean
         if faults.iq_gain_db or faults.iq_phase_deg:
             samples = iq_imbalance(samples, faults.iq_gain_db, faults.iq_phase_deg)
         if faults.dc_offset_dbfs is not None:

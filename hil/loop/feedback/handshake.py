@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from hil.plans.plan import Plan
@@ -52,7 +53,7 @@ def _point_settings(plan: Plan) -> Settings:
     values["bench"] = config.bench.model_dump(mode="json", include=_BENCH_KEYS | simulated)
     # The hosts keep the file in different places, and may round its scaling differently.
     values["channel"]["file"] = None if trace is None else f"{trace.shape} {trace.sum():.3f}"
-    values["waveform"] = vars(plan.layout) if plan.layout else {}
+    values["waveform"] = asdict(plan.layout) if plan.layout else {}
     values["bench"]["is an array"] = config.bench.is_array
     own = plan.own_policy
     values["the policy with stop"] = _digest(own.user.source) if own and own.stops else None

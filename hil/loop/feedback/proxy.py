@@ -3,12 +3,14 @@
 import itertools
 import secrets
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
 
 from dsp.arrays import Complex
 from dsp.policy.rules import Rules
+from dsp.stopping.stopping_rule import StoppingRule
 from hil.config import size_limits
 from hil.loop.feedback.local import Exchange
 from hil.loop.feedback.messages import (
@@ -60,8 +62,7 @@ class ReceiverProxy:
             follow_pilots=self.follow_pilots,
             unit_amplitude=self.unit_amplitude,
             added_noise=added_noise,
-            thresholds=stopping.written_thresholds,
-            abandon_below=np.minimum(stopping.abandon_below, size_limits.LEVEL).tolist(),
+            **_levels(stopping),
         )
         reply = self._ask(request, Feedback)
         if not (1 if rules.ends else stopping.shortest) <= reply.slots <= stopping.longest:
@@ -89,6 +90,12 @@ class ReceiverProxy:
         if not isinstance(reply, wanted):
             raise FrameFailure("malformed", f"a {reply.type} message answered {request.type}")
         return reply
+
+
+@lru_cache(1)  # most frames have the rule of the one before
+def _levels(stopping: StoppingRule) -> dict[str, Any]:
+    floors = np.minimum(stopping.abandon_below, size_limits.LEVEL).tolist()
+    return {"thresholds": stopping.written_thresholds, "abandon_below": floors}
 
 
 def coefficients(feedback: Feedback) -> Complex:
