@@ -1,6 +1,7 @@
 """Array types, and the small operations on them that every module needs."""
 
 import math
+from collections.abc import Iterator
 from functools import reduce
 from typing import Any
 
@@ -84,19 +85,36 @@ def complex_normal(
     takes whole arrays at each step, and so about half the time of NumPy's own normal draws.
     """
     draws = np.empty(math.prod(shape), np.complex64)
-    for first in range(0, len(draws), _CACHED_DRAWS):
-        part = draws[first : first + _CACHED_DRAWS]
-        uniform = rng.bit_generator.random_raw(len(part)).view(np.uint32).astype(np.float32)
-        uniform += 0.5  # never zero
-        uniform *= 2.0**-32
-        radius, phase = uniform.reshape(2, -1)
-        np.log(radius, out=radius)
-        radius *= -float(variance)
+    for part, radius, phase in _polar_draws(rng, len(draws), variance):
         np.sqrt(radius, out=radius)
         phase *= 2 * math.pi
-        np.multiply(radius, np.cos(phase), out=part.real)
-        np.multiply(radius, np.sin(phase), out=part.imag)
+        np.multiply(radius, np.cos(phase), out=draws[part].real)
+        np.multiply(radius, np.sin(phase), out=draws[part].imag)
     return draws.reshape(shape)
+
+
+def complex_normal_norms(rng: np.random.Generator, count: int, length: int) -> Real:
+    """‖x‖² [count] of the vectors [count, length] that `complex_normal` would draw, but sooner."""
+    powers = np.empty(count * length, np.float32)
+    for part, power, _ in _polar_draws(rng, len(powers), 1.0):
+        powers[part] = power
+    norms: Real = _row_sums(powers.reshape(count, length))
+    return norms
+
+
+def _polar_draws(
+    rng: np.random.Generator, count: int, variance: float
+) -> Iterator[tuple[slice, Real, Real]]:
+    """A part of the draws at a time: their places, their powers, and their phases in turns."""
+    for first in range(0, count, _CACHED_DRAWS):
+        size = min(_CACHED_DRAWS, count - first)
+        uniform = rng.bit_generator.random_raw(size).view(np.uint32).astype(np.float32)
+        uniform += 0.5  # never zero
+        uniform *= 2.0**-32
+        power = uniform[:size]
+        np.log(power, out=power)
+        power *= -float(variance)
+        yield slice(first, first + size), power, uniform[size:]
 
 
 def matrix_root(covariance: Complex) -> Complex:

@@ -12,32 +12,32 @@ and the last sum is one draw from a gamma distribution.
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
-from dsp.arrays import Complex, Index, Real, squared_norm
+from dsp.arrays import Complex, Index, Real
 from dsp.stopping.stopping_rule import StoppingRule
+from dsp.system_model import Link
 
 _CACHED_FRAMES = 2**14
 """So many fit the processor's cache, with their random numbers."""
-_MOST_FACTORS = 7
-"""A product of more uniform draws could leave the range of single precision."""
+_LEVELS = 2**16
 _WORTH_DROPPING = 0.15
 """Stopped frames are carried along until they are this share, since removing them takes longer."""
 
 
 def train_reduced(
-    channels: Complex, stopping: StoppingRule, slot_noise: float, rng: np.random.Generator
+    channel_norms: Real, link: Link, stopping: StoppingRule, rng: np.random.Generator
 ) -> Iterator[tuple[int, Index, Complex, Complex]]:
-    """For each length: the rows of `channels` [n, m] that stop there, and their h and LS estimates.
+    """For each length: the frames that stop there, and their h and LS estimates.
 
-    Both are [rows, m], on each frame's own axes. `slot_noise` is the variance s of one slot.
+    The frames are rows of `channel_norms` [n], which holds ‖h‖². The others are [rows, 2], on the
+    first two of each frame's own axes, since they are zero on the rest.
     """
-    count, antennas = channels.shape
-    rows, gains = (
-        np.arange(count, dtype=np.int32),
-        np.sqrt(squared_norm(channels), dtype=np.float32),
-    )
+    count, antennas, slot_noise = len(channel_norms), link.antennas, link.slot_noise
+    rows, gains = np.arange(count, dtype=np.int32), np.sqrt(channel_norms, dtype=np.float32)
     # Until the first chance to stop, the slots' noise can be drawn as one sum.
     first = stopping.shortest
     along, across, shares = _first_slots(gains, first, antennas, slot_noise, rng)
@@ -45,9 +45,7 @@ def train_reduced(
     for slots in range(first, stopping.longest + 1):
         if len(done := on_sums.stops(slots, norms).nonzero()[0]):
             stopped = rows.take(done)
-            estimates = _vectors(
-                along.take(done), across.take(done), shares.take(stopped), antennas
-            )
+            estimates = _vectors(along.take(done), across.take(done), shares.take(stopped))
             estimates *= 1 / slots
             turned = np.zeros_like(estimates)
             turned[:, 0] = gains.take(done)
@@ -73,13 +71,12 @@ def _for_sums(stopping: StoppingRule) -> StoppingRule:
     return StoppingRule(*levels)
 
 
-def _vectors(along: Real, across: Real, shares: Real, antennas: int) -> Complex:
-    """Vectors [n, m] with these lengths along the first axis and across it."""
-    parts = np.zeros((len(along), 2 * antennas), np.float32)
+def _vectors(along: Real, across: Real, shares: Real) -> Complex:
+    """Vectors [n, 2] with these lengths along the first axis and across it."""
+    parts = np.zeros((len(along), 4), np.float32)
     parts[:, 0] = along
     parts[:, 1] = across * np.sqrt(shares)
-    if antennas > 1:
-        parts[:, 2] = across * np.sqrt(1 - shares)
+    parts[:, 2] = across * np.sqrt(1 - shares)
     return parts.view(np.complex64)
 
 
@@ -126,29 +123,29 @@ def _noise(
 ) -> tuple[Real, Real, Real]:
     """Of `count` draws from CN(0, `variance`·I) in m dimensions: n₁, n₂, and the others' power.
 
-    By Box and Muller. Random bits take most of the time, so a uniform draw has 16. That leaves its
-    distribution function within 10⁻⁵, and the noise power low by 5 parts in a million.
+    Random bits take most of the time, so each number is one of 2¹⁶ that are equally likely.
     """
-    factors = antennas - 1 if antennas - 1 <= _MOST_FACTORS else 0
-    size = (2 + factors) * count
-    bits = rng.bit_generator.random_raw((size + 3) // 4).view(np.uint16)[:size]
-    draws = bits.astype(np.float32).reshape(-1, count)
-    draws += 0.5  # never zero
-    phase, radius = draws[:2]
-    phase *= 2 * math.pi / 2**16
-    radius *= 2.0**-16
-    if factors:  # the logarithm of their product is a sum of exponential draws
-        others = draws[2]
-        for factor in draws[3:]:
-            others *= factor
-        others *= 2.0 ** (-16 * factors)
-    powers = draws[1:3]
-    np.log(powers, out=powers)
-    powers *= -variance
-    if not factors:
-        others = rng.standard_gamma(antennas - 1, count, np.float32) * variance
-    np.sqrt(radius, out=radius)
-    cosine = np.cos(phase)
-    cosine *= radius
-    radius *= np.sin(phase, out=phase)
-    return cosine, radius, others
+    normal, gamma = _quantiles(antennas, variance)
+    bits = rng.bit_generator.random_raw((3 * count + 3) // 4).view(np.uint16)
+    first, second, third = bits[: 3 * count].astype(np.intp).reshape(3, count)
+    return (
+        normal.take(first, mode="wrap"),
+        normal.take(second, mode="wrap"),
+        gamma.take(third, mode="wrap"),
+    )
+
+
+@lru_cache(4)
+def _quantiles(antennas: int, variance: float) -> tuple[Real, Real]:
+    """Those of one real part of the noise, and of the power on m - 1 antennas.
+
+    Their distribution functions are right to 10⁻⁵, and they are scaled to the exact mean power.
+    """
+    scores = special.ndtri((np.arange(_LEVELS) + 0.5) / _LEVELS)
+    normal, gamma = scores * math.sqrt(variance / 2 / np.mean(scores**2)), np.zeros(_LEVELS)
+    if antennas > 1:  # its cube root is nearly normal, so a few exact values are enough
+        nodes = np.linspace(scores[0], scores[-1], 1024)
+        roots = np.cbrt(special.gammaincinv(antennas - 1, special.ndtr(nodes)))
+        gamma = np.interp(scores, nodes, roots) ** 3
+        gamma *= variance * (antennas - 1) / gamma.mean()
+    return normal.astype(np.float32), gamma.astype(np.float32)

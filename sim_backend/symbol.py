@@ -15,6 +15,8 @@ from dsp.streams import Stream, generator
 from sim_backend.air.channels import ChannelSource, block_length
 from sim_backend.reduced_training import train_reduced
 
+_Group = tuple[int, Index, Complex, Estimate | None]
+
 
 class SymbolSimulator:
     """Runs `policy` on `channels`. A gain of 1 delivers `unit_power_w` to the `harvester`.
@@ -45,7 +47,7 @@ class SymbolSimulator:
         counts = np.zeros(self.policy.rules.stopping.longest + 1, int)
         for first, size in self._spans(0, count):
             rng = generator(self._seed, Stream.ESTIMATE, first)
-            for slots, rows, _, _ in self._train(self.channels.frames(first, size), rng):
+            for slots, rows, _, _ in self._groups(first, size, rng):
                 counts[slots] += len(rows)
         return counts
 
@@ -60,11 +62,11 @@ class SymbolSimulator:
             first += size
 
     def _block(self, first: int, count: int) -> Totals:
-        channels = self.channels.frames(first, count)
         if self.policy.adapts:
+            channels = self.channels.frames(first, count)
             return sum(map(self._frame, range(first, first + count), channels), Totals())
         rng, totals = generator(self._seed, Stream.ESTIMATE, first), Totals()
-        for slots, rows, stopped, estimate in self._train(channels, rng):
+        for slots, rows, stopped, estimate in self._groups(first, count, rng):
             totals += self._transfer(slots, estimate, first + rows, stopped, rng)[0]
         return totals
 
@@ -105,19 +107,21 @@ class SymbolSimulator:
         )
         return totals, dc_power
 
-    def _train(
-        self, channels: Complex, rng: np.random.Generator
-    ) -> Iterator[tuple[int, Index, Complex, Estimate | None]]:
+    def _groups(self, first: int, count: int, rng: np.random.Generator) -> Iterator[_Group]:
+        """As `_train`, for these frames. They may come on axes of their own."""
+        if not self._is_reducible:
+            yield from self._train(self.channels.frames(first, count), rng)
+            return
+        rules, norms = self.policy.rules, self.channels.norms(first, count)
+        for slots, rows, turned, heard in train_reduced(norms, rules.link, rules.stopping, rng):
+            yield slots, rows, turned, Estimate(rules.steering.filtered(heard, slots))
+
+    def _train(self, channels: Complex, rng: np.random.Generator) -> Iterator[_Group]:
         """For each length: the rows of `channels` that stop there, their channels and reports."""
         rules, rows = self.policy.rules, np.arange(len(channels))
         slots = rules.stopping.shortest
         if slots == 0:
             yield 0, rows, channels, None
-            return
-        if self._is_reducible:
-            groups = train_reduced(channels, rules.stopping, rules.link.slot_noise, rng)
-            for slots, stopped, turned, least_squares in groups:
-                yield slots, stopped, turned, rules.steering.estimate(least_squares, slots)
             return
         # Until the first chance to stop, the slots' noise can be drawn as one sum.
         slot_noise = rules.link.slot_noise

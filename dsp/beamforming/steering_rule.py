@@ -78,12 +78,15 @@ class Steering:
         That is the q strongest coefficients of ĥ, or of W·ĥ for LMMSE. When R = I, W is the factor
         k/(k + s).
         """
-        estimates = least_squares
-        if self.estimator == "lmmse" and self.prior.is_iid:
-            estimates = least_squares * self._shrinkage(training_slots)
-        elif self.estimator == "lmmse":
-            estimates = least_squares @ self._lmmse_filter(training_slots).T
-        return strongest(estimates, self.feedback_dimension)
+        return strongest(self.filtered(least_squares, training_slots), self.feedback_dimension)
+
+    def filtered(self, least_squares: Complex, training_slots: int) -> Complex:
+        """The estimator's output on all antennas: ĥ [batch, m] itself, or W·ĥ."""
+        if self.estimator == "ls":
+            return least_squares
+        if self.prior.is_iid:
+            return least_squares * self._shrinkage(training_slots)
+        return least_squares @ self._lmmse_filter(training_slots).T
 
     def least_squares(self, estimate: Estimate, training_slots: int) -> Estimate:
         """`estimate` with LS coefficients. It needs R = I, where LMMSE scales them by k/(k + s)."""

@@ -10,7 +10,7 @@ import secrets
 import signal
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import metadata
@@ -66,6 +66,10 @@ def local_cluster(workers: int) -> Iterator[Any]:
         "distributed.scheduler.allowed-failures": 20,
         # Dask would have workers give memory back at once, which makes NumPy four times slower.
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        # It would also wake each process 150 times a second, for a dashboard that is not there.
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.worker.memory.monitor-interval": "1s",
     }
     with (
         dask.config.set(settings),
@@ -111,6 +115,8 @@ class _Cluster:
         self._client, self._tag, self._numbers = client, secrets.token_hex(4), itertools.count()
         self._news = threading.Event()
         self._threads, self._count_at = -1, 0.0
+        self._workers: dict[str, int] = {}
+        self._given: dict[Any, str | None] = {}
         self.version = metadata.version("wpt-hil")
 
     def threads(self) -> int:
@@ -118,7 +124,8 @@ class _Cluster:
         if time.monotonic() >= self._count_at:
             before, self._count_at = self._threads, time.monotonic() + _COUNT_EVERY_S
             with _as_run_error():
-                self._threads = sum(self._client.nthreads().values())
+                self._workers = self._client.nthreads()
+            self._threads = sum(self._workers.values())
             if before and not self._threads:
                 address = self._client.scheduler.address
                 _LOG.warning(
@@ -129,13 +136,21 @@ class _Cluster:
 
     def submit(self, function: Any, *arguments: Any) -> Any:
         """Earlier tasks go first, since steps are stored in order."""
-        number = next(self._numbers)
+        number, worker = next(self._numbers), self._least_busy()
+        options: dict[str, Any] = {"key": f"wpt-hil-{self._tag}-{number}", "priority": -number}
+        if worker:
+            options |= {"workers": [worker], "allow_other_workers": True}
         with _as_run_error():
-            future = self._client.submit(
-                function, *arguments, key=f"wpt-hil-{self._tag}-{number}", priority=-number
-            )
+            future = self._client.submit(function, *arguments, **options)
         future.add_done_callback(lambda _: self._news.set())
+        self._given[future] = worker
         return future
+
+    def _least_busy(self) -> str | None:
+        """Dask would queue a point's tasks where its plan is, and leave the other workers idle."""
+        self._given = {task: worker for task, worker in self._given.items() if not task.done()}
+        counts, threads = Counter(self._given.values()), self._workers
+        return min(threads, key=lambda worker: counts[worker] / threads[worker], default=None)
 
     def wait(self) -> None:
         """Until a task ends, or it is time to count the workers."""

@@ -1,11 +1,20 @@
 """The channel of each frame: drawn from a model, or replayed from a measured trace."""
 
 import math
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dsp.arrays import Complex, complex_normal, matrix_root
+from dsp.arrays import (
+    Complex,
+    Real,
+    complex_normal,
+    complex_normal_norms,
+    matrix_root,
+    squared_norm,
+)
 from dsp.streams import Stream, generator
 from dsp.system_model import GaussianChannel
 
@@ -19,13 +28,17 @@ class ChannelSource(Protocol):
         """The channels [count, m] of consecutive frames. A frame's channel never changes."""
         ...
 
+    def norms(self, first: int, count: int) -> Real:
+        """‖h‖² [count] of those frames."""
+        return squared_norm(self.frames(first, count))
+
 
 def block_length(antennas: int) -> int:
     """How many frames are drawn at once: a multiple of four."""
     return 4 * max(_BLOCK_COEFFICIENTS // (4 * antennas), 1)
 
 
-class RandomChannel:
+class RandomChannel(ChannelSource):
     """Rayleigh or Rician fading, with the model's memory from frame to frame.
 
     A frame's channel depends on the seed and its number alone, and costs one block to reach.
@@ -36,12 +49,27 @@ class RandomChannel:
         self._root = matrix_root(model.covariance).astype(np.complex64)
         self._length = block_length(len(model.mean))
         self._latest: tuple[int, Complex] | None = None
+        self._latest_norms: tuple[int, Real] | None = None
 
     def frames(self, first: int, count: int) -> Complex:
+        return self._joined(self._block, first, count)
+
+    def norms(self, first: int, count: int) -> Real:
+        if self._model.memory or not self._model.is_iid:
+            return super().norms(first, count)
+        return self._joined(self._block_norms, first, count)
+
+    def _joined(self, block: Callable[[int], NDArray[Any]], first: int, count: int) -> NDArray[Any]:
         numbers = range(first // self._length, (first + count - 1) // self._length + 1)
-        blocks = [self._block(number) for number in numbers]
+        blocks = [block(number) for number in numbers]
         joined = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
         return joined[first % self._length :][:count]
+
+    def _block_norms(self, number: int) -> Real:
+        if self._latest_norms is None or self._latest_norms[0] != number:
+            rng = generator(self._seed, Stream.CHANNEL, number)
+            self._latest_norms = number, complex_normal_norms(rng, self._length, len(self._root))
+        return self._latest_norms[1]
 
     def _block(self, number: int) -> Complex:
         if self._latest is None or self._latest[0] != number:
@@ -100,7 +128,7 @@ class RandomChannel:
         return start, end
 
 
-class TraceChannel:
+class TraceChannel(ChannelSource):
     """The rows of `trace` [frames, m], in a cycle."""
 
     def __init__(self, trace: Complex) -> None:

@@ -4,7 +4,8 @@ from scipy import stats
 
 from dsp.arrays import beam_gain, complex_normal, squared_norm
 from dsp.stopping.stopping_rule import StoppingRule
-from sim_backend.reduced_training import train_reduced
+from dsp.system_model import Link
+from sim_backend.reduced_training import _quantiles, train_reduced
 
 FRAMES, NOISE = 40_000, 3.0
 
@@ -20,7 +21,9 @@ def test_lengths_and_estimates_are_those_of_noise_on_every_antenna(antennas):
     lengths = 1 + rule.stops(slice(1, None), squared_norm(running)).argmax(axis=1)
     estimates = running[np.arange(FRAMES), lengths - 1]
 
-    groups = list(train_reduced(channels, rule, NOISE, rng))
+    groups = list(
+        train_reduced(squared_norm(channels), Link(antennas, 42, NOISE / antennas), rule, rng)
+    )
     rows, turned, found = (np.concatenate([group[n] for group in groups]) for n in (1, 2, 3))
     assert sorted(rows) == list(range(FRAMES))
     np.testing.assert_allclose(squared_norm(turned), squared_norm(channels[rows]), rtol=1e-5)
@@ -37,6 +40,14 @@ def test_lengths_and_estimates_are_those_of_noise_on_every_antenna(antennas):
 def test_without_noise_the_estimate_is_the_channel_even_if_that_is_zero():
     channels, rng = np.array([[0, 0], [3, 4j]], np.complex64), np.random.default_rng(0)
     rule = StoppingRule.of(np.array([np.inf, 1e300, 1, 0]))
-    groups = train_reduced(channels, rule, 0.0, rng)
+    groups = train_reduced(squared_norm(channels), Link(2, 42, 0.0), rule, rng)
     found = [(slots, *rows, *estimates[0]) for slots, rows, _, estimates in groups]
     np.testing.assert_allclose(found, [(2, 1, 5, 0), (3, 0, 0, 0)], rtol=1e-6)
+
+
+@pytest.mark.parametrize("antennas", [2, 3, 16])
+def test_the_noise_has_the_stated_distributions_and_power(antennas):
+    normal, gamma = (values.astype(float) for values in _quantiles(antennas, NOISE))
+    assert stats.kstest(normal, stats.norm(0, np.sqrt(NOISE / 2)).cdf).statistic < 1.1e-5
+    assert stats.kstest(gamma, stats.gamma(antennas - 1, scale=NOISE).cdf).statistic < 1.1e-5
+    assert 2 * np.mean(normal**2) + gamma.mean() == pytest.approx(antennas * NOISE, rel=1e-7)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dsp.arrays import Complex, squared_norm
+from dsp.arrays import Complex, Real
 from dsp.policy.prediction import predict_tracking
 from dsp.streams import Stream, generator
 from hil.bench.simulated import channel_source, symbol_simulator
@@ -36,6 +36,9 @@ class _Channels:
         turned: Complex = self._source.frames(first, count) * np.exp(2j * np.pi * turns)
         return turned.astype(np.complex64)
 
+    def norms(self, first: int, count: int) -> Real:
+        return self._source.norms(first, count)
+
 
 def _settled_energy(plan: Plan, loses_phase: bool, skipped: int, count: int) -> tuple[float, float]:
     """The mean energy of `count` frames after the first `skipped`, and its standard error.
@@ -49,7 +52,7 @@ def _settled_energy(plan: Plan, loses_phase: bool, skipped: int, count: int) -> 
         simulator.channels = channels
         simulator.simulate(first, skipped)
         energies.append(simulator.simulate(first + skipped, count).energy.total / count)
-        powers.append(float(squared_norm(channels.frames(first + skipped, count)).mean()))
+        powers.append(float(channels.norms(first + skipped, count).mean()))
     line, covariance = np.polyfit(np.array(powers) - plan.link.antennas, energies, 1, cov=True)
     return float(line[1]), float(np.sqrt(covariance[1, 1]))
 

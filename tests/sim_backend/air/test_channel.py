@@ -30,6 +30,13 @@ def test_a_frames_channel_does_not_depend_on_what_was_drawn_before():
     assert not np.array_equal(RandomChannel(model, 6).frames(0, 1), whole[:1])
 
 
+@pytest.mark.parametrize("change", [{}, {"memory": 0.9}, {"mean": np.ones(3)}])
+def test_the_norms_are_those_of_the_same_frames(change):
+    source = RandomChannel(replace(GaussianChannel.rayleigh(3), **change), 5)
+    expected = power_of(source.frames(80_000, 10_000)).sum(axis=1)  # from two blocks
+    np.testing.assert_allclose(source.norms(80_000, 10_000), expected, rtol=1e-5)
+
+
 def test_a_trace_is_replayed_in_a_cycle():
     assert TraceChannel(np.array([[1], [2], [3j]])).frames(5, 3).tolist() == [[3j], [1], [2]]
 
