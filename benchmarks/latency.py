@@ -6,6 +6,7 @@ The clock starts when `capture` returns in the receiver, and stops when the cont
 
 import multiprocessing
 import time
+from contextlib import contextmanager
 from unittest.mock import patch
 
 import numpy as np
@@ -19,6 +20,8 @@ from sim_backend.loopback import LoopbackReceiver
 from tests.support import free_address
 
 FRAMES, WARM_UP = sized(5000, 20), sized(200, 2)
+TURN = sized(200, 10)
+"""So many frames and bare round trips take turns, so that both meet the same load."""
 MESSAGE = bytes(330)
 """About as long as a feedback message."""
 PAUSE_S = 0.001
@@ -33,23 +36,25 @@ def echo(address):
             socket.send(message)
 
 
-def bare_round_trips(processes, pause_s):
-    address, times = free_address(), []
+@contextmanager
+def echoing(processes):
+    """A function that makes one bare round trip to another process, and returns its time."""
+    address = free_address()
     peer = processes.Process(target=echo, args=(address,), daemon=True)
     with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
         socket.bind(address)
         peer.start()
         socket.recv()
-        for _ in range(WARM_UP + FRAMES):
-            if pause_s:
-                time.sleep(pause_s)
+
+        def round_trip():
             began = time.perf_counter()
             socket.send(MESSAGE)
             socket.recv()
-            times.append(time.perf_counter() - began)
+            return time.perf_counter() - began
+
+        yield round_trip
         socket.send(b"")
         peer.join()
-    return np.array(times[WARM_UP:])
 
 
 def serve(settings, stop, results):
@@ -76,7 +81,7 @@ def serve(settings, stop, results):
     results.put((captured, acquired))
 
 
-def frame_times(processes):
+def frame_times(processes, between):
     """When each good frame was captured, synchronised and steered."""
     settings = {"frames": WARM_UP + FRAMES, "bench.feedback.address": free_address()}
     stop, results, beam, steered = processes.Event(), processes.Queue(), LoopbackBench.beam, {}
@@ -87,7 +92,7 @@ def frame_times(processes):
 
     processes.Process(target=serve, args=(settings, stop, results), daemon=True).start()
     with scratch() as folder, patch.object(LoopbackBench, "beam", noting_beam):
-        hil.run({}, folder, settings)
+        hil.run({}, folder, settings, progress=between)
     stop.set()
     moments, frames = (*results.get(), steered), [frame for frame in steered if frame >= WARM_UP]
     return (np.array([moment[frame] for frame in frames]) for moment in moments)
@@ -96,11 +101,20 @@ def frame_times(processes):
 def main():
     parser(__doc__).parse_args()
     processes = multiprocessing.get_context("spawn")
-    bare = bare_round_trips(processes, 0)
-    captured, acquired, steered = frame_times(processes)
+    bare, paused = [], []
+
+    def between(done, total):
+        if done % TURN == 0:
+            bare.extend([round_trip() for _ in range(2 * TURN)][TURN:])
+            for _ in range(TURN // 10):
+                time.sleep(PAUSE_S)
+                paused.append(round_trip())
+
+    with echoing(processes) as round_trip:
+        captured, acquired, steered = frame_times(processes, between)
     spans = {
         "Bare ZeroMQ round trip": bare,
-        "The same after a pause of 1 ms": bare_round_trips(processes, PAUSE_S),
+        "The same after a pause of 1 ms": paused,
         "Last sample to beam command": steered - captured,
         "of which synchronisation": acquired - captured,
         "of which decision, message and beam": steered - acquired,

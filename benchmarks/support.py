@@ -8,11 +8,14 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 
 import hil
 from tests.support import COMMAND
 
 QUICK = "--quick" in sys.argv
+ROUNDS = 1 if QUICK else 5
+"""What is compared takes turns, so that both sides meet the same load on the machine."""
 _MEASURE = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
@@ -78,6 +81,11 @@ def print_table(header, rows):
     print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def spread(ratios):
+    """The median of the ratios of several rounds, and their range."""
+    return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def verdict(is_met):

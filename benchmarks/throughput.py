@@ -8,13 +8,35 @@ from pathlib import Path
 from statistics import median
 
 import hil
-from benchmarks.support import parser, pin_to_one_core, print_table, run_seconds, seconds, sized
+from benchmarks.support import (
+    ROUNDS,
+    parser,
+    pin_to_one_core,
+    print_table,
+    run_seconds,
+    seconds,
+    sized,
+    spread,
+)
 from tests.support import COMMAND, SYMBOL
 
 PEERS = Path(__file__).parent / "peers"
 ABSENT = "not installed"
 LONG = sized(420, 50)
 PLUTO = {"bench.impairments.preset": "pluto", "bench.carrier_hz": 2.45e9}
+SYMBOL_PAIRS = [
+    ("`symbol`, 6 slots", "fixed", "Sionna, each pilot", "pilots"),
+    ("", "fixed", "Sionna, estimate drawn directly", "direct"),
+    ("", "fixed", "batched NumPy, each pilot", "batched"),
+    ("`symbol`, dynamic", "dynamic", "batched NumPy, 6 slots", "batched"),
+    ("", "dynamic", "the same, single precision", "single"),
+    ("", "dynamic", "NumPy loop, 6 slots", "loop"),
+]
+LOOPBACK_PAIRS = [
+    ("`loopback`", "loopback", "HermesPy", "plain"),
+    ("", "loopback", "HermesPy, recording", "recording"),
+    ("`loopback`, `pluto` preset", "pluto", "the defaults", "loopback"),
+]
 
 
 def has(python, package):
@@ -39,38 +61,30 @@ def rate(settings, frames):
     return frames / run_seconds(settings | {"frames": frames})
 
 
-def against(work, ours, name, theirs):
-    if theirs is None:
-        return [work, f"{ours:,.0f}", name, ABSENT, ""]
-    return [work, f"{ours:,.0f}", name, f"{theirs:,.0f}", f"{ours / theirs:.2f}"]
-
-
-def symbol_rows(python):
-    fixed = rate(SYMBOL | {"training.length": 6}, 2**24)
+def symbol_round(python):
     sionna = peer(python, "sionna", "sionna_link.py")
+    rates = {"fixed": rate(SYMBOL | {"training.length": 6}, 2**24)}
     numpy = peer(sys.executable, "numpy", "numpy_link.py", str(sized(2**19, 2**15)))
-    dynamic = rate(SYMBOL, 2**22)
-    for trial in (*sionna.values(), *numpy.values()):
+    for form, trial in (sionna | numpy).items():
         # Each peer must have done the same job. 252 is the closed form, and the error is under 1.
         if abs(trial["energy"] - 252) > sized(5, 20):
             raise SystemExit(f"a peer harvests {trial['energy']:.1f}, not 252")
-    sionna, numpy = (
-        {form: trial["frames_per_s"] for form, trial in trials.items()}
-        for trials in (sionna, numpy)
-    )
-    yield against("`symbol`, 6 slots", fixed, "Sionna, each pilot", sionna.get("pilots"))
-    yield against("", fixed, "Sionna, estimate drawn directly", sionna.get("direct"))
-    yield against("", fixed, "batched NumPy, each pilot", numpy["batched"])
-    yield against("`symbol`, dynamic", dynamic, "batched NumPy, 6 slots", numpy["batched"])
-    yield against("", dynamic, "the same, single precision", numpy["single"])
-    yield against("", dynamic, "NumPy loop, 6 slots", numpy["loop"])
+        rates[form] = trial["frames_per_s"]
+    return rates | {"dynamic": rate(SYMBOL, 2**22)}
 
 
-def loopback_rows(python):
-    loopback, hermes = rate({}, 4000), peer(python, "hermespy", "hermespy_loop.py")
-    yield against("`loopback`", loopback, "HermesPy", hermes.get("plain"))
-    yield against("", loopback, "HermesPy, recording", hermes.get("recording"))
-    yield against("`loopback`, `pluto` preset", rate(PLUTO, 2000), "the defaults", loopback)
+def loopback_round(python):
+    rates = {"pluto": rate(PLUTO, 1000), "loopback": rate({}, 2000)}
+    return rates | peer(python, "hermespy", "hermespy_loop.py")
+
+
+def compared(rounds, pairs):
+    for work, ours, name, theirs in pairs:
+        row = [work, f"{median(each[ours] for each in rounds):,.0f}", name, ABSENT, ""]
+        if theirs in rounds[0]:
+            row[3] = f"{median(each[theirs] for each in rounds):,.0f}"
+            row[4] = spread([each[ours] / each[theirs] for each in rounds])
+        yield row
 
 
 def plan_seconds(settings):
@@ -115,8 +129,11 @@ def main():
     options = arguments.parse_args()
     pin_to_one_core()
     header = ["Work", "Frames/s", "Peer", "Its frames/s", "Ratio"]
-    print_table(header, symbol_rows(options.sionna))
-    print_table(header, loopback_rows(options.hermespy))
+    print_table(
+        header, compared([symbol_round(options.sionna) for _ in range(ROUNDS)], SYMBOL_PAIRS)
+    )
+    rounds = [loopback_round(options.hermespy) for _ in range(ROUNDS)]
+    print_table(header, compared(rounds, LOOPBACK_PAIRS))
     print_table(["Work", "Seconds", "Ratio"], [*planning_rows(), *start_rows(options.sionna)])
 
 

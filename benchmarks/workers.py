@@ -6,53 +6,52 @@ the workers. A cluster's start is left out of the ratios, and shown apart.
 
 import os
 import time
+from contextlib import ExitStack
+
+import numpy as np
 
 import hil
-from benchmarks.support import parser, print_table, scratch, seconds, sized
+from benchmarks.support import ROUNDS, parser, print_table, scratch, sized, spread
 from hil.campaign.cluster import local_cluster
 from tests.support import SYMBOL
 
 POINTS = {
-    "`symbol`": SYMBOL | {"frames": sized(16_000_000, 1000)},
-    "`loopback`": {"frames": sized(4000, 10)},
+    "`symbol`": SYMBOL | {"frames": sized(32_000_000, 1000)},
+    "`loopback`": {"frames": sized(6000, 10)},
 }
 
 
-def timed(scheduler):
-    """For each point: the time, and the mean energy."""
-    found = {}
-    for name, settings in POINTS.items():
-        with scratch() as folder:
-
-            def run(out, settings=settings):
-                hil.run({}, out, settings, scheduler=scheduler)
-
-            run(folder / "warm", settings | {"frames": sized(1000, 1)})  # workers import wpt-hil
-            taken = seconds(run, folder / "0")
-            found[name] = taken, hil.open_run(folder / "0").summary()["points"][0]["energy"]["mean"]
-    return found
+def timed(settings, scheduler):
+    """The time, and the mean energy."""
+    with scratch() as folder:
+        began = time.perf_counter()
+        finished = hil.run({}, folder, settings, scheduler=scheduler)
+        return time.perf_counter() - began, finished.summary()["points"][0]["energy"]["mean"]
 
 
-def on_workers(count):
-    began = time.perf_counter()
-    with local_cluster(count) as cluster:
-        print(f"Starting {count} worker(s) took {time.perf_counter() - began:.1f} s", flush=True)
-        return timed(cluster.scheduler_address)
+def row(name, settings, schedulers):
+    for scheduler in schedulers:  # the workers import wpt-hil
+        timed(settings | {"frames": sized(1000, 1)}, scheduler)
+    rounds = np.array([[timed(settings, each) for each in schedulers] for _ in range(ROUNDS)])
+    (alone, one, two), energies = rounds.T
+    if np.ptp(energies):
+        raise SystemExit(f"{name}: the mean energy depends on the workers: {energies}")
+    times = [f"{np.median(each):.2f}" for each in (alone, one, two)]
+    return [name, f"{settings['frames']:,}", *times, spread(one / two), spread(alone / two)]
 
 
 def main():
     parser(__doc__).parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    alone, one, two = timed(None), on_workers(1), on_workers(2)
-    rows = []
-    for name, settings in POINTS.items():
-        times, energies = zip(alone[name], one[name], two[name], strict=True)
-        if len(set(energies)) != 1:
-            raise SystemExit(f"{name}: the mean energy depends on the workers: {energies}")
-        ratios = times[1] / times[2], times[0] / times[2]
-        rows.append([name, f"{settings['frames']:,}", *(f"{x:.2f}" for x in (*times, *ratios))])
-    header = ["Backend", "Frames", "One process, s", "One worker, s", "Two workers, s"]
-    print_table([*header, "Speed of two over one", "Over one process"], rows)
+    with ExitStack() as stack:
+        schedulers = [None]
+        for count in (1, 2):
+            began = time.perf_counter()
+            schedulers.append(stack.enter_context(local_cluster(count)).scheduler_address)
+            print(f"Starting {count} worker(s) took {time.perf_counter() - began:.1f} s")
+        header = ["Backend", "Frames", "One process, s", "One worker, s", "Two workers, s"]
+        rows = (row(name, settings, schedulers) for name, settings in POINTS.items())
+        print_table([*header, "Speed of two over one", "Over one process"], rows)
 
 
 if __name__ == "__main__":

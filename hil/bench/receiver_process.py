@@ -35,6 +35,7 @@ from hil.loop.feedback.remote import harden
 from hil.loop.receiver import ReceiverEnd
 from hil.plans.plan import Plan
 from hil.plans.planner import make_plan
+from hil.plans.progress import announced
 
 _HELLO_AFTER_MS = 250
 
@@ -92,7 +93,10 @@ def receiver(
         )
     if bench.has_radios and bench.receiver.uri is None and bench.receiver.model != "custom":
         raise points[0].error("bench.receiver.uri", "is needed, such as ip:192.168.2.1")
-    plans = [make_plan(point) for point in points]
+    plans: list[Plan] = []
+    with announced(len(points), lambda: len(plans)):
+        for point in points:
+            plans.append(make_plan(point))
     hello = encode(Hello(settings=settings_of(plans), features=FEATURES))
     with points[0].locating_errors(), closing(_Radios(plans)) as radios, ExitStack() as stack:
         socket = _connect(bench, stack)

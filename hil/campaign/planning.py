@@ -1,55 +1,58 @@
-"""Planning a whole sweep: faults are looked for where they show soonest, and a wait is
-announced."""
+"""Planning a whole sweep. Faults are looked for where they show soonest."""
 
-import logging
-import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 
 from dsp.allocation.power_rules import CutoffRule
 from dsp.method_names import UNTRAINED
-from dsp.system_model import GaussianChannel
 from hil.config.keys.experiment import PolicyConfig, PowerConfig, TrainingConfig
 from hil.config.keys.files import ChannelConfig
 from hil.config.points import Experiment, Point
-from hil.plans.bench_checks import check_bench, check_limits
+from hil.plans.bench_checks import check_bench
 from hil.plans.layout import waveform_layout
+from hil.plans.meter_window import check_keys
 from hil.plans.plan import Plan
-from hil.plans.planner import make_plan, plan_experiment, planning_key
-from hil.plans.stored import StoredConfig
-
-_LOG = logging.getLogger("hil")
-_QUIET_S, _EVERY_S = 2.0, 5.0
+from hil.plans.planner import channel_model, checked_plan, make_plan, same_plan
+from hil.plans.progress import announced
+from hil.plans.stored import StoredConfig, is_first_release
 
 
 def plan_points(experiment: Experiment, stored: Sequence[StoredConfig] = ()) -> list[Plan]:
-    """The plan of each point, checked against its bench. `stored` is as in `plan_experiment`."""
+    """The plan of each point, checked against its bench.
+
+    A run that goes on passes the configurations that it `stored`, and keeps its prices.
+    """
     alike: dict[str, list[Point]] = {}
     for point in experiment.points:
-        alike.setdefault(planning_key(point), []).append(point)
+        alike.setdefault(_planning_key(point), []).append(point)
     groups, plans = list(alike.values()), list[Plan]()
-    with _announced(lambda: f"{len(plans):,} of {len(experiment.points):,} points"):
+    refines = not any(map(is_first_release, stored))
+    with announced(len(experiment.points), lambda: len(plans)):
         for group in groups:
             _check_cheaply(group[0])
         # The far end of a sweep is where it most often asks too much.
-        for group in (groups[-1], *groups[:-1]):
-            plans += plan_experiment(replace(experiment, points=group), stored)
+        for first, *others in (groups[-1], *groups[:-1]):
+            plans.append(plan := checked_plan(first, refines))
+            plans += [same_plan(plan, point) for point in others]
     return sorted(plans, key=lambda plan: plan.index)
+
+
+def _planning_key(point: Point) -> str:
+    """Equal for points that differ in nothing that is planned, as repeats and seeds do."""
+    return point.config.model_dump_json(exclude={"name", "notes", "seed", "frames", "campaign"})
 
 
 def _check_cheaply(point: Point) -> None:
     """Refuse what fails with any stopping rule, without solving for the point's own."""
-    config, layout = point.config, None
-    length, channel = config.training.length, config.channel
+    config, length = point.config, point.config.training.length
     trains = config.beamformer not in UNTRAINED and not point.policy
-    if trains and isinstance(length, int) and channel.model == "rayleigh":
-        model = GaussianChannel.rayleigh(config.link.antennas, channel.correlation)
-        layout = waveform_layout(point, length, model)
+    slots = length if trains and isinstance(length, int) else 0
+    layout = waveform_layout(point, slots, channel_model(config))
     if config.bench.has_radios:
-        # Without the training length, the meter's check would advise too short a slot.
-        (check_bench if layout else check_limits)(replace(_untrained(point), layout=layout))
+        plan = replace(_untrained(point), layout=layout)
+        check_bench(plan)
+        if layout:  # without the training length, this would advise too short a slot
+            check_keys(plan)
 
 
 def _untrained(point: Point) -> Plan:
@@ -66,23 +69,3 @@ def _untrained(point: Point) -> Plan:
         rules = replace(plan.rules, power_rule=CutoffRule(config.power.peak))
         plan = replace(plan, solution=replace(plan.solution, rules=rules))
     return replace(plan, point=point)
-
-
-@contextmanager
-def _announced(state: Callable[[], str]) -> Iterator[None]:
-    """A thread does the telling, since one point's plan can take many seconds."""
-    began, ended = time.monotonic(), threading.Event()
-
-    def tell() -> None:
-        wait_s = _QUIET_S
-        while not ended.wait(wait_s):
-            _LOG.info("Planning: %s done after %.0f s", state(), time.monotonic() - began)
-            wait_s = _EVERY_S
-
-    thread = threading.Thread(target=tell, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        ended.set()
-        thread.join()

@@ -17,7 +17,10 @@ app = typer.Typer()
 @app.command()
 def doctor(config: ConfigFile, settings: Settings = None, as_json: AsJson = False) -> None:
     """Check a bench, and say what to change. It transmits."""
-    result = hil.doctor(config, settings or [])
+    from hil.cli.progress import commentary
+
+    with commentary():
+        result = hil.doctor(config, settings or [])
     if as_json:
         print_json(result)
     for check in [] if as_json else result["checks"]:
@@ -41,7 +44,10 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Measure noise, path gain and the harvester's curve. It transmits."""
-    result = hil.calibrate(config, out, settings or [], reference_dbm=reference_dbm)
+    from hil.cli.progress import commentary
+
+    with commentary():
+        result = hil.calibrate(config, out, settings or [], reference_dbm=reference_dbm)
     if as_json:
         print_json(result)
         return
@@ -87,9 +93,11 @@ def emulate(
 
     A serial meter is served on a pseudo-terminal.
     """
+    from hil.cli.progress import commentary
     from hil.common.emulator_file import BEAT_S, announcing
 
     with (
+        commentary(),
         suppress(KeyboardInterrupt),
         announcing(out) as publish,
         hil.emulate(config, settings or [], port=port) as emulator,
@@ -114,7 +122,9 @@ def emulate(
 @app.command()
 def receiver(config: ConfigFile, settings: Settings = None) -> None:
     """Run the receiving end as its own process, until Ctrl-C."""
-    with suppress(KeyboardInterrupt):
+    from hil.cli.progress import commentary
+
+    with commentary(), suppress(KeyboardInterrupt):
         hil.receiver(config, settings or [], log=lambda text: print(text, file=sys.stderr))
 
 

@@ -103,7 +103,10 @@ def reproduce(
 @app.command()
 def replay(folder: RunFolder, settings: Settings = None, as_json: AsJson = False) -> None:
     """Run the receiver again on stored IQ. --set can change the estimator."""
-    points = [replayed.summary() for replayed in hil.replay(folder, settings or [])]
+    from hil.cli.progress import commentary
+
+    with commentary():
+        points = [replayed.summary() for replayed in hil.replay(folder, settings or [])]
     if as_json:
         print_json({"points": points})
     for point in [] if as_json else points:

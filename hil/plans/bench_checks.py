@@ -5,17 +5,15 @@ from statistics import fmean
 
 from dsp.units import from_db, to_db
 from hil.devices.safety.levels import gain_for, peak_power, unit_output_dbm
-from hil.plans.meter_window import check_keys
 from hil.plans.plan import Plan
 
 
 def check_bench(plan: Plan) -> None:
-    """Refuse a plan that the bench's radios, limits or meter cannot carry out."""
+    """Refuse a plan that the bench's radios or limits cannot carry out."""
     _check_radios(plan)
     check_limits(plan)
     for role in ("meter", "transmitter", *(["receiver"] * (not plan.bench.is_remote))):
         plan.point.own_class(role)
-    check_keys(plan)
 
 
 def _check_radios(plan: Plan) -> None:

@@ -1,6 +1,6 @@
 """From a point's configuration to its plan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -26,43 +26,24 @@ from dsp.system_model import GaussianChannel
 from dsp.units import dbm_to_watts
 from hil.common.errors import InputError
 from hil.config.keys.experiment import Config
-from hil.config.points import Experiment, Point
+from hil.config.points import Point
 from hil.plans.array_notes import array_notes
 from hil.plans.bench_checks import check_bench
 from hil.plans.custom_policy import OwnPolicy
 from hil.plans.layout import waveform_layout
+from hil.plans.meter_window import check_keys
 from hil.plans.notes import has_closed_form, plan_notes, radio_notes, table_notes
 from hil.plans.on_air import on_air_notes
 from hil.plans.plan import Plan, settled_by, start_policy
-from hil.plans.stored import StoredConfig, is_first_release
+from hil.plans.progress import announced
 
 _STRONGEST_FADE = 50
 """A harvester's response is tabulated for gains up to this many times the mean of ‖h‖²."""
 
 
-def plan_experiment(experiment: Experiment, stored: Sequence[StoredConfig] = ()) -> list[Plan]:
-    """The plan of each point, checked against its bench.
-
-    A run that goes on passes the configurations that it `stored`, and keeps its prices.
-    """
-    refines = not any(map(is_first_release, stored))
-    shared: dict[str, Plan] = {}
-    plans = []
-    for point in experiment.points:
-        key = planning_key(point)
-        known = shared.get(key)
-        shared[key] = (
-            replace(known, point=point, own_policy=_own_policy(point))
-            if known
-            else checked_plan(point, refines)
-        )
-        plans.append(shared[key])
-    return plans
-
-
-def planning_key(point: Point) -> str:
-    """Equal for points that differ in nothing that is planned, as repeats and seeds do."""
-    return point.config.model_dump_json(exclude={"name", "notes", "seed", "frames", "campaign"})
+def same_plan(plan: Plan, point: Point) -> Plan:
+    """For a `point` that differs in nothing that is planned."""
+    return replace(plan, point=point, own_policy=_own_policy(point))
 
 
 def checked_plan(point: Point, refines: bool = True) -> Plan:
@@ -71,10 +52,12 @@ def checked_plan(point: Point, refines: bool = True) -> Plan:
     notes = plan.notes + table_notes(plan) + on_air_notes(plan) + array_notes(plan)
     if plan.bench.has_radios:
         check_bench(plan)
+        check_keys(plan)
         notes += radio_notes(point)
     return replace(plan, notes=notes)
 
 
+@announced()
 def make_plan(point: Point, refines: bool = True) -> Plan:
     """The rules and the prediction alone, as a receiver or a replay needs them.
 
@@ -82,7 +65,7 @@ def make_plan(point: Point, refines: bool = True) -> Plan:
     """
     config, training = point.config, point.config.training
     link = config.link.dimensions
-    channel = _channel_model(config)
+    channel = channel_model(config)
     prior = channel if training.prior == "known" else GaussianChannel.rayleigh(link.antennas)
     steering = Steering(
         link,
@@ -163,14 +146,13 @@ def _solution(point: Point, model: TrainingModel, length: Length) -> Solution:
         return solve_for_scheme(model, power.scheme, power.peak)
     if power.scheme != "joint":
         return solve_separately(model, length, power.scheme, power.peak)
-    budget = total_budget(model)
     if isinstance(harvester, LinearHarvester):
-        return solve_jointly(model, length, CutoffRule(power.peak), budget)
+        return solve_jointly(model, length, CutoffRule(power.peak), total_budget(model))
     highest = power.peak * _STRONGEST_FADE * config.link.antennas
     curve = MeanCurve(harvester, dbm_to_watts(config.link.received_power_dbm), highest)
     solution = None
     if curve.best_efficiency > 0:
-        solution = solve_jointly(model, length, CurveRule(curve, power.peak), budget)
+        solution = solve_jointly(model, length, CurveRule(curve, power.peak), total_budget(model))
     if solution is None or not _ever_transmits(solution.rules, model):
         raise point.error(
             "link.received_power_dbm",
@@ -230,7 +212,7 @@ def _tracks(config: Config, prior_is_right: bool) -> bool:
     return config.power.tracking == "on" or not (simulated and drawn and prior_is_right)
 
 
-def _channel_model(config: Config) -> GaussianChannel:
+def channel_model(config: Config) -> GaussianChannel:
     """The statistics that the configuration states. Others state only their unit power."""
     channel, antennas = config.channel, config.link.antennas
     if channel.model == "rician":

@@ -1,17 +1,18 @@
 """One point on many workers, and planning a large sweep."""
 
-import logging
 import threading
 from importlib import metadata
 
 import pytest
+from typer.testing import CliRunner
 
 import hil
 from hil.campaign import planning, tasks
+from hil.cli.commands import app
 from hil.config.load import load
-from hil.plans import planner
+from hil.plans import planner, progress
 from tests.hil.campaign.support import assert_same_data, rows
-from tests.support import EMULATOR, SYMBOL, wait_for
+from tests.support import EMULATOR, SYMBOL, free_address, wait_for, write_config
 
 ARRAY = ["ip:127.0.0.1:1", "ip:127.0.0.1:2"]
 ROUGH = {
@@ -116,6 +117,15 @@ def test_a_scheduler_without_workers_is_announced_and_waited_for(cluster, spread
             "needs a gain of",
             0,
         ),
+        (EMULATOR | {"sweep.link.antennas": [2, 5, 3]}, "has at most 4", 0),
+        ({"bench.transmitter.uri": ARRAY, "sweep.link.antennas": [2, 5, 3]}, "at most 4 ports", 0),
+        (EMULATOR | {"sweep.beamformer": ["matched", "perfect", "optimal"]}, "a simulator", 0),
+        (
+            {"channel.model": "rician", "training.length": 2}
+            | {"sweep.link.noise_variance": [1, 1e5, 2]},
+            "needs captures",
+            0,
+        ),
         (
             {"power.scheme": "joint", "harvester.model": "threshold"}
             | {"sweep.link.received_power_dbm": [-10, -20, -150]},
@@ -129,24 +139,33 @@ def test_a_faulty_point_is_refused_before_the_others_are_solved(
 ):
     begun = []
 
-    def watched(experiment, stored):
-        begun.append(experiment)
-        return planner.plan_experiment(experiment)
+    def watched(point, refines):
+        begun.append(point)
+        return planner.checked_plan(point)
 
-    monkeypatch.setattr(planning, "plan_experiment", watched)
+    monkeypatch.setattr(planning, "checked_plan", watched)
     with pytest.raises(hil.InputError, match=words):
         hil.plan({}, settings)
     assert len(begun) == solved
 
 
-def test_slow_planning_says_how_far_it_is(monkeypatch, caplog):
-    caplog.set_level(logging.INFO, "hil")
-    monkeypatch.setattr(planning, "_QUIET_S", 0)
+@pytest.mark.parametrize(
+    ("command", "points"),
+    [("plan", 2), ("doctor", 1), ("calibrate", 1), ("emulate", 1), ("receiver", 2)],
+)
+def test_slow_planning_says_how_far_it_is(monkeypatch, caplog, tmp_path, command, points):
+    def slow(point, *arguments):
+        if point.config.training.length:  # the cheap checks are not slow
+            wait_for(lambda: "Planning" in caplog.text)
+            raise hil.InputError("enough")
+        return solution(point, *arguments)
 
-    def slow(experiment, stored):
-        wait_for(lambda: "Planning: 0 of 2 points" in caplog.text)
-        return planner.plan_experiment(experiment)
-
-    monkeypatch.setattr(planning, "plan_experiment", slow)
-    points = hil.plan({}, SYMBOL | {"sweep.training.length": [1, 2]})["points"]
-    assert [point["mean_slots"] for point in points] == pytest.approx([1, 2])
+    solution, settings = planner._solution, EMULATOR | {"training.length": 2}
+    monkeypatch.setattr(progress, "_QUIET_S", 0)
+    monkeypatch.setattr(planner, "_solution", slow)
+    monkeypatch.chdir(tmp_path)
+    if points > 1:
+        settings = {"sweep.training.length": [1, 2], "bench.feedback.address": free_address()}
+    result = CliRunner().invoke(app, [command, str(write_config(tmp_path / "a.yaml", settings))])
+    assert str(result.exception) == "enough"
+    assert result.stderr.startswith(f"Planning: 0 of {points} points done")

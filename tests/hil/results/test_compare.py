@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import hil
+from hil.campaign.planning import plan_points
 from hil.cli import result_commands
 from hil.cli.comparison_text import show_forecast
 from hil.config.load import load
-from hil.plans.planner import plan_experiment
 from hil.results.comparisons import forecast
 from tests.hil.results import stored
 from tests.support import ROOT, SYMBOL
@@ -153,7 +153,7 @@ def test_two_days_on_radios_differ_in_their_level_and_their_files(run, tmp_path)
 
 
 def foreseen(settings, config=None):
-    return forecast.forecast(plan_experiment(load(config or {}, settings)))
+    return forecast.forecast(plan_points(load(config or {}, settings)))
 
 
 def test_the_foreseen_frames_show_the_difference_four_times_in_five(run):
