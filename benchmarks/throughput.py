@@ -74,7 +74,7 @@ def symbol_round(python):
 
 
 def loopback_round(python):
-    rates = {"pluto": rate(PLUTO, 1000), "loopback": rate({}, 2000)}
+    rates = {"pluto": rate(PLUTO, 2000), "loopback": rate({}, 4000)}
     return rates | peer(python, "hermespy", "hermespy_loop.py")
 
 

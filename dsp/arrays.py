@@ -16,6 +16,7 @@ Mask = NDArray[np.bool_]
 _SHORT_ROW = 8
 _FEW_ROWS = 64
 """With so few, the number of calls costs more than the arithmetic."""
+_ONE_THREAD = 1024
 _CACHED_DRAWS = 2**14
 """So many fit the processor's cache, with what they are made from."""
 
@@ -51,8 +52,11 @@ def beam_gain(channels: Complex, weights: Complex) -> Real:
 def superposed(gains: Complex, signals: Complex) -> Complex:
     """Σᵢ gainᵢ·signalᵢ [count], of `gains` [m] and `signals` [m, count], in single precision.
 
-    As a matrix product it would wake BLAS's threads, which takes far longer than the sum.
+    A long matrix product would wake BLAS's threads, which takes far longer than the sum.
     """
+    if signals.size < _ONE_THREAD:
+        product: Complex = gains @ signals[: len(gains)]
+        return product.astype(np.complex64, copy=False)
     total = np.zeros(signals.shape[1], np.complex64)
     for antenna, gain in enumerate(gains.tolist()):
         total += signals[antenna] * gain

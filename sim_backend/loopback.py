@@ -9,10 +9,10 @@ from dsp.streams import Stream, generator
 from dsp.units import from_db
 from dsp.waveform.iq_signals import tone
 from sim_backend.air.channels import ChannelSource
-from sim_backend.air.impairments import FrontEnd, converter_counts
+from sim_backend.air.impairments import Chance, FrontEnd, converter_counts
 
 _SILENCE = np.zeros(4, np.complex64)
-_FRAMES_AHEAD = 16
+_FRAMES_AHEAD, _SAMPLES_AHEAD = 16, 2**17
 
 
 class VirtualClock:
@@ -32,25 +32,15 @@ class Air:
     """What lies between the radios. Only simulated devices may look at it."""
 
     def __init__(self, channels: ChannelSource, seed: int) -> None:
-        self._channels, self._seed = channels, seed
+        self._channels, self.seed = channels, seed
         self.clock = VirtualClock()
         self._field: Complex = _SILENCE
-        self._generators: dict[tuple[int, int], np.random.Generator] = {}
         self.begin_frame(0)
 
     def begin_frame(self, frame: int) -> None:
         """Move on to this frame's channel."""
         self.frame = frame
         self.channel = self._channels.frames(frame, 1)[0]
-
-    def generator(self, capture: int) -> np.random.Generator:
-        """That of this frame's capture. Several frames' are made together, which is quicker."""
-        if (self.frame, capture) not in self._generators:
-            self._generators = {
-                (frame, capture): generator(self._seed, Stream.RADIO, frame, capture)
-                for frame in range(self.frame, self.frame + _FRAMES_AHEAD)
-            }
-        return self._generators.pop((self.frame, capture))
 
     def send(self, samples: Complex, scale: float) -> None:
         """From now on the antennas repeat `scale` times `samples` [m, count]."""
@@ -75,8 +65,9 @@ class LoopbackTransmitter:
         self._air, self._bits = air, converter_bits
 
     def transmit(self, waveform: Complex) -> None:
-        full_scale = 1.01 * largest(np.abs(waveform)) or 1.0
-        counts = converter_counts(waveform, self._bits, full_scale)
+        peak = largest(np.abs(waveform))
+        full_scale = 1.01 * peak or 1.0
+        counts = converter_counts(waveform, self._bits, full_scale, peak)
         self._air.send(counts, full_scale / 2 ** (self._bits - 1))
 
     def beam(self, weights: Complex) -> None:
@@ -99,6 +90,7 @@ class LoopbackReceiver:
         self.unit_amplitude = 1 / math.sqrt(headroom * (1 + sample_noise))
         self._frame, self._captures = -1, 0
         self._last: Complex = _SILENCE
+        self._ahead: dict[tuple[int, int], Chance] = {}
 
     def set_gain(self, gain_db: int) -> int:
         return 0
@@ -111,10 +103,27 @@ class LoopbackReceiver:
         is_stale = attempt < front_end.impairments.stale_buffers
         if is_stale and len(self._last) == count:
             return self._last
-        rng, field = air.generator(attempt), _SILENCE if is_stale else air.heard(count)
+        chance, field = self._chance(attempt, count), _SILENCE if is_stale else air.heard(count)
         if not is_stale:
             duration_ns = round(count / front_end.sample_rate_hz * 1e9)
             air.clock.sleep_until(air.clock.now_ns() + duration_ns)
-        samples = front_end.downconvert(field * self.unit_amplitude, count, rng)
-        self._last = front_end.digitise(samples, self._noise * self.unit_amplitude**2, rng)
+        samples = front_end.downconvert(field, chance)
+        samples += chance.noise
+        self._last = front_end.digitise(samples)
         return self._last
+
+    def _chance(self, attempt: int, count: int) -> Chance:
+        """Those of the first fresh capture are drawn for several frames in a row, which is
+        quicker."""
+        frame, front_end = self._air.frame, self._front_end
+
+        def draw(frame: int) -> Chance:
+            rng = generator(self._air.seed, Stream.RADIO, frame, attempt)
+            return front_end.draw(count, self.unit_amplitude, self._noise, rng)
+
+        if attempt != front_end.impairments.stale_buffers:
+            return draw(frame)
+        if (frame, count) not in self._ahead:
+            frames = range(frame, frame + min(_SAMPLES_AHEAD // count + 1, _FRAMES_AHEAD))
+            self._ahead = {(each, count): draw(each) for each in frames}
+        return self._ahead.pop((frame, count))

@@ -48,7 +48,7 @@ class ArrayAir(Air):
     def send(self, samples: Complex, scale: float) -> None:
         """Each radio starts its own part of `samples` at a random time."""
         sent = shifted(samples, -SUBCARRIER) * (scale * self._paths)[:, None].astype(np.complex64)
-        rng, period = generator(self._seed, Stream.RADIO, self.frame, _DELAYS), sent.shape[1]
+        rng, period = generator(self.seed, Stream.RADIO, self.frame, _DELAYS), sent.shape[1]
         self._parts = np.zeros((len(self._parts), period), np.complex64)
         for radio, delay in enumerate(rng.random(len(self._parts)) * period):
             part = sent[self._owners == radio].sum(axis=0)

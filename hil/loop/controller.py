@@ -36,7 +36,6 @@ class Controller:
         self._plan, self.policy, self.lost_device = plan, plan.start(), False
         self._ended_ns: int | None = None
         self._silent_ns: int | None = None
-        self._no_fading = np.ones(1, complex)
         self._slot_ns, self.listen_s = round(plan.bench.slot_s * 1e9), 0.0
         self._steering_ns: deque[int] = deque(maxlen=8)
         self.use(devices)
@@ -64,7 +63,7 @@ class Controller:
         began_ns, self._silent_ns = self._silent_ns or now_ns, None
         devices.begin_frame(frame)
         devices.receiver.begin_frame(record.point, frame)
-        fading = devices.fading(frame) if devices.fading else self._no_fading
+        fading = devices.fading(frame) if devices.fading else 1.0
         self.lost_device, slots, estimate = False, 0, None
         try:
             if self.policy.rules.stopping.longest:
@@ -124,7 +123,7 @@ class Controller:
             if record and isinstance(error, BeamLost) and record.status == OK:
                 record.fail("device", str(error))
 
-    def _send_training(self, record: FrameRecord, fading: Complex) -> None:
+    def _send_training(self, record: FrameRecord, fading: Complex | float) -> None:
         layout, rules, started = self._devices.layout, self.policy.rules, self._clock.now_ns()
         assert layout is not None
         pilots = rules.pilot_block.pilots * fading

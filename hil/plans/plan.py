@@ -1,6 +1,7 @@
 """The plan of a point."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from dsp.allocation.budget_controller import SETTLING_FRAMES
 from dsp.allocation.harvesters import Harvester
@@ -72,41 +73,41 @@ class Plan:
         """No frame's WPT power, in units of P0, is higher."""
         return self.point.config.power.peak if self.point.policy else self.rules.power_rule.peak
 
-    @property
+    @cached_property
     def rules(self) -> Rules:
         """The planned rules. Those of the next frame are the policy's."""
         return self.solution.rules
 
-    @property
+    @cached_property
     def receiver_rules(self) -> Rules:
         """The planned rules, with a user's own `stop`."""
         return self.start().rules if self.own_policy else self.rules
 
-    @property
+    @cached_property
     def index(self) -> int:
         return self.point.index
 
-    @property
+    @cached_property
     def seed(self) -> int:
         return self.point.seed
 
-    @property
+    @cached_property
     def frames(self) -> int:
         return self.point.config.frames
 
-    @property
+    @cached_property
     def link(self) -> Link:
         return self.rules.link
 
-    @property
+    @cached_property
     def bench(self) -> BenchConfig:
         return self.point.config.bench
 
-    @property
+    @cached_property
     def campaign(self) -> CampaignConfig:
         return self.point.config.campaign
 
-    @property
+    @cached_property
     def harvester(self) -> Harvester:
         return self.point.harvester
 
@@ -118,7 +119,7 @@ class Plan:
     def sample_noise(self) -> float:
         return self.point.config.sample_noise
 
-    @property
+    @cached_property
     def unit_power_w(self) -> float:
         """The RF power at the harvester for a gain of 1."""
         return dbm_to_watts(self.point.config.link.received_power_dbm)

@@ -4,11 +4,12 @@ import cmath
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.arrays import Complex, Real, complex_normal, largest, oscillator
+from dsp.arrays import Complex, Real, complex_normal, oscillator
 from dsp.units import from_db
 
 _TAPS = 16
@@ -88,13 +89,13 @@ def _filtered(lines: Complex, kernels: Real) -> Complex:
     return sums.ravel().view(np.complex64)
 
 
-def phase_noise(samples: Complex, linewidth: float, rng: np.random.Generator) -> Complex:
-    """A random walk of phase. Its 3 dB `linewidth` is in cycles per sample."""
-    phase = np.add.accumulate(rng.standard_normal(len(samples), dtype=np.float32))
+def phase_walk(count: int, linewidth: float, rng: np.random.Generator) -> Complex:
+    """exp(jφ) [count] of a random walk φ. Its 3 dB `linewidth` is in cycles per sample."""
+    phase = np.add.accumulate(rng.standard_normal(count, dtype=np.float32))
     phase *= math.sqrt(2 * math.pi * linewidth)
-    turns = np.empty(len(samples), np.complex64)
+    turns = np.empty(count, np.complex64)
     turns.real, turns.imag = np.cos(phase), np.sin(phase)
-    return samples * turns
+    return turns
 
 
 def iq_imbalance(samples: Complex, gain_db: float, phase_deg: float) -> Complex:
@@ -112,16 +113,32 @@ def quantise(samples: Complex, bits: int) -> Complex:
     return counts.view(np.complex64)
 
 
-def converter_counts(samples: Complex, bits: int, full_scale: float = 1.0) -> Complex:
-    """The whole numbers that such a converter has for I and Q. `full_scale` is 2^(bits - 1)."""
+def converter_counts(
+    samples: Complex, bits: int, full_scale: float = 1.0, peak: float = math.inf
+) -> Complex:
+    """The whole numbers that such a converter has for I and Q. `full_scale` is 2^(bits - 1).
+
+    Knowing the samples' `peak` can spare the time to clip them.
+    """
     steps = 2.0 ** (bits - 1)
-    counts: Real = np.ascontiguousarray(samples, np.complex64).view(np.float32) * (
-        steps / full_scale
-    )
+    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    counts: Real = parts * (steps / full_scale)
     np.rint(counts, out=counts)
-    if not -steps <= counts.item(counts.argmin()) <= largest(counts) < steps:  # quicker to look
+    if peak * steps / full_scale > steps - 1:
         counts.clip(-steps, steps - 1, out=counts)
     return counts.view(np.complex64)
+
+
+class Chance(NamedTuple):
+    """What is random in a capture.
+
+    It starts at the share `start` of the signal's period. The oscillators and the receiver's gain
+    multiply it by `turns`, which is [count] or one number, and then `noise` [count] is added.
+    """
+
+    start: float
+    turns: Complex | complex
+    noise: Complex
 
 
 @dataclass(frozen=True)
@@ -137,27 +154,32 @@ class FrontEnd:
         """In cycles per sample."""
         return self.impairments.carrier_offset_ppm * 1e-6 * self.carrier_hz / self.sample_rate_hz
 
-    def downconvert(self, period: Complex, count: int, rng: np.random.Generator) -> Complex:
-        """`count` samples of a repeating signal, as another radio's clock and oscillator see it."""
-        faults = self.impairments
-        start, phase = rng.random() * len(period), rng.random() * 2 * math.pi
-        if faults.delay_samples is not None:
-            start = -faults.delay_samples
+    def draw(self, count: int, gain: float, noise: float, rng: np.random.Generator) -> Chance:
+        """For `count` samples, at an amplitude `gain`, in noise of the variance `noise`."""
+        faults, offset = self.impairments, self.carrier_offset
+        start, phase = rng.random(), rng.random() * 2 * math.pi
         if faults.common_phase_deg is not None:
             phase = math.radians(faults.common_phase_deg)
-        samples = resample(period, start, 1 + faults.sample_clock_offset_ppm * 1e-6, count)
-        offset = self.carrier_offset
-        samples *= oscillator(offset, count, phase) if offset else cmath.exp(1j * phase)
-        if faults.phase_noise_linewidth_hz:
-            linewidth = faults.phase_noise_linewidth_hz / self.sample_rate_hz
-            samples = phase_noise(samples, linewidth, rng)
+        turns = gain * (oscillator(offset, count, phase) if offset else cmath.exp(1j * phase))
+        if linewidth := faults.phase_noise_linewidth_hz / self.sample_rate_hz:
+            turns = turns * phase_walk(count, linewidth, rng)
+        return Chance(start, turns, complex_normal(rng, (count,), noise * gain**2))
+
+    def downconvert(self, period: Complex, chance: Chance) -> Complex:
+        """The samples of a repeating signal, as another radio's clock and oscillator see it."""
+        faults = self.impairments
+        start = (
+            chance.start * len(period) if faults.delay_samples is None else -faults.delay_samples
+        )
+        rate = 1 + faults.sample_clock_offset_ppm * 1e-6
+        samples = resample(period, start, rate, len(chance.noise))
+        samples *= chance.turns
         return samples
 
-    def digitise(self, samples: Complex, noise: float, rng: np.random.Generator) -> Complex:
-        """Add noise of variance `noise` and the receiver's own faults. Full scale is 1."""
+    def digitise(self, samples: Complex) -> Complex:
+        """Add the receiver's own faults, for which `samples` may be overwritten. Full scale is
+        1."""
         faults = self.impairments
-        clean, samples = samples, complex_normal(rng, samples.shape, noise)
-        samples += clean
         if faults.iq_gain_db or faults.iq_phase_deg:
             samples = iq_imbalance(samples, faults.iq_gain_db, faults.iq_phase_deg)
         if faults.dc_offset_dbfs is not None:

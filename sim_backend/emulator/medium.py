@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsp.arrays import Complex, mean_power, oscillator, power_of, superposed
+from dsp.arrays import Complex, complex_normal, mean_power, oscillator, power_of, superposed
 from dsp.streams import Stream, generator
 from dsp.units import dbm_to_watts
 from dsp.waveform.iq_signals import SUBCARRIER
 from sim_backend.air.array_phases import ArrayPhases
-from sim_backend.air.impairments import FrontEnd, Impairments, phase_noise, resample
+from sim_backend.air.impairments import FrontEnd, Impairments, phase_walk, resample
 from sim_backend.air.rectifier import Rectifier
 
 _THERMAL_W_PER_HZ = dbm_to_watts(-174 + 8)
@@ -163,11 +163,12 @@ class Medium:
             total *= oscillator(offset, count, math.radians(common))
             samples += total
         if faults.phase_noise_linewidth_hz:
-            samples = phase_noise(samples, faults.phase_noise_linewidth_hz / rate, rng)
+            samples *= phase_walk(count, faults.phase_noise_linewidth_hz / rate, rng)
         # The noise is left white, with the density that the filters give it where the tone lies.
         passed = float(power_of(filters(np.ones(1, np.complex64), SUBCARRIER))[0])
         noise = (_THERMAL_W_PER_HZ * rate + self.extra_noise_w) * passed / full_scale_w
-        return FrontEnd(faults, tuning.carrier_hz, rate).digitise(samples, noise, rng)
+        samples += complex_normal(rng, (count,), noise)
+        return FrontEnd(faults, tuning.carrier_hz, rate).digitise(samples)
 
     def _stretches(
         self, sender: Sender, start: float, count: int, rate: float

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from dsp.arrays import complex_normal, power_of
+from dsp.waveform.code_search import Nearby, scores_everywhere
 from dsp.waveform.iq_signals import FrameCode, Layout, plan_layout, tone, training_waveform
 from dsp.waveform.preamble import orthogonal_pilots
 from dsp.waveform.synchroniser import Synchroniser
@@ -138,3 +139,20 @@ def test_starts_lie_on_one_grid_whichever_way_they_are_found():
     assert layout.period % 3
     for delay in range(0, layout.period, 41):
         assert acquire(heard(layout, 1, np.ones(1), delay), layout, code).start % 3 == 0
+
+
+@pytest.mark.parametrize(("antennas", "chip", "noise"), [(3, 4, 4), (1, 12, 12), (5, 4, 0.01)])
+def test_the_nearby_search_finds_the_start_and_the_score_of_the_full_one(antennas, chip, noise):
+    """One correlates directly and the other by FFT."""
+    rng, layout = np.random.default_rng(antennas), Layout(antennas, 10, chip, 4, 3)
+    codes, step = FrameCode.of(layout, 0, 1).chips, chip // 4
+    for _ in range(20):
+        delay, channel = int(rng.integers(400 * step, 900 * step)), np.ones(antennas)
+        samples = heard(layout, 1, channel, delay, offset=-0.25)
+        samples += complex_normal(rng, samples.shape, noise)
+        baseband = np.pad(samples, (0, 2 * layout.segment))
+        scores = scores_everywhere(baseband, codes, layout, 1000)
+        start, score = Nearby(baseband, 390, layout).peak(codes)
+        assert start == scores.argmax()
+        assert abs(start - delay / step) < 2
+        assert score == pytest.approx(scores.max(), rel=1e-3)

@@ -19,14 +19,15 @@ def test_resampling_a_tone_gives_the_tone_at_the_new_times(start, ppm):
 
 def test_50_ppm_at_2450_mhz_is_122_khz_with_the_set_phase():
     faults = Impairments(delay_samples=0, common_phase_deg=90, carrier_offset_ppm=50)
-    samples = FrontEnd(faults, 2.45e9, 2.5e6).downconvert(TONE, 4000, np.random.default_rng(1))
+    front_end = FrontEnd(faults, 2.45e9, 2.5e6)
+    samples = front_end.downconvert(TONE, front_end.draw(4000, 1, 0, np.random.default_rng(1)))
     expected = 1j * TONE * np.exp(2j * np.pi * 122_500 / 2.5e6 * np.arange(4000))
     np.testing.assert_allclose(samples, expected, atol=1e-4)
 
 
 def test_phase_noise_spreads_as_a_random_walk():
     rng = np.random.default_rng(2)
-    ends = [impairments.phase_noise(np.ones(1000), 1e-5, rng)[-1] for _ in range(2000)]
+    ends = [impairments.phase_walk(1000, 1e-5, rng)[-1] for _ in range(2000)]
     assert_mean(np.angle(ends) ** 2, 2 * np.pi * 1e-5 * 1000)
 
 
@@ -44,5 +45,5 @@ def test_twelve_bits_round_and_clip():
 
 def test_the_dc_offset_has_its_level():
     front_end = FrontEnd(Impairments(dc_offset_dbfs=-20), 1e9, 1e6)
-    samples = front_end.digitise(0 * TONE, 1e-5, np.random.default_rng(3))
+    samples = front_end.digitise(front_end.draw(4000, 1, 1e-5, np.random.default_rng(3)).noise)
     assert abs(samples.mean()) == pytest.approx(0.1, abs=4 * np.sqrt(1e-5 / 4000))
