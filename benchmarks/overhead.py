@@ -21,6 +21,7 @@ DELAYS = {"bench.backend": "emulator", "bench.emulator": {"rearm_s": 5e-3, "roun
 CABLES = {"channel.model": "static", "training.length": 2, "bench.symbol_samples": 32}
 PAPER = {"bench.emulate": {"fading": True, "noise": True}}
 SEARCH = {"channel.model": "static", "beamformer": "phase_search", "link.antennas": 2}
+TRACKED = {"channel.model": "static", "training.prior": "tracked", "link.noise_variance": 1e-4}
 RADIOS = {"bench.slot_s": 20e-3, "bench.symbol_samples": 32, "frames": sized(12, 2)}
 
 
@@ -37,6 +38,7 @@ SCHEMES = {
 }
 NEW = {
     "Phase search with `live_weights`": SEARCH | {"bench.transmitter.live_weights": True},
+    "A tracked prior on a static channel": TRACKED,
     "1 Pluto, 2 slots of 1 ms": plutos(1),
     "3 Plutos": plutos(3),
     "8 Plutos": plutos(8),
@@ -78,9 +80,10 @@ def last_pauses(history, count):
 
 def rows(other):
     for name, settings in sized(SCHEMES | NEW, {"3 Plutos": plutos(3)}).items():
-        times = [overhead_s(settings, ROOT)]
-        times += [overhead_s(settings, other)] if other and name in SCHEMES else []
-        yield [name, *(f"{taken * 1e3:.1f}" for taken in times), *[""] * (2 - len(times))]
+        checkouts = [ROOT, other] if other and name in SCHEMES else [ROOT]
+        rounds = [[overhead_s(settings, each) for each in checkouts] for _ in range(sized(3, 1))]
+        times = [f"{median(taken) * 1e3:.1f}" for taken in zip(*rounds, strict=True)]
+        yield [name, *times, *[""] * (2 - len(times))]
 
 
 if __name__ == "__main__":

@@ -19,6 +19,8 @@ from hil.plans.plan import Plan
 MOST_OVERHEAD = 0.1
 _REAL_REARM_S = 0.03
 """Assumed. `wpt-hil doctor` measures it."""
+_HOST_S = 0.0025
+"""What an idle computer adds to a re-arm, with the emulator on it too."""
 _REAL_BYTES_PER_S, _SYNCHRONISED_PER_S = 20e6, 5.5e6
 
 
@@ -53,7 +55,7 @@ class Delays:
         if bench.backend == "emulator":
             # Closing a buffer, and connecting, opening and filling the next.
             trip_s = bench.emulator.round_trip_s
-            rearm_s = bench.emulator.rearm_s + 5 * trip_s
+            rearm_s = bench.emulator.rearm_s + 5 * trip_s + _HOST_S
             bytes_per_s = bench.emulator.usb_bytes_per_s
         ports = max(bench.transmitter.assumed_ports(plan.link.antennas))
         upload_s = 2 * ports * capture / bytes_per_s
@@ -79,6 +81,9 @@ class Delays:
         taken_s, beam_s, planned_s = self.frame(plan, slot_s)
         frame_s = plan.link.slots * slot_s
         return (taken_s - frame_s + planned_s - beam_s) / frame_s
+
+    def times(self, factor: float) -> "Delays":
+        return Delays(self.arm_s * factor, self.listen_s * factor, self.steer_s * factor)
 
     def shortest_slot_s(self, plan: Plan) -> float:
         """The least `bench.slot_s`, to two digits, that keeps the overhead under 10 %."""

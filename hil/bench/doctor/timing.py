@@ -20,6 +20,8 @@ from hil.plans.on_air import MOST_OVERHEAD, Delays
 from hil.plans.plan import Plan
 
 _FRAMES = 5
+_MEAN_OVER_MEDIAN = 1.1
+"""A run's mean delay also has the frames that change the gain, or that the computer holds up."""
 
 
 def frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[Check]:
@@ -38,8 +40,9 @@ def frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator
         muting.append(_seconds_to_send(bench, None))
     arm_s, mute_s = median(record.arm_s for record in records), median(muting)
     delays = Delays(mute_s + arm_s, median(listening), mute_s + median(steering))
-    slot_s, overhead = delays.shortest_slot_s(plan), delays.overhead(plan, plan.bench.slot_s)
-    _, beam_s, planned_s = delays.frame(plan, slot_s)
+    in_a_run = delays.times(_MEAN_OVER_MEDIAN)
+    slot_s, overhead = in_a_run.shortest_slot_s(plan), in_a_run.overhead(plan, plan.bench.slot_s)
+    _, beam_s, planned_s = in_a_run.frame(plan, slot_s)
     feedback_slots = plan.link.feedback_slots + math.ceil((planned_s - beam_s) / slot_s)
     advised |= {"bench.slot_s": slot_s, "link.feedback_slots": feedback_slots}
     yield judge(
