@@ -5,12 +5,13 @@ They touch no file, so they need no shared file system.
 
 import itertools
 import logging
+import pickle
 import re
 import secrets
 import signal
 import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import metadata
@@ -27,6 +28,7 @@ _LOG = logging.getLogger("hil")
 _CONNECT_TIMEOUT_S = 10
 _COUNT_EVERY_S = 1.0
 _TASKS_PER_THREAD = 3
+_SMALL_PLAN_BYTES = 2**20
 _MOST_MISSES = 3
 """After so many tasks in a row that began in a wrong state, a point's tasks wait for each other."""
 
@@ -70,6 +72,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
         "distributed.worker.profile.enabled": False,
         "distributed.admin.tick.interval": "500ms",
         "distributed.worker.memory.monitor-interval": "1s",
+        "distributed.scheduler.work-stealing-interval": "200ms",
     }
     with (
         dask.config.set(settings),
@@ -115,8 +118,6 @@ class _Cluster:
         self._client, self._tag, self._numbers = client, secrets.token_hex(4), itertools.count()
         self._news = threading.Event()
         self._threads, self._count_at = -1, 0.0
-        self._workers: dict[str, int] = {}
-        self._given: dict[Any, str | None] = {}
         self.version = metadata.version("wpt-hil")
 
     def threads(self) -> int:
@@ -124,8 +125,7 @@ class _Cluster:
         if time.monotonic() >= self._count_at:
             before, self._count_at = self._threads, time.monotonic() + _COUNT_EVERY_S
             with _as_run_error():
-                self._workers = self._client.nthreads()
-            self._threads = sum(self._workers.values())
+                self._threads = sum(self._client.nthreads().values())
             if before and not self._threads:
                 address = self._client.scheduler.address
                 _LOG.warning(
@@ -136,21 +136,13 @@ class _Cluster:
 
     def submit(self, function: Any, *arguments: Any) -> Any:
         """Earlier tasks go first, since steps are stored in order."""
-        number, worker = next(self._numbers), self._least_busy()
-        options: dict[str, Any] = {"key": f"wpt-hil-{self._tag}-{number}", "priority": -number}
-        if worker:
-            options |= {"workers": [worker], "allow_other_workers": True}
+        number = next(self._numbers)
         with _as_run_error():
-            future = self._client.submit(function, *arguments, **options)
+            future = self._client.submit(
+                function, *arguments, key=f"wpt-hil-{self._tag}-{number}", priority=-number
+            )
         future.add_done_callback(lambda _: self._news.set())
-        self._given[future] = worker
         return future
-
-    def _least_busy(self) -> str | None:
-        """Dask would queue a point's tasks where its plan is, and leave the other workers idle."""
-        self._given = {task: worker for task, worker in self._given.items() if not task.done()}
-        counts, threads = Counter(self._given.values()), self._workers
-        return min(threads, key=lambda worker: counts[worker] / threads[worker], default=None)
 
     def wait(self) -> None:
         """Until a task ends, or it is time to count the workers."""
@@ -164,8 +156,10 @@ class _PointTasks:
 
     def __init__(self, plan: Plan, cluster: _Cluster, ledger: Ledger) -> None:
         self._plan, self._cluster, self._ledger = plan, cluster, ledger
-        # As a task's result, unlike scattered data, a plan outlives the worker that holds it.
-        self._sent = cluster.submit(_keep, plan)
+        # Tasks queue where their plan is until other workers steal them, so a small plan goes with
+        # each. A large one is a task's result, which unlike scattered data outlives its worker.
+        is_small = tasks.is_independent(plan) and len(pickle.dumps(plan)) < _SMALL_PLAN_BYTES
+        self._sent = plan if is_small else cluster.submit(_keep, plan)
         self._misses = 0
         self.pending: deque[tuple[Any, int]] = deque()
         self.submit()

@@ -35,7 +35,6 @@ class Controller:
     def __init__(self, plan: Plan, devices: Devices) -> None:
         self._plan, self.policy, self.lost_device = plan, plan.start(), False
         self._ended_ns: int | None = None
-        self._silent_ns: int | None = None
         self._slot_ns, self.listen_s = round(plan.bench.slot_s * 1e9), 0.0
         self._steering_ns: deque[int] = deque(maxlen=8)
         self.use(devices)
@@ -45,6 +44,7 @@ class Controller:
         self._devices, self._clock = devices, devices.clock
         self._sender, self._held = CountedTransmitter(devices), HeldBeam()
         self._on_air: FrameRecord | None = None
+        self._silent_ns: int | None = None
         self._own_lengths = None
         if (ours := devices.layout) and (planned := self._plan.layout) and ours != planned:
             self._own_lengths = dict(asdict(ours).items() - asdict(planned).items())
@@ -79,6 +79,8 @@ class Controller:
         except DeviceError as error:
             record.status, record.detail, self.lost_device = "device", str(error), True
         self._hold_or_mute(record, is_last)
+        if slots and self._plan.own_policy and not is_last:  # its `observe` may take long
+            self._expect_training()
         used, estimate = (slots, estimate) if record.status == OK else (None, None)
         self.policy.observe(used, estimate, record.radiated, record.meter_power_w)
         if self.policy.rules.stopping.longest and not is_last:
@@ -106,7 +108,7 @@ class Controller:
     def _expect_training(self) -> None:
         """The next frame's training slots begin as the beam ends, so they hide the storing too."""
         devices = self._devices
-        if devices.shortcuts and devices.layout and not self.lost_device:
+        if devices.shortcuts and devices.layout and not (self.lost_device or self._silent_ns):
             self._silent_ns = self._clock.now_ns()
             self._held.end(self._silent_ns)
             with self._noting_loss():

@@ -8,7 +8,7 @@ from hil.loop.feedback.messages import Train
 OK = "ok"
 
 
-@dataclass(slots=True)
+@dataclass
 class FrameRecord:
     """One row of the `frames` table. None is a value that the frame does not have.
 

@@ -6,8 +6,8 @@ from hil.plans.plan import Plan
 _COEFFICIENTS_PER_S = 9e7
 _ADAPTING_FRAME_S = 3e-4
 _LEARNING_FRAME_S = 1.1e-3
-_LOOP_FRAME_S = 4.5e-4
-_SAMPLES_PER_S = 8e6
+_LOOP_FRAME_S = 4e-4
+_SAMPLES_PER_S = 1e7
 
 
 def expected_seconds(plan: Plan) -> float:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from hil.config import size_limits
 
 VERSION = 1
-FEATURES = ["tone_at_carrier", "follow_pilots", "waveform", "array", "stop", "expect"]
+FEATURES = ["tone_at_carrier", "follow_pilots", "waveform", "array", "stop", "expect_training"]
 """What our receiver can do beyond the first release: obey these fields, hear an array, ask a
 policy's `stop`, and take an `Expect`."""
 

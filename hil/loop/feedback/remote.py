@@ -94,7 +94,7 @@ class RemoteConnection:
 
     def tell(self, message: Expect) -> None:
         """Send it to a receiver that knows such a message."""
-        if self._peer and "expect" in self.features:
+        if self._peer and "expect_training" in self.features:
             self._send(self._peer, message)
 
     def exchange(self, keep_alive: Callable[[], None], request: Request) -> Reply:

@@ -176,7 +176,7 @@ class EmulatedRadio:
         sleep_until(full)
         block = np.zeros((buffer.samples, len(buffer.streams)), "<i2")
         chip = self.chips[0]
-        tests = {name: test.value for name, test in chip.tests.items()}
+        tests = {name: test.value for name, test in chip.debug.tests.items()}
         is_deaf = tests["loopback"] == 1 or 2 in (tests["bist_tone"], tests["bist_prbs"])
         if buffer.streams[0] == 0 and chip.is_live(RX) and not is_deaf:  # one port is connected
             full_scale_w = dbm_to_watts(RX_FULL_SCALE_DBM - chip.gain_db[RX][0])
@@ -279,10 +279,10 @@ class EmulatedRadio:
     def _baseband(self, number: int, port: int) -> Complex:
         """What reaches a chip's data port for one of its outputs, with full scale at 1."""
         chip, dac = self.chips[number], self._dacs[number]
-        if 1 in (chip.tests["bist_tone"].value, chip.tests["bist_prbs"].value):
+        if 1 in (chip.debug.tests["bist_tone"].value, chip.debug.tests["bist_prbs"].value):
             return _TEST_TONE
         buffer = self._buffers.get(self._dacs[0].device.name)
-        if chip.tests["loopback"].value == 2 or dac.sources[port] == "zero":
+        if chip.debug.tests["loopback"].value == 2 or dac.sources[port] == "zero":
             return _SILENCE
         if dac.sources[port] == "tones":
             return dac.weight(dac.tones(port), port)

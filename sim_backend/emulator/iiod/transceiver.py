@@ -11,6 +11,7 @@ from sim_backend.emulator.iiod.clocks import (
     clock_chain,
     oscillator_hz,
 )
+from sim_backend.emulator.iiod.debugfs import DebugFiles
 from sim_backend.emulator.iiod.filters import FilterChain, Fir, parse_fir
 from sim_backend.emulator.iiod.sysfs import (
     EINVAL,
@@ -59,8 +60,6 @@ class Transceiver:
         self._bandwidth = {RX: 18_000_000, TX: 18_000_000}
         self._fir, self._fir_enabled = {RX: Fir(), TX: Fir()}, {RX: 0, TX: 0}
         self.sync_steps: list[int] = []
-        # Each chip's driver tunes its own interface delays, in the registers 6 and 7.
-        self.registers, self._register = {0x6: 0x07 + len(name) % 4, 0x7: 0x70 - len(name)}, 0
         self.powerdown, self._external = {RX: 0, TX: 0}, {RX: 0, TX: 0}
         self.port = {
             RX: Setting("A_BALANCED", one_of(_RX_PORTS)),
@@ -68,11 +67,7 @@ class Transceiver:
         }
         self.gain_db = {RX: [71.0] * board.ports, TX: [-10.0] * board.ports}
         self._gain_mode = [Setting("slow_attack", one_of(_GAIN_MODES)) for _ in range(board.ports)]
-        self.tests = {
-            "loopback": Setting(0, partial(_test_mode, 1)),
-            "bist_prbs": Setting(0, partial(_test_mode, 1)),
-            "bist_tone": Setting(0, partial(_test_mode, 4)),
-        }
+        self.debug = DebugFiles(name)
         self.device = self._describe(name)
 
     @property
@@ -113,12 +108,9 @@ class Transceiver:
         }
         # The state register does not tell waiting from sleeping.
         state = Attribute(lambda: self.state.replace("wait", "sleep"), self._enter)
-        debug = self.tests | {
-            "direct_reg_access": Attribute(
-                lambda: f"0x{self.registers.get(self._register, 0):X}", self._access
-            )
-        }
-        return Device(name, channels, awake(attributes) | {"ensm_mode": state}, debug)
+        return Device(
+            name, channels, awake(attributes) | {"ensm_mode": state}, self.debug.attributes
+        )
 
     def _awake(self, attributes: dict[str, Attribute]) -> dict[str, Attribute]:
         """These attributes, refusing every write while the chip sleeps."""
@@ -288,27 +280,3 @@ class Transceiver:
             raise Refused(ENODEV)
         if self.state == "alert":
             self.sync_steps.append(step)
-
-    def _access(self, text: str) -> None:
-        """An address alone chooses the register to read. With a value, it is written."""
-        self._register, *value = _numbers(text)
-        if value:
-            self.registers[self._register] = value[0] & 0xFF
-
-
-def _numbers(text: str) -> list[int]:
-    try:
-        return [int(word, 0) for word in text.split() or [""]]
-    except ValueError:
-        raise Refused(EINVAL) from None
-
-
-def _test_mode(count: int, text: str) -> int:
-    """The first of exactly `count` numbers: 0 is off, 1 feeds the transmitter, 2 the receiver.
-
-    For `loopback`, 1 joins the digital ports, and 2 sends what is received.
-    """
-    numbers = _numbers(text)
-    if len(numbers) != count or numbers[0] not in (0, 1, 2):
-        raise Refused(EINVAL)
-    return numbers[0]

@@ -5,7 +5,7 @@ import pytest
 
 import hil
 from tests.hil.arrays.benches import array, emulated
-from tests.hil.loop.test_feedback import receiver_thread
+from tests.hil.loop.support import receiver_thread
 from tests.support import (
     QUIET_CABLES,
     assert_estimate,

@@ -91,12 +91,12 @@ def test_the_quadrature_burst_comes_once_at_the_carrier_and_only_if_asked(start,
 def test_the_two_chips_of_an_fmcomms5_are_synchronised_last_and_in_full():
     with hil.emulate({}, {"link.antennas": 4}) as emulator:
         leader, follower = emulator._transmitter.chips
-        assert leader.registers != follower.registers
+        assert leader.debug.registers != follower.debug.registers
     with tuned({"link.antennas": 4}) as (emulator, _, _):
         synced = emulator._transmitter.chips
     for chip in synced:
         assert (chip.sync_steps, chip.state) == ([0, 1, 2, 3, 4, 5], "fdd")
-        assert chip.registers == leader.registers
+        assert chip.debug.registers == leader.debug.registers
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import hil
 from hil.devices.meters.model import PROBE_SAMPLES
 from sim_backend.air.channels import static_channel
 from sim_backend.emulator.iiod.converters import Converter
-from tests.hil.loop.test_feedback import receiver_thread
+from tests.hil.loop.support import receiver_thread
 from tests.support import EMULATOR, QUIET_CABLES, free_address, wait_for
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -96,7 +96,23 @@ def test_long_training_slots_hide_all_that_lies_between_two_beams(tmp_path):
     frames = hil.run({}, tmp_path, EMULATOR | link, progress=lambda *_: time.sleep(0.1)).frames()
     left_s = frames["arm_s"] + frames["training_s"]
     assert left_s[1:].min() <= 0.4 - 0.1 < left_s[0]
-    assert frames["elapsed_s"].min() >= 0.8
+    assert frames["elapsed_s"].sum() >= 3 * 0.8
+
+
+def test_a_users_observe_cannot_draw_out_the_beam_of_a_trained_frame(tmp_path):
+    class Watching:
+        def steer(self, frame, slots, estimate):
+            return estimate.conj() / np.linalg.norm(estimate)
+
+        def observe(self, frame, slots, estimate, dc_power_w):
+            radiated_w.append(emulator.radiated_w)
+
+    link, radiated_w = QUIET_CABLES | {"link.antennas": 2, "frames": 3}, []
+    with hil.emulate({}, EMULATOR | link) as emulator:
+        hil.run({}, tmp_path, link | {"bench": emulator.bench}, policy=Watching())
+    beam_w = 10**-5.6  # P0
+    assert len(radiated_w) == 3
+    assert max(radiated_w) < 0.05 * beam_w  # the oscillator's leak
 
 
 def test_live_weights_give_the_beams_of_new_buffers_without_any(tmp_path):

@@ -3,7 +3,6 @@ import json
 import os
 import stat
 import subprocess
-import threading
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -19,6 +18,7 @@ import hil
 from hil.loop.feedback import messages
 from hil.loop.feedback.messages import FrameFailure
 from tests.dependencies import missing, posix_only, program
+from tests.hil.loop.support import receiver_thread
 from tests.support import (
     COMMAND,
     cli,
@@ -87,16 +87,6 @@ def test_too_many_failures_in_a_row_stop_a_run_that_can_be_resumed(tmp_path):
 def remote():
     link = {"address": free_address(), "connect_timeout_s": 30}
     return QUICK | {"bench.feedback": link, "frames": 20}
-
-
-@contextmanager
-def receiver_thread(settings):
-    stop = threading.Event()
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            yield pool.submit(hil.receiver, {}, settings, stop=stop)
-        finally:
-            stop.set()
 
 
 def test_one_receiver_serves_run_after_run_with_the_local_results(run, clean, remote):

@@ -16,7 +16,7 @@ from hil.loop.feedback.proxy import coefficients
 from hil.loop.receiver import ReceiverEnd
 from hil.plans.planner import make_plan
 from tests.hil.devices.test_radio_setup import strongest_line
-from tests.hil.loop.test_feedback import receiver_thread
+from tests.hil.loop.support import receiver_thread
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, free_address
 
 SENT = json.loads((ROOT / "tests/stored/protocol-1.json").read_text("utf-8"))

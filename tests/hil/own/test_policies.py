@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hil
-from tests.hil.loop.test_feedback import receiver_thread
+from tests.hil.loop.support import receiver_thread
 from tests.support import SYMBOL, assert_estimate, assert_same_frames, free_address, point_of
 
 SOURCE = '''
