@@ -2,6 +2,8 @@
 
 Nothing is carried over from earlier captures. The pilots take no part in the search, and the header
 takes none in the channel estimate, so the estimate has just the error that the paper assumes.
+
+A stored capture replays to the last bit only while the arithmetic on its pilots keeps its order.
 """
 
 import cmath
@@ -68,7 +70,7 @@ class Synchroniser:
         hint: float | None = None,
     ) -> None:
         self._layout, self._code, self._previous, self._hint = layout, code, previous, hint
-        self._unscramble = code.scramble.ravel().conj()
+        self._unscramble = code.scramble.ravel().conj() / layout.window
         self._window, self._turning = _pilot_reading(layout)
 
     def acquire(self, samples: Complex) -> Acquisition | None:
@@ -170,10 +172,10 @@ def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
 
 @lru_cache(8)
 def _pilot_reading(layout: Layout) -> tuple[Complex, Complex]:
-    """The weights [symbol] of a mean between the guards, and -2πj times each symbol's first
+    """The window [symbol] between the guards, and -2πj times each symbol's first
     sample."""
     window = np.zeros(layout.symbol, np.complex64)
-    window[layout.guard : -layout.guard or None] = 1 / layout.window
+    window[layout.guard : -layout.guard or None] = 1
     return window, np.arange(layout.slots * layout.antennas) * (-2j * math.pi * layout.symbol)
 
 
