@@ -172,8 +172,7 @@ def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
 
 @lru_cache(8)
 def _pilot_reading(layout: Layout) -> tuple[Complex, Complex]:
-    """The window [symbol] between the guards, and -2πj times each symbol's first
-    sample."""
+    """The window [symbol] between the guards, and -2πj times each symbol's first sample."""
     window = np.zeros(layout.symbol, np.complex64)
     window[layout.guard : -layout.guard or None] = 1
     return window, np.arange(layout.slots * layout.antennas) * (-2j * math.pi * layout.symbol)
