@@ -113,8 +113,7 @@ class LoopbackReceiver:
         return self._last
 
     def _chance(self, attempt: int, count: int) -> Chance:
-        """Those of the first fresh capture are drawn for several frames in a row, which is
-        quicker."""
+        """That of the first fresh capture is drawn for several frames in a row, to save time."""
         frame, front_end = self._air.frame, self._front_end
 
         def draw(frame: int) -> Chance:

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from dsp.arrays import Complex, Real, mean_power
+from dsp.arrays import Complex, Real, mean_power, power_of
 from dsp.waveform.iq_signals import SUBCARRIER, Layout
 
 LARGEST_OFFSET = 0.2
@@ -82,8 +82,7 @@ def _halves(samples: Complex, layout: Layout) -> Complex:
 
 def _together(spectra: Complex, antennas: int) -> Real:
     """The power [starts, bins] of all antennas' turns, from the `spectra` [windows, bins]."""
-    power = np.abs(spectra)
-    power *= power
+    power = power_of(spectra)
     starts = len(power) - 4 * (antennas - 1)
     total = power[:starts]
     for antenna in range(1, antennas):

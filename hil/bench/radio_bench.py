@@ -32,9 +32,8 @@ from hil.devices.radios.tuning import check_tuning
 from hil.devices.safety import levels
 from hil.devices.safety.waits import WallClock
 from hil.loop.devices import Devices
-from hil.loop.feedback.connection import Connection, exchange_over
+from hil.loop.feedback.connection import Connection, exchange_over, tell_over
 from hil.loop.feedback.proxy import ReceiverProxy, coefficients
-from hil.loop.feedback.remote import RemoteConnection
 from hil.loop.receiver import ReceiverEnd
 from hil.plans.bench_checks import check_limits
 from hil.plans.meter_window import check_timing
@@ -87,9 +86,7 @@ class RadioBench:
         self.end = ReceiverEnd(plans, ends.receiver_for)
         self.receiver = ReceiverProxy(exchange_over(connection, self.end.respond, self.keep_alive))
         self.receiver.tone_at_carrier, self.receiver.follow_pilots = self.tone_at_carrier, True
-        self.receiver.tell = (
-            connection.tell if isinstance(connection, RemoteConnection) else self.end.respond
-        )
+        self.receiver.tell = tell_over(connection, self.end.respond)
         self._adapts_header = "waveform" in connection.features
         self.surveyor = Surveyor(
             self.transmitter, self.receiver, plan.index, antennas, config.is_array

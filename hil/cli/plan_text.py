@@ -7,6 +7,7 @@ from hil.cli.comparison_text import show_forecast
 from hil.cli.display import console, say, show_notes, show_points
 from hil.common.formatting import (
     duration,
+    efficiency,
     number,
     percent,
     quantity,
@@ -54,7 +55,7 @@ def _show_on_air(points: Sequence[dict[str, Any]]) -> None:
 
 
 def _efficiency(share: float) -> str:
-    return f"{100 * share:.3g} %" if share <= 1 else "not physical"
+    return efficiency(share) if share <= 1 else "not physical"
 
 
 def _show_bands(points: Sequence[dict[str, Any]]) -> None:

@@ -67,7 +67,6 @@ class Controller:
         self.lost_device, slots, estimate = False, 0, None
         try:
             if self.policy.rules.stopping.longest:
-                self._held.end(self._clock.now_ns())
                 self._send_training(record, fading)
                 slots, estimate = self._await_feedback(record, began_ns)
             weights, power = self._aim(frame, slots, estimate)

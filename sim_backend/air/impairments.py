@@ -177,8 +177,7 @@ class FrontEnd:
         return samples
 
     def digitise(self, samples: Complex) -> Complex:
-        """Add the receiver's own faults, for which `samples` may be overwritten. Full scale is
-        1."""
+        """Add the receiver's own faults. Full scale is 1. It may overwrite `samples`."""
         faults = self.impairments
         if faults.iq_gain_db or faults.iq_phase_deg:
             samples = iq_imbalance(samples, faults.iq_gain_db, faults.iq_phase_deg)

@@ -6,6 +6,7 @@ from functools import partial
 
 from hil.loop.feedback.handshake import needed_features, settings_of
 from hil.loop.feedback.local import Exchange, LocalConnection, Respond
+from hil.loop.feedback.messages import Expect
 from hil.loop.feedback.remote import RemoteConnection
 from hil.plans.plan import Plan
 
@@ -34,3 +35,8 @@ def exchange_over(
     if isinstance(connection, RemoteConnection):
         return partial(connection.exchange, keep_alive)
     return partial(connection.exchange, respond)
+
+
+def tell_over(connection: Connection, respond: Respond) -> Callable[[Expect], object]:
+    """As `exchange_over`, for a message that gets no reply."""
+    return connection.tell if isinstance(connection, RemoteConnection) else respond
