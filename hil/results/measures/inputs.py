@@ -50,7 +50,9 @@ def memory_frames(config: dict[str, Any]) -> float:
 
 
 def is_custom(point: StoredPoint) -> bool:
-    return bool((point.config.get("policy") or {}).get("file"))
+    """Whether a user's policy ran, from a file or as an object."""
+    policy = point.config.get("policy") or {}
+    return bool(policy.get("file") or policy.get("class"))
 
 
 def has_own_theory(point: StoredPoint) -> bool:

@@ -13,6 +13,7 @@ from hil.results import plotting
 from hil.results.report import chart, charts, origins, page, point_charts, snapshot, sweep_charts
 from hil.results.report.series import Mark, pool_repeats
 from hil.store.reader import read_run
+from tests.hil.own.test_policies import Matched
 from tests.hil.results import browser, stored
 from tests.hil.results.browser import MARKUP, Page
 from tests.support import SYMBOL
@@ -215,6 +216,10 @@ def test_a_custom_policy_is_shown_without_a_theory(run):
     assert not any(words in page_of(finished).text for words in (theory, "Agreement"))
     (drawn,) = charts_of(finished, sweep_charts.against_keys).values()
     assert np.isnan(drawn.figure.axes[0].lines[0].get_ydata()).all()
+
+
+def test_a_policy_that_was_an_object_is_called_custom_and_not_by_the_unused_scheme(tmp_path):
+    assert "custom" in page_of(hil.run({}, tmp_path, QUICK, policy=Matched())).text
 
 
 def test_a_harvesters_curve_is_dashed_beyond_its_table(run, tmp_path):
