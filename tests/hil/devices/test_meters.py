@@ -196,18 +196,24 @@ def test_calibration_recovers_what_was_planted_and_a_run_uses_it(run, tmp_path):
     settings |= {"harvester": planted, "link.received_power_dbm": -12}
     settings["bench.limits"] = {"amplifier_gain_db": 20, "path_loss_db": 40}
     config, out = write_config(tmp_path / "lab.yaml", settings), tmp_path / "cal.json"
-    result = cli("calibrate", config, "--out", out, "--reference-dbm", -12, "--json")
+    # As in a lab, a power meter takes the harvester's place. The radio's filters cost 0.06 dB.
+    sensing = {"harvester": {"efficiency": 1}, "link.antennas": 1, "power.scheme": "constant"}
+    reference_w = run(settings | sensing | {"frames": 1}).frames()["meter_power_w"][0]
+    reference_dbm = 10 * np.log10(reference_w) + 30
+    assert reference_dbm == pytest.approx(-12, abs=0.1)
+    result = cli("calibrate", config, "--out", out, "--reference-dbm", reference_dbm, "--json")
     calibration = json.loads(result.stdout)
     assert calibration == json.loads(out.read_text("utf-8"))
     assert calibration["noise_variance"] == pytest.approx(0.01, rel=0.05)
-    assert calibration["received_power_dbm"] == pytest.approx(-12, abs=0.05)
+    assert calibration["received_power_dbm"] == pytest.approx(reference_dbm, abs=0.07)
 
     table = tmp_path / calibration["harvester_table"]
     curve, _ = read_harvester_table(table, HarvesterConfig(), 915)
     offset = 1 / (1 + np.exp(4000 * 3e-4))
     truth = 4e-4 * (1 / (1 + np.exp(-4000 * (curve.input_w - 3e-4))) - offset) / (1 - offset)
+    # The first antenna's survey scatters by 0.35 %, and the curve's steepest part by 0.4 %.
     np.testing.assert_allclose(curve.output_w, truth, rtol=0.02)
-    assert curve.input_w[-1] == pytest.approx(8 * 3 * 10**-4.2, rel=0.02)
+    assert curve.input_w[-1] == pytest.approx(8 * 3 * reference_w, rel=0.02)
 
     calibrated = settings | {"bench.calibration": out, "link.received_power_dbm": 0}
     assert not run(calibrated).summary()["warnings"]
@@ -215,7 +221,7 @@ def test_calibration_recovers_what_was_planted_and_a_run_uses_it(run, tmp_path):
     with read_run(louder.path) as reader:
         link = reader.points[0].config["link"]
     assert link["noise_variance"] == pytest.approx(0.001, rel=0.05)
-    assert link["received_power_dbm"] == pytest.approx(-2, abs=0.05)
+    assert link["received_power_dbm"] == pytest.approx(reference_dbm + 10, abs=0.07)
     assert "gain_db -30.0, and this run has -20.0" in louder.summary()["warnings"][0]
 
     assert cli("calibrate", config, "--out", out).returncode == 2
