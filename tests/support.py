@@ -1,10 +1,12 @@
 """Helpers that tests of several packages share, and that the benchmarks use too."""
 
+import itertools
+import os
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,8 @@ from tests.processes import start
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "hil"]
+_PORTS = itertools.cycle(range(20_000 + 100 * (os.getpid() % 100), 30_000)[:100])
+"""Each process has its own, below those that the system gives out."""
 SYMBOL = {"bench.backend": "symbol"}
 EMULATOR = {
     "bench.backend": "emulator",
@@ -57,6 +61,12 @@ def started(*arguments, command=COMMAND, warm=None, **options):
     with start([*command, *arguments], warm, **pipes) as process:
         try:
             yield process
+        except AssertionError as failure:
+            if process.poll() is not None:
+                with suppress(subprocess.TimeoutExpired, ValueError):  # its pipes are held, or shut
+                    errors = process.communicate(timeout=5)[1]
+                    failure.add_note(f"{arguments} ended with {process.returncode}: {errors}")
+            raise
         finally:
             process.kill()
 
@@ -68,8 +78,11 @@ def write_config(path, settings):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """Not one from port 0, which another test's emulator could be given before this one is used."""
+    while True:
+        port = next(_PORTS)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def free_address():
