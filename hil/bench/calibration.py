@@ -117,6 +117,7 @@ def _sweep(bench: RadioBench, plan: Plan, full_scale_dbm: float) -> list[tuple[f
             level = f"{watts_to_dbm(share * top_w):.1f} dBm"
             raise RunError(f"the meter gave no reading at {level}: {reading.problem}")
         rows.append((share * top_w + leak_w, reading.dc_power_w, reading.source))
+    bench.transmitter.mute()  # which raises if the last step's beam did not last
     return rows
 
 

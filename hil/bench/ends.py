@@ -17,6 +17,7 @@ from hil.devices.radios.array import TransmitterArray
 from hil.devices.radios.guarded import transmitting, with_antennas
 from hil.devices.radios.receiver import IioReceiver
 from hil.devices.radios.transmitter import IioTransmitter
+from hil.devices.safety.collector import frozen_heap
 from hil.devices.safety.waits import AnnouncedReceiver
 from hil.loop.devices import Shortcuts
 from hil.loop.feedback.messages import Expect, Request, Train
@@ -52,6 +53,7 @@ class Ends:
     def power_up(self, peak_power: float) -> None:
         """Gives the ends their `transmitter` and its watchdog's `keep_alive`."""
         config, enter = self._config, self._stack.enter_context
+        enter(frozen_heap())
         self.transmitter: Sender
         if own := self._own.get("transmitter"):
             sender = enter(transmitting_own(own, config, peak_power, self._at_carrier))

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from hil.bench.simulated import LoopbackBench, symbol_simulator
 from hil.bench.survey.scale import RunScale
 from hil.campaign.beam_warnings import DecayWarning
 from hil.campaign.meter_warnings import MeterWarnings
-from hil.common.errors import DeviceError
+from hil.common.errors import BeamLost, DeviceError
 from hil.devices.reconnection import reconnect
 from hil.loop.controller import Controller
 from hil.loop.devices import Devices
@@ -53,7 +54,7 @@ class Runner:
         self._emulator: DrivenEmulator | None = None
         self._bench: RadioBench | None = None
         self._bench_key: object = None
-        self._unchecked = plans
+        self._has_worked = False
         self._warned: set[str] = set()
         self._watches = {plan.index: _watches(plan) for plan in plans}
 
@@ -71,7 +72,7 @@ class Runner:
             self._close_bench()
 
     def _frames(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
-        devices, end = self._open(plan)
+        devices, end = self._open_point(plan)
         controller, connection = Controller(plan, devices), self._connection
         if position.state:
             controller.policy.restore(position.state["agent"])
@@ -106,18 +107,27 @@ class Runner:
         at_carrier = "tone_at_carrier" in self._connection.features
         return self._bench is not None and self._bench.tone_at_carrier != at_carrier
 
-    def _reopen(self, plan: Plan) -> tuple[Devices, ReceiverEnd]:
+    def _open_point(self, plan: Plan) -> tuple[Devices, ReceiverEnd]:
+        """A bench that has never worked is refused at once. One that has is tried again."""
+        try:
+            return self._open(plan)
+        except DeviceError as error:
+            if not (self._has_worked or isinstance(error, BeamLost)):
+                raise
+            earlier = f". Before that: {error}"
+        return self._reopen(plan, earlier)
+
+    def _reopen(self, plan: Plan, earlier: str = "") -> tuple[Devices, ReceiverEnd]:
         """Connect again, set and read back every setting, and survey the bench anew."""
         _LOG.warning("A device was lost. Connecting again")
-        unsilenced = ""
         try:
             self._close_bench()
         except DeviceError as error:  # opening a radio silences it, so there is still hope
-            unsilenced = f". {error}"
+            earlier = f". {error}"
         try:
             return reconnect(partial(self._open, plan), plan.bench.reconnect_attempts)
         except DeviceError as error:
-            raise DeviceError(f"{error}{unsilenced}") from None
+            raise DeviceError(f"{error}{earlier}") from None
 
     def _open(self, plan: Plan) -> tuple[Devices, ReceiverEnd]:
         if not plan.bench.has_radios:
@@ -138,17 +148,18 @@ class Runner:
             self._warned.add(kind)
 
     def _open_bench(self, plan: Plan) -> RadioBench:
-        again = self._bench_key == _bench_key(plan)
-        self._bench_key = key = _bench_key(plan)
+        key, scale = _bench_key(plan), deepcopy(self._scale)  # a survey that fails sets no scale
+        again = self._bench_key == key
         if plan.bench.backend == "emulator" and self._emulator is None:
             first = next(p for p in self._plans if p.bench.backend == "emulator")
             self._emulator = DrivenEmulator(plan, self._emulator_stack, 0, first)
         sharing = {p.index: p for p in (plan, *self._plans) if _bench_key(p) == key}
         with plan.point.locating_errors(), ExitStack() as stack:
-            bench = RadioBench(sharing, self._connection, self._emulator, stack, self._scale, again)
-            bench.check(self._unchecked)
+            bench = RadioBench(sharing, self._connection, self._emulator, stack, scale, again)
+            bench.check([] if self._has_worked else self._plans)
             bench.check_clock()
-            self._bench, self._bench_stack, self._unchecked = bench, stack.pop_all(), []
+            self._bench, self._bench_stack = bench, stack.pop_all()
+        self._bench_key, self._scale, self._has_worked = key, scale, True
         self._record("benches", bench.description)
         return bench
 

@@ -116,7 +116,7 @@ class Controller:
 
     @contextmanager
     def _noting_loss(self, record: FrameRecord | None = None) -> Iterator[None]:
-        """A radio that an array lost during the beam spoils that frame's `record`."""
+        """A beam that the watchdog cut, or an array that lost a radio, spoils the `record`."""
         try:
             yield
         except DeviceError as error:

@@ -8,12 +8,12 @@ from contextlib import contextmanager, suppress
 from dsp.arrays import Complex
 from dsp.waveform.iq_signals import tone
 from hil.common import interrupts
-from hil.common.errors import DeviceError
+from hil.common.errors import BeamLost, DeviceError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.own.instance import OwnRadio
 from hil.devices.radios.transmitter import check_power, upload_time_s
 from hil.devices.safety.levels import unit_output_dbm
-from hil.devices.safety.watchdog import Watchdog
+from hil.devices.safety.watchdog import STALLED, Watchdog
 
 _GRACE_S, _TICK_S = 1.4, 0.05
 
@@ -37,8 +37,7 @@ class OwnTransmitter:
         check_power([waveform], self._peak_power)
         self.mute()
         interrupts.check()
-        if self._is_tripped or (self._watchdog and self._watchdog.tripped):
-            raise DeviceError("the controller stalled, and the watchdog turned RF off")
+        self._check_watch()
         self.keep_alive(upload_time_s(waveform.size))
         self._is_sending = True
         self._radio.call("transmit", waveform.copy())
@@ -51,6 +50,11 @@ class OwnTransmitter:
         if self._is_sending:
             self._radio.call("mute")
             self._is_sending = False
+            self._check_watch()
+
+    def _check_watch(self) -> None:
+        if self._is_tripped or (self._watchdog and self._watchdog.tripped):
+            raise BeamLost(STALLED)
 
     def turn_off(self) -> str | None:
         """Returns what went wrong."""

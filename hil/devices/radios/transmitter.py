@@ -11,7 +11,7 @@ from dsp.arrays import Complex, power_of
 from dsp.units import from_db
 from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
 from hil.common import interrupts
-from hil.common.errors import DeviceError, RunError, SettingError
+from hil.common.errors import BeamLost, DeviceError, RunError, SettingError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.radios.background import Background
 from hil.devices.radios.cyclic_buffer import CyclicBuffer
@@ -19,7 +19,7 @@ from hil.devices.radios.live_weights import LiveWeights
 from hil.devices.radios.radio import Radio, device_errors
 from hil.devices.safety import levels
 from hil.devices.safety.rf_off import LOWEST_GAIN_DB, silence
-from hil.devices.safety.watchdog import Watchdog
+from hil.devices.safety.watchdog import STALLED, Watchdog
 
 _DAC_FULL_SCALE = 2**15
 _DAC_STEP = 16
@@ -174,8 +174,10 @@ class IioTransmitter:
                     channel.write("scale", f"{abs(weight) * scale:.6f}")
 
     def mute(self) -> None:
+        """Raises `BeamLost` if the watchdog was first, since what was measured may be silence."""
         self._watchdog.keep_alive()
         self._weights = self._buffered = None
+        was_sending = self.is_sending
         if self._buffer.is_filled:
             self._buffer.close()
         with device_errors(self.radio.uri):
@@ -184,6 +186,8 @@ class IioTransmitter:
                     channel.write("scale", 0)
             self._sounding_tones = 0
         self._checking.finish()
+        if was_sending and self._watchdog.tripped:
+            raise BeamLost(STALLED)
 
     def turn_off(self) -> list[str]:
         """Silence the radio for good. Returns its address if it does not confirm that."""
@@ -228,7 +232,7 @@ class IioTransmitter:
         if self.is_powered and time.monotonic() - self._checked >= every_s:
             self._read_back()
         if self._watchdog.tripped:
-            raise DeviceError("the controller stalled, and the watchdog turned RF off")
+            raise BeamLost(STALLED)
 
     def _read_back(self) -> None:
         if self._watchdog.tripped:

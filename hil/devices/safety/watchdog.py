@@ -21,6 +21,8 @@ from hil.devices.libiio import load_iio
 from hil.devices.safety.guard_process import BEAT, DISMISS, GuardProcess, ignore_signals, say_ready
 from hil.devices.safety.rf_off import try_turn_off
 
+STALLED = "the controller stalled, and the watchdog turned RF off"
+
 _BEAT_S = 0.1
 _GRACE_S = 0.7
 """How long the controller's loop may go without a sign of life, beyond a wait that it announced."""

@@ -80,7 +80,7 @@ def test_it_is_muted_after_an_error_and_in_a_hang(tmp_path):
     assert radio.sent is None
     settings = BENCH | {"bench.limits.max_harvester_input_dbm": 0, "bench.meter.settle_s": 0}
     frames = hil.run({}, tmp_path / "b", settings, meter=Stuck(), **both(radio)).frames()
-    assert frames["status"].tolist() == ["ok", "device", "ok"]
+    assert frames["status"].tolist() == ["device", "ok", "ok"]
 
 
 def test_a_mute_that_fails_is_never_taken_for_off(tmp_path):
