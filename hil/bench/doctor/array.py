@@ -24,11 +24,13 @@ def reference_clock(bench: RadioBench, plan: Plan) -> Check:
 def phase_drift(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Check:
     """Phases that part at the rms rate r cost a beam of length T the share (rT)²/3 of its power."""
     frame_s = plan.link.slots * plan.bench.slot_s
-    rate = max(drift_rate(bench.surveyor, min(max(frame_s, _SPANS_S[0]), _SPANS_S[1])), 1e-6)
+    span_s = min(max(frame_s, _SPANS_S[0]), _SPANS_S[1])
+    rate = max(drift_rate(bench.surveyor, span_s), 1e-6)
     longest_s = math.sqrt(3 * _MOST_LOSS) / rate
     finding = f"{math.degrees(rate * frame_s):.1f}° rms over a frame of {quantity(frame_s, 's')}. "
     limit = f"up to {longest_s:.2g} s" if longest_s < 10 else "of 10 s, and perhaps more,"
-    finding += f"Frames {limit} lose under {100 * _MOST_LOSS:g} % of the beam"
+    finding += f"Frames {limit} lose under {100 * _MOST_LOSS:g} % of the beam, "
+    finding += f"if the drift stays as it was in the {quantity(span_s, 's')} that were watched"
     slot_s = float(f"{0.95 * longest_s / plan.link.slots:.2g}")
     advice = f"Set bench.slot_s: {slot_s:g} or less, or let the radios warm up"
     if slot_s < advised.get("bench.slot_s", 0):

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import hil
+from hil.bench.simulated import array_phases
+from hil.config.load import load_first
+from hil.plans.planner import make_plan
 from tests.hil.arrays.benches import array, emulated
 from tests.hil.loop.support import receiver_thread
 from tests.support import (
@@ -143,11 +146,15 @@ class TestOnEmulatedPlutos:
         assert "reference" in failed["advice"]
         assert hil.doctor({}, settings)["ok"]
 
-    def test_doctor_advises_a_frame_length_from_the_drift(self):
-        drift = {"bench.impairments.phase_drift_deg_per_s": 200, "bench.slot_s": 0.005}
-        result = hil.doctor({}, emulated(3) | QUIET_CABLES | drift)
-        (check,) = [check for check in result["checks"] if check["name"] == "phase drift"]
+    def test_doctor_advises_a_frame_length_from_the_drift(self, monkeypatch):
+        # A wander this slow has the same rate whenever the doctor gets to it. Long frames have it
+        # watched for long, so that a late sounding matters little.
+        monkeypatch.setattr("sim_backend.air.array_phases._PERIODS_S", (7e4, 19e4, 53e4))
+        drift = {"bench.impairments.phase_drift_deg_per_s": 40, "bench.slot_s": 0.06}
+        settings = emulated(3) | QUIET_CABLES | drift
+        planted = array_phases(make_plan(load_first({}, settings)))
+        rate = np.std(planted.at(1) - planted.at(0))
+        (check,) = [c for c in hil.doctor({}, settings)["checks"] if c["name"] == "phase drift"]
         assert check["status"] == "warning"
-        # At 200°/s, 2 % is lost in 70 ms. The rate at any moment varies around its rms.
-        slot_s = float(check["advice"].split()[2])
-        assert 0.02 < 42 * slot_s < 0.2
+        frame_s = 42 * float(check["advice"].split()[2])
+        assert (rate * frame_s) ** 2 / 3 == pytest.approx(0.02 * 0.95**2, rel=0.25)
