@@ -9,6 +9,8 @@ from hil.common.errors import DeviceError, reason
 from hil.devices.libiio import connect
 
 LOWEST_GAIN_DB = -89.75
+_WRITES = 5
+"""A run that has not yet noticed `wpt-hil off` can write between a write and its read-back."""
 
 
 def silence(context: Any, free_buffers: Callable[[], None] = lambda: None) -> None:
@@ -41,8 +43,11 @@ def _force(channels: list[Any], name: str, value: float) -> list[str]:
     problems = []
     for channel in channels:
         try:
-            channel.attrs[name].value = str(value)
-            if (found := float(channel.attrs[name].value.split()[0])) != value:
+            for _ in range(_WRITES):
+                channel.attrs[name].value = str(value)
+                if (found := float(channel.attrs[name].value.split()[0])) == value:
+                    break
+            else:
                 problems.append(f"{channel.id} {name} reads {found:g} after {value:g} was written")
         except (OSError, ValueError) as error:
             problems.append(f"{channel.id} {name}: {reason(error)}")

@@ -4,11 +4,12 @@ import signal
 import sqlite3
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 
 import pytest
 
 import hil
+from hil.devices.libiio import load_iio
 from tests.dependencies import posix_only
 from tests.support import (
     EMULATOR,
@@ -202,6 +203,24 @@ def test_off_by_hand_works_with_a_faulty_file_and_stops_a_run(emulator, settings
         assert process.wait(60) == 1
         assert "turned off or changed from outside" in process.stderr.read()
     time.sleep(0.1)
+    assert emulator.radiated_w == 0
+
+
+@pytest.mark.parametrize("rewrites", [1, 1000])
+def test_off_outlasts_a_run_that_steers_meanwhile_but_not_a_stuck_tone(
+    emulator, monkeypatch, rewrites
+):
+    attribute, turns = load_iio().ChannelAttr, iter(range(rewrites))
+    write = attribute._write
+
+    def contested(self, value):
+        write(self, value)
+        if self.name == "scale" and next(turns, None) is not None:
+            write(self, "0.25")
+
+    monkeypatch.setattr(attribute, "_write", contested)
+    with pytest.raises(hil.RunError, match=r"reads 0\.25") if rewrites > 1 else nullcontext():
+        hil.off(emulator.transmitter_uri)
     assert emulator.radiated_w == 0
 
 
