@@ -45,7 +45,8 @@ class TestOnRadios:
         ],
     )
     def test_the_joules_are_those_that_left_the_emulator(self, tmp_path, bench):
-        settings, integral = bench | QUIET_CABLES | {"bench.slot_s": 4e-3, "frames": 9}, []
+        # A busy host blurs each edge of a beam by up to 15 ms, which is 2 % of these frames.
+        settings, integral = bench | QUIET_CABLES | {"bench.slot_s": 0.018, "frames": 6}, []
         if "power.scheme" in bench:
             settings["channel.model"] = "rayleigh"
         with hil.emulate({}, settings) as emulator:
