@@ -42,17 +42,18 @@ BEAM_W = 0.5 * (3e-4 - 1e-5)
 def test_metered_energy_is_the_simulators_truth(tmp_path, meter):
     """A busy machine is late to look, so the run goes on until two frames were on time."""
     settings = BENCH | {"bench.meter": meter, "bench.slot_s": 0.008, "training.length": 0}
-    settings |= {"link.antennas": 1, "link.received_power_dbm": -5, "frames": 30}
+    settings |= {"link.antennas": 1, "link.received_power_dbm": -5, "frames": 200}
     settings |= {"bench.emulator.profiler_rate_hz": 100}
     with hil.emulate({}, settings) as emulator:
-        stored, on_time, true_w = [], {}, 0.5 * (10**-3.5 - 1e-5)
+        stored, on_time, nominal_w = [], {}, 0.5 * (10**-3.5 - 1e-5)
 
         def note(done, total):
             emulator._rectifier.mean_voltage(0)
             stored.append(emulator._rectifier.energy_j)
             if done > 1:
                 true_j, wpt_s = stored[-1] - stored[-2], hil.open_run(tmp_path).frames()["wpt_s"]
-                if true_j / true_w == pytest.approx(wpt_s[-1], rel=0.015):
+                # The beam is still on. It is 1.3 % under its nominal power, by the radio's filters.
+                if true_j / emulator._rectifier.dc_power_w == pytest.approx(wpt_s[-1], rel=0.005):
                     on_time[done - 1] = true_j
             if len(on_time) == 2:
                 raise KeyboardInterrupt
@@ -61,7 +62,7 @@ def test_metered_energy_is_the_simulators_truth(tmp_path, meter):
             hil.run({}, tmp_path, settings | {"bench": emulator.bench}, progress=note)
     frames = hil.open_run(tmp_path).frames()
     assert frames["dc_energy_j"][[*on_time]].sum() == pytest.approx(sum(on_time.values()), rel=0.02)
-    assert np.median(frames["meter_power_w"]) == pytest.approx(true_w, rel=0.02)
+    assert np.median(frames["meter_power_w"]) == pytest.approx(nominal_w, rel=0.02)
     assert set(frames["dc_source"]) == {"model" if meter["model"] == "receiver" else "emulated"}
     assert (frames["meter_samples"] >= 2).all()
     assert ((frames["meter_window_s"] > 0) & (frames["meter_window_s"] <= frames["wpt_s"])).all()
