@@ -5,7 +5,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import itertools
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -13,8 +12,9 @@ from hypothesis import HealthCheck, settings
 
 import hil
 from hil.devices.libiio import load_adi
-from hil.devices.safety.collector import frozen_heap
 from tests.dependencies import missing
+
+pytest_plugins = ["tests.wall_clock"]
 
 settings.register_profile(
     "seeded",
@@ -76,14 +76,6 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if turns[item] != 1:
             item.add_marker("slow")
-
-
-@pytest.fixture(autouse=True)
-def _short_collections(request):
-    """A worker gathers so many objects that one collection would make its emulator late."""
-    is_timed = "libiio" in request.fixturenames or request.node.get_closest_marker("wall_clock")
-    with frozen_heap() if is_timed else nullcontext():
-        yield
 
 
 @pytest.fixture(scope="session")
