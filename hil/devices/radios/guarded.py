@@ -23,13 +23,21 @@ def transmitting(
         for radio, gain_db in zip(radios, bench.transmitter.gains_db, strict=True)
     ]
     transmitter = TransmitterArray(members, peak_power, watchdog) if members[1:] else members[0]
+
+    def notice_off() -> None:
+        """The next point or attempt would open the radio anew, and so undo a `wpt-hil off`."""
+        with suppress(DeviceError), device_errors(radios[0].uri):
+            transmitter.check_state(every_s=0)
+
     try:
         for member in members[: len(sending)]:
             member.power_up()
         yield transmitter, watchdog
-        # The next point would open the radio anew, and so undo a `wpt-hil off` of a moment ago.
-        with suppress(DeviceError), device_errors(radios[0].uri):
-            transmitter.check_state(every_s=0)
+    except DeviceError:
+        notice_off()
+        raise
+    else:
+        notice_off()
     finally:
         unconfirmed = [radio.uri for radio in radios]
         try:

@@ -117,6 +117,17 @@ def test_a_radio_lost_as_a_later_point_begins_is_opened_again(run, monkeypatch):
     assert [point["frames"] for point in finished.summary()["points"]] == [1, 1]
 
 
+@pytest.mark.parametrize("bench", [EMULATOR, emulated(2)])
+def test_a_survey_that_fails_by_off_is_not_tried_again(run, monkeypatch, bench):
+    with hil.emulate({}, bench) as emulator:
+        settings = QUIET_CABLES | {"bench": emulator.bench, "link.antennas": 2, "frames": 1}
+        settings |= {"bench.emulate.fading": True, "channel.model": "rayleigh"}
+        disturb(monkeypatch, Surveyor, "levels", [2], lambda: hil.off({"bench": emulator.bench}))
+        with pytest.raises(hil.RunError, match="turned off or changed from outside"):
+            run(settings | {"sweep.bench.carrier_hz": [915e6, 868e6]})
+        assert emulator.radiated_w == 0
+
+
 @pytest.mark.parametrize(("calls", "words"), [([1], "stopped: the cable"), ([2, 3], "1 attempts")])
 def test_a_bench_that_never_worked_or_stays_lost_stops_the_run(run, monkeypatch, calls, words):
     disturb(monkeypatch, Surveyor, "levels", calls, drop)
