@@ -11,7 +11,7 @@ from dsp.arrays import Complex, power_of
 from dsp.units import from_db
 from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
 from hil.common import interrupts
-from hil.common.errors import BeamLost, DeviceError, RunError, SettingError
+from hil.common.errors import DeviceError, RunError, SettingError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.radios.background import Background
 from hil.devices.radios.cyclic_buffer import CyclicBuffer
@@ -19,7 +19,7 @@ from hil.devices.radios.live_weights import LiveWeights
 from hil.devices.radios.radio import Radio, device_errors
 from hil.devices.safety import levels
 from hil.devices.safety.rf_off import LOWEST_GAIN_DB, silence
-from hil.devices.safety.watchdog import STALLED, Watchdog
+from hil.devices.safety.watchdog import Watchdog
 
 _DAC_FULL_SCALE = 2**15
 _DAC_STEP = 16
@@ -186,8 +186,8 @@ class IioTransmitter:
                     channel.write("scale", 0)
             self._sounding_tones = 0
         self._checking.finish()
-        if was_sending and self._watchdog.tripped:
-            raise BeamLost(STALLED)
+        if was_sending:
+            self._watchdog.check()
 
     def turn_off(self) -> list[str]:
         """Silence the radio for good. Returns its address if it does not confirm that."""
@@ -231,8 +231,7 @@ class IioTransmitter:
         self._checking.finish()
         if self.is_powered and time.monotonic() - self._checked >= every_s:
             self._read_back()
-        if self._watchdog.tripped:
-            raise BeamLost(STALLED)
+        self._watchdog.check()
 
     def _read_back(self) -> None:
         if self._watchdog.tripped:

@@ -17,6 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hil.common.errors import BeamLost
 from hil.devices.libiio import load_iio
 from hil.devices.safety.guard_process import BEAT, DISMISS, GuardProcess, ignore_signals, say_ready
 from hil.devices.safety.rf_off import try_turn_off
@@ -57,6 +58,10 @@ class Watchdog:
         """Whether it has turned RF off, or may be about to."""
         silent = time.monotonic() - self._last_beat > _SILENCE_S - _BEAT_S
         return self._late or silent or self._guard.has_ended
+
+    def check(self) -> None:
+        if self.tripped:
+            raise BeamLost(STALLED)
 
     def keep_alive(self, wait_s: float = 0.0) -> None:
         """Say that the controller is alive, and will now be busy for `wait_s`."""
