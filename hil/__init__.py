@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from hil.bench.calibration import calibrate
     from hil.bench.doctor.diagnosis import doctor
     from hil.bench.emulated import Emulator, emulate
-    from hil.bench.off import off
+    from hil.bench.off.command import off
     from hil.bench.receiver_process import receiver
     from hil.common.errors import InputError, RunError
     from hil.config.examples import init
@@ -93,7 +93,7 @@ _HOMES = {
     "export": "results.export.files",
     "init": "config.examples",
     "keys": "loop.feedback.keys",
-    "off": "bench.off",
+    "off": "bench.off.command",
     "open_run": "results.run",
     "plan": "api",
     "receiver": "bench.receiver_process",

@@ -13,6 +13,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hil.common import interrupts
 from hil.config.load import Overrides, Source
 from hil.config.objects import given_objects, load_with
 
@@ -35,6 +36,7 @@ def plan(config: Source, overrides: Overrides = (), *, policy: object = None) ->
     return experiment_document(experiment.config.name, plans) | {"comparisons": forecast(plans)}
 
 
+@interrupts.command()
 def run(
     config: Source,
     out: str | os.PathLike[str] | None = None,
@@ -62,10 +64,12 @@ def run(
     from hil.campaign import lifecycle
     from hil.results.run import Run
 
-    lifecycle.start(experiment, folder, lifecycle.Options(workers, scheduler, progress, ask))
+    options = lifecycle.Options(workers, scheduler, progress, ask)
+    lifecycle.start(experiment, config, folder, options)
     return Run(folder)
 
 
+@interrupts.command()
 def resume(
     run: str | os.PathLike[str],
     overrides: Overrides = (),

@@ -5,6 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import itertools
+import secrets
 from pathlib import Path
 
 import pytest
@@ -76,6 +77,14 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if turns[item] != 1:
             item.add_marker("slow")
+
+
+@pytest.fixture(autouse=True)
+def host_state(tmp_path_factory, monkeypatch):
+    """Each test is a host of its own, so that its `off` reaches no other run."""
+    folder = tmp_path_factory.getbasetemp() / "hosts" / secrets.token_hex(6)
+    monkeypatch.setenv("WPT_HIL_STATE", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -12,13 +12,13 @@ import numpy as np
 from dsp.beamforming import beamformers
 from dsp.units import dbm_to_watts, to_db, watts_to_dbm
 from hil.bench.radio_bench import RadioBench, open_radio_bench
+from hil.common import interrupts
 from hil.common.errors import InputError, RunError
 from hil.common.files import replacing
 from hil.common.formatting import timestamp
 from hil.config.inputs.calibration import FORMAT_VERSION, Calibration
 from hil.config.load import Overrides, Source, load_first
 from hil.devices.safety.levels import unit_output_dbm
-from hil.loop.feedback.connection import open_connection
 from hil.loop.feedback.proxy import coefficients
 from hil.plans.plan import Plan
 from hil.plans.planner import checked_plan
@@ -28,6 +28,7 @@ _SWEEP_SPAN_DB = 35
 _SWEEP_READINGS = 4
 
 
+@interrupts.command()
 def calibrate(
     config: Source,
     out: str | os.PathLike[str] = "calibration.json",
@@ -52,7 +53,7 @@ def calibrate(
 
     with replacing(path) as draft:
         draft.touch()  # so that a folder which cannot be written is found before any RF
-        with open_connection([plan]) as connection, open_radio_bench(plan, connection) as bench:
+        with open_radio_bench(plan, config) as bench:
             sweeps = reference_dbm is not None and plan.bench.meter.model != "receiver"
             calibration = _describe(bench, plan, reference_dbm, table.name if sweeps else None)
             if sweeps and calibration.full_scale_dbm is not None:
@@ -117,7 +118,8 @@ def _sweep(bench: RadioBench, plan: Plan, full_scale_dbm: float) -> list[tuple[f
             level = f"{watts_to_dbm(share * top_w):.1f} dBm"
             raise RunError(f"the meter gave no reading at {level}: {reading.problem}")
         rows.append((share * top_w + leak_w, reading.dc_power_w, reading.source))
-    bench.transmitter.mute()  # which raises if the last step's beam did not last
+    bench.transmitter.mute()
+    bench.guard.confirm()
     return rows
 
 

@@ -15,6 +15,7 @@ from hil.common.errors import InputError, reason
 from hil.config.keys.bench import BenchConfig
 from hil.config.keys.devices import PORTS
 from hil.config.load import Overrides, Source, load_first
+from hil.devices.safety import notes
 from hil.devices.safety.levels import BACKOFF_DB
 from hil.loop.faults import faults_of
 from hil.plans.plan import Plan
@@ -105,6 +106,8 @@ class Emulator:
         self.transmitter_uris = tuple(served[: len(self._transmitters)])
         self.transmitter_uri: Any = list(self.transmitter_uris) if config.is_array else served[0]
         self.receiver_uri = served[radios.index(self._receiver)]
+        # Its devices end with it, and `wpt-hil off` could never read them back.
+        stack.callback(notes.forget, [*served, self.meter_address])
 
     @property
     def radiated_w(self) -> float:

@@ -1,119 +1,67 @@
-"""The radios at the two ends of a bench: AD936x boards, or a user's own classes."""
+"""The radios at the two ends of a bench, and what else of it `wpt-hil off` can name."""
 
-import math
-from contextlib import ExitStack
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Mapping
 
-from dsp.waveform.training import TrainingLayout
-from hil.bench.emulated import Emulator, is_emulated
+from hil.bench.emulated import Emulator
 from hil.config.keys.bench import BenchConfig
-from hil.devices.own.instance import OwnRadio, open_own_radio
-from hil.devices.own.receiver import OwnReceiver
-from hil.devices.own.transmitter import transmitting_own
-from hil.devices.protocols import Receiver, Sender
-from hil.devices.radios.access import open_radios
-from hil.devices.radios.array import TransmitterArray
-from hil.devices.radios.guarded import transmitting, with_antennas
+from hil.config.load import Source
+from hil.config.points import Point
+from hil.devices.meters.off import source_at
+from hil.devices.opening import Roles
+from hil.devices.outputs import Output, radio_at
+from hil.devices.own.off import own_radio
+from hil.devices.protocols import Receiver
 from hil.devices.radios.receiver import IioReceiver
-from hil.devices.radios.transmitter import IioTransmitter
-from hil.devices.safety.collector import frozen_heap
-from hil.devices.safety.waits import AnnouncedReceiver
-from hil.loop.devices import Shortcuts
+from hil.devices.safety.permit import Permit
+from hil.devices.safety.stop_requests import EVERYTHING, path_name
 from hil.loop.feedback.messages import Expect, Request, Train
-from hil.plans.plan import Plan
 
 
-class Ends:
-    """Open and silent until `power_up`, and closed with the `stack`.
+def roles_of(point: Point, emulator: Emulator | None = None) -> Roles:
+    """The radios in the controller's process. Equal classes at both ends are one radio."""
+    if emulator:
+        senders = [radio_at(uri, ends_with_its_process=True) for uri in emulator.transmitter_uris]
+        return Roles(senders, radio_at(emulator.receiver_uri, ends_with_its_process=True))
+    bench, own = point.config.bench, point.own_class("transmitter")
+    senders = [own_radio(own)] if own else [radio_at(uri) for uri in bench.senders]
+    if bench.is_remote:
+        return Roles(senders, None)
+    is_one = own is not None and own == point.own_class("receiver")
+    return Roles(senders, senders[0] if is_one else receiver_of(point))
 
-    `ports` are each transmitting radio's. `sending` are the boards that have antennas, and `board`
-    is their transmitter.
-    """
 
-    def __init__(
-        self, plan: Plan, emulator: Emulator | None, stack: ExitStack, tone_at_carrier: bool
-    ) -> None:
-        self._config = config = plan.bench
-        self._antennas, self._stack, self._at_carrier = plan.link.antennas, stack, tone_at_carrier
-        senders, hearer = config.senders, config.hearer
-        if emulator:
-            senders, hearer = emulator.transmitter_uris, emulator.receiver_uri
-        self._own = self._open_own(plan)
-        self.radios = radios = open_radios(config, senders, hearer, stack, tone_at_carrier)
-        self.ports = [radio.ports for radio in radios.senders] or [self._antennas]
-        self.sending = with_antennas(radios.senders, self._antennas) if radios.senders else []
-        self.board: IioTransmitter | TransmitterArray | None = None
-        self._receiver: Receiver | None = None
-        if radios.hearer:
-            self._receiver = IioReceiver(radios.hearer, config)
-        if own := self._own.get("receiver"):
-            self._receiver = OwnReceiver(own, config, tone_at_carrier)
+def receiver_of(point: Point) -> Output | None:
+    if own := point.own_class("receiver"):
+        return own_radio(own, transmits=False)
+    uri = point.config.bench.receiver.uri
+    return radio_at(uri) if uri else None
 
-    def power_up(self, peak_power: float) -> None:
-        """Gives the ends their `transmitter` and its watchdog's `keep_alive`."""
-        config, enter = self._config, self._stack.enter_context
-        enter(frozen_heap())
-        self.transmitter: Sender
-        if own := self._own.get("transmitter"):
-            sender = enter(transmitting_own(own, config, peak_power, self._at_carrier))
-            self.transmitter, self.keep_alive = sender, sender.keep_alive
-        else:
-            self.board, watchdog = enter(
-                transmitting(self.radios.senders, config, self._antennas, peak_power)
-            )
-            self.transmitter, self.keep_alive = self.board, watchdog.keep_alive
 
-    @property
-    def identities(self) -> dict[str, dict[str, Any]]:
-        """By role, with the settings as they were read back."""
-        boards = self.radios.by_role.items()
-        found = {role: r.identity | {"read_back": dict(r.settings)} for role, r in boards}
-        return {role: own.identity for role, own in self._own.items()} | found
+def outputs_of(points: Iterable[Point]) -> list[Output]:
+    """What these points name that can be on. An emulator brings devices of its own."""
+    found: list[Output] = []
+    real = [point for point in points if point.config.bench.backend == "iio"]
+    for point in {_equipment(point.config.bench): point for point in real}.values():
+        roles = roles_of(point)
+        found += roles.senders
+        if roles.receiver and not roles.receiver.user:  # a user's receiver need have no `mute`
+            found.append(roles.receiver)
+        if (meter := point.config.bench.meter).model == "smu":
+            found.append(source_at(meter, str(meter.address)))
+    return list(dict.fromkeys(found))
 
-    @property
-    def emulated(self) -> list[str]:
-        """The radios that are none."""
-        boards = dict.fromkeys(self.radios.by_role.values())
-        names = [r.uri for r in boards if is_emulated(r.identity.get("hw_model", ""))]
-        return names + [own.user.name for own in set(self._own.values()) if own.is_emulated]
 
-    @property
-    def warnings(self) -> list[str]:
-        return [text for own in dict.fromkeys(self._own.values()) for text in own.warnings]
+def _equipment(bench: BenchConfig) -> str:
+    return repr((bench.transmitter, bench.receiver, bench.meter))
 
-    def receiver_for(self, message: Request | Expect) -> Receiver:
-        assert self._receiver is not None
-        prepare(self._receiver, message, self._config)
-        return AnnouncedReceiver(self._receiver, self.keep_alive, self._config.sample_rate_hz)
 
-    def shortcuts(self, layout: TrainingLayout | None) -> Shortcuts | None:
-        if (board := self.board) is None:
-            return None
-        return Shortcuts(
-            expect_training=partial(board.expect, layout.period if layout else None),
-            expect_beam=partial(board.expect, None),
-            can_turn=board.can_turn,
-            confirm=partial(board.check_state, math.inf),
-        )
-
-    def _open_own(self, plan: Plan) -> dict[str, OwnRadio]:
-        """One class with the same options at both ends is one radio."""
-        sender = plan.point.own_class("transmitter")
-        hearer = None if self._config.is_remote else plan.point.own_class("receiver")
-        is_one = sender is not None and sender == hearer
-        own = {}
-        if sender:
-            methods = ("transmit", "mute", *["capture"] * is_one)
-            own["transmitter"] = self._stack.enter_context(open_own_radio(sender, *methods))
-            own["transmitter"].call("mute")
-        if hearer:
-            own["receiver"] = (
-                own["transmitter"]
-                if is_one
-                else self._stack.enter_context(open_own_radio(hearer, "capture"))
-            )
-        return own
+def permit_for(points: Iterable[Point], *sources: Source) -> Permit:
+    """It ends by an `off` of any of the points' addresses, of their file, or of their run."""
+    permit, on_radios = Permit(), [point for point in points if point.config.bench.has_radios]
+    if on_radios:
+        permit.listen(EVERYTHING, *(output.name for output in outputs_of(on_radios)))
+        permit.listen(*(path_name(path) for path in sources if not isinstance(path, Mapping)))
+    return permit
 
 
 def prepare(receiver: Receiver, message: Request | Expect, bench: BenchConfig) -> None:

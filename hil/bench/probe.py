@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from hil.common import interrupts
 from hil.devices.meters.model import PROBE_SAMPLES, Probe
 from hil.devices.protocols import Clock, Meter, Reading
 from hil.loop.feedback.messages import FrameFailure
@@ -42,7 +43,7 @@ class InstrumentMeter:
         began = time.perf_counter()
         heard = self.probe(window_s) if self.probe else Reading(None, 0.0)
         self.keep_alive(self.settle_s)
-        time.sleep(max(began + self.settle_s - time.perf_counter(), 0))
+        interrupts.sleep(max(began + self.settle_s - time.perf_counter(), 0))
         left_s = max(began + window_s - time.perf_counter(), 0)
         self.keep_alive(left_s)
         reading = self.instrument.measure(left_s)

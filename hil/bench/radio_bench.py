@@ -13,29 +13,33 @@ from dsp.units import to_db
 from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.training import TrainingLayout, choose_layout
 from hil.bench.emulated import DrivenEmulator, is_emulated
-from hil.bench.ends import Ends
+from hil.bench.ends import permit_for, prepare, roles_of
 from hil.bench.probe import InstrumentMeter, TwoReadings, radio_probe
 from hil.bench.survey.array_clock import Frequencies
 from hil.bench.survey.fading import EmulatedFading
-from hil.bench.survey.path_loss import PathLoss
+from hil.bench.survey.path_loss import PathLoss, ShortPath
 from hil.bench.survey.scale import RunScale
 from hil.bench.survey.surveyor import Levels, Surveyor
 from hil.common import interrupts
 from hil.config import size_limits
 from hil.config.inputs.calibration import calibrated_settings
+from hil.config.load import Source
 from hil.devices.meters.factory import open_instrument
 from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
 from hil.devices.meters.model import ModelMeter, Probe
-from hil.devices.protocols import Meter
-from hil.devices.radios.radio import device_errors
-from hil.devices.radios.tuning import check_tuning
+from hil.devices.opening import Radios
+from hil.devices.protocols import Meter, Receiver
 from hil.devices.safety import levels
-from hil.devices.safety.waits import WallClock
-from hil.loop.devices import Devices
-from hil.loop.feedback.connection import Connection, exchange_over, tell_over
+from hil.devices.safety.collector import frozen_heap
+from hil.devices.safety.guard import guarding
+from hil.devices.safety.permit import Permit
+from hil.devices.safety.waits import AnnouncedReceiver, WallClock
+from hil.loop.devices import Devices, Shortcuts
+from hil.loop.feedback.connection import Connection, exchange_over, open_connection, tell_over
+from hil.loop.feedback.messages import Expect, Request
 from hil.loop.feedback.proxy import ReceiverProxy, coefficients
 from hil.loop.receiver import ReceiverEnd
-from hil.plans.bench_checks import check_limits
+from hil.plans.bench_checks import broken_limit, check_limits
 from hil.plans.meter_window import check_timing
 from hil.plans.on_air import antenna_unit_w
 from hil.plans.plan import Plan
@@ -54,12 +58,13 @@ class RadioBench:
         plans: Mapping[int, Plan],
         connection: Connection,
         emulator: DrivenEmulator | None,
+        permit: Permit,
         stack: ExitStack,
         scale: RunScale,
         again: bool = False,
     ) -> None:
         self._plan = plan = next(iter(plans.values()))
-        self._emulator, self._config = emulator, plan.bench
+        self._plans, self._emulator, self._config = plans, emulator, plan.bench
         config, antennas = self._config, plan.link.antennas
         self.peak_power = max(levels.peak_power(config, p.peak_power) for p in plans.values())
         self.description: dict[str, Any] = {"backend": config.backend}
@@ -74,17 +79,20 @@ class RadioBench:
                 f"{SUBCARRIER * config.sample_rate_hz / 1e3:g} kHz above bench.carrier_hz, and so "
                 "is the training band. Upgrade wpt-hil on the receiver's host"
             )
-        self.ends = ends = Ends(plan, emulator, stack, self.tone_at_carrier)
+        stack.enter_context(frozen_heap())
+        self.guard = guard = stack.enter_context(guarding(permit))
+        self.radios = radios = Radios(guard, config, roles_of(plan.point, emulator), antennas)
+        self.sending, self.ports = radios.sending, [radio.ports for radio in radios.senders]
         self._note_emulation()
         for shared in plans.values():  # the plan had to assume which radios have two ports
-            check_limits(shared, ends.ports)
+            check_limits(shared, self.ports)
+        radios.tune(self.tone_at_carrier)
+        self._receiving_radio = radios.receiver()
         self.instrument = self._open_instrument([] if again else plans.values(), stack)
-        ends.power_up(self.peak_power)
-        self.transmitter, self.keep_alive = ends.transmitter, ends.keep_alive
-        if self.instrument:
-            self.instrument.keep_alive = self.keep_alive
-        self.end = ReceiverEnd(plans, ends.receiver_for)
-        self.receiver = ReceiverProxy(exchange_over(connection, self.end.respond, self.keep_alive))
+        stack.callback(guard.close)  # RF goes off before a meter is closed, which can take long
+        self.transmitter = radios.transmitter(self.peak_power)
+        self.end = ReceiverEnd(plans, self._receiver_for)
+        self.receiver = ReceiverProxy(exchange_over(connection, self.end.respond, guard.keep_alive))
         self.receiver.tone_at_carrier, self.receiver.follow_pilots = self.tone_at_carrier, True
         self.receiver.tell = tell_over(connection, self.end.respond)
         self._adapts_header = "waveform" in connection.features
@@ -96,11 +104,12 @@ class RadioBench:
         self._fading: EmulatedFading | None = None
         if config.has_receiver:
             self._survey(scale)
-        self.description |= ends.identities
-        self.warnings += ends.warnings
+        self.description |= {role: radio.identity for role, radio in radios.by_role.items()}
+        for radio in dict.fromkeys(radios.by_role.values()):
+            self.warnings += radio.warnings
 
     def devices(self, plan: Plan) -> Devices:
-        config, emulator, clock = plan.bench, self._emulator, WallClock(self.keep_alive)
+        config, emulator, clock = plan.bench, self._emulator, WallClock(self.guard)
         if emulator:
             emulator.prepare(plan)
         meter, own_noise, unit_dbm = self.meter(plan), 0.0, None
@@ -118,8 +127,9 @@ class RadioBench:
             meter=meter,
             clock=clock,
             layout=(layout := self._layout(plan)),
-            shortcuts=self.ends.shortcuts(layout),
-            unit_w=antenna_unit_w(plan, self.ends.ports),
+            shortcuts=self._shortcuts(layout),
+            confirm=self.guard.confirm,
+            unit_w=antenna_unit_w(plan, self.ports),
             begin_frame=partial(emulator.begin_frame, plan) if emulator else lambda frame: None,
             unit_dbm=unit_dbm,
             fading=self._fading.of(plan) if self._fading else None,
@@ -130,17 +140,15 @@ class RadioBench:
         config, probe = self._config, self._probe(plan)
         if self.instrument is None:
             return ModelMeter(probe, plan.harvester)
-        settle_s = config.meter.settle_s
+        settle_s, keep_alive = config.meter.settle_s, self.guard.keep_alive
         return InstrumentMeter(
-            self.instrument, probe if config.has_receiver else None, settle_s, self.keep_alive
+            self.instrument, probe if config.has_receiver else None, settle_s, keep_alive
         )
 
     def check_clock(self) -> None:
         """Warn of a radio that is not on its array's reference. `doctor` looks more closely."""
-        if self.levels and len(self.ends.sending) > 1:
-            found = Frequencies.measure(
-                self.surveyor, self.ends.sending, self._config.carrier_hz, 3
-            )
+        if self.levels and len(self.sending) > 1:
+            found = Frequencies.measure(self.surveyor, self.sending, self._config.carrier_hz, 3)
             self.warnings += filter(None, [found.advice])
 
     def check(self, plans: Iterable[Plan]) -> None:
@@ -149,13 +157,13 @@ class RadioBench:
             bench = plan.bench
             if bench.backend != self._config.backend:
                 continue
-            for role, radio in self.ends.radios.by_role.items():
+            for role, radio in self.radios.by_role.items():
                 side = role.split()[0]
                 stated, ours = getattr(bench, side), getattr(self._config, side)
                 if (stated.uri, stated.model) == (ours.uri, ours.model):
-                    self.keep_alive(0)
-                    with plan.point.locating_errors(), device_errors(radio.uri):
-                        check_tuning(radio, bench, side == "transmitter", side == "receiver")
+                    self.guard.keep_alive()
+                    with plan.point.locating_errors():
+                        radio.check_tuning(bench, transmits=side == "transmitter")
 
     @property
     def calibrated_settings(self) -> dict[str, Any]:
@@ -163,18 +171,32 @@ class RadioBench:
         settings = calibrated_settings(self._config, self._plan.link.antennas)
         if self._emulator:
             return settings
-        serials = {
-            f"{r} serial": radio.identity.get("hw_serial")
-            for r, radio in self.ends.radios.by_role.items()
-        }
-        return settings | serials
+        for role, radio in self.radios.by_role.items():
+            if getattr(self._config, role.split()[0]).model != "custom":
+                settings[f"{role} serial"] = radio.identity.get("hw_serial")
+        return settings
 
     def _note_emulation(self) -> None:
-        for name in self.ends.emulated:
-            self.description["emulated"] = True
-            if self._emulator is None:
-                kind = "the emulator" if name.startswith("ip:") else "a simulation"
-                self.warnings.append(f"{name} is {kind}, not a radio")
+        for radio in dict.fromkeys(self.radios.by_role.values()):
+            if radio.is_simulated or is_emulated(radio.identity.get("hw_model", "")):
+                self.description["emulated"] = True
+                if self._emulator is None:
+                    kind = "a simulation" if radio.is_simulated else "the emulator"
+                    self.warnings.append(f"{radio.uri} is {kind}, not a radio")
+
+    def _receiver_for(self, message: Request | Expect) -> Receiver:
+        assert self._receiving_radio is not None
+        prepare(self._receiving_radio, message, self._config)
+        return AnnouncedReceiver(self._receiving_radio, self.guard, self._config.sample_rate_hz)
+
+    def _shortcuts(self, layout: TrainingLayout | None) -> Shortcuts | None:
+        if not self.transmitter.has_shortcuts:
+            return None
+        return Shortcuts(
+            expect_training=partial(self.transmitter.expect, layout.period if layout else None),
+            expect_beam=partial(self.transmitter.expect, None),
+            can_turn=self.transmitter.can_turn,
+        )
 
     def _open_instrument(self, plans: Iterable[Plan], stack: ExitStack) -> Instrument | None:
         """While the transmitter's oscillator is still off. It must be fast enough for `plans`."""
@@ -183,7 +205,7 @@ class RadioBench:
             return None
         address = where.meter_address if where else str(config.address)
         own = self._plan.point.own_class("meter")
-        meter = stack.enter_context(open_instrument(config, address, own))
+        meter = stack.enter_context(open_instrument(self.guard, config, address, own, bool(where)))
         if is_emulated(meter.identity):
             meter.source = meter.facts["idle_reading"]["source"] = "emulated"
         for plan in plans:
@@ -207,8 +229,8 @@ class RadioBench:
 
     def _survey(self, scale: RunScale) -> None:
         config, plan = self._config, self._plan
-        self.levels = found = self.surveyor.levels(config, self.peak_power)
-        self.path_loss = loss = PathLoss.of(found, config, antenna_unit_w(plan, self.ends.ports))
+        self.levels = found = self.surveyor.levels(config, self.peak_power, self._refuse_short_path)
+        self.path_loss = loss = PathLoss.of(found, config, antenna_unit_w(plan, self.ports))
         if loss.advice:
             self.warnings.append(f"The path loss is {loss.finding}. {loss.advice}")
         self.description["survey"] = {
@@ -231,6 +253,13 @@ class RadioBench:
         if self.instrument is None:
             idle = self.meter(plan).measure(IDLE_WINDOW_S)
             self.description["meter"] = {"identity": "the receiver", "idle_reading": asdict(idle)}
+        self.guard.confirm()  # a survey that was cut would give the whole run a wrong scale
+
+    def _refuse_short_path(self, heard: Levels) -> None:
+        loss = PathLoss.of(heard, self._config, antenna_unit_w(self._plan, self.ports))
+        for plan in self._plans.values() if loss.is_unsafe else ():
+            if broken := broken_limit(plan, self.ports, loss.missing_db):
+                raise ShortPath(loss, broken)
 
     def _check_noise(self, plan: Plan, own: float) -> None:
         planned, emulated = plan.link.noise_variance, plan.bench.emulate.noise
@@ -243,9 +272,12 @@ class RadioBench:
 
 
 @contextmanager
-def open_radio_bench(plan: Plan, connection: Connection) -> Iterator[RadioBench]:
-    """The bench of one point, with an emulator of its own if its backend asks for one."""
-    with interrupts.remembered(), plan.point.locating_errors(), ExitStack() as stack:
+def open_radio_bench(plan: Plan, source: Source) -> Iterator[RadioBench]:
+    """The bench of one point from `source`, with an emulator if its backend asks for one."""
+    permit = permit_for([plan.point], source)
+    with permit.in_force(), interrupts.remembered(), ExitStack() as stack:
+        connection = stack.enter_context(open_connection([plan]))
+        stack.enter_context(plan.point.locating_errors())
         emulated = plan.bench.backend == "emulator"
         emulator = DrivenEmulator(plan, stack, 0, plan) if emulated else None
-        yield RadioBench({plan.index: plan}, connection, emulator, stack, RunScale())
+        yield RadioBench({plan.index: plan}, connection, emulator, permit, stack, RunScale())

@@ -7,18 +7,17 @@ from functools import lru_cache, partial
 
 import zmq
 
-from hil.bench.ends import prepare
+from hil.bench.ends import prepare, receiver_of
 from hil.bench.simulated import LoopbackBench
 from hil.common import interrupts
 from hil.common.errors import InputError
 from hil.config.keys.bench import BenchConfig
 from hil.config.load import Overrides, Source, load
-from hil.devices.own.instance import open_own_radio
-from hil.devices.own.receiver import OwnReceiver
+from hil.devices.opening import Radios, Roles
 from hil.devices.protocols import Receiver
-from hil.devices.radios.access import open_radios
-from hil.devices.radios.receiver import IioReceiver
 from hil.devices.reconnection import reconnect
+from hil.devices.safety.guard import guarding
+from hil.devices.safety.permit import Permit
 from hil.loop.feedback.handshake import settings_of
 from hil.loop.feedback.keys import KeyRing
 from hil.loop.feedback.messages import (
@@ -63,13 +62,12 @@ class _Radios:
         return self._open[2]
 
     def _receiver(self, plan: Plan, tone_at_carrier: bool) -> Receiver:
-        bench = plan.bench
-        if user := plan.point.own_class("receiver"):
-            own = self._stack.enter_context(open_own_radio(user, "capture"))
-            return OwnReceiver(own, bench, tone_at_carrier)
-        radios = open_radios(bench, [], bench.receiver.uri, self._stack, tone_at_carrier)
-        assert radios.hearer
-        return IioReceiver(radios.hearer, bench)
+        guard = self._stack.enter_context(guarding(Permit()))
+        radios = Radios(guard, plan.bench, Roles([], receiver_of(plan.point)))
+        radios.tune(tone_at_carrier)
+        receiver = radios.receiver()
+        assert receiver is not None
+        return receiver
 
     def close(self) -> None:
         self._open = None

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hil.bench.ends import permit_for
 from hil.campaign.cluster import open_cluster, run_on_cluster
 from hil.campaign.ledger import Ledger, Progress
 from hil.campaign.manual import Ask, ask_on_standard_input, confirm_rf_off, described, manual_groups
@@ -21,12 +22,13 @@ from hil.campaign.resumption import Resumption, prepare, recall
 from hil.campaign.runner import Runner
 from hil.campaign.tasks import is_portable
 from hil.common import interrupts
-from hil.common.errors import InputError, RunError, reason
+from hil.common.errors import InputError, RunError, TurnedOff, reason
 from hil.common.formatting import timestamp
-from hil.config.load import Overrides
+from hil.config.load import Overrides, Source
 from hil.config.objects import Objects, resume_call
 from hil.config.points import Experiment
 from hil.devices.libiio import load_adi
+from hil.devices.safety.permit import Permit
 from hil.loop.feedback.connection import open_connection
 from hil.plans.plan import Plan
 from hil.store import journal
@@ -59,16 +61,20 @@ class _Unanswered(Exception):
     """Nobody is there to set a manual value."""
 
 
-def start(experiment: Experiment, folder: Path, options: Options) -> None:
+def start(experiment: Experiment, source: Source, folder: Path, options: Options) -> None:
     check_unused(folder)
-    plans = plan_points(experiment)
-    _conduct(plans, lambda: create_run(folder, experiment, plans), options)
+    permit = permit_for(experiment.points, source, folder)
+    with permit.in_force(folder):
+        plans = plan_points(experiment)
+        _conduct(plans, lambda: create_run(folder, experiment, plans), permit, options)
 
 
 def go_on(folder: Path, overrides: Overrides, objects: Objects, options: Options) -> None:
     todo = prepare(folder, overrides, objects)
     if todo.plans:
-        _conduct(todo.plans, lambda: _resumed(folder, todo), options, todo.warnings)
+        permit = permit_for([plan.point for plan in todo.plans], folder)
+        with permit.in_force(folder):
+            _conduct(todo.plans, lambda: _resumed(folder, todo), permit, options, todo.warnings)
     elif todo.extension or not journal.is_plain(folder):
         with _taken_over(folder, todo) as writer:
             if todo.extension:
@@ -104,6 +110,7 @@ def _resumed(folder: Path, todo: Resumption) -> Iterator[RunWriter]:
 def _conduct(
     plans: Sequence[Plan],
     open_writer: Callable[[], AbstractContextManager[RunWriter]],
+    permit: Permit,
     options: Options,
     known_warnings: Sequence[str] = (),
 ) -> None:
@@ -123,13 +130,15 @@ def _conduct(
             connection = stack.enter_context(open_connection(plans))
             writer = stack.enter_context(open_writer())
             with _recorded_end(writer):
+                permit.keep_notes_in(writer.folder)
+                writer.note(keeps_rf_notes=True)
                 for warning in warnings:
                     _LOG.warning("Warning: %s", warning)
                     writer.append("warnings", warning)
                 recall(plans, writer.reader)
                 benches = list(writer.reader.record.get("benches") or [])
-                with closing(Runner(plans, connection, writer.append, benches)) as runner:
-                    _run_points(plans, runner, client, writer, options)
+                with closing(Runner(plans, connection, writer.append, permit, benches)) as runner:
+                    _run_points(plans, runner, client, writer, permit, options)
     except KeyboardInterrupt as interrupt:
         if writer:
             interrupt.add_note(_how_to_go_on(writer))
@@ -137,14 +146,19 @@ def _conduct(
 
 
 def _run_points(
-    plans: Sequence[Plan], runner: Runner, client: Any, writer: RunWriter, options: Options
+    plans: Sequence[Plan],
+    runner: Runner,
+    client: Any,
+    writer: RunWriter,
+    permit: Permit,
+    options: Options,
 ) -> None:
     ledger = Ledger(plans, writer, options.progress)
     for group in manual_groups(plans):
         if all(map(ledger.is_finished, group)):
             continue
         if values := group[0].point.manual:
-            confirm_rf_off(plans, runner)
+            confirm_rf_off(plans, runner, permit)
             interrupts.check()
             try:
                 (options.ask or ask_on_standard_input)(dict(values))
@@ -170,7 +184,12 @@ def _recorded_end(writer: RunWriter) -> Iterator[None]:
             f"the input ended before anyone had set {question}. RF is off.\n"
             + _how_to_go_on(writer)
         ) from None
+    except TurnedOff as request:
+        writer.finish("interrupted", str(request))
+        raise TurnedOff(f"the run stopped: {request}\n{_how_to_go_on(writer)}") from None
     except Exception as error:
+        if writer.is_displaced:  # whatever failed first, this is the cause, and nothing can resume
+            raise RunError(f"the run stopped: {writer.rescue()}") from error
         writer.finish("failed", reason(error), traceback.format_exc())
         if isinstance(error, RunError | OSError | sqlite3.Error):
             raise RunError(f"the run stopped: {reason(error)}\n{_how_to_go_on(writer)}") from error

@@ -1,16 +1,19 @@
 """Values that a person sets: which points share them, and asking for them with RF off."""
 
 import json
+import os
+import select
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from typing import Any
 
+from hil.bench.ends import outputs_of
 from hil.campaign.runner import Runner
-from hil.devices.own.instance import open_own_radio
-from hil.devices.safety.locks import hold_radio
-from hil.devices.safety.rf_off import turn_off
+from hil.common import interrupts
+from hil.devices.safety.guard import confirm_off
+from hil.devices.safety.permit import Permit
 from hil.plans.plan import Plan
 
 Ask = Callable[[dict[str, Any]], object]
@@ -28,22 +31,15 @@ def manual_groups(plans: Sequence[Plan]) -> list[list[Plan]]:
     return list(groups.values())
 
 
-def confirm_rf_off(plans: Sequence[Plan], runner: Runner) -> None:
-    """Returns only if every radio read back as off, also one that the run has not opened yet."""
+def confirm_rf_off(plans: Sequence[Plan], runner: Runner, permit: Permit) -> None:
+    """Returns only if every radio read back as off, also one that the run has not opened yet.
+
+    A receiving radio boots transmitting too. One on another host is that host's to silence.
+    """
     runner.close()
-    benches = [plan.bench for plan in plans if plan.bench.backend == "iio"]
-    uris = {uri for bench in benches for uri in bench.senders}
-    # A receiver boots transmitting too. One on another host is that host's to silence.
-    uris |= {bench.hearer for bench in benches if bench.hearer}
-    with ExitStack() as stack:
-        for uri in uris:
-            stack.enter_context(hold_radio(uri, uri))
-        if uris:
-            turn_off(sorted(uris))
-    for plan in {repr(plan.bench.transmitter): plan for plan in plans}.values():
-        if user := plan.point.own_class("transmitter"):
-            with open_own_radio(user, "transmit", "mute") as radio:
-                radio.call("mute")
+    points = [plan.point for plan in plans]
+    radios = [output for output in outputs_of(points) if output.kind.is_rf]
+    confirm_off(list(dict.fromkeys([*permit.unconfirmed, *radios])), permit)
 
 
 def described(values: dict[str, Any]) -> str:
@@ -60,7 +56,7 @@ def ask_on_standard_input(values: dict[str, Any]) -> None:
     print(question, end="" if is_terminal else "\n", file=sys.stderr, flush=True)
     is_answered = False
     try:
-        is_answered = bool(sys.stdin.readline())
+        is_answered = bool(_read_line())
     except UnicodeDecodeError:
         is_answered = True
     except OSError:  # as under nohup
@@ -70,6 +66,31 @@ def ask_on_standard_input(values: dict[str, Any]) -> None:
             print(file=sys.stderr)
     if not is_answered:
         raise EOFError
+
+
+def _read_line() -> str:
+    """The wait heeds `wpt-hil off`, except on Windows, which cannot poll a console or a pipe."""
+    try:
+        descriptor = sys.stdin.fileno()
+    except (OSError, ValueError, AttributeError):  # a program has put a stream of its own there
+        return sys.stdin.readline()
+    if sys.platform == "win32":
+        return sys.stdin.readline()
+    line, was_blocking = "", os.get_blocking(descriptor)
+    while not line.endswith("\n"):
+        interrupts.check()
+        has_input = select.select([descriptor], [], [], 0.05)[0]
+        os.set_blocking(descriptor, False)
+        try:  # also without input, since Python may have read this line ahead with the last
+            part = sys.stdin.readline()
+        except BlockingIOError:
+            continue
+        finally:
+            os.set_blocking(descriptor, was_blocking)
+        if has_input and not part:
+            break
+        line += part
+    return line
 
 
 def _discard_typed() -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dsp.allocation.power_rules import CutoffRule
 from dsp.method_names import UNTRAINED
+from hil.common import interrupts
 from hil.config.keys.experiment import PolicyConfig, PowerConfig, TrainingConfig
 from hil.config.keys.files import ChannelConfig
 from hil.config.points import Experiment, Point
@@ -32,6 +33,7 @@ def plan_points(experiment: Experiment, stored: Sequence[StoredConfig] = ()) -> 
             _check_cheaply(group[0])
         # The far end of a sweep is where it most often asks too much.
         for first, *others in (groups[-1], *groups[:-1]):
+            interrupts.check()
             plans.append(plan := checked_plan(first, refines))
             plans += [same_plan(plan, point) for point in others]
     return sorted(plans, key=lambda plan: plan.index)

@@ -15,6 +15,8 @@ from hil.campaign.beam_warnings import DecayWarning
 from hil.campaign.meter_warnings import MeterWarnings
 from hil.common.errors import BeamLost, DeviceError
 from hil.devices.reconnection import reconnect
+from hil.devices.safety.guard import confirm_off
+from hil.devices.safety.permit import Permit
 from hil.loop.controller import Controller
 from hil.loop.devices import Devices
 from hil.loop.feedback.connection import Connection, exchange_over
@@ -46,15 +48,16 @@ class Runner:
         plans: Sequence[Plan],
         connection: Connection,
         record: Record,
+        permit: Permit,
         benches: Sequence[dict[str, Any]] = (),
     ) -> None:
-        self._scale = RunScale(benches)
+        self._scale, self._permit = RunScale(benches), permit
         self._plans, self._connection, self._record = plans, connection, record
         self._emulator_stack, self._bench_stack = ExitStack(), ExitStack()
         self._emulator: DrivenEmulator | None = None
         self._bench: RadioBench | None = None
         self._bench_key: object = None
-        self._has_worked = False
+        self._has_worked = self._is_lost = False
         self._warned: set[str] = set()
         self._watches = {plan.index: _watches(plan) for plan in plans}
 
@@ -62,6 +65,7 @@ class Runner:
         """The steps from `position` until the point has `stop` frames."""
         if not plan.bench.has_radios or _bench_key(plan) != self._bench_key:
             self.close()
+            self._await_unconfirmed(plan)
         if plan.bench.backend == "symbol":
             return _batches(plan, position, stop)
         return self._frames(plan, position, stop)
@@ -69,11 +73,18 @@ class Runner:
     def close(self) -> None:
         with self._emulator_stack:
             self._emulator = self._bench_key = None
+            self._is_lost = False
             self._close_bench()
+        self._permit.forget_emulated()
+
+    def _await_unconfirmed(self, plan: Plan) -> None:
+        """No other bench sends while the last one may still be on."""
+        if outputs := list(self._permit.unconfirmed):
+            reconnect(partial(confirm_off, outputs, self._permit), plan.bench.reconnect_attempts)
 
     def _frames(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
         devices, end = self._open_point(plan)
-        controller, connection = Controller(plan, devices), self._connection
+        controller = Controller(plan, devices)
         if position.state:
             controller.policy.restore(position.state["agent"])
             if not plan.bench.has_radios:
@@ -90,17 +101,29 @@ class Runner:
                 "clock_ns": devices.clock.now_ns(),
             }
             capture: Capture | None = end.last_capture if plan.bench.capture_iq else None
+            if controller.lost_device or end.lost_device:
+                self._lose_bench()
             yield Step(record.point, record, Position(frame + 1, state), capture)
 
-            if isinstance(connection, RemoteConnection) and not connection.is_connected:
-                self._close_bench()  # RF is off while we wait
-                connection.await_receiver()
-            elif not (controller.lost_device or end.lost_device or self._has_new_receiver()):
-                continue
-            if plan.bench.has_radios:
-                devices, end = self._reopen(plan)
+            if frame + 1 < stop and self._needs_opening():
+                devices, end = self._open_point(plan)
                 controller.use(devices)
                 controller.note_pause(state["clock_ns"])
+
+    def _lose_bench(self) -> None:
+        """It is opened again only if a frame is left that needs it."""
+        self._is_lost = self._bench is not None
+
+    def _needs_opening(self) -> bool:
+        """This waits for a separate receiver that has gone, with RF off."""
+        connection = self._connection
+        if isinstance(connection, RemoteConnection) and not connection.is_connected:
+            self._lose_bench()
+            self._close_bench()
+            connection.await_receiver()
+        elif self._has_new_receiver():
+            self._lose_bench()
+        return self._is_lost
 
     def _has_new_receiver(self) -> bool:
         """Whether a receiver of another release took over, which needs the tone elsewhere."""
@@ -109,6 +132,8 @@ class Runner:
 
     def _open_point(self, plan: Plan) -> tuple[Devices, ReceiverEnd]:
         """A bench that has never worked is refused at once. One that has is tried again."""
+        if self._needs_opening():
+            return self._reopen(plan)
         try:
             return self._open(plan)
         except DeviceError as error:
@@ -120,9 +145,10 @@ class Runner:
     def _reopen(self, plan: Plan, earlier: str = "") -> tuple[Devices, ReceiverEnd]:
         """Connect again, set and read back every setting, and survey the bench anew."""
         _LOG.warning("A device was lost. Connecting again")
+        self._is_lost = False
         try:
             self._close_bench()
-        except DeviceError as error:  # opening a radio silences it, so there is still hope
+        except DeviceError as error:  # a meter of the user's that cannot be closed may still open
             earlier = f". {error}"
         try:
             return reconnect(partial(self._open, plan), plan.bench.reconnect_attempts)
@@ -155,7 +181,9 @@ class Runner:
             self._emulator = DrivenEmulator(plan, self._emulator_stack, 0, first)
         sharing = {p.index: p for p in (plan, *self._plans) if _bench_key(p) == key}
         with plan.point.locating_errors(), ExitStack() as stack:
-            bench = RadioBench(sharing, self._connection, self._emulator, stack, scale, again)
+            bench = RadioBench(
+                sharing, self._connection, self._emulator, self._permit, stack, scale, again
+            )
             bench.check([] if self._has_worked else self._plans)
             bench.check_clock()
             self._bench, self._bench_stack = bench, stack.pop_all()

@@ -14,6 +14,7 @@ from typing import Any
 
 from hil.campaign.runner import Runner, batch_frames
 from hil.common.errors import RunError
+from hil.devices.safety.permit import Permit
 from hil.loop.feedback.local import LocalConnection
 from hil.loop.records import FrameRecord
 from hil.plans.plan import Plan
@@ -61,7 +62,8 @@ def work(plan: Plan, start: Position | int, stop: int, version: str) -> Stretch:
         early = 0 if plan.bench.backend == "symbol" else min(_EARLY_FRAMES, start)
         start = Position(start - early)
     with closing(LocalConnection()) as connection:
-        steps = list(Runner([plan], connection, lambda key, value: None).steps(plan, start, stop))
+        runner = Runner([plan], connection, lambda key, value: None, Permit())
+        steps = list(runner.steps(plan, start, stop))
     return Stretch(steps[early - 1].position if early else start, steps[early:])
 
 

@@ -66,15 +66,34 @@ def calibrate(
 
 @app.command()
 def off(
-    bench: Annotated[
-        str, typer.Argument(metavar="BENCH", help="A bench file, an experiment, or an address.")
-    ],
+    target: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[TARGET]",
+            help="A run's folder, an experiment, a bench file or an address. "
+            "[default: all that wpt-hil holds, or may have left on, on this host]",
+        ),
+    ] = None,
 ) -> None:
-    """Turn a transmitter's RF off, even if a run holds it."""
-    if (radios := hil.off(bench)).startswith("your own"):
-        print(f"mute was called on {radios}. Nothing can be read back from it.")
-    else:
+    """Turn RF and source-measure units off, and end the runs that use them."""
+    from hil.bench.off.command import others_sending, turn_off
+
+    outputs = turn_off(target)
+
+    def labels(package: str) -> str:
+        return ", ".join(output.label for output in outputs if output.kind.package == package)
+
+    if radios := labels("radios"):
         print(f"RF is off at {radios}: gain, tone generators and oscillator were read back.")
+    if own := labels("own"):
+        print(f"mute was called on {own}. Nothing can be read back from it.")
+    if sources := labels("meters"):
+        print(f"The output of {sources} is off, and was read back.")
+    if not outputs:
+        whose = "that run" if target else "wpt-hil on this host"
+        print(f"No radio is held, or was left on, by {whose}. None was contacted.")
+    if others := others_sending():
+        print(f"Still on, or not read back: {', '.join(others)}. For all, use: wpt-hil off")
 
 
 @app.command()

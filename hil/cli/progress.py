@@ -82,7 +82,8 @@ def commentary() -> Iterator[Commentary]:
     try:
         yield handler
     except KeyboardInterrupt as interrupt:
-        raise RunError(". ".join(["interrupted", *getattr(interrupt, "__notes__", [])])) from None
+        notes = "\n".join(getattr(interrupt, "__notes__", []))
+        raise RunError(f"interrupted. {notes}" if notes else "interrupted") from None
     finally:
         handler.pause()
         logger.setLevel(level)

@@ -1,5 +1,6 @@
 """The commands that plan and run an experiment."""
 
+import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 
 import hil
 from hil.cli.options import AsJson, ConfigFile, RunFolder, Scheduler, Settings, Workers, print_json
+from hil.common.errors import LeftOn
 
 app = typer.Typer()
 
@@ -73,8 +75,18 @@ def _carry_out(
 ) -> None:
     from hil.cli.progress import commentary
 
-    with commentary() as told:
-        finished = call(workers=workers, scheduler=scheduler, progress=told.progress, ask=told.ask)
+    try:
+        with commentary() as told:
+            ended = call(workers=workers, scheduler=scheduler, progress=told.progress, ask=told.ask)
+    except LeftOn as error:
+        if error.run:
+            _show(hil.Run(error.run), told.said, as_json)
+            sys.stdout.flush()
+        raise
+    _show(ended, told.said, as_json)
+
+
+def _show(finished: "hil.Run", said: set[str], as_json: bool) -> None:
     document = finished.summary()
     if as_json:
         print_json(document)
@@ -82,5 +94,5 @@ def _carry_out(
 
     from hil.cli.summary_text import show_summary
 
-    unsaid = [warning for warning in document["warnings"] if f"Warning: {warning}" not in told.said]
+    unsaid = [warning for warning in document["warnings"] if f"Warning: {warning}" not in said]
     show_summary(document | {"warnings": unsaid}, finished.path)

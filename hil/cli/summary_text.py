@@ -15,7 +15,10 @@ Columns = dict[str, Callable[[dict[str, Any]], str]]
 
 
 def show_summary(summary: dict[str, Any], folder: Path) -> None:
-    points = summary["points"]
+    """That RF may be on is said first, and again last, where a terminal leaves it in sight."""
+    points, alarms = summary["points"], summary["rf"]["warnings"]
+    for alarm in alarms:
+        say(alarm)
     backends = ", ".join(dict.fromkeys(point["backend"] for point in points))
     say(f"{summary['name']}: {summary['status']}, on the {backends} backend")
     if summary["status"] != "complete":
@@ -28,10 +31,13 @@ def show_summary(summary: dict[str, Any], folder: Path) -> None:
     _show_comparisons(summary["comparisons"], sources or MISSING, folder)
     show_notes(points, lambda point: point["cautions"])
     for warning in summary["warnings"]:
-        say(f"Warning: {warning}")
+        if warning not in alarms:
+            say(f"Warning: {warning}")
     if summary["error"]:
         say(f"The run stopped: {summary['error']}")
     say(f"Run folder: {folder}")
+    for alarm in alarms:
+        say(alarm)
 
 
 def _show(points: Sequence[dict[str, Any]], columns: Columns) -> None:

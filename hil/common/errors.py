@@ -1,5 +1,7 @@
 """The errors that users are meant to see. Their text says where the fault is, and why."""
 
+from pathlib import Path
+
 
 class InputError(ValueError):
     """A configuration, file or argument cannot be used. Nothing was transmitted or overwritten."""
@@ -23,6 +25,19 @@ class DeviceError(RunError):
 
 class BeamLost(DeviceError):
     """RF was turned off before its time, so the frame's reading does not count."""
+
+
+class TurnedOff(RunError):
+    """`wpt-hil off`, or another program, turned RF off. Connecting again would undo that."""
+
+
+class LeftOn(RunError):
+    """All work is done and stored, but a radio or a source could not be confirmed off."""
+
+    def __init__(self, warnings: str, run: Path | None = None) -> None:
+        done = f"{run} is complete, but its bench could not be confirmed off.\n" if run else ""
+        super().__init__(done + warnings)
+        self.run = run
 
 
 def reason(error: BaseException) -> str:

@@ -1,4 +1,4 @@
-"""Making sure that Ctrl-C stops a run.
+"""Making sure that Ctrl-C, or another request to stop, ends a run.
 
 Python drops an exception that is raised in a finaliser, and libiio frees every buffer in one.
 pyadi-iio also has a handler that catches everything. So a request to stop is remembered as well as
@@ -12,18 +12,83 @@ import signal
 import threading
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 _CLEANUP_S = 10.0
+_SLICE_S = 0.05
 
-_asked = threading.local()
+
+class _Asked(threading.local):
+    to_stop, at = False, 0.0
+    is_deferred = False
+    began_ns: int | None = None
+    other_checks: tuple[Callable[[], None], ...] = ()
+
+
+_asked = _Asked()
 
 
 def check() -> None:
-    """Raise KeyboardInterrupt if one was asked for. Never call this while cleaning up."""
-    if getattr(_asked, "to_stop", False):
+    """Raise if this thread was asked to stop. Never call this while cleaning up."""
+    _check_signals()
+    for other_check in _asked.other_checks:
+        other_check()
+
+
+def is_signalled() -> bool:
+    return _asked.to_stop
+
+
+def sleep(seconds: float) -> None:
+    """As `time.sleep`, but it ends as soon as `check` raises."""
+    end = time.perf_counter() + seconds
+    check()
+    while (left_s := end - time.perf_counter()) > 0:
+        time.sleep(min(left_s, _SLICE_S))
+        if left_s > _SLICE_S:
+            check()
+
+
+@contextmanager
+def also_checking(other_check: Callable[[], None]) -> Iterator[None]:
+    """Within this block, `check` also raises what `other_check` does."""
+    before = _asked.other_checks
+    _asked.other_checks = (*before, other_check)
+    try:
+        yield
+    finally:
+        _asked.other_checks = before
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Within this block, a first signal is only remembered."""
+    before, _asked.is_deferred = _asked.is_deferred, True
+    try:
+        yield
+    finally:
+        _asked.is_deferred = before
+
+
+@contextmanager
+def command() -> Iterator[None]:
+    """Marks when a command or a public call began, since a request to stop counts from then."""
+    before, _asked.began_ns = _asked.began_ns, began_ns()
+    try:
+        yield
+    finally:
+        _asked.began_ns = before
+
+
+def began_ns() -> int:
+    """When the outermost `command` began, in nanoseconds since 1970. Outside any, it is now."""
+    return _asked.began_ns or time.time_ns()
+
+
+def _check_signals() -> None:
+    if _asked.to_stop:
         raise KeyboardInterrupt
 
 
@@ -36,13 +101,13 @@ def remembered() -> Iterator[None]:
     ]
     if not (is_main and numbers):
         yield
-        check()
+        _check_signals()
         return
     try:
         for number in numbers:
             signal.signal(number, _handle)
         yield
-        check()
+        _check_signals()
     finally:
         for number in numbers:
             signal.signal(number, signal.default_int_handler)
@@ -62,17 +127,20 @@ def until_exit() -> Iterator[None]:
     try:
         for number in numbers:
             signal.signal(number, _handle)
-        yield
+        with command():
+            yield
     finally:
-        for number in numbers if getattr(_asked, "to_stop", False) else []:
+        for number in numbers if _asked.to_stop else []:
             signal.signal(number, signal.SIG_IGN)
 
 
 def _handle(number: int, frame: FrameType | None) -> None:
     now = time.monotonic()
-    if getattr(_asked, "to_stop", False) and now < _asked.at + _CLEANUP_S:
+    if _asked.to_stop and now < _asked.at + _CLEANUP_S:
         return
-    _asked.to_stop, _asked.at = True, now
+    is_first, _asked.to_stop, _asked.at = not _asked.to_stop, True, now
+    if is_first and _asked.is_deferred:
+        return
     # A finaliser is left to end, or its buffer would stay on the air.
     # So is the making of a buffer, or nothing could free it and its finaliser would fail.
     callers = (caller.f_code.co_qualname for caller, _ in traceback.walk_stack(frame))

@@ -86,7 +86,7 @@ def read_source(source: Source, overrides: Overrides) -> tuple[Node, tuple[str, 
     if not isinstance(tree.value, dict):
         raise tree.place.error("must be a mapping, with `key: value` on each line")
     if bench := tree.find("bench"):
-        tree = _assign(tree.with_child("bench", None), "bench", bench)
+        tree = assign(tree.with_child("bench", None), "bench", bench)
     for key, node in parse_overrides(overrides):
         tree = override(tree, key, node)
     others = "that is not overridden " * bool(overrides)
@@ -110,7 +110,7 @@ def _point(
 ) -> Point:
     for setting in settings:
         for key, node in setting.assignments.items():
-            tree = _assign(tree, key, node)
+            tree = assign(tree, key, node)
     written = {setting.axis: setting.label for setting in settings}
     try:
         tree, trace = with_trace(tree, files.traces)
@@ -167,7 +167,8 @@ def _with_calibration(tree: Node, config: Config) -> tuple[Node, Config, Calibra
     return tree, validate(Config, tree), calibration
 
 
-def _assign(tree: Node, key: str, node: Node) -> Node:
+def assign(tree: Node, key: str, node: Node) -> Node:
+    """As `Node.assign`, but a bench that is given as a file is read."""
     if key == "bench" and isinstance(node.value, str):
         return tree.with_child("bench", read_bench(node))
     return tree.assign(key, node)
@@ -213,4 +214,4 @@ def override(tree: Node, key: str, node: Node) -> Node:
         return tree.with_child("sweep", sweep.with_child(key, values))
     if key in sweep.children:  # a value set by hand replaces the sweep over that key
         tree = tree.with_child("sweep", sweep.with_child(key, None))
-    return _assign(tree, key, node)
+    return assign(tree, key, node)

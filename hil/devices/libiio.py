@@ -1,5 +1,12 @@
 """Loading libiio and pyadi-iio, and connecting to a radio at an explicit address."""
 
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -9,6 +16,10 @@ _CURE = (
     "wpt-hil needs libiio 0.x and its binding. On Debian or Ubuntu: `sudo apt-get install libiio0`."
     " On Windows or macOS: a 0.x installer from Analog Devices' libiio releases. "
     'Then `pip install pyadi-iio "pylibiio>=0.25,<1"`'
+)
+_USB_CURE = (
+    "A USB address changes when a radio reboots or is plugged in again. `iio_info -S usb` lists "
+    "them, and resume takes a new one with --set"
 )
 TIMEOUT_MS = 2000
 
@@ -43,5 +54,50 @@ def connect(uri: str) -> Any:
         context.set_timeout(TIMEOUT_MS)
     except OSError as error:
         cause = reason(error) if error.errno else "libiio gives no cause"  # as on Windows
+        if uri.startswith("usb:"):
+            cause += f". {_USB_CURE}"
         raise DeviceError(f"no radio answers at {uri}: {cause}") from None
     return context
+
+
+class _Chatter:
+    """libiio prints lines such as `ERROR: READ LINE: -32` to the C library's `stderr` stream.
+
+    It has no setting for that, so the stream is swapped. Python's own goes on as it is.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._usual: int | None = None
+
+    @contextmanager
+    def hidden(self) -> Iterator[None]:
+        """For as long as any thread is within this block."""
+        with self._lock:
+            if (streams := _c_streams()) and not self._users:
+                self._usual, streams[0].value = streams[0].value, streams[1]
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if streams and not self._users:
+                    streams[0].value = self._usual
+
+
+@cache
+def _c_streams() -> tuple[ctypes.c_void_p, int] | None:
+    """The variable `stderr`, and a stream to nowhere. Only glibc and macOS let it be set."""
+    if sys.platform == "win32":
+        return None
+    libc = ctypes.CDLL(None)
+    if sys.platform != "darwin" and not hasattr(libc, "gnu_get_libc_version"):
+        return None
+    libc.fopen.restype = ctypes.c_void_p
+    nowhere = libc.fopen(os.fsencode(os.devnull), b"we")
+    name = "__stderrp" if sys.platform == "darwin" else "stderr"
+    return (ctypes.c_void_p.in_dll(libc, name), nowhere) if nowhere else None
+
+
+quiet = _Chatter().hidden

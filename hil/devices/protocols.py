@@ -1,9 +1,11 @@
 """What the controller and the receiver need of the equipment."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from dsp.arrays import Complex
+from hil.config.keys.bench import BenchConfig
 
 
 class Transmitter(Protocol):
@@ -34,6 +36,68 @@ class Receiver(Protocol):
 
     def capture(self, count: int) -> Complex:
         """`count` consecutive samples, with full scale at 1."""
+
+
+class Driver(Sender, Protocol):
+    """The sending side of one radio, as the guard uses it. It checks no limit and keeps no watch.
+
+    Its calls come one at a time, and raise a DeviceError if the radio fails.
+    """
+
+    ports: int
+    has_shortcuts: bool
+
+    @property
+    def is_sending(self) -> bool: ...
+
+    def power_up(self) -> None:
+        """Get ready to send. From now on its oscillator may leak."""
+
+    def expect(self, period: int | None) -> None:
+        """Mute, and get ready for a waveform of this `period`, or else for a beam."""
+
+    def can_turn(self, weights: Complex) -> bool:
+        """Whether the beam that is on can become this one without a pause."""
+
+    def use_live_weights(self, is_used: bool) -> None: ...
+
+    def read_back(self, is_quick: bool) -> None:
+        """Raise TurnedOff if someone else has changed what it sends, as far as it can tell."""
+
+
+class OpenRadio(Protocol):
+    """What a driver's `open_radio` gives. The radio is silent, and not yet tuned."""
+
+    uri: str
+    ports: int
+    xo_correction: int | None
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """For the run's record, with the settings as they were read back."""
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether its driver says that there is no radio behind it."""
+
+    @property
+    def warnings(self) -> list[str]: ...
+
+    def tune(
+        self, tone_at_carrier: bool, reference_hz: int | None, may_send: Callable[[], None]
+    ) -> None:
+        """In an array it runs on `reference_hz`. It calls `may_send` just before any burst."""
+
+    def check_tuning(self, bench: BenchConfig, transmits: bool) -> None:
+        """Refuse another bench's rate or carrier, if this end could not take it."""
+
+    def transmitter(self, unit_gain_db: float, peak_power: float) -> Driver: ...
+
+    def receiver(self) -> Receiver: ...
+
+    def switch_off(self) -> None: ...
+
+    def close(self) -> None: ...
 
 
 @dataclass(frozen=True)

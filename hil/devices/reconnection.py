@@ -1,6 +1,5 @@
 """Trying a device again, a bounded number of times."""
 
-import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -14,8 +13,7 @@ def reconnect(connect: Callable[[], _Opened], attempts: int) -> _Opened:
     """The result of `connect`. The pause between attempts doubles from 0.5 s, up to 10 s."""
     problem = "bench.reconnect_attempts is 0"
     for attempt in range(attempts):
-        interrupts.check()
-        time.sleep(min(0.25 * 2**attempt, 10) if attempt else 0)
+        interrupts.sleep(min(0.25 * 2**attempt, 10) if attempt else 0)
         try:
             return connect()
         except DeviceError as error:

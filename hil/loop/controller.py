@@ -78,12 +78,16 @@ class Controller:
         except DeviceError as error:
             record.status, record.detail, self.lost_device = "device", str(error), True
         self._hold_or_mute(record, is_last)
-        if slots and self._plan.own_policy and not is_last:  # its `observe` may take long
-            self._expect_training()
+        if self._plan.own_policy:  # its `observe` may take long, and must hear no cut frame
+            if slots and not is_last:
+                self._expect_training()
+            self._confirm(record)
         used, estimate = (slots, estimate) if record.status == OK else (None, None)
         self.policy.observe(used, estimate, record.radiated, record.meter_power_w)
         if self.policy.rules.stopping.longest and not is_last:
             self._expect_training()
+        if not self._plan.own_policy:  # the radios are read back while their buffers open
+            self._confirm(record)
         since_ns, self._ended_ns = self._ended_ns or now_ns, self._clock.now_ns()
         self._held.add_to(record)
         record.sent_j = self._sender.take_joules()
@@ -92,17 +96,19 @@ class Controller:
 
     def _hold_or_mute(self, record: FrameRecord, is_last: bool) -> None:
         """A good beam from radios stays on until something else is to be sent."""
-        if (shortcuts := self._devices.shortcuts) and record.status == OK and not is_last:
-            ended_ns = self._clock.now_ns()
-            with self._noting_loss(record):
-                shortcuts.confirm()
-            if not self.lost_device:
-                self._held.begin(ended_ns, record.meter_power_w)
-                self._on_air = record
-                return
+        if self._devices.shortcuts and record.status == OK and not (is_last or self.lost_device):
+            self._held.begin(self._clock.now_ns(), record.meter_power_w)
+            self._on_air = record
+            return
         self._on_air = None
         with self._noting_loss(record):
             self._sender.mute()
+
+    def _confirm(self, record: FrameRecord) -> None:
+        """After `wpt-hil off` this raises, and so the frame is never stored."""
+        if self._devices.confirm:
+            with self._noting_loss(record):
+                self._devices.confirm()
 
     def _expect_training(self) -> None:
         """The next frame's training slots begin as the beam ends, so they hide the storing too."""
@@ -116,7 +122,7 @@ class Controller:
 
     @contextmanager
     def _noting_loss(self, record: FrameRecord | None = None) -> Iterator[None]:
-        """A beam that the watchdog cut, or an array that lost a radio, spoils the `record`."""
+        """A beam that the guard cut spoils the `record`."""
         try:
             yield
         except DeviceError as error:

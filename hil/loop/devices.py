@@ -15,13 +15,11 @@ class Shortcuts:
 
     After `expect_training` or `expect_beam` they are mute, and get ready in the background.
     `can_turn` says whether the beam that is on can take these weights without a pause.
-    `confirm` raises a fault that was seen while the beam was on.
     """
 
     expect_training: Callable[[], None]
     expect_beam: Callable[[], None]
     can_turn: Callable[[Complex], bool]
-    confirm: Callable[[], None]
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,7 @@ class Devices:
 
     Each antenna sends `unit_w` [antennas] at P0, and with radios a gain of 1 reaches the receiver
     as `unit_dbm`. `layout` is the plan's, or has the header that the measured noise needs.
+    `confirm` raises unless RF has been as the controller set it.
 
     A simulated bench learns from `begin_frame` when to change its channel, and shows that channel
     through `true_channel` to the `perfect` baseline alone. A bench that emulates the paper's
@@ -44,6 +43,7 @@ class Devices:
     unit_w: Real
     begin_frame: Callable[[int], None]
     shortcuts: Shortcuts | None = None
+    confirm: Callable[[], None] | None = None
     unit_dbm: float | None = None
     true_channel: Callable[[], Complex] | None = None
     fading: Callable[[int], Complex] | None = None

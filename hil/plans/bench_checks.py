@@ -1,7 +1,8 @@
 """Whether a bench of radios can carry out a plan safely, from its keys alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import fmean
+from typing import NamedTuple
 
 from dsp.units import from_db, to_db
 from hil.devices.safety.levels import gain_for, peak_power, unit_output_dbm
@@ -34,23 +35,44 @@ def _check_radios(plan: Plan) -> None:
         )
 
 
+class BrokenLimit(NamedTuple):
+    key: str
+    finding: str
+    excess_db: float
+
+
 def check_limits(plan: Plan, ports: Sequence[int] | None = None) -> None:
     """Refuse a plan whose strongest beam could pass a limit, if the radios have these `ports`."""
+    if broken := broken_limit(plan, ports):
+        cure = f"Take {broken.excess_db:.2f} dB off bench.transmitter.gain_db or the peak"
+        raise plan.point.error(broken.key, f"{broken.finding}. {cure}")
+
+
+def broken_limit(
+    plan: Plan, ports: Sequence[int] | None = None, missing_loss_db: float = 0.0
+) -> BrokenLimit | None:
+    """The first, with so much less loss than stated.
+
+    That counts for the harvester's path too, since the cause may be the amplifier.
+    """
+    for key, what, level, limit, unit in _levels(plan, ports, missing_loss_db):
+        if limit is not None and level > limit + 1e-9:
+            finding = f"{what} {level:.2f} {unit}, and the limit is {limit:g} {unit}"
+            return BrokenLimit(f"bench.limits.{key}", finding, level - limit)
+    return None
+
+
+def _levels(
+    plan: Plan, ports: Sequence[int] | None, missing_loss_db: float
+) -> Iterator[tuple[str, str, float, float | None, str]]:
+    """For each limit: its key, what it bounds, how high that can be, the limit and its unit."""
     point, link, bench = plan.point, plan.point.config.link, plan.bench
     limits, power = bench.limits, peak_power(bench, plan.peak_power)
     gains_db = bench.transmitter.antenna_gains_db(link.antennas, ports)
     cause = f"a peak of {power:g}·P0" + (" with emulated fading" if bench.emulate.fading else "")
 
-    def refuse(key: str, what: str, level: float, limit: float | None, unit: str) -> None:
-        if limit is not None and level > limit + 1e-9:
-            raise point.error(
-                f"bench.limits.{key}",
-                f"{what} {level:.2f} {unit}, and the limit is {limit:g} {unit}. "
-                f"Take {level - limit:.2f} dB off bench.transmitter.gain_db or the peak",
-            )
-
     needed_db, highest_db = gain_for(max(gains_db), power), limits.max_tx_gain_db or 0.0
-    refuse("max_tx_gain_db", f"{cause} needs a gain of", needed_db, highest_db, "dB")
+    yield "max_tx_gain_db", f"{cause} needs a gain of", needed_db, highest_db, "dB"
 
     # With all antennas in phase, the amplitudes add.
     beam_db = to_db(power * link.antennas)
@@ -59,11 +81,12 @@ def check_limits(plan: Plan, ports: Sequence[int] | None = None) -> None:
     if bench.transmitter.calibrate_quadrature:
         sent_dbm = max(sent_dbm, limits.tx_full_scale_dbm + 2 * to_db(link.antennas))
         cause += ", or the burst of bench.transmitter.calibrate_quadrature,"
+    sent_dbm += missing_loss_db
     if bench.has_receiver:
         level, limit = sent_dbm + limits.path_gain_db(), limits.max_receiver_input_dbm
-        refuse("max_receiver_input_dbm", f"{cause} could give the receiver", level, limit, "dBm")
+        yield "max_receiver_input_dbm", f"{cause} could give the receiver", level, limit, "dBm"
     level = sent_dbm + limits.path_gain_db(to_harvester=True)
     if point.calibration and point.calibration.received_power_dbm is not None:
         level = max(level, link.received_power_dbm + point.calibration.understated_db + beam_db)
     what, highest = f"{cause} could give the harvester", limits.max_harvester_input_dbm
-    refuse("max_harvester_input_dbm", what, level, highest, "dBm")
+    yield "max_harvester_input_dbm", what, level, highest, "dBm"

@@ -9,12 +9,13 @@ from hil.results.comparisons import pairs
 from hil.results.measures import averages, inputs
 from hil.results.measures.point import Measures
 from hil.results.measures.progress import progress
+from hil.results.rf_state import rf_state
 from hil.store.reader import RunReader, StoredPoint
 
 
 def summarise(reader: RunReader, measured: Sequence[Measures] | None = None) -> dict[str, Any]:
     """`measured` goes with the points, for a caller that has further use for it."""
-    record = reader.record
+    record, rf = reader.record, rf_state(reader)
     measured = measured or [Measures(reader, point) for point in reader.points]
     frames = [point.tally["frames"] for point in measured]
     return {
@@ -25,7 +26,8 @@ def summarise(reader: RunReader, measured: Sequence[Measures] | None = None) -> 
         "ended": record.get("ended"),
         "resumed": record.get("resumed") or [],
         "extended": record.get("extended") or [],
-        "warnings": record.get("warnings") or [],
+        "rf": rf,
+        "warnings": [*rf["warnings"], *(record.get("warnings") or [])],
         "notes": user_notes(reader),
         "progress": progress(reader, frames, [point.mean("energy") for point in measured]),
         "points": [summarise_point(point) for point in measured],

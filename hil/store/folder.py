@@ -82,13 +82,15 @@ def reopen_run(folder: Path) -> Iterator[RunWriter]:
 def _open_writer(folder: Path) -> Iterator[RunWriter]:
     (folder / layout.COUNT).touch()
     with closing(sqlite3.connect(folder / layout.DATABASE, timeout=30)) as database:
+        writer = None
         try:
             with (folder / layout.COUNT).open("r+b", buffering=0) as count:
                 writer = RunWriter(folder, database, count)
                 database.execute("PRAGMA journal_mode = WAL").fetchall()
                 yield writer
         finally:
-            if not journal.make_plain(folder, database):
+            is_gone = writer is not None and writer.is_displaced
+            if not (is_gone or journal.make_plain(folder, database)):
                 _LOG.warning(
                     "Warning: %s is open elsewhere or its disk is full, so it still needs %s. "
                     "Resuming the run makes it one file",

@@ -7,6 +7,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from hil.common.errors import InputError
+from hil.devices.safety import notes
 from hil.loop.records import FrameRecord
 
 FORMAT_VERSION = 2
@@ -80,7 +81,9 @@ def belongs_to_run(path: Path) -> bool:
     for folder in path.parents:
         if (folder / DATABASE).is_file():
             name = path.relative_to(folder).parts[0].lower()
-            return name in (CONFIG, INPUTS, CAPTURES, LOCK, COUNT) or name.startswith(DATABASE)
+            is_note = name.startswith(notes.PREFIX) and name.endswith(".json")
+            is_fixed = name in (CONFIG, INPUTS, CAPTURES, LOCK, COUNT)
+            return is_fixed or is_note or name.startswith(DATABASE)
     return False
 
 

@@ -2,8 +2,10 @@
 
 import json
 import math
+import os
 import sqlite3
-from contextlib import suppress
+import tempfile
+from contextlib import closing, suppress
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from dsp.statistics import Totals
-from hil.common.errors import InputError
+from hil.common.errors import InputError, RunError, reason
 from hil.common.formatting import timestamp
 from hil.loop.records import FrameRecord
 from hil.store import captures, layout
@@ -34,6 +36,8 @@ class RunWriter:
     def __init__(self, folder: Path, database: sqlite3.Connection, count: BinaryIO) -> None:
         self.folder, self._database, self._count = folder, database, count
         self.has_added = False
+        self._path = os.fspath((folder / layout.DATABASE).absolute())
+        self._file = _identity(self._path)
         self.reread()
 
     def reread(self) -> None:
@@ -46,6 +50,30 @@ class RunWriter:
         # for frames that cannot be computed again.
         measured = any(point.backend == "iio" for point in self.reader.points)
         self._database.execute(f"PRAGMA synchronous = {'FULL' if measured else 'NORMAL'}")
+
+    @property
+    def is_displaced(self) -> bool:
+        """SQLite goes on writing to a file that was deleted, and reports no error."""
+        return _identity(self._path) != self._file
+
+    def rescue(self) -> str:
+        """Save a displaced run's frames while its file is still open, and say what happened."""
+        lost = f"{self.folder} was deleted or moved while the run wrote to it"
+        beside = self.folder.absolute()
+        try:
+            folder = Path(tempfile.mkdtemp(prefix=f"{beside.name}-rescued-", dir=beside.parent))
+            with closing(sqlite3.connect(folder / layout.DATABASE)) as copy:
+                self._database.backup(copy)
+                with copy:
+                    # Its notes of RF went with the folder, so it counts as not read back.
+                    set_entries(copy, {"status": "failed", "error": lost, "keeps_rf_notes": False})
+                copy.execute("PRAGMA journal_mode = DELETE").fetchall()
+        except (OSError, sqlite3.Error) as error:
+            return f"{lost}, and its frames could not be saved elsewhere: {reason(error)}"
+        return (
+            f"{lost}. If it was moved, resume it there. Its frames were also saved to {folder}, "
+            "which can be read and not resumed"
+        )
 
     def positions(self) -> dict[int, Position]:
         """How far each point that has begun has come."""
@@ -73,6 +101,11 @@ class RunWriter:
         self._total += after.frames - self._frames.get(point, 0)
         self._frames[point] = after.frames
         self._write_count()
+        self._check_place()
+
+    def _check_place(self) -> None:
+        if self.is_displaced:
+            raise RunError(f"{self.folder}: was deleted or moved")
 
     def _write_count(self) -> None:
         self._count.seek(0)
@@ -101,6 +134,14 @@ class RunWriter:
             self.note(status=status, error=error, traceback=traceback, ended=timestamp())
         with suppress(sqlite3.OperationalError, InputError):
             captures.describe(self.reader)
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)  # noqa: PTH116 - for each frame, and a Path costs twice the time
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
 
 
 def _batch_row(step: Step, totals: Totals) -> list[float]:

@@ -15,9 +15,7 @@ _SPANS_S = 0.3, 5.0
 
 
 def reference_clock(bench: RadioBench, plan: Plan) -> Check:
-    found = Frequencies.measure(
-        bench.surveyor, bench.ends.sending, plan.bench.carrier_hz, _MOST_ROUNDS
-    )
+    found = Frequencies.measure(bench.surveyor, bench.sending, plan.bench.carrier_hz, _MOST_ROUNDS)
     return judge("reference clock", not found.advice, found.finding, found.advice, fatal=True)
 
 

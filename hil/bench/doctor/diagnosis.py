@@ -18,12 +18,13 @@ from hil.bench.doctor.checks import Check, judge
 from hil.bench.doctor.settling import judge_settling, leave_room_for_meter
 from hil.bench.doctor.timing import frames, live_weights
 from hil.bench.radio_bench import RadioBench, open_radio_bench
-from hil.common.errors import InputError, RunError
+from hil.bench.survey.path_loss import ShortPath
+from hil.common import interrupts
+from hil.common.errors import InputError, LeftOn, RunError
 from hil.config.load import Overrides, Source, load_first
 from hil.config.objects import Objects, given_objects, load_with
 from hil.config.points import Point
 from hil.devices.libiio import load_adi, load_iio
-from hil.loop.feedback.connection import open_connection
 from hil.loop.feedback.messages import FrameFailure
 from hil.loop.feedback.proxy import coefficients
 from hil.plans.plan import Plan
@@ -32,6 +33,7 @@ from hil.plans.planner import checked_plan
 _SOUNDINGS = 8
 
 
+@interrupts.command()
 def doctor(
     config: Source,
     overrides: Overrides = (),
@@ -58,7 +60,7 @@ def doctor(
                 adi, version = load_adi(), ".".join(map(str, load_iio().version[:2]))
                 checks.append(Check(stage, "ok", f"libiio {version}, pyadi-iio {adi.__version__}"))
             stage = "devices"
-            with open_connection([plan]) as connection, open_radio_bench(plan, connection) as bench:
+            with open_radio_bench(plan, config) as bench:
                 checks += _devices(bench, plan)
                 stage = "signal"
                 for check in _path(bench, plan):
@@ -73,10 +75,15 @@ def doctor(
                 checks += _settling(bench, plan, advised)
                 if bench.instrument:
                     leave_room_for_meter(plan, bench.instrument, advised)
-                if bench.levels and len(bench.ends.sending) > 1:
+                if bench.levels and len(bench.sending) > 1:
                     stage = "phase drift"
                     checks.append(phase_drift(bench, plan, advised))
                 checks += [Check("bench", "warning", text) for text in bench.warnings]
+                bench.guard.confirm()
+    except ShortPath as error:
+        checks.append(Check("path loss", "failed", str(error)))
+    except LeftOn as error:
+        checks.append(Check("RF off", "failed", str(error)))
     except (InputError, RunError, FrameFailure) as error:
         checks.append(Check(stage, "failed", str(error)))
     return _document(checks, advised)
@@ -104,9 +111,10 @@ def _document(checks: list[Check], advised: dict[str, float]) -> dict[str, Any]:
 
 
 def _devices(bench: RadioBench, plan: Plan) -> Iterator[Check]:
-    for role, identity in bench.ends.identities.items():
+    for role, radio in bench.radios.by_role.items():
+        identity = radio.identity
         yield Check(role, "ok", f"{identity.get('hw_model', 'AD936x')} at {identity['uri']}")
-    ports, antennas = sum(bench.ends.ports), plan.link.antennas
+    ports, antennas = sum(bench.ports), plan.link.antennas
     yield Check("channels", "ok", f"{ports} transmit port(s) for {antennas} antenna(s)")
     meter = bench.description["meter"]
     idle = meter["idle_reading"]
@@ -122,9 +130,9 @@ def _devices(bench: RadioBench, plan: Plan) -> Iterator[Check]:
 def _path(bench: RadioBench, plan: Plan) -> Iterator[Check]:
     if loss := bench.path_loss:
         yield judge("path loss", not loss.advice, loss.finding, loss.advice, fatal=True)
-    if len(bench.ends.sending) > 1 and bench.levels:
+    if len(bench.sending) > 1 and bench.levels:
         yield reference_clock(bench, plan)
-    elif len(bench.ends.sending) > 1:
+    elif len(bench.sending) > 1:
         advice = "Add a receiving radio to check it"
         yield Check("reference clock", "warning", "cannot be checked with a meter alone", advice)
 

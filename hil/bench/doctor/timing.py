@@ -58,10 +58,10 @@ def frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator
 
 def live_weights(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[Check]:
     """Only frames without training can use them. A beam is turned into the best one, both ways."""
-    config, transmitter = plan.bench.transmitter, bench.ends.board
+    config, transmitter = plan.bench.transmitter, bench.transmitter
     may_help = plan.layout is None or plan.adapts
     is_possible = bench.levels and config.steering == "buffer"
-    if not (transmitter and is_possible and (may_help or config.live_weights)):
+    if not (transmitter.has_shortcuts and is_possible and (may_help or config.live_weights)):
         return
     best = beamformers.matched(coefficients(bench.surveyor.sound())[None])[0]
     best = best * math.sqrt(min(bench.peak_power, 1))

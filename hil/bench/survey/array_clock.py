@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.arrays import Real
 from hil.bench.survey.surveyor import Surveyor
-from hil.devices.radios.radio import Radio
+from hil.devices.protocols import OpenRadio
 from hil.loop.feedback.proxy import coefficients
 
 LARGEST_OFFSET_PPM = 0.025
@@ -22,13 +22,13 @@ _FEWEST_ROUNDS, _SURE = 3, 4.0
 class Frequencies:
     """Each radio's carrier against the others', in ppm, and the standard error of that."""
 
-    radios: Sequence[Radio]
+    radios: Sequence[OpenRadio]
     offsets_ppm: Real
     error_ppm: float
 
     @classmethod
     def measure(
-        cls, surveyor: Surveyor, radios: Sequence[Radio], carrier_hz: float, most_rounds: int
+        cls, surveyor: Surveyor, radios: Sequence[OpenRadio], carrier_hz: float, most_rounds: int
     ) -> "Frequencies":
         """Each radio sends a tone in turn, round after round, so the receiver's own drift
         cancels."""

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from dsp.arrays import Real
 from dsp.units import to_db, watts_to_dbm
 from hil.bench.survey.surveyor import Levels
+from hil.common.errors import RunError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.safety.levels import RECEIVER_FULL_SCALE_DBM
+from hil.plans.bench_checks import BrokenLimit
 
 _UNCERTAINTY_DB = 6
 _TOO_LITTLE_DB, _TOO_MUCH_DB = 10, 40
@@ -42,9 +44,13 @@ class PathLoss:
         )
 
     @property
+    def missing_db(self) -> float:
+        """How much more arrives over the shortest path than the limits were worked out for."""
+        return self.stated_db - min(self.losses_db)
+
+    @property
     def is_unsafe(self) -> bool:
-        """Whether far more arrives than the limits were worked out for."""
-        return min(self.losses_db) <= self.stated_db - _TOO_LITTLE_DB + _ROUNDING_DB
+        return self.missing_db >= _TOO_LITTLE_DB - _ROUNDING_DB
 
     @property
     def advice(self) -> str:
@@ -60,3 +66,14 @@ class PathLoss:
                 "amplifier's supply, or correct bench.limits.path_loss_db"
             )
         return ""
+
+
+class ShortPath(RunError):
+    """The survey found far less `loss` than was stated, and with it a limit is `broken`."""
+
+    def __init__(self, loss: PathLoss, broken: BrokenLimit) -> None:
+        super().__init__(
+            f"the path loss measures about {min(loss.losses_db):.0f} dB on the receiver's nominal "
+            f"scale, and the stated least is {loss.stated_db:g} dB. So {broken.finding} "
+            f"({broken.key}). {loss.advice}"
+        )

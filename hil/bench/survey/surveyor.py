@@ -5,6 +5,7 @@ import math
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from statistics import fmean
 from typing import TypeVar
 
@@ -29,6 +30,8 @@ _CREST = 4.0
 """How much more than its variance is left for noise, within that margin."""
 _PRECISION = 0.004
 """The standard error that is aimed at for the mean path gain."""
+_CLEAR_OF_NOISE = 50
+"""A tone counts as heard from so many times the noise in its own frequency bin."""
 _ATTEMPTS = 8
 
 
@@ -64,11 +67,16 @@ class Surveyor:
         self._point, self.antennas, self._is_array = point, antennas, is_array
         self._frames = itertools.count(2**50 + secrets.randbits(50))  # beyond any run's frames
 
-    def levels(self, bench: BenchConfig, peak_power: float) -> Levels:
-        """Choose the receive gain for beams of up to `peak_power`, and measure the paths."""
-        stated = bench.receiver.gain_db
+    def levels(
+        self, bench: BenchConfig, peak_power: float, approve: Callable[[Levels], None]
+    ) -> Levels:
+        """Choose the receive gain for beams of up to `peak_power`, and measure the paths.
+
+        `approve` sees each reading at once, and can end the survey before more is sent.
+        """
+        stated, each_antenna = bench.receiver.gain_db, partial(self._each_antenna, approve)
         self._receiver.gain_db = -200 if stated == "auto" else stated
-        heard = self._each_antenna(_QUICK_SAMPLES)
+        heard = each_antenna(_QUICK_SAMPLES)
         for _ in range(_ATTEMPTS if stated == "auto" else 0):
             margin = 1 if bench.emulate.fading else 2
             strongest = margin * peak_power * sum(p.tone for p in heard) + _CREST * heard[0].noise
@@ -76,7 +84,7 @@ class Surveyor:
             step = math.floor(min(-to_db(strongest / _TARGET), 20))
             before = heard[0].gain_db
             self._receiver.gain_db = before + (-20 if any(p.clipped for p in heard) else step)
-            heard = self._each_antenna(_QUICK_SAMPLES)
+            heard = each_antenna(_QUICK_SAMPLES)
             if abs(heard[0].gain_db - before) <= 1:
                 break
         gain_db = self._receiver.gain_db = heard[0].gain_db
@@ -86,7 +94,7 @@ class Surveyor:
                 "Lower bench.receiver.gain_db or bench.transmitter.gain_db, or add attenuation"
             )
         tone, noise = fmean(p.tone for p in heard), fmean(p.noise for p in heard)
-        if max(p.tone for p in heard) <= 50 * noise / _QUICK_SAMPLES:
+        if max(p.tone for p in heard) <= _CLEAR_OF_NOISE * noise / _QUICK_SAMPLES:
             raise RunError(
                 f"the receiver hears no antenna at {gain_db} dB of gain. Check the cables, the "
                 "amplifier's supply, and that both ends are tuned alike"
@@ -95,7 +103,7 @@ class Surveyor:
         samples = _EXACT_SAMPLES if needed > _QUICK_SAMPLES / _EXACT_SAMPLES else _QUICK_SAMPLES
         # An array's oscillators leak at the tone's own frequency. With both signs, that cancels.
         signs = (1, -1)[: 1 + self._is_array] * min(math.ceil(needed + 1e-9), 8)
-        rounds = [self._each_antenna(samples, sign) for sign in signs]
+        rounds = [each_antenna(samples, sign) for sign in signs]
         powers = np.array([[p.tone for p in heard] for heard in rounds]).mean(axis=0)
         return Levels(gain_db, powers, fmean(p.noise for heard in rounds for p in heard))
 
@@ -121,8 +129,15 @@ class Surveyor:
 
         return self._insist(attempt)
 
-    def _each_antenna(self, samples: int, sign: int = 1) -> list[Power]:
-        return [self.power(sign * row, samples) for row in np.eye(self.antennas, dtype=complex)]
+    def _each_antenna(
+        self, approve: Callable[[Levels], None], samples: int, sign: int = 1
+    ) -> list[Power]:
+        readings = []
+        for antenna in np.eye(self.antennas):
+            readings.append(heard := self.power(sign * antenna.astype(complex), samples))
+            if heard.tone > _CLEAR_OF_NOISE * heard.noise / samples:
+                approve(Levels(heard.gain_db, heard.tone * antenna, heard.noise))
+        return readings
 
     def _insist(self, attempt: Callable[[int], _Result]) -> _Result:
         problem = ""

@@ -69,13 +69,11 @@ class BenchConfig(Section):
         return () if self.transmitter.model == "custom" else self.transmitter.uris
 
     @property
-    def hearer(self) -> str | None:
-        """The address of the AD936x radio that receives in the controller's process."""
-        return None if self.is_remote or self.receiver.model == "custom" else self.receiver.uri
-
-    @property
     def needs_libiio(self) -> bool:
-        return self.backend == "emulator" or (self.has_radios and any((*self.senders, self.hearer)))
+        if self.backend != "iio":
+            return self.backend == "emulator"
+        receives_here = not self.is_remote and self.receiver.model != "custom"
+        return bool(self.senders or (receives_here and self.receiver.uri))
 
     @property
     def is_array(self) -> bool:

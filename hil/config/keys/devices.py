@@ -1,6 +1,5 @@
 """The keys under `bench` that describe radios and their limits."""
 
-import re
 from collections.abc import Sequence
 from statistics import fmean
 from typing import Annotated, Any, Literal, Self
@@ -15,6 +14,7 @@ from pydantic import (
 )
 
 from dsp.units import from_db, to_db
+from hil.config.keys.addresses import explicit_uri
 from hil.config.keys.fields import Choice, ClassSection, KeyProblem, Number, Section, Whole, word_or
 
 RadioModel = Literal["auto", "pluto", "pluto_2r2t", "ad9361", "fmcomms5", "custom"]
@@ -23,21 +23,6 @@ PORTS = {"pluto": 1, "pluto_2r2t": 2, "ad9361": 2, "fmcomms5": 4}
 MOST_RADIOS = 8
 
 _GAIN: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=-10, le=73)])
-
-
-def explicit_uri(value: Any) -> Any:
-    """An address that names one radio. A bare `ip:` or `usb:` would make libiio search."""
-    if isinstance(value, list) or len(re.findall(r"\b(?:ip|usb):", str(value))) > 1:
-        raise ValueError(
-            "must be one address. For an array, make bench.transmitter.uri a list, such as "
-            "[ip:192.168.2.1, ip:192.168.3.1]"
-        )
-    pattern = r"ip:(\w[\w.-]*|\[[\w:%]+\])(:\d{1,5})?|usb:\d+\.\d+(\.\d+)?|local:"
-    if value is not None and not re.fullmatch(pattern, str(value), re.ASCII):
-        raise ValueError("must be an explicit address, such as ip:192.168.2.1 or usb:1.4.5")
-    return value
-
-
 _Uri = Annotated[str | None, BeforeValidator(explicit_uri)]
 
 

@@ -73,7 +73,7 @@ def _follow(meter: Instrument, scale_w: float, settle_s: float) -> tuple[list[fl
         interrupts.check()
         if 0 < (wait_s := began + settle_s - time.perf_counter()) < meter.reading_s and watts:
             meter.keep_alive(wait_s)
-            time.sleep(wait_s)
+            interrupts.sleep(wait_s)
         at_s, reading = time.perf_counter() - began, meter.sample()
         at_s = time.perf_counter() - began if meter.sends_unasked else at_s
         if reading.dc_power_w is None:

@@ -5,6 +5,7 @@ import re
 import time
 from statistics import median
 
+from hil.common import interrupts
 from hil.common.errors import DeviceError, SettingError
 from hil.config.keys.meter import MeterConfig
 from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
@@ -136,7 +137,7 @@ class ScpiMeter(Instrument):
         before = self._field(reply, 0)
         pause_s = max(end - self.reading_s - time.perf_counter(), 0)
         self.keep_alive(pause_s)
-        time.sleep(pause_s)
+        interrupts.sleep(pause_s)
         ended, reply = self._read()
         after = self._field(reply, 0)
         energy_j = (self._config.capacitance_f or math.nan) / 2 * (after**2 - before**2)

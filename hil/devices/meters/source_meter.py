@@ -1,8 +1,9 @@
 """A source-measure unit that holds the harvester at a voltage, and sinks its current."""
 
-from hil.common.errors import DeviceError
+import threading
+
 from hil.config.keys.meter import MeterConfig
-from hil.devices.meters.output_guard import OutputGuard, output_off
+from hil.devices.meters.off import output_off
 from hil.devices.meters.scpi import BadReading, ScpiMeter
 
 _AT_LIMIT = 0.995
@@ -15,29 +16,29 @@ class SourceMeter(ScpiMeter):
     _overload_cure = "raise bench.meter.current_limit_a"
 
     def __init__(self, config: MeterConfig, address: str) -> None:
-        self._address = address
-        self._guard: OutputGuard | None = None
+        self._talking = threading.Lock()
         super().__init__(config, address)
 
-    def close(self) -> None:
-        """Turn the output off, and raise a DeviceError unless it is known to be."""
-        guard, self._guard, is_off = self._guard, None, False
-        try:
-            is_off = guard is None or output_off(self._session)
-        finally:
-            super().close()
-            is_off = guard is None or guard.close(is_off)
-        if not is_off:
-            raise DeviceError(
-                f"THE SOURCE METER'S OUTPUT MAY STILL BE ON: {self._address} does not answer. "
-                "Switch it off at its front panel"
-            )
+    def switch_on(self) -> None:
+        with self._talking:
+            self._demand(":OUTP ON")
+
+    def switch_off(self) -> None:
+        """The guard's thread calls this, also in the midst of a window."""
+        with self._talking:
+            output_off(self._session)
 
     def _set_up(self) -> None:
         self._session.write(":OUTP OFF")  # so that no setting changes under a live output
         super()._set_up()
-        self._guard = OutputGuard(self._config, self._address)
-        self._demand(":OUTP ON")
+
+    def _ask(self, patience_s: float) -> str:
+        with self._talking:
+            return super()._ask(patience_s)
+
+    def _read_back_nplc(self) -> None:
+        with self._talking:
+            super()._read_back_nplc()
 
     def _watts(self, reply: str) -> float:
         volts, amps = self._field(reply, 0), self._field(reply, 1)

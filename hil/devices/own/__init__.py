@@ -1,1 +1,1 @@
-"""Radios that a user's own class drives, with as much of our safety as that allows."""
+"""The `driver` of radios that are an `instance` of a user's own class, and how they go `off`."""

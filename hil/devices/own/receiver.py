@@ -4,16 +4,14 @@ import numpy as np
 
 from dsp.arrays import Complex
 from hil.common.errors import DeviceError
-from hil.config.keys.bench import BenchConfig
-from hil.devices.own.instance import OwnRadio
+from hil.devices.own.instance import Instance
 
 
 class OwnReceiver:
     """Checks what the class gives. Without `set_gain` its gain counts as 0 dB."""
 
-    def __init__(self, radio: OwnRadio, bench: BenchConfig, tone_at_carrier: bool) -> None:
+    def __init__(self, radio: Instance) -> None:
         self._radio = radio
-        radio.tune(bench, tone_at_carrier)
 
     def set_gain(self, gain_db: int) -> int:
         taken = self._radio.call("set_gain", gain_db) if self._radio.has("set_gain") else 0

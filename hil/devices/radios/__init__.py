@@ -1,7 +1,6 @@
-"""Drivers for AD936x radios, through pyadi-iio and libiio 0.x.
+"""The driver of AD936x radios, through pyadi-iio and libiio 0.x.
 
-`access` locks, silences and opens a `radio`. `tuning` sets it up, after `leftovers` has undone what
-other programs left. `transmitter` and `receiver` then give the two device protocols, with their
-`background` work, `cyclic_buffer` and `live_weights`. An `array` joins transmitters that share a
-`reference`, and `guarded` puts either under the watchdog.
+`driver` silences and opens a `radio`, and `off` silences one that is not open. `tuning` sets it up,
+after `leftovers` has undone what other programs left. `transmitter` and `receiver` are its two
+sides, with their `cyclic_buffer` and `live_weights`. The radios of an array share a `reference`.
 """

@@ -1,33 +1,10 @@
 """One open AD936x board, and its parts."""
 
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from hil.common.errors import DeviceError, InputError, RunError, reason
 from hil.devices.radios.attributes import Attributes
-
-
-@contextmanager
-def device_errors(uri: str) -> Iterator[None]:
-    """Whatever the libraries raise becomes a DeviceError. pyadi-iio raises bare Exceptions."""
-    try:
-        yield
-    except BaseException as error:
-        _release_frames(error)
-        if isinstance(error, InputError | RunError) or not isinstance(error, Exception):
-            raise
-        cause = error.__context__ if str(error) == "No device found" else None
-        raise DeviceError(f"{uri}: {reason(cause or error)}") from None
-
-
-def _release_frames(error: BaseException | None) -> None:
-    """A traceback keeps its frames' variables, and with them a context or a buffer open."""
-    while error:
-        traceback.clear_frames(error.__traceback__)
-        error = error.__context__
+from hil.devices.radios.calls import Background
 
 
 @dataclass(frozen=True)
@@ -59,9 +36,8 @@ class Radio:
     """`sdr` is the pyadi-iio object, and the only thing that holds the libiio context.
 
     `settings` collects what was read back. `transmit_offset` and `receive_offset` say how far the
-    WPT tone is above each oscillator, in cycles per sample, once the radio is tuned. In an array,
-    `own_xo_correction` is what the radio had before it was given the common value. What is in
-    `before_freeing` waits for other threads that use the buffers.
+    WPT tone is above each oscillator, in cycles per sample, once the radio is tuned. Its
+    buffers are opened ahead by `transmit_work` and `receive_work`.
     """
 
     def __init__(self, uri: str, sdr: Any, ports: int) -> None:
@@ -78,15 +54,12 @@ class Radio:
             if name in attributes
         }
         self.settings: dict[str, float | str | list[str]] = {}
-        self.own_xo_correction: int | None = None
         self.transmit_offset = self.receive_offset = 0.0
-        self.before_freeing: list[Callable[[], None]] = []
+        self.transmit_work, self.receive_work = Background(uri), Background(uri)
 
-    def free_buffers(self) -> None:
-        for wait in self.before_freeing:
-            wait()
+    def free_transmit_buffer(self) -> None:
+        self.transmit_work.settle()
         self.sdr.tx_destroy_buffer()
-        self.sdr.rx_destroy_buffer()
 
     def close(self) -> None:
         """Let go of the context, so that the radio can be opened again at once.
@@ -94,8 +67,10 @@ class Radio:
         The buffers go first: pyadi-iio can crash if they outlive it. Its own `close` would keep
         the devices, and they the context.
         """
-        self.free_buffers()
-        self.before_freeing.clear()
+        self.transmit_work.close()
+        self.receive_work.close()
+        self.sdr.tx_destroy_buffer()
+        self.sdr.rx_destroy_buffer()
         for part in self._parts:
             part.forget()
         vars(self.sdr).clear()

@@ -7,8 +7,8 @@ from dsp.waveform.iq_signals import SUBCARRIER, shifted
 from hil.common.errors import DeviceError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.libiio import TIMEOUT_MS
-from hil.devices.radios.background import Background
-from hil.devices.radios.radio import Radio, device_errors
+from hil.devices.radios.calls import device_errors
+from hil.devices.radios.radio import Radio
 from hil.devices.radios.tuning import check_range
 
 _ADC_FULL_SCALE = 2**11
@@ -29,7 +29,7 @@ class IioReceiver:
         self._radio, self._sdr, self._bench = radio, radio.sdr, bench
         self._keeps_buffer, self._is_open = bench.receiver.buffering == "one_block", False
         self._gain_db: int | None = None
-        self._background = Background(radio)
+        self._background = radio.receive_work
         self._port = radio.chips[0].receiver.ports[0]
         with device_errors(radio.uri):
             self._port.set("gain_control_mode", "manual")

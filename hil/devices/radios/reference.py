@@ -1,58 +1,103 @@
 """Making the radios of an array agree on the frequency of the reference clock that they share.
 
 Each radio's `xo_correction` describes its own crystal. On a shared clock, one hertz of difference
-there is 23 Hz between two carriers at 915 MHz, and no beam holds.
+there is 23 Hz between two carriers at 915 MHz, and no beam holds. So each is lent a common value.
+Its own is kept in the host's folder until some wpt-hil process has given it back.
 """
 
-import logging
-from collections.abc import Sequence
-from contextlib import ExitStack
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+from typing import Any
 
-from hil.common.errors import DeviceError, SettingError
-from hil.devices.radios.radio import Radio, device_errors
+from hil.common.errors import DeviceError, RunError, SettingError, reason
+from hil.devices.safety import host
 
-_LOG = logging.getLogger("hil")
-_NOMINAL_STEP_HZ = 100_000
-
-_owed: dict[str, int] = {}
-"""What is still to be put back, by radio. It outlives a connection that was lost."""
+_CRYSTAL_PPM, _SETTABLE_PPM = 100, 200
+"""How far a crystal can be from its nominal frequency, and `xo_correction` from its boot value."""
 
 
-def share_reference(radios: Sequence[Radio], stack: ExitStack) -> None:
-    """Give all radios the nominal `xo_correction`, and their own again when `stack` closes."""
-    own = {}
-    for radio in radios:
-        with device_errors(radio.uri):
-            found = round(radio.chips[0].attributes.number("xo_correction"))
-        own[radio] = _owed.get(_name(radio), found)
-    nominal = {radio: round(hz / _NOMINAL_STEP_HZ) * _NOMINAL_STEP_HZ for radio, hz in own.items()}
-    if len(set(nominal.values())) > 1:
-        stated = ", ".join(f"{radio.uri} for {hz / 1e6:g} MHz" for radio, hz in nominal.items())
+def common_reference(corrections: Mapping[str, int | None]) -> int:
+    """The roundest frequency that the radios, by their addresses, can all be set up for."""
+    known = {uri: hertz for uri, hertz in corrections.items() if hertz}
+    if lacking := corrections.keys() - known.keys():
+        raise SettingError(
+            "bench.transmitter.uri",
+            f"{min(lacking)} has no xo_correction, which an array needs. Upgrade its firmware",
+        )
+    middle = round(median(known.values()))
+    rounded = (round(middle, -digits) for digits in range(7, -1, -1))
+    nominal = next(hz for hz in rounded if abs(hz - middle) <= middle * _CRYSTAL_PPM * 1e-6)
+    if any(abs(nominal - hertz) > hertz * _SETTABLE_PPM * 1e-6 for hertz in known.values()):
+        stated = ", ".join(f"{uri} for {hertz / 1e6:.5g} MHz" for uri, hertz in known.items())
         raise SettingError(
             "bench.transmitter.uri",
             f"the radios are set up for different reference clocks: {stated}. See the lab guide",
         )
-    for radio in radios:
-        radio.own_xo_correction = _owed[_name(radio)] = own[radio]
-        stack.callback(_put_back, radio)
-        _write(radio, nominal[radio])
+    return nominal
 
 
-def _put_back(radio: Radio) -> None:
-    assert radio.own_xo_correction is not None
+def own_correction(context: Any, uri: str) -> int | None:
+    """For whoever has just opened the radio. It first gets back what an earlier run owes it."""
+    if not _chips(context):
+        return None
+    _restore(context, uri)
+    host.remove(_file(context, uri))
+    return _read(context)
+
+
+def lend(context: Any, uri: str, hertz: int) -> None:
+    if (own := _read(context)) == hertz:
+        return
     try:
-        _write(radio, radio.own_xo_correction)
-        del _owed[_name(radio)]
-    except DeviceError:
-        _LOG.info("%s: xo_correction is left to the watchdog", radio.uri)
+        host.make_shared(host.state_folder())
+        host.write(_file(context, uri), json.dumps({"own": own, "lent": hertz}))
+    except OSError as error:
+        problem = f"cannot keep the xo_correction of {uri}: {reason(error)}"
+        raise RunError(f"{host.state_folder()}: {problem}") from None
+    _write(context, uri, hertz)
 
 
-def _write(radio: Radio, hertz: int) -> None:
-    with device_errors(radio.uri):
-        for chip in radio.chips:
-            chip.attributes.set("calib_mode", "manual_tx_quad")  # the write retunes the radio
-            chip.attributes.set("xo_correction", hertz)
+def give_back(context: Any, uri: str) -> None:
+    """If the radio does not answer, that is left to the next contact."""
+    with suppress(OSError, ValueError, DeviceError):
+        _restore(context, uri)
 
 
-def _name(radio: Radio) -> str:
-    return radio.identity.get("hw_serial", radio.uri)
+def _restore(context: Any, uri: str) -> None:
+    path = _file(context, uri)
+    try:
+        owed = json.loads(path.read_bytes())
+        own, lent = int(owed["own"]), int(owed["lent"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return
+    # Any other value means that the radio has rebooted, or that its owner has set a new one.
+    if _chips(context) and _read(context) == lent:
+        _write(context, uri, own)
+        host.remove(path)
+
+
+def _read(context: Any) -> int:
+    return int(_chips(context)[0].attrs["xo_correction"].value)
+
+
+def _write(context: Any, uri: str, hertz: int) -> None:
+    for chip in _chips(context):
+        chip.attrs["calib_mode"].value = "manual_tx_quad"  # the next write retunes the radio
+        if not chip.attrs["calib_mode"].value.startswith("manual_tx_quad"):
+            raise DeviceError(f"{uri}: does not take the calib_mode manual_tx_quad")
+        chip.attrs["xo_correction"].value = str(hertz)
+        if (found := int(chip.attrs["xo_correction"].value)) != hertz:
+            raise DeviceError(f"{uri}: xo_correction reads {found} instead of {hertz}")
+
+
+def _chips(context: Any) -> list[Any]:
+    return [device for device in context.devices if "xo_correction" in device.attrs]
+
+
+def _file(context: Any, uri: str) -> Path:
+    """A clone can have a blank serial number, and is then known by its address."""
+    identity = context.attrs.get("hw_serial", "").strip() or uri
+    return host.state_folder() / f"xo-{host.file_name(identity)}.json"

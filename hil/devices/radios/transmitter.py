@@ -1,8 +1,6 @@
-"""The transmitting radio."""
+"""The sending side of an AD936x radio."""
 
 import math
-import time
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,33 +8,27 @@ from numpy.typing import NDArray
 from dsp.arrays import Complex, power_of
 from dsp.units import from_db
 from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
-from hil.common import interrupts
-from hil.common.errors import DeviceError, RunError, SettingError
+from hil.common.errors import SettingError, TurnedOff
 from hil.config.keys.bench import BenchConfig
-from hil.devices.radios.background import Background
+from hil.devices.radios.calls import device_errors
 from hil.devices.radios.cyclic_buffer import CyclicBuffer
 from hil.devices.radios.live_weights import LiveWeights
-from hil.devices.radios.radio import Radio, device_errors
+from hil.devices.radios.off import LOWEST_GAIN_DB
+from hil.devices.radios.radio import Radio
 from hil.devices.safety import levels
-from hil.devices.safety.rf_off import LOWEST_GAIN_DB, silence
-from hil.devices.safety.watchdog import Watchdog
 
 _DAC_FULL_SCALE = 2**15
 _DAC_STEP = 16
 """The DAC takes the top 12 bits of each sample."""
 _TONE_PERIOD = tone(np.ones(1, complex)).shape[1]
 _SHORTEST_BUFFER = 1024
-_SLOWEST_UPLOAD_BYTES_PER_S = 1e6
-_CHECK_EVERY_S = 0.25
-_TRUSTED_FOR_S = 2.0
-"""The state is read back while a beam is on. Only if that was longer ago does RF wait for it."""
 _SPARE_GAIN_DB = 12.25
 """Two bits of the DAC. They span the header and nearly all beams and fades."""
 _FADING_ROOM_DB = 6.0
 
 
 class IioTransmitter:
-    """Sends up to `peak_power`, in units of P0, and refuses more whoever asks.
+    """A `Driver` whose gain goes as high as `peak_power` needs, in units of P0.
 
     One antenna sends P0 at `unit_gain_db`. All ports share one attenuator setting, so that it
     cannot turn their phases apart. It is the lowest that carries the waveform, which leaves the
@@ -45,21 +37,18 @@ class IioTransmitter:
     where a change would turn this radio's phase against the others.
     """
 
+    has_shortcuts = True
+
     def __init__(
-        self,
-        radio: Radio,
-        bench: BenchConfig,
-        unit_gain_db: float,
-        peak_power: float,
-        watchdog: Watchdog,
+        self, radio: Radio, bench: BenchConfig, unit_gain_db: float, peak_power: float
     ) -> None:
         self.radio, self._bench, self._peak_power = radio, bench, peak_power
-        self._watchdog, self._unit_gain_db, self.is_powered = watchdog, unit_gain_db, False
+        self._unit_gain_db, self.ports = unit_gain_db, radio.ports
         self._attenuators = [port for chip in radio.chips for port in chip.transmitter.ports]
         self._oscillators = [chip.transmitter.oscillator for chip in radio.chips]
         self._tones = [pair for chip in radio.chips for pair in chip.tones]
-        self._gain_db, self._sounding_tones, self._checked = LOWEST_GAIN_DB, 0, -math.inf
-        self._checking, self._live = Background(radio), LiveWeights(radio)
+        self._gain_db, self._sounding_tones = LOWEST_GAIN_DB, 0
+        self._live = LiveWeights(radio)
         self._buffer = CyclicBuffer(radio, self._live.reset)
         self._is_live = bench.transmitter.live_weights
         self._buffered: Complex | None = None
@@ -70,7 +59,6 @@ class IioTransmitter:
         return self._buffer.is_filled or self._sounding_tones > 0
 
     def power_up(self) -> None:
-        self._watchdog.keep_alive()
         with device_errors(self.radio.uri):
             self._power_up()
 
@@ -90,23 +78,18 @@ class IioTransmitter:
             radio.settings["dds_frequency_hz"] = self._tones[0][0].number("frequency")
         for oscillator in self._oscillators:
             oscillator.set("powerdown", 0)
-        self.is_powered = True
 
     def expect(self, period: int | None) -> None:
         """Mute, and open an empty buffer in the background: for a waveform, or else for a beam."""
-        self._watchdog.keep_alive()
         if period or self._bench.transmitter.steering == "buffer":
             self._buffer.expect(self._length(period or _TONE_PERIOD))
         self.mute()
 
     def transmit(self, waveform: Complex) -> None:
-        """The gain is set and the samples are made while an expected buffer opens."""
+        """The samples are made while an expected buffer opens."""
         with device_errors(self.radio.uri):
             if scale := self._prepare(waveform):
-                codes = self._codes(waveform, scale)
-                self._watchdog.keep_alive(upload_time_s(codes.size // 2))
-                self._buffer.fill(codes)
-                self._watchdog.keep_alive()
+                self._buffer.fill(self._codes(waveform, scale))
 
     def _codes(self, waveform: Complex, scale: float) -> NDArray[np.int16]:
         """The whole buffer [samples, I and Q of each port]."""
@@ -121,7 +104,6 @@ class IioTransmitter:
         self._is_live = is_used
 
     def can_turn(self, weights: Complex) -> bool:
-        """Whether the beam that is on can become this one without a pause."""
         is_same = self._weights is not None and np.array_equal(weights, self._weights)
         return is_same or self._factors(weights) is not None
 
@@ -142,14 +124,8 @@ class IioTransmitter:
             self._sound(weights)
             self._buffered = weights
         self._weights = weights
-        if self.needs_check:
-            self._checking.start(self._read_back)
 
     def _turn(self, weights: Complex) -> None:
-        check_power([weights[:, None]], self._peak_power)
-        interrupts.check()
-        self._watchdog.keep_alive()
-        self.check_state(_TRUSTED_FOR_S)
         if (factors := self._factors(weights)) is not None:
             with device_errors(self.radio.uri):
                 self._live.turn(factors)
@@ -174,10 +150,7 @@ class IioTransmitter:
                     channel.write("scale", f"{abs(weight) * scale:.6f}")
 
     def mute(self) -> None:
-        """Raises `BeamLost` if the watchdog was first, since what was measured may be silence."""
-        self._watchdog.keep_alive()
         self._weights = self._buffered = None
-        was_sending = self.is_sending
         if self._buffer.is_filled:
             self._buffer.close()
         with device_errors(self.radio.uri):
@@ -185,26 +158,10 @@ class IioTransmitter:
                 for channel in pair:
                     channel.write("scale", 0)
             self._sounding_tones = 0
-        self._checking.finish()
-        if was_sending:
-            self._watchdog.check()
-
-    def turn_off(self) -> list[str]:
-        """Silence the radio for good. Returns its address if it does not confirm that."""
-        try:
-            with device_errors(self.radio.uri):
-                self._weights = None
-                silence(self.radio.sdr.ctx, self.radio.free_buffers)
-        except DeviceError:
-            return [self.radio.uri]
-        return []
 
     def _prepare(self, waveform: Complex) -> float:
         """Mute, and set the attenuators. Returns the factor from `waveform` to DAC full scale."""
-        check_power([waveform], self._peak_power)
         self.mute()
-        interrupts.check()
-        self.check_state(_TRUSTED_FOR_S)
         if not waveform.any():
             return 0.0
         is_fixed = self._bench.is_array or self._is_live
@@ -212,6 +169,8 @@ class IioTransmitter:
         if not gain_db <= self._gain_db <= gain_db + _SPARE_GAIN_DB:
             if self._bench.emulate.fading:  # the next waveform is as likely to be stronger
                 gain_db = min(gain_db + _FADING_ROOM_DB, self._gain_for(self._peak_power))
+            if gain_db > self._gain_db:  # the last waveform would come out too strong
+                self._buffer.await_silence(self._length(max(waveform.shape[1], _TONE_PERIOD)))
             for channel in self._attenuators:
                 channel.write("hardwaregain", gain_db)
             self._gain_db = gain_db
@@ -222,35 +181,11 @@ class IioTransmitter:
         power = min(max(float(power), 1e-30), self._peak_power)
         return max(levels.gain_for(self._unit_gain_db, power), LOWEST_GAIN_DB)
 
-    @property
-    def needs_check(self) -> bool:
-        return self.is_powered and time.monotonic() - self._checked >= _CHECK_EVERY_S
-
-    def check_state(self, every_s: float) -> None:
-        """Read back what should not have changed, unless that was done within `every_s`."""
-        self._checking.finish()
-        if self.is_powered and time.monotonic() - self._checked >= every_s:
-            self._read_back()
-        self._watchdog.check()
-
-    def _read_back(self) -> None:
-        if self._watchdog.tripped:
-            return
-        self._checked = time.monotonic()
-        gains = {channel.number("hardwaregain") for channel in self._attenuators}
-        off = any(channel.number("powerdown") for channel in self._oscillators)
-        if (off or gains != {self._gain_db}) and not self._watchdog.tripped:
-            # Not a DeviceError: connecting again would undo someone's `wpt-hil off`.
-            raise RunError(f"{self.radio.uri}: was turned off or changed from outside")
-
-
-def check_power(parts: Sequence[Complex], peak_power: float) -> None:
-    """Refuse waveforms [antennas, samples] whose peaks together pass `peak_power`."""
-    total = sum(float(power_of(part).sum(axis=0).max()) for part in parts)
-    if not total <= peak_power * (1 + 1e-5):
-        raise RunError(f"refused to send {total:g}·P0: the limit is {peak_power:g}·P0")
-
-
-def upload_time_s(samples: int) -> float:
-    """The longest that so many samples should take to reach a radio."""
-    return 4 * samples / _SLOWEST_UPLOAD_BYTES_PER_S
+    def read_back(self, is_quick: bool) -> None:
+        """`wpt-hil off` begins with the first port and ends with the oscillators."""
+        count = 1 if is_quick else None
+        with device_errors(self.radio.uri):
+            gains = {channel.number("hardwaregain") for channel in self._attenuators[:count]}
+            is_off = any(channel.number("powerdown") for channel in self._oscillators[:count])
+        if is_off or gains != {self._gain_db}:
+            raise TurnedOff(f"{self.radio.uri}: was turned off or changed from outside")

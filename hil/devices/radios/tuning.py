@@ -1,6 +1,7 @@
 """Setting a radio's rate, filters and oscillators. Its transmitter is off meanwhile."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -39,8 +40,18 @@ def check_range(radio: Radio, key: str, value: float, limits: tuple[float, float
         raise SettingError(key, f"is {value:g}, but {radio.uri} allows {low:g} to {high:g}")
 
 
-def tune(radio: Radio, bench: BenchConfig, tone_hz: float, transmits: bool, receives: bool) -> None:
-    """Make the radio ready to send or to hear a WPT tone at `tone_hz`."""
+def tune(
+    radio: Radio,
+    bench: BenchConfig,
+    tone_hz: float,
+    transmits: bool,
+    receives: bool,
+    may_send: Callable[[], None],
+) -> None:
+    """Make the radio ready to send or to hear a WPT tone at `tone_hz`.
+
+    `may_send` is called just before a calibration's burst, and prevents it by raising.
+    """
     rate, reset = round(bench.sample_rate_hz), []
     for chip in radio.chips:
         # In any other mode, each write below could start a calibration that sends near full power.
@@ -56,7 +67,7 @@ def tune(radio: Radio, bench: BenchConfig, tone_hz: float, transmits: bool, rece
         if transmits:
             radio.settings["tx_bandwidth_hz"] = width = _set_bandwidth(chip.transmitter, rate)
             if bench.transmitter.calibrate_quadrature:
-                _calibrate_quadrature(chip, bench.carrier_hz)
+                _calibrate_quadrature(chip, bench.carrier_hz, may_send)
             # An array's tone is at the oscillators, where no radio's start time turns its phase.
             offset = 0.0 if bench.is_array else SUBCARRIER
             while offset * rate > _FLAT_SHARE * width:
@@ -129,12 +140,14 @@ def _place(side: Side, tone_hz: float, offset: float, rate: int) -> float:
     return offset
 
 
-def _calibrate_quadrature(chip: Chip, carrier_hz: float) -> None:
+def _calibrate_quadrature(chip: Chip, carrier_hz: float, may_send: Callable[[], None]) -> None:
     """One burst, at the carrier. Its result holds for the small step to the final frequency."""
     oscillator = chip.transmitter.oscillator
     oscillator.set("frequency", carrier_hz, _OSCILLATOR_TOLERANCE_HZ)
+    may_send()
     oscillator.set("powerdown", 0)
     try:
+        may_send()
         chip.attributes.write("calib_mode", "tx_quad")
     finally:
         oscillator.set("powerdown", 1)

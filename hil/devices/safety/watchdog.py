@@ -1,147 +1,149 @@
-"""A separate process that turns RF off when the controller dies or hangs.
+"""A separate process that switches a bench off when the controller dies or freezes.
 
-The controller writes a byte to the watchdog's standard input ten times a second. If the bytes stop
-or the pipe closes, the watchdog silences the radios and exits.
+The controller writes lines to the watchdog's standard input: the note of each output that may be
+on, and an empty line as a sign of life. If the lines stop or the pipe closes, the watchdog
+switches the outputs off and exits. It connects to none before, since some take one client.
 """
 
-import json
 import os
 import queue
 import signal
+import subprocess
 import sys
 import threading
-import time
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from hil.common.errors import BeamLost
-from hil.devices.libiio import load_iio
-from hil.devices.safety.guard_process import BEAT, DISMISS, GuardProcess, ignore_signals, say_ready
-from hil.devices.safety.rf_off import try_turn_off
+from hil.common.errors import DeviceError
+from hil.devices.outputs import Output, Silencer
+from hil.devices.safety import host, notes
+from hil.devices.safety.notes import Note
+from hil.devices.safety.silencing import Attempt, silence, silence_all
+from hil.devices.worker import in_background
 
-STALLED = "the controller stalled, and the watchdog turned RF off"
-
-_BEAT_S = 0.1
-_GRACE_S = 0.7
-"""How long the controller's loop may go without a sign of life, beyond a wait that it announced."""
-_SILENCE_S = 0.8
-_INSIST_S = 2.0
+SILENCE_S = 0.8
+_BEAT, _END = b"\n", b""
+_NEW_PROCESS_GROUP, _NO_WINDOW = 0x200, 0x0800_0000
 
 
 class Watchdog:
-    """The controller's side. A thread sends the beats, but only while `keep_alive` is called.
+    """The controller's side. The process starts at once, and `watch` waits until it is ready."""
 
-    `radios` are the addresses, each with the `xo_correction` to give back to it, if any. For a
-    user's `own` radio it takes the file, the class and the options, with which to make and mute
-    one.
-    """
-
-    def __init__(self, radios: Mapping[str, int | None], *own: object) -> None:
-        own = (*own, str(Path.cwd())) if own else ()
-        self._guard = GuardProcess(
-            __name__,
-            [json.dumps(radios), str(os.getpid()), json.dumps(own)],
-            "the watchdog did not start, so nothing is transmitted",
+    def __init__(self) -> None:
+        self._is_ready = False
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", __name__, str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            cwd=Path(__file__).parents[3],
+            env=os.environ | {host.VARIABLE: str(host.state_folder())},
+            bufsize=0,
+            start_new_session=True,  # out of reach of a signal to the controller's group
+            creationflags=creation_flags(sys.platform),
         )
-        self._stopped = threading.Event()
-        self._lease = self._last_beat = time.monotonic()
-        self._thread = threading.Thread(target=self._beat, daemon=True)
-        self._late = False
-        self.keep_alive()
-        self._thread.start()
+        self._writing = threading.Lock()
 
     @property
-    def tripped(self) -> bool:
-        """Whether it has turned RF off, or may be about to."""
-        silent = time.monotonic() - self._last_beat > _SILENCE_S - _BEAT_S
-        return self._late or silent or self._guard.has_ended
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
 
-    def check(self) -> None:
-        if self.tripped:
-            raise BeamLost(STALLED)
+    def watch(self, note: Note) -> None:
+        assert self._process.stdout
+        self._is_ready = self._is_ready or bool(self._process.stdout.read(1))
+        if not (self._is_ready and self._tell(note.to_json().encode() + b"\n")):
+            raise DeviceError("the watchdog did not start, so nothing is transmitted")
 
-    def keep_alive(self, wait_s: float = 0.0) -> None:
-        """Say that the controller is alive, and will now be busy for `wait_s`."""
-        self._lease = time.monotonic() + wait_s + _GRACE_S
+    def beat(self) -> None:
+        self._tell(_BEAT)
 
-    def close(self, rf_is_off: bool) -> bool:
-        """End the watchdog, which first turns RF off if need be. Returns whether it is off."""
-        self._stopped.set()
-        self._thread.join()
-        return self._guard.close(rf_is_off)
+    def dismiss(self) -> None:
+        """It is killed, since one that is at work could silence a radio that is opened anew."""
+        self._process.kill()
+        self._process.wait()
+        with self._writing:
+            for pipe in (self._process.stdin, self._process.stdout):
+                assert pipe
+                pipe.close()
 
-    def _beat(self) -> None:
-        with suppress(OSError):
-            while True:
-                self._late = self.tripped
-                if not self._late and time.monotonic() < self._lease:
-                    self._guard.beat()
-                    self._last_beat = time.monotonic()
-                if self._stopped.wait(_BEAT_S):
-                    return
+    def _tell(self, line: bytes) -> bool:
+        assert self._process.stdin
+        with self._writing, suppress(OSError, ValueError):
+            while line:
+                line = line[self._process.stdin.write(line) :]
+            return True
+        return False
 
 
-def _watch(radios: dict[str, int | None], controller: int, own: list[Any]) -> int:
-    ignore_signals()
-    mute_own = _own_silencer(*own) if own else None
-    if radios:
-        load_iio()
-    heard: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+def creation_flags(platform: str) -> int:
+    """Closing a Windows console ends all its processes, so the watchdog gets a hidden one."""
+    return _NEW_PROCESS_GROUP | _NO_WINDOW if platform == "win32" else 0
+
+
+class Watch:
+    """The watchdog's own side. It hears the controller's `lines`."""
+
+    def __init__(self, controller: int, lines: "queue.SimpleQueue[bytes]") -> None:
+        self._controller, self._lines = controller, lines
+        self._notes: dict[Output, Note] = {}
+        self._silencers: dict[Output, Future[Silencer]] = {}
+        self._named: set[Output] = set()
+
+    def await_trouble(self) -> None:
+        try:
+            while (line := self._lines.get(timeout=SILENCE_S if self._notes else None)) != _END:
+                if line != _BEAT:
+                    note = Note.from_json(line)
+                    self._notes[note.output] = note
+                    self._silencers[note.output] = in_background(note.output.silencer)
+        except queue.Empty:
+            if any(output.scheme == "usb" for output in self._notes):
+                with suppress(OSError):  # a USB radio takes no second client while this one lives
+                    os.kill(self._controller, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    def switch_off(self) -> bool:
+        """Returns whether all outputs are known to be off."""
+        attempts = {output: self._attempt(output) for output in self._notes}
+        problems = silence_all(attempts, self._confirmed, self._unconfirmed)
+        for output, problem in problems.items():
+            self._unconfirmed(output, problem)
+        return not problems
+
+    def _attempt(self, output: Output) -> Attempt:
+        return lambda: silence(output, lambda: self._silencers[output].result()())
+
+    def _confirmed(self, output: Output) -> None:
+        notes.clear(self._notes.values(), output)
+
+    def _unconfirmed(self, output: Output, problem: str) -> None:
+        if output not in self._named:
+            self._named.add(output)
+            replace(self._notes[output], state="unknown", problem=problem).save_if_possible()
+            with suppress(OSError):  # the terminal may be gone
+                print(f"wpt-hil watchdog: {output.warning(problem)}", file=sys.stderr, flush=True)
+
+
+def _main(controller: int) -> int:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):  # what stops the controller must not stop the watchdog
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:  # a thread, since Windows cannot wait on a pipe with a time limit
-        while byte := os.read(0, 1):
-            heard.put(byte)
-        heard.put(b"")
+        with open(0, "rb", closefd=False) as pipe:
+            for line in pipe:
+                if line.endswith(b"\n"):  # a controller can be killed in mid-line
+                    lines.put(line)
+        lines.put(_END)
 
-    threading.Thread(target=listen, daemon=True).start()
-    say_ready()
-    try:
-        while (byte := heard.get(timeout=_SILENCE_S)) == BEAT:
-            pass
-        if byte == DISMISS:
-            return 0
-    except queue.Empty:
-        if any(uri.startswith("usb:") for uri in radios):  # one process at a time holds those
-            with suppress(OSError):
-                os.kill(controller, getattr(signal, "SIGKILL", signal.SIGTERM))
-    if mute_own:
-        return mute_own()
-    with ThreadPoolExecutor(len(radios)) as threads:  # one that hangs holds up no other
-        return int(not all(list(threads.map(_insist, radios, radios.values()))))
-
-
-def _own_silencer(path: str, name: str, options: dict[str, Any], folder: str) -> Callable[[], int]:
-    """The file is read now, and run only when RF must go off."""
-    from hil.config.inputs.user_class import UserClass  # slow to import, and seldom needed
-
-    os.chdir(folder)
-    user = UserClass(path, Path(path).read_bytes(), name, options)
-
-    def mute() -> int:
-        try:
-            user.create("mute").mute()
-        except Exception as error:
-            print(f"wpt-hil watchdog: RF MAY STILL BE ON: {user.blame(error)}", file=sys.stderr)
-            return 1
-        return 0
-
-    return mute
-
-
-def _insist(uri: str, xo_correction: int | None) -> bool:
-    """Whether the radio could be turned off, within a few attempts."""
-    deadline = time.monotonic() + _INSIST_S
-    while problem := try_turn_off(uri, xo_correction):
-        if time.monotonic() > deadline:
-            owed = f" Its xo_correction was {xo_correction}." if xo_correction else ""
-            print(f"wpt-hil watchdog: RF MAY STILL BE ON at {problem}.{owed}", file=sys.stderr)
-            return False
-        time.sleep(0.2)
-    return True
+    in_background(listen)
+    with suppress(OSError):  # a controller that has died already hears nothing
+        os.write(1, _BEAT)
+    watch = Watch(controller, lines)
+    watch.await_trouble()
+    return 0 if watch.switch_off() else 1
 
 
 if __name__ == "__main__":
-    sys.exit(_watch(json.loads(sys.argv[1]), int(sys.argv[2]), json.loads(sys.argv[3])))
+    sys.exit(_main(int(sys.argv[1])))

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 import zmq
 
+from hil.common import interrupts
 from hil.common.errors import InputError, RunError
 from hil.config.keys.feedback import FeedbackConfig
 from hil.loop.feedback import handshake
@@ -78,7 +79,7 @@ class RemoteConnection:
 
     def await_receiver(self, refusal_is_final: bool = False) -> None:
         _LOG.warning("Waiting for the receiver at %s", self._config.address)
-        for _ in self._arrivals(self._config.connect_timeout_s, lambda: None):
+        for _ in self._arrivals(self._config.connect_timeout_s, interrupts.check):
             if self._peer or (self._refused and refusal_is_final):
                 break
         if self._peer:

@@ -13,6 +13,7 @@ from hil.common.formatting import MISSING, duration, label, number, quantity, wi
 from hil.config.keys.bench import RADIO_BACKENDS
 from hil.results import troubles
 from hil.results.measures import averages, inputs, progress
+from hil.results.rf_state import rf_state
 from hil.results.summary import user_notes
 from hil.results.watch import history
 from hil.results.watch.history import History
@@ -52,6 +53,7 @@ class Watcher:
             return {
                 "name": record["name"],
                 "status": record["status"],
+                "rf": rf_state(reader),
                 "alive": self._alive(reader),
                 "progress": state | {"words": progress.in_words(state)},
                 "backends": list(dict.fromkeys(point.backend for point in points)),

@@ -19,7 +19,9 @@ BENCH = EMULATOR | QUIET_CABLES | {"bench.meter": SCPI, "bench.slot_s": 0.005, "
 
 
 def test_a_meter_that_rounds_its_nplc_up_is_refused_before_any_rf(libiio, run, monkeypatch):
-    monkeypatch.setattr("hil.bench.ends.transmitting", lambda *_: pytest.fail("RF came on"))
+    monkeypatch.setattr(
+        "hil.devices.opening.Radios.transmitter", lambda *_: pytest.fail("RF came on")
+    )
     monkeypatch.setattr("hil.devices.meters.scpi._TIMING_S", 0.1)
     with pytest.raises(hil.InputError, match=r"NPLC reads back as 10. Set bench.slot_s to 0.0"):
         run(BENCH | {"bench.meter.nplc": 2})

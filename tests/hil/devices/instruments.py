@@ -7,6 +7,8 @@ import pytest
 
 from hil.config.keys.meter import MeterConfig
 from hil.devices.meters.factory import open_instrument
+from hil.devices.safety.guard import guarding
+from hil.devices.safety.permit import Permit
 from sim_backend.air.rectifier import Rectifier
 from sim_backend.emulator.server import LocalServer
 from sim_backend.emulator.terminal import HAS_TERMINALS, LocalTerminal
@@ -28,6 +30,13 @@ def served(serve, baud=None):
         yield f"ASRL{end.path}::INSTR" if baud else f"TCPIP::127.0.0.1::{end.port}::SOCKET"
 
 
+@contextmanager
 def opened(address, **keys):
     keys = {"model": "scpi", "load_ohm": 1e4, "nplc": 0.02, "settle_s": 0} | keys
-    return open_instrument(MeterConfig(address=address, **keys), address)
+    config, permit = MeterConfig(address=address, **keys), Permit()
+    with (
+        permit.in_force(),
+        guarding(permit) as guard,
+        open_instrument(guard, config, address) as meter,
+    ):
+        yield meter

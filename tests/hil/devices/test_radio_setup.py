@@ -3,28 +3,16 @@
 import gc
 import json
 import weakref
-from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
 
 import hil
 from hil.common.errors import DeviceError
-from hil.config.load import load_first
-from hil.devices.radios.access import open_radios
-from hil.devices.radios.guarded import transmitting
+from tests.hil.devices.radios import tuned
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, SYMBOL, assert_mean, planned, point_of
 
 pytestmark = pytest.mark.usefixtures("libiio")
-
-
-@contextmanager
-def tuned(settings):
-    """An emulator, and our driver on its transmitter."""
-    with hil.emulate({}, EMULATOR | settings) as emulator, ExitStack() as stack:
-        bench = load_first({"bench": emulator.bench}).config.bench
-        radio = open_radios(bench, [emulator.transmitter_uri], None, stack).senders[0]
-        yield emulator, radio, bench
 
 
 def strongest_line(emulator):
@@ -54,8 +42,8 @@ def test_the_tone_is_at_the_carrier_with_the_stated_power(model, rate, carrier, 
     settings = {"bench.sample_rate_hz": rate, "bench.carrier_hz": carrier, "link.antennas": 1}
     settings["bench.transmitter"] = {"model": model, "steering": steering, "gain_db": -20}
     settings["bench.emulator.start"] = "dirty"
-    with tuned(settings) as (emulator, radio, bench), transmitting([radio], bench, 1, 1) as (tx, _):
-        tx.beam(np.ones(1, complex))
+    with tuned(settings) as (emulator, radios):
+        radios.transmitter(1).beam(np.ones(1, complex))
         hertz, dbm = strongest_line(emulator)
         assert max(emulator._transmitter.chips[0].gain_db[True]) == -20
     assert hertz == pytest.approx(carrier, abs=10)
@@ -83,7 +71,7 @@ def test_a_carrier_at_the_lower_end_of_both_radios(run):
 @pytest.mark.parametrize("calibrates", [False, True])
 def test_the_quadrature_burst_comes_once_at_the_carrier_and_only_if_asked(start, calibrates):
     settings = {"bench.transmitter.calibrate_quadrature": calibrates, "link.antennas": 2}
-    with tuned(settings | {"bench.emulator.start": start}) as (emulator, _, _):
+    with tuned(settings | {"bench.emulator.start": start}) as (emulator, _):
         assert emulator._transmitter.bursts_hz == pytest.approx([915e6] * calibrates, abs=10)
         assert emulator.radiated_w == 0
 
@@ -92,7 +80,7 @@ def test_the_two_chips_of_an_fmcomms5_are_synchronised_last_and_in_full():
     with hil.emulate({}, {"link.antennas": 4}) as emulator:
         leader, follower = emulator._transmitter.chips
         assert leader.debug.registers != follower.debug.registers
-    with tuned({"link.antennas": 4}) as (emulator, _, _):
+    with tuned({"link.antennas": 4}) as (emulator, _):
         synced = emulator._transmitter.chips
     for chip in synced:
         assert (chip.sync_steps, chip.state) == ([0, 1, 2, 3, 4, 5], "fdd")
@@ -139,10 +127,10 @@ def test_nor_does_an_error_that_is_kept(run, one_context_at_a_time, wrong):
 
 
 def test_a_closed_radio_gives_an_error_and_no_crash():
-    with tuned({}) as (_, radio, _):
+    with tuned({}) as (_, radios):
         pass
     with pytest.raises(DeviceError, match="is closed"):
-        radio.chips[0].attributes.word("calib_mode")
+        radios.senders[0]._board.chips[0].attributes.word("calib_mode")
 
 
 @pytest.mark.parametrize("rate", [1e6, 2.5e6])

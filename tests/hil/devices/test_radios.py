@@ -6,7 +6,6 @@ The tests that take `bench` run on the emulator, or on real radios with `pytest 
 import os
 import sys
 import types
-from contextlib import ExitStack
 from importlib import metadata
 from xml.etree import ElementTree
 
@@ -17,8 +16,7 @@ import hil
 from dsp.arrays import power_of
 from hil.config.keys.devices import PORTS
 from hil.config.load import load_first
-from hil.devices.radios.access import open_radios
-from hil.devices.radios.guarded import transmitting
+from tests.hil.devices.radios import tuned
 from tests.support import EMULATOR, QUIET_CABLES, SYMBOL, assert_mean, free_port, planned, point_of
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -148,22 +146,19 @@ def test_a_missing_or_too_new_library_gives_the_cure(run, monkeypatch, library):
 
 
 def test_any_power_comes_out_exactly_and_fills_the_dac():
-    with hil.emulate(overrides=EMULATOR | {"link.antennas": 2}) as emulator:
-        config = load_first({"bench": emulator.bench}).config.bench
-        with ExitStack() as stack:
-            radios = open_radios(config, [emulator.transmitter_uri], None, stack).senders
-            with transmitting(radios, config, 2, peak_power=8) as (transmitter, _):
-                for power in (1e-4, 0.37, 1, 8):
-                    transmitter.beam(np.sqrt(power) * np.array([0.6, 0.8j]))
-                    # 7 dBm at full scale, 30 dB of attenuation and 3 dB of back-off
-                    emission = emulator._transmitter.sender.emission
-                    tone_w = power_of(emission - emission.mean(axis=1, keepdims=True)).sum(axis=0)
-                    filter_loss = 1 / (1 + (0.5 / 5) ** 2)  # of the single pole
-                    assert tone_w.mean() == pytest.approx(power * 10**-5.6 * filter_loss, rel=0.003)
-                    (buffer,) = emulator._transmitter._buffers.values()
-                    assert -3.3 < 10 * np.log10(power_of(buffer.waveform).max()) < -2.99
-                with pytest.raises(hil.RunError, match="refused to send"):
-                    transmitter.beam(np.array([2.1, 2.1]))
+    with tuned({"link.antennas": 2}) as (emulator, radios):
+        transmitter = radios.transmitter(peak_power=8)
+        for power in (1e-4, 0.37, 1, 8):
+            transmitter.beam(np.sqrt(power) * np.array([0.6, 0.8j]))
+            # 7 dBm at full scale, 30 dB of attenuation and 3 dB of back-off
+            emission = emulator._transmitter.sender.emission
+            tone_w = power_of(emission - emission.mean(axis=1, keepdims=True)).sum(axis=0)
+            filter_loss = 1 / (1 + (0.5 / 5) ** 2)  # of the single pole
+            assert tone_w.mean() == pytest.approx(power * 10**-5.6 * filter_loss, rel=0.003)
+            (buffer,) = emulator._transmitter._buffers.values()
+            assert -3.3 < 10 * np.log10(power_of(buffer.waveform).max()) < -2.99
+        with pytest.raises(hil.RunError, match="refused to send"):
+            transmitter.beam(np.array([2.1, 2.1]))
 
 
 @pytest.mark.parametrize(

@@ -46,9 +46,11 @@ def test_an_output_that_goes_off_or_out_of_reach_is_reported():
                 meter.output_on = False
                 assert "Is its output on?" in driver.measure(0).problem
                 server.close()
-                raise DeviceError("RF MAY STILL BE ON")
+                raise DeviceError("the cable was pulled")
 
-        with pytest.raises(DeviceError, match=r"RF MAY STILL BE ON.*OUTPUT MAY STILL BE ON"):
+        with pytest.raises(
+            DeviceError, match=f"the cable was pulled\n.*OUTPUT MAY STILL BE ON at {address}"
+        ):
             lose_it()
 
 

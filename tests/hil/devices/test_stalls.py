@@ -9,7 +9,7 @@ from hil.bench.probe import InstrumentMeter
 from hil.bench.survey.surveyor import Surveyor
 from hil.common.errors import DeviceError
 from hil.devices.meters.model import ModelMeter
-from hil.devices.safety.watchdog import Watchdog
+from hil.devices.safety.guard import Guard
 from tests.hil.arrays.benches import emulated
 from tests.support import EMULATOR, QUIET_CABLES, check, wait_for
 
@@ -21,15 +21,15 @@ BEAM_ENERGY = 3 * 3 * 41
 
 @pytest.fixture
 def stall(monkeypatch):
-    """Stands still until the watchdog has acted."""
-    watchdogs, start = [], Watchdog.__init__
+    """Stands still until the guard has switched RF off."""
+    guards, start = [], Guard.__init__
 
-    def noted(watchdog, *arguments):
-        watchdogs.append(watchdog)
-        start(watchdog, *arguments)
+    def noted(guard, *arguments):
+        guards.append(guard)
+        start(guard, *arguments)
 
-    monkeypatch.setattr(Watchdog, "__init__", noted)
-    return lambda: wait_for(lambda: watchdogs[-1]._guard.has_ended)
+    monkeypatch.setattr(Guard, "__init__", noted)
+    return lambda: wait_for(lambda: guards[-1]._held[0].is_off.is_set())
 
 
 def drop():

@@ -144,8 +144,14 @@ function showStatus(status) {
   Object.assign(byId("status"), { textContent: status, className: `tag ${status}` });
 }
 
+function showRf(state) {
+  Object.assign(byId("rf"), { textContent: `RF ${state}`, className: `tag rf-${state}` });
+}
+
 function show(state) {
-  document.title = `${state.name}: ${state.status}`;
+  document.title = `${state.name}: ${state.status}, RF ${state.rf.state}`;
+  showRf(state.rf.state);
+  byId("rf-warnings").replaceChildren(...state.rf.warnings.map((text) => element("p", `${text}.`, "alarm")));
   byId("name").textContent = state.name;
   showStatus(state.status);
   byId("words").textContent = `${state.progress.words}.`;
@@ -171,6 +177,8 @@ async function refresh() {
   } catch (error) {
     latest = null;
     showStatus("unknown");
+    showRf("unknown");
+    document.title = `${byId("name").textContent}: no longer live`;
     byId("alive").textContent = "";
     Object.assign(byId("lost"), { hidden: false, textContent: `This page is no longer live, and its numbers are old. ${error.message}` });
   }

@@ -1,0 +1,1 @@
+"""`wpt-hil off`: the `command`, and what its `target` names."""
