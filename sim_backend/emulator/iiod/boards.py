@@ -10,7 +10,7 @@ class Board:
     """`ports` is per chip. `idle_dds_scale` is what the tone generators hold after a boot.
 
     A Pluto has filters in its FPGA that can divide the rate by 8. Stock, its chip is an AD9363,
-    which has a narrower range than the AD9361.
+    which has a narrower range than the AD9361. Its `firmware` decides whether it has a TDD engine.
     """
 
     name: str
@@ -20,6 +20,7 @@ class Board:
     is_ad9363: bool = False
     highest_rate_hz: int = 61_440_000
     xo_correction_hz: int = 40_000_000
+    firmware: str | None = None
 
     @property
     def idle_dds_scale(self) -> float:
@@ -36,7 +37,15 @@ class Board:
 
 
 _ALL = [
-    Board("pluto", chips=1, ports=1, is_pluto=True, is_ad9363=True, xo_correction_hz=40_000_159),
+    Board(
+        "pluto",
+        chips=1,
+        ports=1,
+        is_pluto=True,
+        is_ad9363=True,
+        xo_correction_hz=40_000_159,
+        firmware="v0.39",
+    ),
     Board(
         "pluto_2r2t",
         chips=1,
@@ -44,6 +53,7 @@ _ALL = [
         is_pluto=True,
         highest_rate_hz=30_720_000,
         xo_correction_hz=40_000_159,
+        firmware="v0.39",
     ),
     Board("ad9361", chips=1, ports=2, is_pluto=False),
     Board("fmcomms5", chips=2, ports=2, is_pluto=False),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sim_backend.emulator.iiod.boards import Board
+from sim_backend.emulator.iiod.tdd import OPEN_LEVELS, TDD_DEVICE
 
 Write = tuple[str, str, str, str, str]
 """Device name; INPUT, OUTPUT, DEBUG or nothing; channel id or nothing; attribute; text."""
@@ -12,6 +13,8 @@ _NARROW_FIR = "TX 3 GAIN -6 INT 4\nRX 3 GAIN -12 DEC 4\n" + "1024,1024\n" * 64
 
 def leftovers(board: Board, chips: list[str], dacs: list[str], adcs: list[str]) -> Iterator[Write]:
     """All of these at once. The last puts the chip to sleep, in which it refuses other writes."""
+    if board.firmware in OPEN_LEVELS:
+        yield from _after_the_tdd_example()
     for chip, dac, adc in zip(chips, dacs, adcs, strict=True):
         yield chip, "", "", "calib_mode", "manual_tx_quad"
         yield chip, "INPUT", "voltage0", "sampling_frequency", "3000000"
@@ -39,3 +42,14 @@ def leftovers(board: Board, chips: list[str], dacs: list[str], adcs: list[str]) 
         yield dac, "OUTPUT", "altvoltage1", "scale", "0.5"
         yield chip, "", "", "calib_mode", "auto"
         yield chip, "", "", "ensm_mode", "sleep"
+
+
+def _after_the_tdd_example() -> Iterator[Write]:
+    """What remains of pyadi-iio's `pluto_tddn.py`: the engine is off, with every output low."""
+    yield TDD_DEVICE, "", "", "frame_length_ms", "4"
+    yield TDD_DEVICE, "", "", "sync_external", "1"
+    for n in range(3):
+        yield TDD_DEVICE, "OUTPUT", f"channel{n}", "polarity", "0"
+        yield TDD_DEVICE, "OUTPUT", f"channel{n}", "enable", "1"
+    yield TDD_DEVICE, "", "", "enable", "1"
+    yield TDD_DEVICE, "", "", "enable", "0"

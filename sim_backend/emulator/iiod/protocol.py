@@ -54,7 +54,7 @@ class Connection:
             case ["VERSION"]:
                 return b"0.24.emulate\n"  # the client insists on a tag of seven characters
             case ["TIMEOUT", milliseconds]:
-                _count(milliseconds)
+                radio.timeout_s = _count(milliseconds) / 1000
             case ["GETTRIG", _]:
                 raise Refused(ENOENT)
             case ["READ", *place]:

@@ -20,10 +20,12 @@ from sim_backend.emulator.iiod.sysfs import (
     EBUSY,
     EINVAL,
     ENODEV,
+    ETIMEDOUT,
     Device,
     Refused,
     context_xml,
 )
+from sim_backend.emulator.iiod.tdd import OPEN_LEVELS, TddEngine
 from sim_backend.emulator.iiod.transceiver import RX, TX, Transceiver
 from sim_backend.emulator.medium import Medium, Tuning
 
@@ -36,6 +38,8 @@ _LEAKAGE, _LEAKAGE_FLOOR = from_db(-50), from_db(-72)
 is not, which gives the data sheet's -50 dBc at 0 dB and -32 dBc at 40 dB of attenuation."""
 _CALIBRATION_BURST_W = dbm_to_watts(0)
 _LARGEST_BLOCK = 16 * 2**20
+_LONGEST_WAIT_S = 60.0
+"""It stands for a time-out of 0, with which the daemon waits until the client leaves."""
 _SILENCE = np.zeros(1, np.complex64)
 _TEST_TONE = np.exp(2j * np.pi * np.arange(32) / 32).astype(np.complex64)
 
@@ -49,7 +53,8 @@ class EmulatedRadio:
     It runs on a clock of `reference_hz`, or else on a crystal that its `xo_correction` describes.
 
     `commands` counts what clients ask for, `touched` collects the attributes they use, and
-    `bursts_hz` lists where each calibration sent.
+    `bursts_hz` lists where each calibration sent. `timeout_s` is how long the daemon waits for
+    samples: the last value that any client set.
     """
 
     def __init__(
@@ -78,7 +83,12 @@ class EmulatedRadio:
                 Dac(f"cf-ad9361-dds-core-{'B' if n else 'lpc'}", board, chip, streams)
             )
             self._adcs.append(Converter(adc, board, chip, streams, output=False))
-        parts: list[Transceiver | Converter] = [*self.chips, *self._dacs, *self._adcs]
+        parts: list[Transceiver | Converter | TddEngine] = [*self.chips, *self._dacs, *self._adcs]
+        self.tdd: TddEngine | None = None
+        if board.firmware in OPEN_LEVELS:
+            self.tdd = TddEngine(OPEN_LEVELS[board.firmware], self._interface_hz)
+            parts.append(self.tdd)
+        self._written, self.timeout_s = threading.Condition(self._lock), 1.0
         self._devices = {f"iio:device{n}": part.device for n, part in enumerate(parts, start=1)}
         self._buffers: dict[str, Buffer] = {}
         self._block_counts: dict[str, int] = {}
@@ -90,6 +100,8 @@ class EmulatedRadio:
             "hw_model": f"{IDENTITY} ({board.name})",
             "hw_serial": f"emulated-{secrets.token_hex(6)}",
         }
+        if board.firmware:
+            identity["fw_version"] = board.firmware
         self.xml = context_xml(self._devices, IDENTITY, identity)
         self._emit()
 
@@ -112,6 +124,7 @@ class EmulatedRadio:
             self._touch(address).find(*address[1:]).store(text)
             if address[1::2] != ("INPUT", "hardwaregain"):
                 self._emit()
+            self._written.notify_all()
 
     def set_block_count(self, device_id: str, count: int) -> None:
         self._device(device_id)
@@ -168,6 +181,7 @@ class EmulatedRadio:
 
         It may have filled long ago, since new data is dropped.
         """
+        self._wait_for_receive_dma(buffer)
         if buffer.lent:
             self._enqueue(buffer)
         start, buffer.lent = buffer.queued.popleft(), True
@@ -194,6 +208,22 @@ class EmulatedRadio:
             self.short_reads -= 1
             block = block[: len(block) // 2 * int(self._rng.integers(2))]
         return block.tobytes(), arrival
+
+    def _wait_for_receive_dma(self, buffer: Buffer) -> None:
+        """While the TDD engine holds the DMA back, no block begins to fill."""
+        if (tdd := self.tdd) is None or tdd.passes_receive:
+            return
+        with self._written:
+            wait_s = self.timeout_s or _LONGEST_WAIT_S
+            if not self._written.wait_for(lambda: tdd.passes_receive, wait_s):
+                raise Refused(ETIMEDOUT)
+        for _ in range(len(buffer.queued)):
+            buffer.queued.popleft()
+            self._enqueue(buffer)
+
+    def _interface_hz(self) -> int:
+        """The clock of the data port, on which the ports' samples take turns."""
+        return self.chips[0].sample_rate_hz * self.board.ports
 
     def _enqueue(self, buffer: Buffer) -> None:
         start = max(time.perf_counter(), buffer.filled_until)
@@ -287,6 +317,8 @@ class EmulatedRadio:
         if dac.sources[port] == "tones":
             return dac.weight(dac.tones(port), port)
         if buffer is None or buffer.waveform is None:
+            return _SILENCE
+        if self.tdd and not self.tdd.passes_transmit:
             return _SILENCE
         row = buffer.streams.index(2 * (number * self.board.ports + port)) // 2
         return dac.weight(buffer.waveform[row], port)

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 # The wire carries Linux's numbers, whatever system the emulator runs on.
 ENOENT, EBADF, EACCES, EBUSY, ENODEV, EINVAL, EOPNOTSUPP = 2, 9, 13, 16, 19, 22, 95
+ETIMEDOUT = 110
 
 _Value = TypeVar("_Value")
 
@@ -17,7 +18,7 @@ _DOCTYPE = """<!DOCTYPE context [
 <!ELEMENT context-attribute EMPTY>
 <!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>
 <!ELEMENT device (channel | attribute | debug-attribute)*>
-<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED>
+<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED label CDATA #IMPLIED>
 <!ELEMENT channel (scan-element?, attribute*)>
 <!ATTLIST channel id CDATA #REQUIRED name CDATA #IMPLIED type CDATA #REQUIRED>
 <!ELEMENT scan-element EMPTY>
@@ -79,6 +80,7 @@ class Device:
     channels: list[Channel]
     attributes: dict[str, Attribute] = field(default_factory=dict)
     debug: dict[str, Attribute] = field(default_factory=dict)
+    label: str | None = None
 
     def find(self, kind: str, channel_id: str, name: str) -> Attribute:
         """`kind` is INPUT, OUTPUT, DEBUG, or nothing for an attribute of the device."""
@@ -135,6 +137,8 @@ def context_xml(devices: dict[str, Device], description: str, identity: dict[str
         add(context, "context-attribute", name=name, value=value)
     for device_id, device in devices.items():
         element = add(context, "device", id=device_id, name=device.name)
+        if device.label:
+            element.set("label", device.label)
         for index, channel in enumerate(device.channels):
             names = {"id": channel.id} | ({"name": channel.name} if channel.name else {})
             inner = add(element, "channel", names, type="output" if channel.output else "input")

@@ -72,6 +72,8 @@ def board(request):
 
 def test_a_booted_pluto_reads_as_the_dump_of_a_real_one(board):
     real, ours = dumped("pluto"), board.values()
+    # The dump's firmware is older than the TDD engine.
+    ours = {place: value for place, value in ours.items() if place[0] != "adi-iio-fakedev"}
     assert len(ours) > 70
     # The dump's clocks are still those of the device tree, which are not the driver's own choice.
     del ours[PHY, "", "", "tx_path_rates"]
