@@ -20,10 +20,18 @@ class Delays:
     usb_bytes_per_s: float = 20e6
     round_trip_s: float = 0.0
 
+    @property
+    def stop_s(self) -> float:
+        """How long a cyclic waveform goes on after its buffer was closed."""
+        return self.rearm_s / 5
+
 
 @dataclass
 class Buffer:
-    """`queued` holds the times at which a receive buffer's kernel blocks start to fill."""
+    """`queued` holds the times at which a receive buffer's kernel blocks start to fill.
+
+    A transmit buffer that is closed but still plays has the time at which it `stops`.
+    """
 
     samples: int
     streams: list[int]
@@ -33,6 +41,7 @@ class Buffer:
     filled_until: float = 0.0
     lent: bool = False
     waveform: Complex | None = None
+    stops: float | None = None
 
     @property
     def size(self) -> int:

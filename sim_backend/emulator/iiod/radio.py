@@ -143,6 +143,7 @@ class EmulatedRadio:
             or not 0 < buffer.size <= _LARGEST_BLOCK
         ):
             raise Refused(EINVAL)
+        self._wait_until_stopped(device)
         with self._lock:
             if device.name in self._buffers:
                 raise Refused(EBUSY)
@@ -154,11 +155,33 @@ class EmulatedRadio:
                     self._enqueue(buffer)
 
     def close(self, device_id: str) -> None:
+        """Returns before a cyclic waveform stops, since the daemon leaves that to a thread."""
         with self._lock:
             device = self._devices[device_id]
-            del self._buffers[device.name]
-            if device is self._dacs[0].device:
-                self._feed_ports([])
+            buffer = self._buffers[device.name]
+            if buffer.waveform is None or self.delays.stop_s == 0:
+                self._free(device, buffer)
+                return
+            buffer.stops = time.perf_counter() + self.delays.stop_s
+        timer = threading.Timer(self.delays.stop_s, self._free, (device, buffer))
+        timer.daemon = True
+        timer.start()
+
+    def _wait_until_stopped(self, device: Device) -> None:
+        """The daemon opens a device only once the cyclic buffer before has been destroyed."""
+        with self._lock:
+            old = self._buffers.get(device.name)
+        if old and old.stops is not None:
+            sleep_until(old.stops)
+            self._free(device, old)
+
+    def _free(self, device: Device, buffer: Buffer) -> None:
+        """The timer and the next opening both come here, and the later one finds nothing to do."""
+        with self._lock:
+            if self._buffers.get(device.name) is buffer:
+                del self._buffers[device.name]
+                if device is self._dacs[0].device:
+                    self._feed_ports([])
 
     def buffer(self, device_id: str, output: bool) -> Buffer:
         device = self._devices[device_id]
