@@ -79,5 +79,6 @@ class EmulatorConfig(Section):
     rearm_s: Number = Field(0.005, ge=0, le=0.4)
     round_trip_s: Number = Field(0.0, ge=0, le=0.05)
     usb_bytes_per_s: Number = Field(20e6, ge=1e6)
+    leakage_dbfs: Number = Field(-50.0, ge=-200, le=0)
     harvester_time_constant_s: Number = Field(0.001, ge=1e-9, le=100)
     profiler_rate_hz: Number = Field(5.0, ge=1, le=500)

@@ -33,9 +33,11 @@ TX_FULL_SCALE_DBM = 7.0
 RX_FULL_SCALE_DBM = 0.0
 """Both at a gain of 0 dB."""
 
-_LEAKAGE, _LEAKAGE_FLOOR = from_db(-50), from_db(-72)
+_CALIBRATED_LEAKAGE_DBFS, _LEAKAGE_FLOOR = -50.0, from_db(-72)
 """The oscillator's power at a port, over full scale. The first part is attenuated and the second
 is not, which gives the data sheet's -50 dBc at 0 dB and -32 dBc at 40 dB of attenuation."""
+_CALIBRATION_HOLDS_HZ = 100e6
+"""Assumed from the kernel driver, which calibrates again after a longer move."""
 _CALIBRATION_BURST_W = dbm_to_watts(0)
 _LARGEST_BLOCK = 16 * 2**20
 _LONGEST_WAIT_S = 60.0
@@ -51,6 +53,7 @@ class EmulatedRadio:
     """A `board` whose outputs reach the `medium` only if it `transmits`.
 
     It runs on a clock of `reference_hz`, or else on a crystal that its `xo_correction` describes.
+    Its oscillators leak `leakage_dbfs` into the attenuators until a calibration has run near them.
 
     `commands` counts what clients ask for, `touched` collects the attributes they use, and
     `bursts_hz` lists where each calibration sent. `timeout_s` is how long the daemon waits for
@@ -64,9 +67,12 @@ class EmulatedRadio:
         delays: Delays,
         transmits: bool,
         reference_hz: float | None = None,
+        leakage_dbfs: float = _CALIBRATED_LEAKAGE_DBFS,
     ) -> None:
         self.board, self._medium, self.delays = board, medium, delays
         self._reference_hz = reference_hz or board.xo_correction_hz
+        self._leakage_dbfs = leakage_dbfs
+        self._calibrated_hz: dict[int, float] = {}
         self.sender = medium.add_sender(board.chips * board.ports) if transmits else None
         self._lock = threading.RLock()
         self._transmits, self._rng = transmits, medium.generator()
@@ -288,8 +294,16 @@ class EmulatedRadio:
 
     def _burst(self, chip: int) -> None:
         """A calibration powers the oscillator up for a moment, whatever the gain."""
-        self.bursts_hz.append(self.chips[chip].oscillator_hz(TX))
+        self._calibrated_hz[chip] = hertz = self.chips[chip].oscillator_hz(TX)
+        self.bursts_hz.append(hertz)
         self._medium.burst(_CALIBRATION_BURST_W * self._transmits)
+
+    def _leakage(self, chip: int) -> float:
+        """The part that is attenuated, over full scale."""
+        moved_hz = abs(self.chips[chip].oscillator_hz(TX) - self._calibrated_hz.get(chip, math.inf))
+        if moved_hz > _CALIBRATION_HOLDS_HZ:
+            return from_db(self._leakage_dbfs)
+        return from_db(min(self._leakage_dbfs, _CALIBRATED_LEAKAGE_DBFS))
 
     def _tuning(self, side: bool) -> Tuning:
         """What the first chip really makes. A wrong `xo_correction` moves both frequencies."""
@@ -324,7 +338,9 @@ class EmulatedRadio:
             samples = _SILENCE  # this chip was left on another frequency
         if samples.any():
             samples = chip.filters(TX).apply(samples)
-        signal = samples * math.sqrt(gain) + math.sqrt(_LEAKAGE * gain + _LEAKAGE_FLOOR)
+        signal = samples * math.sqrt(gain) + math.sqrt(
+            self._leakage(number) * gain + _LEAKAGE_FLOOR
+        )
         turn = complex(np.exp(2j * np.pi * self._phases[number]))
         output: Complex = signal * (math.sqrt(dbm_to_watts(TX_FULL_SCALE_DBM)) * turn)
         return output

@@ -168,6 +168,24 @@ def test_leakage_is_the_data_sheets(board, attenuation, dbc):
     assert leakage_dbm - (7 - attenuation) == pytest.approx(dbc, abs=0.1)
 
 
+@pytest.mark.parametrize(("stated", "calibrated"), [(-25, -50), (-60, -60)])
+def test_a_calibration_lowers_the_leakage_near_its_own_frequency(stated, calibrated):
+    settings = {"link.antennas": 1, "bench.emulator.leakage_dbfs": stated}
+    with hil.emulate({}, EMULATOR | settings) as emulator:
+        board = Board(emulator)
+
+        def leakage_dbfs(hertz):
+            board[PHY, "OUTPUT", "altvoltage1", "frequency"] = hertz
+            return 10 * np.log10(emulator.radiated_w) + 30 - 7
+
+        board[PHY, "", "", "calib_mode"] = "manual_tx_quad"
+        board[PHY, "OUTPUT", "voltage0", "hardwaregain"] = 0
+        assert leakage_dbfs(915_000_000) == pytest.approx(stated, abs=0.3)
+        board[PHY, "", "", "calib_mode"] = "tx_quad"
+        assert leakage_dbfs(914_000_000) == pytest.approx(calibrated, abs=0.3)
+        assert leakage_dbfs(2_400_000_000) == pytest.approx(stated, abs=0.3)
+
+
 @pytest.fixture
 def pluto(libiio, board):
     sdr = libiio.Pluto(board.emulator.transmitter_uri)
