@@ -172,7 +172,8 @@ def _transmitters(config: BenchConfig, antennas: int, medium: Medium) -> Iterato
         if config.is_array:
             board = replace(board, xo_correction_hz=board.xo_correction_hz - 97 * number)
             reference_hz = _REFERENCE_HZ * (1 + 1e-6 * (offsets[number] if offsets else 0))
-        yield EmulatedRadio(board, medium, _delays(config), True, reference_hz)
+        leakage_dbfs = config.emulator.leakage_dbfs
+        yield EmulatedRadio(board, medium, _delays(config), True, reference_hz, leakage_dbfs)
 
 
 def _delays(config: BenchConfig) -> Delays:

@@ -17,6 +17,7 @@ from hil.bench.ends import permit_for, prepare, roles_of
 from hil.bench.probe import InstrumentMeter, TwoReadings, radio_probe
 from hil.bench.survey.array_clock import Frequencies
 from hil.bench.survey.fading import EmulatedFading
+from hil.bench.survey.leakage import Leakage
 from hil.bench.survey.path_loss import PathLoss, ShortPath
 from hil.bench.survey.scale import RunScale
 from hil.bench.survey.surveyor import Levels, Surveyor
@@ -250,6 +251,10 @@ class RadioBench:
             channel = coefficients(self.surveyor.sound())
             self._fading = EmulatedFading(found.antenna_power / unit_power, np.angle(channel))
             self.warnings += self._fading.warnings()
+        if config.is_array:
+            leakage = Leakage.measure(self.surveyor, found, self._plans.values())
+            self.description["leakage"] = leakage.record
+            self.warnings += leakage.warnings(config.transmitter.calibrate_quadrature)
         if self.instrument is None:
             idle = self.meter(plan).measure(IDLE_WINDOW_S)
             self.description["meter"] = {"identity": "the receiver", "idle_reading": asdict(idle)}

@@ -36,7 +36,7 @@ def silence(context: Any, free_buffers: Callable[[], None] = lambda: None) -> No
         if "ensm_mode" in device.attrs:
             _try(partial(_wake, device))
     problems = [_try(partial(_force, c, "hardwaregain", LOWEST_GAIN_DB)) for c in gains]
-    problems += [_try(partial(_force, channel, "scale", 0)) for channel in tones]
+    problems += [_try(partial(_stop_tone, channel)) for channel in tones]
     free_buffers()
     problems += [_try(partial(_force, channel, "powerdown", 1)) for channel in oscillators]
     if problem := next(filter(None, problems), None):
@@ -80,6 +80,11 @@ def _wake(chip: Any) -> None:
     """A sleeping chip refuses every setting, and would wake as it was. In `alert` it is silent."""
     if chip.attrs["ensm_mode"].value == "sleep":
         chip.attrs["ensm_mode"].value = "alert"
+
+
+def _stop_tone(channel: Any) -> str | None:
+    """Most of the many generators are at zero, and a read alone shows that."""
+    return _force(channel, "scale", 0) if float(channel.attrs["scale"].value) else None
 
 
 def _force(channel: Any, name: str, value: float) -> str | None:

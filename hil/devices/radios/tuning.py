@@ -10,6 +10,7 @@ from hil.common.errors import SettingError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.radios.leftovers import reset_leftovers
 from hil.devices.radios.radio import Chip, Radio, Side
+from hil.devices.radios.tdd import reset_tdd
 
 _LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 521e3, 61.44e6
 _LOWEST_RATE_WITHOUT_FIR_HZ = 2_083_334
@@ -74,6 +75,8 @@ def tune(
                 offset /= 2
             radio.transmit_offset = _place(chip.transmitter, tone_hz, offset, rate)
             radio.settings["tx_oscillator_hz"] = chip.transmitter.oscillator.number("frequency")
+    # The engine runs on the chip's data clock, so it comes after the chip is awake and set.
+    reset += reset_tdd(radio.sdr.ctx, radio.uri)
     if len(radio.chips) > 1:
         _align_chips(*radio.chips)
     first = radio.chips[0]

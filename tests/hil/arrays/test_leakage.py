@@ -15,9 +15,9 @@ LEAKY = {"bench.emulator.leakage_dbfs": -20}
 PAPER = {"bench.emulate": {"fading": True, "noise": True}}
 
 
-def survey_of(finished):
+def bench_of(finished):
     with read_run(finished.path) as reader:
-        return reader.record["benches"][0]["survey"]
+        return reader.record["benches"][0]
 
 
 def warnings_of(finished):
@@ -31,7 +31,7 @@ def changes(finished, clean):
 def test_trained_frames_are_off_by_as_much_as_the_warning_says(run):
     finished = run(CABLES | {"bench.emulator.leakage_dbfs": -23.5})
     off = -changes(finished, run(CABLES)).mean()
-    assert survey_of(finished)["leakage"]["typical_change"] == pytest.approx(off, rel=0.1)
+    assert bench_of(finished)["leakage"]["typical_change"] == pytest.approx(off, rel=0.1)
     (warning,) = warnings_of(finished)
     said = float(warning.partition("by about ")[2].split()[0])
     assert said == pytest.approx(100 * off, abs=1)
@@ -50,7 +50,7 @@ def test_noisy_training_lets_the_cross_term_back_in(run):
     settings = CABLES | noisy | {"frames": 40}
     finished = run(settings | {"bench.emulator.leakage_dbfs": -25})
     rms = np.sqrt(np.mean(changes(finished, run(settings)) ** 2))
-    assert survey_of(finished)["leakage"]["typical_change"] == pytest.approx(rms, rel=0.4)
+    assert bench_of(finished)["leakage"]["typical_change"] == pytest.approx(rms, rel=0.4)
     assert warnings_of(finished)
 
 
@@ -82,8 +82,8 @@ def test_doctor_advises_more_gain_where_a_calibration_has_run():
 def test_the_emulators_defaults_get_no_warning(run, radios, link):
     finished = run(emulated(radios) | link | {"frames": 1})
     assert not warnings_of(finished)
-    assert survey_of(finished)["leakage"]["over_beam_db"] < -20
+    assert bench_of(finished)["leakage"]["over_beam_db"] < -20
 
 
 def test_one_radio_leaks_beside_its_tone_and_is_not_measured(run):
-    assert "leakage" not in survey_of(run(EMULATOR | QUIET_CABLES | LEAKY | {"frames": 1}))
+    assert "leakage" not in bench_of(run(EMULATOR | QUIET_CABLES | LEAKY | {"frames": 1}))

@@ -189,10 +189,13 @@ def test_every_attribute_that_the_drivers_touch_is_on_the_real_device(run, model
             assert point_of(finished)["failed_frames"] == 0
         radio = emulator._transmitter
     assert len(radio.touched) > 25
-    assert radio.touched <= existing
+    # The dumps are older than the TDD engine, which test_iiod_tdd.py compares with a later one.
+    assert {place for place in radio.touched if place[0] != "adi-iio-fakedev"} <= existing
     assert "is the emulator, not a radio" in " ".join(finished.summary()["warnings"])
     assert point_of(finished)["backend"] == "emulator"
     for device in radio._devices.values():
+        if device.name == "adi-iio-fakedev":
+            continue
         for channel in device.channels:
             place = device.name, "OUTPUT" if channel.output else "INPUT", channel.id
             assert formats[place] == (channel.name, channel.sample_format)
