@@ -86,7 +86,7 @@ class Controller:
         self.policy.observe(used, estimate, record.radiated, record.meter_power_w)
         if self.policy.rules.stopping.longest and not is_last:
             self._expect_training()
-        if not self._plan.own_policy:  # the radios are read back while their buffers open
+        if not self._plan.own_policy:  # it is free of cost after `_expect_training`
             self._confirm(record)
         since_ns, self._ended_ns = self._ended_ns or now_ns, self._clock.now_ns()
         self._held.add_to(record)

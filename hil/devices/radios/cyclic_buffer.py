@@ -28,8 +28,8 @@ class CyclicBuffer:
         for name in self._sdr._tx_channel_names[: 2 * radio.ports]:
             self._sdr._txdac.find_channel(name, True).enabled = True
 
-    def expect(self, length: int) -> None:
-        """Return when nothing is sent, and open a buffer of `length` samples in the background."""
+    def expect(self, length: int, meanwhile: Callable[[], None]) -> None:
+        """Close it, call `meanwhile` as it closes, and open one of `length` in the background."""
         silent = threading.Event()
 
         def renew() -> None:  # in one thread, so that the opening follows without a gap
@@ -41,6 +41,7 @@ class CyclicBuffer:
             self._open(length)
 
         self._background.start(renew)
+        meanwhile()
         silent.wait()
 
     def await_silence(self, length: int) -> None:

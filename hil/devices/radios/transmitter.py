@@ -1,6 +1,7 @@
 """The sending side of an AD936x radio."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +49,7 @@ class IioTransmitter:
         self._oscillators = [chip.transmitter.oscillator for chip in radio.chips]
         self._tones = [pair for chip in radio.chips for pair in chip.tones]
         self._gain_db, self._sounding_tones = LOWEST_GAIN_DB, 0
+        self._is_confirmed, self._has_new_gain = False, True
         self._live = LiveWeights(radio)
         self._buffer = CyclicBuffer(radio, self._live.reset)
         self._is_live = bench.transmitter.live_weights
@@ -81,8 +83,12 @@ class IioTransmitter:
 
     def expect(self, period: int | None) -> None:
         """Mute, and open an empty buffer in the background: for a waveform, or else for a beam."""
-        if period or self._bench.transmitter.steering == "buffer":
-            self._buffer.expect(self._length(period or _TONE_PERIOD))
+        if period:
+            # A frame ends here. Reading back while its buffer closes costs no time of its own.
+            self._buffer.expect(self._length(period), partial(self.read_back, is_quick=True))
+            self._is_confirmed = not self._sounding_tones
+        elif self._bench.transmitter.steering == "buffer":
+            self._buffer.expect(self._length(_TONE_PERIOD), lambda: None)
         self.mute()
 
     def transmit(self, waveform: Complex) -> None:
@@ -162,6 +168,7 @@ class IioTransmitter:
     def _prepare(self, waveform: Complex) -> float:
         """Mute, and set the attenuators. Returns the factor from `waveform` to DAC full scale."""
         self.mute()
+        self._is_confirmed = False
         if not waveform.any():
             return 0.0
         is_fixed = self._bench.is_array or self._is_live
@@ -173,7 +180,7 @@ class IioTransmitter:
                 self._buffer.await_silence(self._length(max(waveform.shape[1], _TONE_PERIOD)))
             for channel in self._attenuators:
                 channel.write("hardwaregain", gain_db)
-            self._gain_db = gain_db
+            self._gain_db, self._has_new_gain = gain_db, True
         unit_db = self._unit_gain_db - levels.BACKOFF_DB
         return math.sqrt(from_db(unit_db - self._gain_db))
 
@@ -182,10 +189,19 @@ class IioTransmitter:
         return max(levels.gain_for(self._unit_gain_db, power), LOWEST_GAIN_DB)
 
     def read_back(self, is_quick: bool) -> None:
-        """`wpt-hil off` begins with the first port and ends with the oscillators."""
-        count = 1 if is_quick else None
+        """`wpt-hil off` begins with the first port's gain, so a quick look needs only that.
+
+        If we have set the gain since, it needs an oscillator too, with which `off` ends.
+        """
+        if is_quick and self._is_confirmed:  # nothing was sent since the last
+            return
+        attenuators, oscillators = self._attenuators, self._oscillators
+        if is_quick:
+            attenuators = attenuators[:1]
+            oscillators = oscillators[:1] if self._has_new_gain else []
         with device_errors(self.radio.uri):
-            gains = {channel.number("hardwaregain") for channel in self._attenuators[:count]}
-            is_off = any(channel.number("powerdown") for channel in self._oscillators[:count])
+            gains = {channel.number("hardwaregain") for channel in attenuators}
+            is_off = any(channel.number("powerdown") for channel in oscillators)
+        self._has_new_gain = False
         if is_off or gains != {self._gain_db}:
             raise TurnedOff(f"{self.radio.uri}: was turned off or changed from outside")

@@ -109,9 +109,9 @@ class Guard:
         for answer in answers:
             answer.result()
 
-    def confirm(self) -> None:
-        """Raise unless RF has been as the controller set it, up to this moment."""
-        self.run({held: partial(read, True) for held, read in self._read_backs.items()})
+    def confirm(self, is_quick: bool = True) -> None:
+        """Raise unless all that was sent so far went out as the controller set it."""
+        self.run({held: partial(read, is_quick) for held, read in self._read_backs.items()})
 
     def check(self) -> None:
         """Raise unless RF may be on now. Any thread can ask."""
@@ -143,7 +143,7 @@ class Guard:
         with interrupts.deferred():
             self._is_closed = True
             with suppress(RunError, KeyboardInterrupt):  # each is remembered
-                self.confirm()  # the next opening would erase an `off` from another host
+                self.confirm(is_quick=False)  # a new opening would erase another host's `off`
             self._fail("the bench is closed")
             try:
                 self._await_ends()

@@ -61,6 +61,8 @@ def _file(name: str) -> Path:
 
 
 def _stamp(path: Path) -> _Stamp | None:
+    if not os.access(path, os.F_OK):  # the usual case, and quicker than a stat that fails
+        return None
     try:
         status = path.stat()
     except OSError:
