@@ -1,6 +1,7 @@
 """Long runs and bad ends: a bad network, memory, the time until RF is off, and refused input."""
 
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 import hil
 from benchmarks.oversized import CASES
 from benchmarks.support import QUICK, measured, parser, print_table, scratch, sized, verdict
+from tests.hil.arrays.benches import emulated
 from tests.support import (
     EMULATOR,
     QUIET_CABLES,
@@ -108,6 +110,52 @@ def silence(folder):
     print_table(["End", "Seconds until nothing radiates, worst of 3", "2 s"], rows())
 
 
+def stopping_times(folder):
+    """For three Plutos: `off` as a command, and then a radio that freezes with its beam on."""
+    folder.mkdir()
+    out = folder / "out"
+    with hil.emulate({}, emulated(3)) as emulator:
+        settings = {"bench": emulator.bench, "bench.slot_s": 0.02, "frames": 9999}
+        config = write_config(folder / "lab.yaml", QUIET_CABLES | settings)
+
+        def await_beam(frames):
+            wait_for(lambda: stored_frames(out) > frames)
+            time.sleep(random.uniform(0.1, 0.6))
+            return time.monotonic()
+
+        with started("run", config, "--out", out, warm=QUICK) as process:
+            began = await_beam(0)
+            with started("off", warm=QUICK) as command:
+                wait_for(lambda: emulator.radiated_w == 0, every_s=0.001)
+                silent_s = time.monotonic() - began
+                assert (command.wait(60), process.wait(60)) == (0, 1)
+        before = stored_frames(out)
+        with started("resume", out, warm=QUICK) as process:
+            began = await_beam(before)
+            with emulator._transmitters[1]._lock:
+                wait_for(lambda: "STILL BE ON" in process.stderr.readline(), every_s=0)
+                named = time.monotonic()
+                time.sleep(random.uniform(0, sized(8, 0)))
+                interrupted = time.monotonic()
+                process.send_signal(signal.SIGINT)
+                process.communicate(timeout=60)
+                return silent_s, named - began, time.monotonic() - interrupted
+
+
+def stopping(folder):
+    steps = {
+        "From starting `wpt-hil off` until nothing radiates": None,
+        "From a radio's freezing until it is named": 3,
+        "From Ctrl-C, with that radio frozen, until the run has ended": 5,
+    }
+    trials = [stopping_times(folder / str(n)) for n in range(sized(8, 1))]
+    rows = [
+        [step, f"{worst:.2f}", f"{most} s: {verdict(worst <= most)}" if most else ""]
+        for (step, most), worst in zip(steps.items(), np.max(trials, axis=0), strict=True)
+    ]
+    print_table(["Step", "Seconds, worst of 8", "Target"], rows)
+
+
 def refusals(folder):
     def rows():
         for name, make in list(CASES.items())[: sized(None, 1)]:
@@ -121,11 +169,12 @@ def refusals(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (network, memory, silence, refusals)}
+    parts = {part.__name__: part for part in (network, memory, silence, stopping, refusals)}
     arguments = parser(__doc__)
     arguments.add_argument("--only", choices=parts, action="append", help="may be repeated")
     for name in arguments.parse_args().only or parts:
         with scratch() as folder:
+            os.environ["WPT_HIL_STATE"] = str(folder / "host")  # its `off` must end no real run
             parts[name](folder)
 
 

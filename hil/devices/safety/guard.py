@@ -174,7 +174,7 @@ class Guard:
 
     def _watch_deadlines(self, now: float) -> None:
         for held in self._held:
-            if not held.is_idle and now > held.due:
+            if held.is_late(now):
                 self._fail(f"{held.output.label}: does not answer")
         if now > self._lease:
             self._fail(STALLED)

@@ -1,6 +1,5 @@
 """One device in the guard's hands, from its lock until it is off and closed."""
 
-import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
@@ -37,7 +36,7 @@ class Held:
     """Its calls run one at a time. Unless they are a user's code, they have a thread of their own.
 
     It `may_be_on` once the guard has let it send, and `is_off` after a read-back that followed the
-    last such call. `problem` says why it is not. Its latest call must have returned by `due`.
+    last such call. `problem` says why it is not.
     """
 
     def __init__(self, output: Output, permit: Permit) -> None:
@@ -47,16 +46,19 @@ class Held:
         self._locks.enter_context(locked(output.name, output.label))
         self.device: Device | None = None
         self.may_be_on, self.is_off = False, threading.Event()
-        self.problem, self.due = NO_ANSWER, math.inf
+        self.problem = NO_ANSWER
         self._worker, self._calling = Worker(), threading.Lock()
-        self._latest: Future[Any] | None = None
+        self._due: dict[Future[Any], float] = {}
         self._is_ending, self._released = False, threading.Event()
         self._has_tried = threading.Event()
         self.ended: Future[None] | None = None
 
     @property
     def is_idle(self) -> bool:
-        return self._latest is None or self._latest.done()
+        return not self._due
+
+    def is_late(self, now: float) -> bool:
+        return any(now > due for due in list(self._due.values()))
 
     def identify(self, serial: str) -> None:
         """The same radio can have several addresses, so its serial number is locked too."""
@@ -65,12 +67,14 @@ class Held:
         self._permit.listen(serial)
 
     def start(self, job: Callable[[], object], due: float) -> Future[Any]:
-        self.due = due
+        """The `job` must have returned by the time `due`."""
         if self.output.kind.runs_in_callers_thread:
             answer: Future[Any] = Future()
             fulfil(partial(self._call, job), answer)
             return answer
-        self._latest = answer = self._worker.submit(partial(self._call, job))
+        answer = self._worker.submit(partial(self._call, job))
+        self._due[answer] = due
+        answer.add_done_callback(self._due.pop)
         return answer
 
     def shut_down(self, after: Sequence["Held"] = ()) -> None:

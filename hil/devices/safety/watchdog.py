@@ -41,7 +41,8 @@ class Watchdog:
             env=os.environ | {host.VARIABLE: str(host.state_folder())},
             bufsize=0,
             start_new_session=True,  # out of reach of a signal to the controller's group
-            creationflags=creation_flags(sys.platform),
+            # Closing a Windows console ends all its processes, so this gets a hidden one.
+            creationflags=_NEW_PROCESS_GROUP | _NO_WINDOW if sys.platform == "win32" else 0,
         )
         self._writing = threading.Lock()
 
@@ -74,11 +75,6 @@ class Watchdog:
                 line = line[self._process.stdin.write(line) :]
             return True
         return False
-
-
-def creation_flags(platform: str) -> int:
-    """Closing a Windows console ends all its processes, so the watchdog gets a hidden one."""
-    return _NEW_PROCESS_GROUP | _NO_WINDOW if platform == "win32" else 0
 
 
 class Watch:
@@ -124,10 +120,15 @@ class Watch:
                 print(f"wpt-hil watchdog: {output.warning(problem)}", file=sys.stderr, flush=True)
 
 
-def _main(controller: int) -> int:
+def ignore_signals() -> None:
+    """What stops the controller must not stop the watchdog."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        if hasattr(signal, name):  # what stops the controller must not stop the watchdog
+        if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
+
+
+def _main(controller: int) -> int:
+    ignore_signals()
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:  # a thread, since Windows cannot wait on a pipe with a time limit
