@@ -7,7 +7,8 @@ tone_search         the header's tones, which give the synchroniser its first gu
 code_search         the header's codes, which give it the exact start and the frame
 array_signals       the training waveform of several radios that do not start together
 array_synchroniser  its carrier offset and pilot symbols
-training            either waveform, behind one set of calls
+training            what every kind of waveform answers
+kinds               those answers, for one radio and for an array
 tone_power          the power of the WPT tone, from a capture
 tone_frequency      its frequency
 """

@@ -1,77 +1,125 @@
-"""The two training waveforms behind one set of calls: that of one radio, and that of an array."""
+"""What every kind of training waveform answers, so that no other code asks which kind it is."""
 
-from collections.abc import Mapping
-from functools import lru_cache, partial
+from abc import ABC, abstractmethod
+from functools import cache
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from dsp.arrays import Complex, power_of
-from dsp.waveform.array_signals import ArrayLayout, array_waveform, plan_array_layout
-from dsp.waveform.array_synchroniser import ArraySynchroniser
-from dsp.waveform.iq_signals import SUBCARRIER, FrameCode, Layout, plan_layout, training_waveform
+from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.preamble import orthogonal_pilots
-from dsp.waveform.synchroniser import Synchroniser
-
-TrainingLayout = Layout | ArrayLayout
+from dsp.waveform.synchroniser import Acquisition
 
 
-def choose_layout(
-    is_array: bool, prior: Complex, slots: int, window: int, sample_noise: float
-) -> TrainingLayout | None:
-    """As `plan_layout`, for either waveform."""
-    return (plan_array_layout if is_array else plan_layout)(prior, slots, window, sample_noise)
+class TrainingLayout(Protocol):
+    """The lengths of a training waveform, as a frozen dataclass of whole numbers."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def antennas(self) -> int: ...
+
+    @property
+    def slots(self) -> int: ...
+
+    @property
+    def period(self) -> int:
+        """The samples after which it repeats."""
+
+    @property
+    def capture(self) -> int:
+        """The samples that a receiver needs, wherever in a period they start."""
+
+    @property
+    def is_valid(self) -> bool: ...
+
+    def __hash__(self) -> int: ...
 
 
-def survey_layout(is_array: bool, antennas: int) -> TrainingLayout:
-    """For measuring a bench before a run: a long header, and a few slots of strong pilots."""
-    if is_array:
-        return plan_array_layout(np.eye(antennas, dtype=complex), 16, 64, 0.0)
-    return Layout(antennas, slots=4, chip=8, window=64, guard=8)
+class FrameFinder(Protocol):
+    def acquire(self, samples: Complex) -> Acquisition | None:
+        """The frame in `samples` [count], or None if they do not hold it."""
 
 
-def read_layout(lengths: Mapping[str, int]) -> TrainingLayout:
-    """The layout that has these fields."""
-    return ArrayLayout(**lengths) if "block" in lengths else Layout(**lengths)
+Lengths = TypeVar("Lengths", bound=TrainingLayout)
 
 
-def frame_waveform(layout: TrainingLayout, point: int, frame: int, pilots: Complex) -> Complex:
-    """One period [m, samples] of this frame's training, for the pilot matrix `pilots` [m, m]."""
-    if isinstance(layout, ArrayLayout):
-        return array_waveform(layout, point, frame, pilots)
-    return training_waveform(layout, FrameCode.of(layout, point, frame), pilots)
+class Waveform(ABC, Generic[Lengths]):
+    """How a transmitter sends its pilots and its tone, and how a receiver finds them."""
 
+    layout_class: type[Lengths]
 
-def frame_synchroniser(
-    layout: TrainingLayout, point: int, frame: int, waits: bool = False, hint: float | None = None
-) -> Synchroniser | ArraySynchroniser:
-    """What finds this frame in a capture.
+    tone_offset: float
+    """How far the WPT tone is above the transmit oscillator, in cycles per sample."""
 
-    For `waits`, see `ArraySynchroniser`, and for `hint`, `Synchroniser`.
+    shares_phase: bool
+    """Whether the antennas keep their phases against each other, as the ports of one radio do.
+
+    If not, a pilot cannot leave several antennas at once, a change of gain turns one against the
+    others, and a beam can fade within a frame.
     """
-    if isinstance(layout, ArrayLayout):
-        return ArraySynchroniser(layout, point, frame, waits)
-    previous = partial(FrameCode.of, layout, point, frame - 1) if frame else None
-    return Synchroniser(layout, FrameCode.of(layout, point, frame), previous, hint)
+
+    feature: tuple[str, str] | None = None
+    """What a separate receiver must announce to hear it, and what it cannot do otherwise."""
+
+    @property
+    def meets_leakage(self) -> bool:
+        """Whether the oscillators leak at the tone's own frequency, and so add to a beam."""
+        return self.tone_offset == 0
+
+    @abstractmethod
+    def layout(
+        self, prior: Complex, slots: int, window: int, sample_noise: float
+    ) -> Lengths | None:
+        """One whose header is found in nearly every fade, or None if the `slots` are too many.
+
+        `prior` [m, m] is the channel's covariance. A pilot symbol has the energy of `window`
+        samples, and `sample_noise` is the variance of one sample's noise.
+        """
+
+    @abstractmethod
+    def survey_layout(self, antennas: int) -> Lengths:
+        """For measuring a bench before a run: a long header, and a few slots of strong pilots."""
+
+    @abstractmethod
+    def samples(self, layout: Lengths, point: int, frame: int, pilots: Complex) -> Complex:
+        """One period [m, samples] of this frame's training, for the pilot matrix [m, m]."""
+
+    @abstractmethod
+    def finder(
+        self,
+        layout: Lengths,
+        point: int,
+        frame: int,
+        may_start_late: bool = False,
+        offset_hint: float | None = None,
+    ) -> FrameFinder:
+        """What finds this frame in a capture.
+
+        If an antenna `may_start_late`, a first capture without it can be turned down.
+        `offset_hint` is the carrier offset to expect, in cycles per sample, and only saves time.
+        """
+
+    def mean_power(self, layout: Lengths) -> float:
+        """What all antennas together send while they train, in units of P0."""
+        return _power_and_band(self, layout)[0]
+
+    def occupied_band(self, layout: Lengths) -> tuple[float, float]:
+        """The band with 99 % of the power before any filter, in cycles per sample from the tone."""
+        return _power_and_band(self, layout)[1]
 
 
-@lru_cache(64)
-def mean_power(layout: TrainingLayout) -> float:
-    """What all antennas together send while they train, in units of P0."""
-    return float(power_of(_example(layout)).mean(axis=1).sum())
+_BAND_SHARE = 0.99
 
 
-@lru_cache(64)
-def occupied_band(layout: TrainingLayout, share: float = 0.99) -> tuple[float, float]:
-    """The band that holds this `share` of a training waveform's power, before any filter.
-
-    Its edges are in cycles per sample from the tone, and each leaves out half of the rest.
-    """
-    spectrum = np.fft.fftshift(power_of(np.fft.fft(_example(layout))).sum(axis=0, dtype=float))
+@cache
+def _power_and_band(
+    waveform: Waveform[Lengths], layout: Lengths
+) -> tuple[float, tuple[float, float]]:
+    samples = waveform.samples(layout, 0, 0, orthogonal_pilots(layout.antennas))
+    spectrum = np.fft.fftshift(power_of(np.fft.fft(samples)).sum(axis=0, dtype=float))
     below = np.cumsum(spectrum) / spectrum.sum()
-    edges = np.searchsorted(below, [(1 - share) / 2, (1 + share) / 2])
+    edges = np.searchsorted(below, [(1 - _BAND_SHARE) / 2, (1 + _BAND_SHARE) / 2])
     low, high = (edges / layout.period - 0.5 - SUBCARRIER).tolist()
-    return low, high
-
-
-def _example(layout: TrainingLayout) -> Complex:
-    return frame_waveform(layout, 0, 0, orthogonal_pilots(layout.antennas))
+    return float(power_of(samples).mean(axis=1).sum()), (low, high)

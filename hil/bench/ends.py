@@ -23,7 +23,7 @@ def roles_of(point: Point, emulator: Emulator | None = None) -> Roles:
         senders = [radio_at(uri, ends_with_its_process=True) for uri in emulator.transmitter_uris]
         return Roles(senders, radio_at(emulator.receiver_uri, ends_with_its_process=True))
     bench, own = point.config.bench, point.own_class("transmitter")
-    senders = [own_radio(own)] if own else [radio_at(uri) for uri in bench.senders]
+    senders = [own_radio(own)] if own else [radio_at(uri) for uri in bench.transmitter.uris]
     if bench.is_remote:
         return Roles(senders, None)
     is_one = own is not None and own == point.own_class("receiver")

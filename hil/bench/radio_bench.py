@@ -11,7 +11,7 @@ import numpy as np
 
 from dsp.units import to_db
 from dsp.waveform.iq_signals import SUBCARRIER
-from dsp.waveform.training import TrainingLayout, choose_layout
+from dsp.waveform.training import TrainingLayout
 from hil.bench.emulated import DrivenEmulator, is_emulated
 from hil.bench.ends import permit_for, prepare, roles_of
 from hil.bench.probe import InstrumentMeter, TwoReadings, radio_probe
@@ -98,7 +98,7 @@ class RadioBench:
         self.receiver.tell = tell_over(connection, self.end.respond)
         self._adapts_header = "waveform" in connection.features
         self.surveyor = Surveyor(
-            self.transmitter, self.receiver, plan.index, antennas, config.is_array
+            self.transmitter, self.receiver, plan.index, antennas, config.waveform
         )
         self.levels: Levels | None = None
         self.path_loss: PathLoss | None = None
@@ -223,8 +223,8 @@ class RadioBench:
         if not (plan.layout and self.levels and self._adapts_header):
             return plan.layout
         noise, prior = self.levels.sample_noise / self.levels.unit_power, plan.channel.second_moment
-        fitted = choose_layout(
-            plan.bench.is_array, prior, plan.layout.slots, plan.layout.window, noise
+        fitted: TrainingLayout | None = plan.bench.waveform.layout(
+            prior, plan.layout.slots, plan.bench.symbol_samples, noise
         )
         return fitted if fitted and fitted.capture <= size_limits.CAPTURE_SAMPLES else plan.layout
 

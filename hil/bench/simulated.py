@@ -7,7 +7,6 @@ from typing import Any
 
 from dsp.arrays import Complex
 from dsp.streams import Stream, generator
-from dsp.waveform.training import frame_waveform
 from hil.bench.probe import TwoReadings
 from hil.common.errors import DeviceError
 from hil.config.keys.bench import BenchConfig
@@ -108,7 +107,10 @@ class LoopbackBench:
         self._begin_frame(request.frame)
         if layout := self._plan.layout:
             pilots = self._plan.rules.steering.pilot_block(layout.slots).pilots
-            self._transmitter.transmit(frame_waveform(layout, request.point, request.frame, pilots))
+            samples = self._plan.bench.waveform.samples(
+                layout, request.point, request.frame, pilots
+            )
+            self._transmitter.transmit(samples)
         return self.radio(request)
 
     def transmit(self, waveform: Complex) -> None:

@@ -4,15 +4,15 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from dsp.allocation.harvesters import Harvester
 from hil.common.emulator_file import await_emulator
 from hil.common.errors import InputError, SettingError
+from hil.config.backends import BACKENDS
 from hil.config.harvesters import build_harvester
 from hil.config.inputs.calibration import Calibration, read_calibration
 from hil.config.inputs.user_class import UserClass
-from hil.config.keys.bench import Backend
 from hil.config.keys.experiment import Config
 from hil.config.points import Experiment, Point, at_point
 from hil.config.sweep import MANUAL, Setting, grid
@@ -155,7 +155,7 @@ def _check_shared_keys(points: Sequence[Point]) -> None:
 def _with_calibration(tree: Node, config: Config) -> tuple[Node, Config, Calibration | None]:
     """With radios, a calibration's noise and received power replace the stated ones."""
     bench = config.bench
-    if not (bench.has_radios and bench.calibration):
+    if not (bench.kind.uses("bench.calibration") and bench.calibration):
         return tree, config, None
     place = tree.locate("bench.calibration")
     try:
@@ -177,7 +177,7 @@ def assign(tree: Node, key: str, node: Node) -> Node:
 def read_bench(node: Node) -> Node:
     """The bench in the file that `node` names. The file may hold it bare, or under `bench`."""
     path = resolve_path(node)
-    if node.value in get_args(Backend) and not path.exists():
+    if node.value in list(BACKENDS) and not path.exists():
         raise node.place.error(f"bench: is a file or a mapping. Write bench.backend: {node.value}")
     await_emulator(path, may_be_missing=True)
     try:

@@ -14,7 +14,6 @@ from dsp.estimation.feedback import Estimate
 from dsp.policy.rules import TrainedFrames
 from dsp.streams import Stream, generator
 from dsp.units import to_db
-from dsp.waveform.training import frame_waveform
 from hil.common.errors import BeamLost, DeviceError
 from hil.devices.protocols import Reading
 from hil.loop.devices import Devices
@@ -34,6 +33,7 @@ class Controller:
 
     def __init__(self, plan: Plan, devices: Devices) -> None:
         self._plan, self.policy, self.lost_device = plan, plan.start(), False
+        self._waveform = plan.bench.waveform
         self._ended_ns: int | None = None
         self._slot_ns, self.listen_s = round(plan.bench.slot_s * 1e9), 0.0
         self._steering_ns: deque[int] = deque(maxlen=8)
@@ -134,7 +134,7 @@ class Controller:
         layout, rules, started = self._devices.layout, self.policy.rules, self._clock.now_ns()
         assert layout is not None
         pilots = rules.pilot_block.pilots * fading
-        self._sender.transmit(frame_waveform(layout, record.point, record.frame, pilots))
+        self._sender.transmit(self._waveform.samples(layout, record.point, record.frame, pilots))
         record.arm_s = (self._clock.now_ns() - started) / 1e9
         record.radiated = rules.stopping.longest  # unless feedback ends it sooner
 

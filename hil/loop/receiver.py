@@ -10,7 +10,7 @@ from dsp.estimation.feedback import Estimate
 from dsp.waveform.synchroniser import Acquisition
 from dsp.waveform.tone_frequency import tone_offset
 from dsp.waveform.tone_power import tone_power
-from dsp.waveform.training import TrainingLayout, frame_synchroniser, survey_layout
+from dsp.waveform.training import TrainingLayout
 from hil.common.errors import DeviceError
 from hil.config import size_limits
 from hil.devices.protocols import Receiver
@@ -69,11 +69,13 @@ class ReceiverEnd:
 
     def _answer(self, request: Request, plan: Plan) -> Reply:
         radio, bench, numbers = self._radio_for(request), plan.bench, request.numbers
-        gain_db = radio.set_gain(request.gain_db)
+        waveform, gain_db = bench.waveform, radio.set_gain(request.gain_db)
         if isinstance(request, Measure):
             samples = radio.capture(request.samples)
             tone, noise = tone_power(samples)
-            offset_hz = tone_offset(samples) * bench.sample_rate_hz if bench.is_array else None
+            offset_hz = (
+                None if waveform.shares_phase else tone_offset(samples) * bench.sample_rate_hz
+            )
             return Power(
                 **numbers,
                 tone=tone,
@@ -90,11 +92,11 @@ class ReceiverEnd:
             rules = requested_rules(request, plan.receiver_rules)
             conclude = Decision(request, rules, plan.seed)
         else:
-            layout, conclude = survey_layout(bench.is_array, plan.link.antennas), whole_channel
+            layout, conclude = waveform.survey_layout(plan.link.antennas), whole_channel
         waits = bench.has_radios and bench.sync_attempts > 1
         hint_hz = request.carrier_hint_hz if isinstance(request, Train) else None
         hint = None if hint_hz is None else hint_hz / bench.sample_rate_hz
-        synchroniser = frame_synchroniser(layout, request.point, request.frame, waits, hint)
+        synchroniser = waveform.finder(layout, request.point, request.frame, waits, hint)
         for attempt in range(1, bench.sync_attempts + 1):
             samples = radio.capture(layout.capture)
             if isinstance(request, Train):

@@ -11,7 +11,6 @@ from dsp.allocation.power_rules import CurveRule, CutoffRule
 from dsp.beamforming.beamformers import Beam
 from dsp.stopping import fixed_length
 from dsp.units import to_db
-from dsp.waveform.training import occupied_band, survey_layout
 from hil.plans.on_air import predict_on_air
 from hil.plans.plan import Plan
 from hil.plans.timing import expected_seconds
@@ -81,11 +80,12 @@ def plan_document(plan: Plan) -> dict[str, Any]:
 def _band(plan: Plan) -> dict[str, float] | None:
     """On radios: the tone, and the band with 99 % of the power of training and of the survey."""
     bench = plan.bench
-    if not bench.has_radios:
+    if not bench.kind.uses("bench.limits"):
         return None
     layouts = [plan.layout] if plan.layout else []
-    layouts += [survey_layout(bench.is_array, plan.link.antennas)] * bench.has_receiver
-    edges = [0.0, *(edge for layout in layouts for edge in occupied_band(layout))]
+    if bench.has_receiver:
+        layouts.append(bench.waveform.survey_layout(plan.link.antennas))
+    edges = [0.0, *(edge for layout in layouts for edge in bench.waveform.occupied_band(layout))]
     return {
         "tone_hz": bench.carrier_hz,
         "low_hz": bench.carrier_hz + min(edges) * bench.sample_rate_hz,

@@ -1,7 +1,7 @@
 """The layout of a point's training waveform."""
 
 from dsp.system_model import GaussianChannel
-from dsp.waveform.training import TrainingLayout, choose_layout
+from dsp.waveform.training import TrainingLayout
 from hil.config import size_limits
 from hil.config.points import Point
 
@@ -27,8 +27,8 @@ def waveform_layout(
     # Emulated noise is added after synchronisation, so the header need not outlast it.
     in_samples = not (bench.has_radios and bench.emulate.noise)
     sample_noise = point.config.sample_noise * in_samples
-    layout = choose_layout(
-        bench.is_array, channel.second_moment, longest_training, bench.symbol_samples, sample_noise
+    layout: TrainingLayout | None = bench.waveform.layout(
+        channel.second_moment, longest_training, bench.symbol_samples, sample_noise
     )
     if layout is None:
         raise point.error(

@@ -10,7 +10,6 @@ import numpy as np
 
 from dsp.arrays import Real
 from dsp.units import dbm_to_watts, watts_to_dbm
-from dsp.waveform.training import mean_power
 from hil.common.formatting import percent, quantity
 from hil.devices.safety.levels import unit_output_dbm
 from hil.plans.meter_window import round_up
@@ -107,7 +106,7 @@ def predict_on_air(plan: Plan) -> dict[str, float] | None:
     unit_s = (prediction.radiated - prediction.mean_slots) * slot_s / link.antennas * kept
     if plan.layout:
         trains = 1 - float(prediction.length_probability[0])
-        unit_s += trains * delays.listen_s * mean_power(plan.layout)
+        unit_s += trains * delays.listen_s * plan.bench.waveform.mean_power(plan.layout)
     sent_j = unit_s * float(antenna_unit_w(plan).mean())
     dc_j = prediction.dc_power_w * link.slots * slot_s * kept
     return {

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.stopping.stopping_rule import StoppingRule
-from dsp.waveform.training import frame_synchroniser, read_layout
+from dsp.waveform.kinds import read_layout
 from hil.common.errors import InputError
 from hil.config.load import Overrides, load
 from hil.config.points import Point
@@ -80,7 +80,8 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
 
 
 def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: bool) -> Replay:
-    plan, sent = make_plan(point), read_layout(stored.plan["waveform"])
+    plan = make_plan(point)
+    waveform, sent = read_layout(stored.plan["waveform"])
     rules = plan.rules
     query = "SELECT frame, slots FROM frames WHERE point = ? AND slots"
     stops = plan.own_policy and plan.own_policy.stops  # it may have had a memory, so is not asked
@@ -96,9 +97,7 @@ def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: 
         request, used = capture.request, np.nan
         estimate = np.full(stored.antennas, complex(np.nan, np.nan))
         on_air = requested_layout(request, sent)
-        if found := frame_synchroniser(on_air, stored.index, request.frame).acquire(
-            capture.samples
-        ):
+        if found := waveform.finder(on_air, stored.index, request.frame).acquire(capture.samples):
             rule = rules if own_stopping else requested_rules(request, rules)
             if not own_stopping and request.frame in stopped:
                 rule = replace(rule, stopping=StoppingRule.fixed(stopped[request.frame]))

@@ -13,6 +13,8 @@ from typing import Any
 
 from dsp.statistics import Moments
 from hil.common.errors import InputError
+from hil.config.backends import BACKENDS
+from hil.config.backends.base import Backend
 from hil.loop.records import OK
 from hil.store import layout
 from hil.store.journal import Journal, reading
@@ -34,7 +36,12 @@ class StoredPoint:
 
     @property
     def has_frames(self) -> bool:
-        return bool(self.config["bench"]["backend"] != "symbol")
+        return self.kind.stores_frames
+
+    @property
+    def kind(self) -> Backend:
+        """The backend that really ran, which answers what its frames are."""
+        return BACKENDS[self.backend]
 
     @property
     def backend(self) -> str:

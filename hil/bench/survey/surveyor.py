@@ -7,14 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from statistics import fmean
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from dsp.arrays import Complex, Real
 from dsp.units import to_db
 from dsp.waveform.preamble import orthogonal_pilots
-from dsp.waveform.training import frame_waveform, survey_layout
+from dsp.waveform.training import Waveform
 from hil.common.errors import DeviceError, RunError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.protocols import Sender
@@ -61,10 +61,10 @@ class Surveyor:
         receiver: ReceiverProxy,
         point: int,
         antennas: int,
-        is_array: bool,
+        waveform: Waveform[Any],
     ) -> None:
         self._transmitter, self._receiver = transmitter, receiver
-        self._point, self.antennas, self._is_array = point, antennas, is_array
+        self._point, self.antennas, self._waveform = point, antennas, waveform
         self._frames = itertools.count(2**50 + secrets.randbits(50))  # beyond any run's frames
 
     def levels(
@@ -101,21 +101,20 @@ class Surveyor:
             )
         needed = 4 * noise / tone / _PRECISION**2 / (_EXACT_SAMPLES * self.antennas)
         samples = _EXACT_SAMPLES if needed > _QUICK_SAMPLES / _EXACT_SAMPLES else _QUICK_SAMPLES
-        # An array's oscillators leak at the tone's own frequency. With both signs, that cancels.
-        signs = (1, -1)[: 1 + self._is_array] * min(math.ceil(needed + 1e-9), 8)
+        # With both signs, the cross term of a beam and a leak at its own frequency cancels.
+        polarities = (1, -1) if self._waveform.meets_leakage else (1,)
+        signs = polarities * min(math.ceil(needed + 1e-9), 8)
         rounds = [each_antenna(samples, sign) for sign in signs]
         powers = np.array([[p.tone for p in heard] for heard in rounds]).mean(axis=0)
         return Levels(gain_db, powers, fmean(p.noise for heard in rounds for p in heard))
 
     def sound(self) -> Feedback:
         """One estimate of the whole channel, over full scale, with an unknown common phase."""
-        layout, pilots = (
-            survey_layout(self._is_array, self.antennas),
-            orthogonal_pilots(self.antennas),
-        )
+        waveform, pilots = self._waveform, orthogonal_pilots(self.antennas)
+        layout = waveform.survey_layout(self.antennas)
 
         def attempt(frame: int) -> Feedback:
-            self._transmitter.transmit(frame_waveform(layout, self._point, frame, pilots))
+            self._transmitter.transmit(waveform.samples(layout, self._point, frame, pilots))
             return self._receiver.sound(self.antennas)
 
         return self._insist(attempt)
