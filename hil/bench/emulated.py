@@ -1,7 +1,7 @@
 """Emulated radios and a meter on 127.0.0.1, for the real drivers to connect to."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -9,7 +9,6 @@ from io import BufferedIOBase
 from typing import Any
 
 from dsp.units import dbm_to_watts, from_db
-from hil.bench.emulated_meter import serve_meter
 from hil.bench.simulated import array_phases, channel_source, impairments
 from hil.common.errors import InputError, reason
 from hil.config.keys.bench import BenchConfig
@@ -27,7 +26,12 @@ from sim_backend.emulator.iiod.buffers import Delays
 from sim_backend.emulator.iiod.protocol import Connection
 from sim_backend.emulator.iiod.radio import TX_FULL_SCALE_DBM, EmulatedRadio
 from sim_backend.emulator.medium import Medium
+from sim_backend.emulator.meters import profiler
+from sim_backend.emulator.meters.multimeter import EmulatedMultimeter
+from sim_backend.emulator.meters.scpi import Instrument
+from sim_backend.emulator.meters.source_meter import EmulatedSourceMeter
 from sim_backend.emulator.server import HOST, LocalServer
+from sim_backend.emulator.terminal import HAS_TERMINALS, LocalTerminal
 
 _REFERENCE_HZ = 40e6
 _DEAD_FOR_S = 0.5
@@ -198,3 +202,35 @@ def emulate(
     plan = make_plan(load_first(source, overrides, calibrated=False))
     with ExitStack() as stack:
         yield Emulator(plan, stack, port, plan)
+
+
+_MODELS = {
+    "keysight_344xx": ("34461A", 9600),
+    "keithley_2000": ("MODEL 2000", 4800),
+    "keithley_dmm6500": ("MODEL DMM6500", 9600),
+    "keithley_2400": ("MODEL 2400", 9600),
+    "keithley_2450": ("MODEL 2450", 9600),
+}
+"""Each with the speed of its serial port."""
+
+
+def serve_meter(
+    bench: BenchConfig, rectifier: Rectifier, listen: Callable[[Any], LocalServer], stack: ExitStack
+) -> tuple[Instrument | profiler.EmulatedProfiler, str]:
+    """The instrument and its address. It is on a serial line if the bench's own meter is."""
+    config = bench.meter
+    meter: Instrument | profiler.EmulatedProfiler
+    if config.model == "energy_profiler":
+        baud = config.serial.baud or profiler.BAUD
+        meter = profiler.EmulatedProfiler(rectifier, bench.emulator.profiler_rate_hz)
+    else:
+        model, baud = _MODELS[config.profile]
+        model = "34401A" if config.is_serial and model == "34461A" else model
+        baud = config.serial.baud or baud
+        kind = EmulatedSourceMeter if model.startswith("MODEL 24") else EmulatedMultimeter
+        meter = kind(model, rectifier, config.line_hz, baud if config.is_serial else None)
+    if not config.is_serial:
+        return meter, f"TCPIP::{HOST}::{listen(meter.serve).port}::SOCKET"
+    if not HAS_TERMINALS:
+        return meter, f"ASRLsocket://{HOST}:{listen(meter.serve).port}::INSTR"
+    return meter, f"ASRL{stack.enter_context(LocalTerminal(meter.serve, baud)).path}::INSTR"

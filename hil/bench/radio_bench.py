@@ -13,7 +13,7 @@ from dsp.units import to_db
 from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.training import TrainingLayout
 from hil.bench.emulated import DrivenEmulator, is_emulated
-from hil.bench.ends import permit_for, prepare, roles_of
+from hil.bench.equipment import permit_for, prepare, roles_of
 from hil.bench.probe import InstrumentMeter, TwoReadings, radio_probe
 from hil.bench.survey.array_clock import Frequencies
 from hil.bench.survey.fading import EmulatedFading

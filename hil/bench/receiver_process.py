@@ -7,15 +7,14 @@ from functools import lru_cache, partial
 
 import zmq
 
-from hil.bench.ends import prepare, receiver_of
+from hil.bench.equipment import prepare, receiver_of
 from hil.bench.simulated import LoopbackBench
 from hil.common import interrupts
 from hil.common.errors import InputError
 from hil.config.keys.bench import BenchConfig
 from hil.config.load import Overrides, Source, load
-from hil.devices.opening import Radios, Roles
+from hil.devices.opening import Radios, Roles, reconnect
 from hil.devices.protocols import Receiver
-from hil.devices.reconnection import reconnect
 from hil.devices.safety.guard import guarding
 from hil.devices.safety.permit import Permit
 from hil.loop.feedback.handshake import settings_of

@@ -14,7 +14,7 @@ from hil.devices.meters.model import ModelMeter
 from hil.devices.protocols import Meter, Reading, Receiver
 from hil.loop.devices import Devices
 from hil.loop.faults import faults_of
-from hil.loop.feedback.local import Exchange
+from hil.loop.feedback.connection import Exchange
 from hil.loop.feedback.messages import Expect, Request
 from hil.loop.feedback.proxy import ReceiverProxy
 from hil.plans.on_air import antenna_unit_w

@@ -21,8 +21,8 @@ from hil.campaign import tasks
 from hil.campaign.ledger import Ledger, next_check
 from hil.common import interrupts
 from hil.common.errors import InputError, RunError, reason
+from hil.loop.records import Position
 from hil.plans.plan import Plan
-from hil.store.step import Position
 
 _LOG = logging.getLogger("hil")
 _CONNECT_TIMEOUT_S = 10

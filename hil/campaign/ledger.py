@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 from hil.campaign.runner import batch_frames
 from hil.common import interrupts
 from hil.common.errors import RunError
-from hil.loop.records import OK, FrameRecord
+from hil.loop.records import OK, FrameRecord, Position, Step
 from hil.plans.plan import Plan
 from hil.results.summary import energy_interval
-from hil.store.step import Position, Step
 from hil.store.writer import RunWriter
 
 Progress = Callable[[int, int], None]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hil.bench.ends import permit_for
+from hil.bench.equipment import permit_for
 from hil.campaign.cluster import open_cluster, run_on_cluster
 from hil.campaign.ledger import Ledger, Progress
 from hil.campaign.manual import Ask, ask_on_standard_input, confirm_rf_off, described, manual_groups

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from hil.bench.ends import outputs_of
+from hil.bench.equipment import outputs_of
 from hil.campaign.runner import Runner
 from hil.common import interrupts
 from hil.devices.safety.guard import confirm_off

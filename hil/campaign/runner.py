@@ -11,10 +11,9 @@ from hil.bench.emulated import DrivenEmulator
 from hil.bench.radio_bench import RadioBench
 from hil.bench.simulated import LoopbackBench, symbol_simulator
 from hil.bench.survey.scale import RunScale
-from hil.campaign.beam_warnings import DecayWarning
-from hil.campaign.meter_warnings import MeterWarnings
+from hil.campaign.frame_warnings import DecayWarning, MeterWarnings
 from hil.common.errors import BeamLost, DeviceError
-from hil.devices.reconnection import reconnect
+from hil.devices.opening import reconnect
 from hil.devices.safety.guard import confirm_off
 from hil.devices.safety.permit import Permit
 from hil.loop.controller import Controller
@@ -22,9 +21,8 @@ from hil.loop.devices import Devices
 from hil.loop.feedback.connection import Connection, exchange_over
 from hil.loop.feedback.remote import RemoteConnection
 from hil.loop.receiver import ReceiverEnd
-from hil.loop.records import Capture
+from hil.loop.records import Capture, Position, Step
 from hil.plans.plan import Plan
-from hil.store.step import Position, Step
 
 _LOG = logging.getLogger("hil")
 

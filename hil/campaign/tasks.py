@@ -15,11 +15,10 @@ from typing import Any
 from hil.campaign.runner import Runner, batch_frames
 from hil.common.errors import RunError
 from hil.devices.safety.permit import Permit
-from hil.loop.feedback.local import LocalConnection
-from hil.loop.records import FrameRecord
+from hil.loop.feedback.connection import LocalConnection
+from hil.loop.records import FrameRecord, Position, Step
+from hil.plans.on_air import expected_seconds
 from hil.plans.plan import Plan
-from hil.plans.timing import expected_seconds
-from hil.store.step import Position, Step
 
 _TASK_FRAMES = 250
 _TASK_SAMPLES = 2**23

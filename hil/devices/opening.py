@@ -1,10 +1,12 @@
 """Opening a bench's radios under its guard: each is locked, identified, silenced and tuned."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
+from hil.common import interrupts
 from hil.common.errors import DeviceError, SettingError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.outputs import Output
@@ -126,3 +128,18 @@ class Radios:
                 f"{first}. A USB address changes when a radio reboots or is plugged in again"
             )
         held.identify(serial)
+
+
+_Opened = TypeVar("_Opened")
+
+
+def reconnect(connect: Callable[[], _Opened], attempts: int) -> _Opened:
+    """The result of `connect`. The pause between attempts doubles from 0.5 s, up to 10 s."""
+    problem = "bench.reconnect_attempts is 0"
+    for attempt in range(attempts):
+        interrupts.sleep(min(0.25 * 2**attempt, 10) if attempt else 0)
+        try:
+            return connect()
+        except DeviceError as error:
+            problem = str(error)
+    raise DeviceError(f"a device was lost, and {attempts} attempts to reconnect failed: {problem}")

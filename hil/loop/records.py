@@ -1,8 +1,10 @@
-"""What is stored of each frame."""
+"""What is stored of each frame, and the steps in which a run advances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from dsp.arrays import Complex
+from dsp.statistics import Totals
 from hil.loop.feedback.messages import Train
 
 OK = "ok"
@@ -64,3 +66,21 @@ class Capture:
 
     request: Train
     samples: Complex
+
+
+@dataclass(frozen=True)
+class Position:
+    """A point after so many `frames`. `state` is all that its next frame depends on."""
+
+    frames: int = 0
+    state: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One frame, or one batch of the `symbol` backend, and the `position` after it."""
+
+    point: int
+    result: FrameRecord | Totals
+    position: Position
+    capture: Capture | None = None

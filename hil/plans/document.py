@@ -11,9 +11,8 @@ from dsp.allocation.power_rules import CurveRule, CutoffRule
 from dsp.beamforming.beamformers import Beam
 from dsp.stopping import fixed_length
 from dsp.units import to_db
-from hil.plans.on_air import predict_on_air
+from hil.plans.on_air import expected_seconds, predict_on_air
 from hil.plans.plan import Plan
-from hil.plans.timing import expected_seconds
 
 _CURVE_POINTS = 121
 

@@ -27,12 +27,11 @@ from dsp.units import dbm_to_watts
 from hil.common.errors import InputError
 from hil.config.keys.experiment import Config
 from hil.config.points import Point
-from hil.plans.array_notes import array_notes
 from hil.plans.bench_checks import check_bench
 from hil.plans.custom_policy import OwnPolicy
 from hil.plans.layout import waveform_layout
 from hil.plans.meter_window import check_keys
-from hil.plans.notes import has_closed_form, plan_notes, radio_notes, table_notes
+from hil.plans.notes import array_notes, has_closed_form, plan_notes, radio_notes, table_notes
 from hil.plans.on_air import on_air_notes
 from hil.plans.plan import Plan, settled_by, start_policy
 from hil.plans.progress import announced

@@ -15,11 +15,10 @@ import numpy as np
 from dsp.statistics import Totals
 from hil.common.errors import InputError, RunError, reason
 from hil.common.formatting import timestamp
-from hil.loop.records import FrameRecord
+from hil.loop.records import FrameRecord, Position, Step
 from hil.store import captures, layout
 from hil.store.journal import count_text
 from hil.store.reader import RunReader
-from hil.store.step import Position, Step
 
 _INSERT_FRAME = (
     f"INSERT INTO frames ({', '.join(layout.FRAME_COLUMNS)}) "

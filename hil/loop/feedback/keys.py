@@ -1,11 +1,16 @@
-"""CURVE keys: making them, and loading the two that each end needs."""
+"""CURVE keys: making them, loading the two that each end needs, and admitting the one peer."""
 
+import asyncio
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import zmq
 import zmq.auth
+from zmq.auth import Authenticator
 from zmq.utils import z85
 
 from hil.common.errors import InputError, reason
@@ -62,3 +67,33 @@ def _read(path: Path) -> tuple[bytes, bytes | None]:
     except Exception:  # the cause is left out, since it could quote a secret
         pass
     raise InputError(f"{path}: is missing, or is not a key. `wpt-hil keys` makes the keys")
+
+
+DOMAIN = "wpt-hil"
+_POLL_MS = 50
+
+
+@contextmanager
+def authenticating(context: "zmq.Context[zmq.Socket[bytes]]", ring: KeyRing) -> Iterator[None]:
+    """Judge the peers of the sockets in `DOMAIN`, until the block ends.
+
+    pyzmq's own thread for this waits in an event loop that Windows has only with Tornado.
+    """
+    authenticator, done = Authenticator(context), threading.Event()
+    authenticator.start()
+    authenticator.configure_curve_callback(DOMAIN, ring)
+
+    def serve() -> None:
+        requests = authenticator.zap_socket
+        while not done.is_set():
+            if requests.poll(_POLL_MS):
+                asyncio.run(authenticator.handle_zap_message(requests.recv_multipart()))
+
+    thread = threading.Thread(target=serve, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        authenticator.stop()

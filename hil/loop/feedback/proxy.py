@@ -12,7 +12,7 @@ from dsp.arrays import Complex
 from dsp.policy.rules import Rules
 from dsp.stopping.stopping_rule import StoppingRule
 from hil.config import size_limits
-from hil.loop.feedback.local import Exchange
+from hil.loop.feedback.connection import Exchange
 from hil.loop.feedback.messages import (
     Expect,
     Failure,

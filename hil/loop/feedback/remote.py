@@ -11,8 +11,7 @@ from hil.common import interrupts
 from hil.common.errors import InputError, RunError
 from hil.config.keys.feedback import FeedbackConfig
 from hil.loop.feedback import handshake
-from hil.loop.feedback.authentication import DOMAIN, authenticating
-from hil.loop.feedback.keys import KeyRing
+from hil.loop.feedback.keys import DOMAIN, KeyRing, authenticating
 from hil.loop.feedback.messages import (
     Expect,
     FrameFailure,

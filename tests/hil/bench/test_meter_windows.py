@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.campaign.meter_warnings import MeterWarnings
+from hil.campaign.frame_warnings import MeterWarnings
 from hil.cli.summary_text import show_summary
 from hil.devices.meters.instrument import drift
 from hil.loop.records import FrameRecord
