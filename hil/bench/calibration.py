@@ -48,7 +48,7 @@ def calibrate(
     if reference_dbm is not None and not -200 <= reference_dbm <= 60:
         raise InputError(f"--reference-dbm: must be from -200 to 60, got {reference_dbm}")
     plan = checked_plan(load_first(config, overrides, calibrated=False))
-    if not (plan.bench.has_radios and plan.bench.has_receiver):
+    if not (plan.bench.kind.runs_drivers and plan.bench.has_receiver):
         raise plan.point.error("bench.backend", "calibration needs radios, and a receiver")
 
     with replacing(path) as draft:
@@ -102,7 +102,7 @@ def _sweep(bench: RadioBench, plan: Plan, full_scale_dbm: float) -> list[tuple[f
     if strongest.clipped:
         raise RunError("the receiver clips at the top of the sweep. Lower its gain")
     top_w, leak_w = strongest.tone * dbm_to_watts(full_scale_dbm), 0.0
-    if plan.bench.is_array:  # its oscillators leak at the tone's frequency, whatever the step
+    if plan.bench.waveform.meets_leakage:  # the leak is the same at every step
         leak_w = bench.surveyor.power(0 * weights).tone * dbm_to_watts(full_scale_dbm)
     config, meter = plan.bench.meter, bench.meter(plan)
     rows: list[tuple[float, float, str]] = []
@@ -110,9 +110,9 @@ def _sweep(bench: RadioBench, plan: Plan, full_scale_dbm: float) -> list[tuple[f
     window_s = config.settle_s + 0.02 + _SWEEP_READINGS * bench.instrument.reading_s
     # Lower steps are scaled from the top by the attenuator, since the receiver is noisier there.
     for share in np.logspace(-_SWEEP_SPAN_DB / 10, 0, _SWEEP_SPAN_DB + 1).tolist():
-        if plan.bench.is_array:  # its phases drift, and the sweep is long
+        if not plan.bench.waveform.shares_phase:  # the phases drift, and the sweep is long
             weights = beamformers.matched(coefficients(bench.surveyor.sound())[None])[0]
-        bench.transmitter.beam(weights * math.sqrt(share * bench.peak_power))
+        bench.transmitter.beam(weights[None] * math.sqrt(share * bench.peak_power))
         reading = meter.measure(window_s)
         if reading.dc_power_w is None:
             level = f"{watts_to_dbm(share * top_w):.1f} dBm"

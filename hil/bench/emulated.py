@@ -1,7 +1,7 @@
 """Emulated radios and a meter on 127.0.0.1, for the real drivers to connect to."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -67,12 +67,12 @@ class Emulator:
             config.emulator.harvester_time_constant_s,
             config.meter.capacitance_f if config.meter.model == "capacitor" else None,
         )
-        phases = array_phases(plan) if config.is_array else None
+        phases = array_phases(plan) if config.radios > 1 else None
         self._medium = medium = Medium(
             self._cables, path_gain, impairments(config), self._rectifier, plan.seed, phases
         )
         faults = config.impairments
-        if config.is_array and (faults.phase_drift_deg_per_s or faults.radio_offsets_ppm):
+        if config.radios > 1 and (faults.phase_drift_deg_per_s or faults.radio_offsets_ppm):
             stop = threading.Event()
             threading.Thread(target=medium.follow_phases, args=(stop,), daemon=True).start()
             stack.callback(stop.set)
@@ -108,7 +108,7 @@ class Emulator:
         )
         served = [f"ip:{HOST}:{server.port}" for server in self._servers]
         self.transmitter_uris = tuple(served[: len(self._transmitters)])
-        self.transmitter_uri: Any = list(self.transmitter_uris) if config.is_array else served[0]
+        self.transmitter_uri: Any = list(self.transmitter_uris) if config.radios > 1 else served[0]
         self.receiver_uri = served[radios.index(self._receiver)]
         # Its devices end with it, and `wpt-hil off` could never read them back.
         stack.callback(notes.forget, [*served, self.meter_address])
@@ -164,6 +164,14 @@ class DrivenEmulator(Emulator):
             server.drop_connections()
 
 
+def emulator_for(plan: Plan, plans: Iterable[Plan], stack: ExitStack) -> DrivenEmulator | None:
+    """If the point's backend starts one. The first such point of the run's `plans` is its scale."""
+    if not plan.bench.kind.starts_emulator:
+        return None
+    first = next(each for each in plans if each.bench.kind.starts_emulator)
+    return DrivenEmulator(plan, stack, 0, first)
+
+
 def _transmitters(config: BenchConfig, antennas: int, medium: Medium) -> Iterator[EmulatedRadio]:
     """In an array, each has an `xo_correction` for its own crystal, and runs on the reference."""
     ports, offsets = (
@@ -173,7 +181,7 @@ def _transmitters(config: BenchConfig, antennas: int, medium: Medium) -> Iterato
     for number, model in enumerate(config.transmitter.models):
         smallest = next(name for name, count in PORTS.items() if count == ports[number])
         board, reference_hz = BOARDS[smallest if model == "auto" else model], None
-        if config.is_array:
+        if config.radios > 1:
             board = replace(board, xo_correction_hz=board.xo_correction_hz - 97 * number)
             reference_hz = _REFERENCE_HZ * (1 + 1e-6 * (offsets[number] if offsets else 0))
         leakage_dbfs = config.emulator.leakage_dbfs

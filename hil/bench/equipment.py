@@ -40,7 +40,7 @@ def receiver_of(point: Point) -> Output | None:
 def outputs_of(points: Iterable[Point]) -> list[Output]:
     """What these points name that can be on. An emulator brings devices of its own."""
     found: list[Output] = []
-    real = [point for point in points if point.config.bench.backend == "iio"]
+    real = [point for point in points if point.config.bench.kind.is_measured]
     for point in {_equipment(point.config.bench): point for point in real}.values():
         roles = roles_of(point)
         found += roles.senders
@@ -57,7 +57,8 @@ def _equipment(bench: BenchConfig) -> str:
 
 def permit_for(points: Iterable[Point], *sources: Source) -> Permit:
     """It ends by an `off` of any of the points' addresses, of their file, or of their run."""
-    permit, on_radios = Permit(), [point for point in points if point.config.bench.has_radios]
+    permit = Permit()
+    on_radios = [point for point in points if point.config.bench.kind.runs_drivers]
     if on_radios:
         permit.listen(EVERYTHING, *(output.name for output in outputs_of(on_radios)))
         permit.listen(*(path_name(path) for path in sources if not isinstance(path, Mapping)))

@@ -12,7 +12,7 @@ import numpy as np
 from dsp.units import to_db
 from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.training import TrainingLayout
-from hil.bench.emulated import DrivenEmulator, is_emulated
+from hil.bench.emulated import DrivenEmulator, emulator_for, is_emulated
 from hil.bench.equipment import permit_for, prepare, roles_of
 from hil.bench.probe import InstrumentMeter, TwoReadings, radio_probe
 from hil.bench.survey.array_clock import Frequencies
@@ -118,7 +118,7 @@ class RadioBench:
             unit_power = self.receiver.unit_amplitude**2
             own_noise = found.noise_variance(config.symbol_samples, unit_power)
             unit_dbm = levels.RECEIVER_FULL_SCALE_DBM - found.gain_db + to_db(unit_power)
-            if config.is_array:
+            if not config.waveform.shares_phase:
                 meter = TwoReadings(meter, ModelMeter(self._probe(plan), plan.harvester), clock)
         self._check_noise(plan, own_noise)
         missing_noise = max(plan.link.noise_variance - own_noise, 0.0)
@@ -133,6 +133,7 @@ class RadioBench:
             unit_w=antenna_unit_w(plan, self.ports),
             begin_frame=partial(emulator.begin_frame, plan) if emulator else lambda frame: None,
             unit_dbm=unit_dbm,
+            channel_moves_on=config.has_own_channel,
             fading=self._fading.of(plan) if self._fading else None,
             added_noise=missing_noise if config.emulate.noise else 0.0,
         )
@@ -156,7 +157,7 @@ class RadioBench:
         """Refuse now, and not at night, a later point that these radios cannot be tuned to."""
         for plan in plans:
             bench = plan.bench
-            if bench.backend != self._config.backend:
+            if bench.kind is not self._config.kind:
                 continue
             for role, radio in self.radios.by_role.items():
                 side = role.split()[0]
@@ -201,12 +202,14 @@ class RadioBench:
 
     def _open_instrument(self, plans: Iterable[Plan], stack: ExitStack) -> Instrument | None:
         """While the transmitter's oscillator is still off. It must be fast enough for `plans`."""
-        config, where = self._config.meter, self._emulator
+        config, emulator = self._config.meter, self._emulator
         if config.model == "receiver":
             return None
-        address = where.meter_address if where else str(config.address)
+        address = emulator.meter_address if emulator else str(config.address)
         own = self._plan.point.own_class("meter")
-        meter = stack.enter_context(open_instrument(self.guard, config, address, own, bool(where)))
+        meter = stack.enter_context(
+            open_instrument(self.guard, config, address, own, bool(emulator))
+        )
         if is_emulated(meter.identity):
             meter.source = meter.facts["idle_reading"]["source"] = "emulated"
         for plan in plans:
@@ -251,7 +254,7 @@ class RadioBench:
             channel = coefficients(self.surveyor.sound())
             self._fading = EmulatedFading(found.antenna_power / unit_power, np.angle(channel))
             self.warnings += self._fading.warnings()
-        if config.is_array:
+        if config.waveform.meets_leakage:
             leakage = Leakage.measure(self.surveyor, found, self._plans.values())
             self.description["leakage"] = leakage.record
             self.warnings += leakage.warnings(config.transmitter.calibrate_quadrature)
@@ -262,7 +265,9 @@ class RadioBench:
 
     def _refuse_short_path(self, heard: Levels) -> None:
         loss = PathLoss.of(heard, self._config, antenna_unit_w(self._plan, self.ports))
-        for plan in self._plans.values() if loss.is_unsafe else ():
+        if not loss.is_unsafe:
+            return
+        for plan in self._plans.values():
             if broken := broken_limit(plan, self.ports, loss.missing_db):
                 raise ShortPath(loss, broken)
 
@@ -283,6 +288,5 @@ def open_radio_bench(plan: Plan, source: Source) -> Iterator[RadioBench]:
     with permit.in_force(), interrupts.remembered(), ExitStack() as stack:
         connection = stack.enter_context(open_connection([plan]))
         stack.enter_context(plan.point.locating_errors())
-        emulated = plan.bench.backend == "emulator"
-        emulator = DrivenEmulator(plan, stack, 0, plan) if emulated else None
+        emulator = emulator_for(plan, [plan], stack)
         yield RadioBench({plan.index: plan}, connection, emulator, permit, stack, RunScale())

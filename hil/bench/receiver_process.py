@@ -38,7 +38,7 @@ from hil.plans.progress import announced
 _HELLO_AFTER_MS = 250
 
 
-class _Radios:
+class _ReceivingRadio:
     """The receiver's radio: real, and then kept open, or simulated."""
 
     def __init__(self, plans: Sequence[Plan]) -> None:
@@ -48,7 +48,7 @@ class _Radios:
 
     def for_request(self, request: Request | Expect) -> Receiver:
         plan = self._plans[request.point]
-        if plan.bench.backend == "loopback":
+        if not plan.bench.kind.runs_drivers:
             return self._loopback(request.point).mirrored_radio(request)
         radio = self.connect(plan, request.tone_at_carrier)
         prepare(radio, request, plan.bench)
@@ -88,16 +88,21 @@ def receiver(
         raise points[0].error(
             "bench.feedback.address", "a separate receiver needs it, such as tcp://127.0.0.1:5555"
         )
-    if bench.has_radios and bench.receiver.uri is None and bench.receiver.model != "custom":
+    has_radio = bench.kind.runs_drivers
+    if has_radio and bench.receiver.uri is None and bench.receiver.model != "custom":
         raise points[0].error("bench.receiver.uri", "is needed, such as ip:192.168.2.1")
     plans: list[Plan] = []
     with announced(len(points), lambda: len(plans)):
         for point in points:
             plans.append(make_plan(point))
     hello = encode(Hello(settings=settings_of(plans), features=FEATURES))
-    with points[0].locating_errors(), closing(_Radios(plans)) as radios, ExitStack() as stack:
+    with (
+        points[0].locating_errors(),
+        closing(_ReceivingRadio(plans)) as radios,
+        ExitStack() as stack,
+    ):
         socket = _connect(bench, stack)
-        if bench.has_radios:
+        if has_radio:
             radios.connect(plans[0])
         end = ReceiverEnd(dict(enumerate(plans)), radios.for_request)
         log(f"Ready for the controller at {bench.feedback.address}")
@@ -107,7 +112,7 @@ def receiver(
             for wire in outgoing:
                 with suppress(zmq.Again):  # nothing is queued for a controller that is away
                     socket.send(wire, zmq.DONTWAIT)
-            if end.lost_device and bench.has_radios:
+            if end.lost_device and has_radio:
                 log("The radio was lost. Connecting again")
                 radios.close()
                 reconnect(partial(radios.connect, plans[0]), bench.reconnect_attempts)

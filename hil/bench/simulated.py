@@ -1,22 +1,25 @@
 """The `symbol` and `loopback` backends."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from dsp.arrays import Complex
 from dsp.streams import Stream, generator
 from hil.bench.probe import TwoReadings
+from hil.bench.runners import BenchRunner, FrameRunner
 from hil.common.errors import DeviceError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.meters.model import ModelMeter
 from hil.devices.protocols import Meter, Reading, Receiver
 from hil.loop.devices import Devices
 from hil.loop.faults import faults_of
-from hil.loop.feedback.connection import Exchange
-from hil.loop.feedback.messages import Expect, Request
+from hil.loop.feedback.connection import Exchange, exchange_over
+from hil.loop.feedback.messages import Expect, Feedback, Request
 from hil.loop.feedback.proxy import ReceiverProxy
+from hil.loop.receiver import ReceiverEnd
+from hil.loop.records import Position, Step
 from hil.plans.on_air import antenna_unit_w
 from hil.plans.plan import Plan
 from sim_backend.air.array_phases import ArrayPhases
@@ -39,6 +42,27 @@ def symbol_simulator(plan: Plan) -> SymbolSimulator:
     return SymbolSimulator(
         plan.start(), channel_source(plan), plan.harvester, plan.unit_power_w, plan.seed
     )
+
+
+class SymbolRunner(BenchRunner):
+    def steps(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
+        simulator = symbol_simulator(plan)
+        if position.state:
+            simulator.policy.restore(position.state["agent"])
+        for first in range(position.frames, stop, plan.step_frames):
+            totals = simulator.simulate(first, min(plan.step_frames, stop - first))
+            after = Position(first + totals.frames, {"agent": simulator.policy.state()})
+            yield Step(plan.index, totals, after)
+
+
+class LoopbackRunner(FrameRunner):
+    def _open(self, plan: Plan) -> tuple[Devices, ReceiverEnd]:
+        if not self._run.connection.is_connected:
+            self._run.connection.await_receiver()
+        bench = LoopbackBench(plan)
+        receiver = ReceiverEnd({plan.index: plan}, bench.radio)
+        exchange = exchange_over(self._run.connection, receiver.respond, lambda: None)
+        return bench.devices(exchange), receiver
 
 
 def impairments(bench: BenchConfig) -> Impairments:
@@ -74,11 +98,13 @@ class LoopbackBench:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, config = plan, plan.bench
-        self._air = _array_air(plan) if config.is_array else Air(channel_source(plan), plan.seed)
-        self._transmitter = LoopbackTransmitter(self._air, config.impairments.converter_bits)
-        # The radios of an array have delays of their own.
         faults = impairments(config)
-        faults = replace(faults, delay_samples=0) if config.is_array else faults
+        if config.radios > 1:
+            self._air: Air = _array_air(plan)
+            faults = replace(faults, delay_samples=0)  # each radio has a delay of its own
+        else:
+            self._air = Air(channel_source(plan), plan.seed)
+        self._transmitter = LoopbackTransmitter(self._air, config.impairments.converter_bits)
         front_end = FrontEnd(faults, config.carrier_hz, config.sample_rate_hz)
         self._receiver = LoopbackReceiver(self._air, front_end, plan.sample_noise)
         self._faults: set[str] = set()
@@ -89,11 +115,12 @@ class LoopbackBench:
         return Devices(
             transmitter=self,
             receiver=ReceiverProxy(exchange, self._receiver.unit_amplitude),
-            meter=TwoReadings(meter, meter, clock) if plan.bench.is_array else meter,
+            meter=meter if plan.bench.waveform.shares_phase else TwoReadings(meter, meter, clock),
             clock=clock,
             layout=plan.layout,
             unit_w=antenna_unit_w(plan),
             begin_frame=self._begin_frame,
+            listening_ns=self._listening_ns,
             true_channel=lambda: self._air.channel,
         )
 
@@ -119,10 +146,18 @@ class LoopbackBench:
 
     def beam(self, weights: Complex) -> None:
         self._check_connection()
-        self._transmitter.beam(weights)
+        (one_tone,) = weights
+        self._transmitter.beam(one_tone)
 
     def mute(self) -> None:
         self._transmitter.mute()
+
+    def _listening_ns(self, feedback: Feedback) -> int:
+        """A separate receiver's captures do not move our virtual clock. Stale ones take no time."""
+        bench, layout = self._plan.bench, self._plan.layout
+        assert layout is not None
+        captures = max((feedback.captures or 1) - bench.impairments.stale_buffers, 1)
+        return captures * round(layout.capture / bench.sample_rate_hz * 1e9)
 
     def _begin_frame(self, frame: int) -> None:
         self._air.begin_frame(frame)

@@ -2,6 +2,6 @@
 
 `lifecycle` takes a run from its `planning` to its recorded end. A `runner` turns frames into steps,
 in the `order` asked for or as `tasks` on a Dask `cluster`, and the `ledger` stores them and says
-when to stop. `manual` asks a person between points. `resumption` finds what is left of a stored
-run, after its `input_checks`.
+when to stop. `frame_warnings` notice troubles as they begin, and `manual` asks a person between
+points. `resumption` finds what is left of a stored run, after its `input_checks`.
 """

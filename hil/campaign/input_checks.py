@@ -40,7 +40,7 @@ def check_inputs(reader: RunReader, plans: Sequence[Plan]) -> list[str]:
             if id(trace) not in fingerprints:
                 fingerprints[id(trace)] = trace_fingerprint(trace)
             is_same = np.allclose(then, fingerprints[id(trace)], rtol=1e-6, atol=1e-5)
-        elif plan.bench.backend == "loopback":
+        elif stored.has_frames and not stored.kind.is_real_time:
             is_same = _explains_frames(reader, stored, plan, trace)
         else:
             is_same = True

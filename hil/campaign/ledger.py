@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 
-from hil.campaign.runner import batch_frames
 from hil.common import interrupts
 from hil.common.errors import RunError
-from hil.loop.records import OK, FrameRecord, Position, Step
+from hil.loop.records import FrameRecord, Position, Step
 from hil.plans.plan import Plan
 from hil.results.summary import energy_interval
 from hil.store.writer import RunWriter
@@ -71,14 +70,15 @@ class Ledger:
         return mean > 0 and half_width <= precision * mean
 
     def _too_many_failed(self, plan: Plan, step: Step) -> RunError | None:
-        if not isinstance(record := step.result, FrameRecord):
+        record = step.result
+        if not isinstance(record, FrameRecord):
             return None
-        is_good = record.status == OK and record.dc_power_w is not None
-        count = 0 if is_good else self._bad_in_a_row[record.point] + 1
+        problems = [reception.problem for reception in record.receptions]
+        count = self._bad_in_a_row[record.point] + 1 if all(problems) else 0
         self._bad_in_a_row[record.point] = count
         if count < plan.campaign.max_failed_in_a_row:
             return None
-        cause = record.meter_problem or f"{record.status}: {record.detail}"
+        cause = "; ".join(filter(None, problems))
         return RunError(f"{count} frames in a row failed or had no reading. The last: {cause}")
 
 
@@ -86,7 +86,7 @@ def next_check(plan: Plan, frames: int) -> int:
     """The checks lie at counts that depend on the plan alone, so a resumed run meets the same."""
     if plan.campaign.precision is None:
         return plan.frames
-    unit = batch_frames(plan) if plan.bench.backend == "symbol" else 1
+    unit = plan.step_frames
     check = unit * math.ceil(plan.first_precision_check / unit)
     while check <= frames:
         check = unit * math.ceil(check * _CHECK_GROWTH / unit)

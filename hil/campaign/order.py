@@ -19,11 +19,11 @@ def run_locally(plans: Sequence[Plan], runner: Runner, ledger: Ledger) -> None:
 
 def _turns(plans: Sequence[Plan], ledger: Ledger) -> Iterator[tuple[Plan, int]]:
     """Each point with the frame count up to which it may run now."""
-    # Nothing drifts on the symbol backend, so its points have no need to take turns.
+    # Nothing drifts in frames that are simulated in batches, so those need not take turns.
     taking_turns = [
         plan
         for plan in plans
-        if plan.campaign.order != "sequential" and plan.bench.backend != "symbol"
+        if plan.campaign.order != "sequential" and plan.bench.kind.stores_frames
     ]
     in_turn = {plan.index for plan in taking_turns}
     for plan in plans:

@@ -50,7 +50,7 @@ def _check_cheaply(point: Point) -> None:
     trains = config.beamformer not in UNTRAINED and not point.policy
     slots = length if trains and isinstance(length, int) else 0
     layout = waveform_layout(point, slots, channel_model(config))
-    if config.bench.has_radios:
+    if config.bench.kind.runs_drivers:
         plan = replace(_untrained(point), layout=layout)
         check_bench(plan)
         if layout:  # without the training length, this would advise too short a slot

@@ -12,7 +12,6 @@ import numpy as np
 from hil.bench.simulated import symbol_simulator
 from hil.campaign.input_checks import check_inputs
 from hil.campaign.planning import plan_points
-from hil.campaign.runner import batch_frames
 from hil.common.errors import InputError
 from hil.config.keys.experiment import Config
 from hil.config.load import Overrides, load_tree, parse_overrides, read_tree, value_at
@@ -23,12 +22,17 @@ from hil.config.stored.resolved import Relocate, resolved_point
 from hil.config.sweep import MANUAL
 from hil.loop.records import OK
 from hil.plans.plan import Plan
-from hil.plans.stored import as_begun
+from hil.plans.stored import as_begun, is_first_release
 from hil.store import columns, layout
 from hil.store.description import InputCopies
 from hil.store.extension import Extension, finish_config
 from hil.store.reader import RunReader, StoredPoint, read_run
 
+_BEGUN_BY_THE_FIRST_RELEASE = (
+    "This run was begun by the first release, which sent 6 dB less at sample rates up to 20 MS/s, "
+    "and put the tone a quarter of the sample rate above the carrier. Its new frames send more, "
+    "at another frequency, so they are not of the same experiment as its first ones"
+)
 _NOT_IN_TURN = (
     "Points were added to this run. They did not take turns with the frames stored before, so a "
     "drift of the bench enters their comparison"
@@ -77,16 +81,17 @@ def prepare(folder: Path, overrides: Overrides, objects: Objects) -> Resumption:
     with read_run(folder) as reader:
         warnings = check_inputs(reader, plans)
         repeat_from = _unfitting_batches(reader, plans) if differs("frames") else {}
+    if any(is_first_release(point.config) and point.kind.runs_drivers for point in stored):
+        warnings.append(_BEGUN_BY_THE_FIRST_RELEASE)
     if missing:
         warnings.append(f"The run was resumed in spite of this: {missing.partition('. ')[0]}")
-    if any(plan.bench.has_radios and plan.campaign.order != "sequential" for plan in added):
+    if any(plan.bench.kind.is_real_time and plan.campaign.order != "sequential" for plan in added):
         warnings.append(_NOT_IN_TURN)
     return Resumption(record, extension(plans, repeat_from) if changes else None, plans, warnings)
 
 
 def recall(plans: Sequence[Plan], reader: RunReader) -> None:
-    """Let each policy that observes hear the stored frames again. An object keeps its own
-    memory."""
+    """Let each policy that observes hear the stored frames again. An object remembers them."""
     done = dict(reader.database.execute("SELECT point, frames FROM progress"))
     query = (
         "SELECT status, slots, estimate, meter_power_w FROM frames WHERE point = ? ORDER BY frame"
@@ -97,12 +102,15 @@ def recall(plans: Sequence[Plan], reader: RunReader) -> None:
             continue
         if plan.point.objects.get("policy"):
             own.heard = frames
-        elif plan.bench.backend == "symbol":
+        elif not plan.bench.kind.stores_frames:
             symbol_simulator(plan).simulate(0, frames)
         else:
             for status, slots, blob, dc_power_w in reader.database.execute(query, (plan.index,)):
                 estimate = np.nan_to_num(columns.vectors([blob], plan.link.antennas)[0])
-                own.hear(slots if status == OK else None, estimate * (status == OK), dc_power_w)
+                if status == OK:
+                    own.hear(slots, estimate, dc_power_w)
+                else:
+                    own.hear(None, np.zeros_like(estimate), dc_power_w)
 
 
 def _unedited(
@@ -158,9 +166,10 @@ def _changes(
             keys.append(f"sweep.{name}{'' if name.startswith(MANUAL) else 's'}")
     uri = original.config["bench"]["transmitter"]["uri"]
     radios = len(uri) if isinstance(uri, list) else 1
-    regrouped = radios != max(len(point.config.bench.transmitter.uris), 1)
     changed = [key for key in keys if not is_free(key) and key not in allowed]
-    return changed + ["bench.transmitter.uri"] * regrouped
+    if radios != max(len(point.config.bench.transmitter.uris), 1):
+        changed.append("bench.transmitter.uri")  # addresses may change, but not their number
+    return changed
 
 
 def _different_keys(before: dict[str, Any], after: dict[str, Any], at: str = "") -> Iterable[str]:
@@ -201,7 +210,7 @@ def _unfitting_batches(reader: RunReader, plans: Sequence[Plan]) -> dict[int, in
     found = {}
     for point, plan in zip(reader.points, plans, strict=False):
         if not point.has_frames:
-            size = batch_frames(plan)
+            size = plan.step_frames
             for first, batch in reader.stored_batches(point, "energy").items():
                 if batch.count != min(size, plan.frames - first):
                     # Only the state after the last batch is stored.

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
-from hil.campaign.runner import Runner, batch_frames
+from hil.campaign.runner import Runner
 from hil.common.errors import RunError
 from hil.devices.safety.permit import Permit
 from hil.loop.feedback.connection import LocalConnection
@@ -37,7 +37,8 @@ class Stretch:
 def is_portable(plan: Plan) -> bool:
     """Whether a point can run on a worker."""
     remembers = plan.own_policy and plan.own_policy.observes
-    return not (plan.bench.has_radios or plan.bench.is_remote or remembers or plan.point.objects)
+    is_tied_here = plan.bench.kind.is_real_time or plan.bench.is_remote or plan.point.objects
+    return not (is_tied_here or remembers)
 
 
 def is_independent(plan: Plan) -> bool:
@@ -46,8 +47,8 @@ def is_independent(plan: Plan) -> bool:
 
 
 def task_frames(plan: Plan) -> int:
-    if plan.bench.backend == "symbol":
-        size = batch_frames(plan)
+    if not plan.bench.kind.stores_frames:
+        size = plan.step_frames
         return size * max(int(_TASK_S * plan.frames / expected_seconds(plan)) // size, 1)
     return min(_TASK_FRAMES, _TASK_SAMPLES // (plan.layout.capture if plan.layout else 1))
 
@@ -58,7 +59,7 @@ def work(plan: Plan, start: Position | int, stop: int, version: str) -> Stretch:
         raise RunError(f"a worker has wpt-hil {own}, and the controller {version}")
     early = 0
     if isinstance(start, int):
-        early = 0 if plan.bench.backend == "symbol" else min(_EARLY_FRAMES, start)
+        early = min(_EARLY_FRAMES, start) if plan.bench.kind.stores_frames else 0
         start = Position(start - early)
     with closing(LocalConnection()) as connection:
         runner = Runner([plan], connection, lambda key, value: None, Permit())
@@ -68,7 +69,7 @@ def work(plan: Plan, start: Position | int, stop: int, version: str) -> Stretch:
 
 def joined(plan: Plan, position: Position, stretch: Stretch) -> list[Step] | None:
     """The steps as they follow from `position`, or None if they began in another state."""
-    if plan.bench.backend == "symbol" or stretch.start == position:
+    if not plan.bench.kind.stores_frames or stretch.start == position:
         return stretch.steps
     late_ns = position.state["clock_ns"] - stretch.start.state["clock_ns"]
     if json.dumps(_later(stretch.start.state, late_ns)) != json.dumps(position.state):

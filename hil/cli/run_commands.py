@@ -33,7 +33,10 @@ def plan(config: ConfigFile, settings: Settings = None, as_json: AsJson = False)
 
     with commentary():
         document = hil.plan(config, settings or [])
-    print_json(document) if as_json else show_plan(document)
+    if as_json:
+        print_json(document)
+    else:
+        show_plan(document)
 
 
 @app.command()

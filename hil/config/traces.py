@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hil.common.errors import InputError
 from hil.config import size_limits
+from hil.config.backends import backend_named
 from hil.config.inputs.advice import setting
 from hil.config.inputs.trace import Trace, read_trace
 from hil.config.keys.experiment import LinkConfig
@@ -44,8 +45,7 @@ def with_trace(tree: Node, traces: Traces) -> tuple[Node, Trace | None]:
     frames, antennas = trace.values.shape
     shape = f"{channel.file} has {frames} frames of {antennas} antennas"
     backend = tree.find("bench.backend")
-    is_symbol = backend and str(backend.value).strip().lower() == "symbol"
-    most = size_limits.ANTENNAS if is_symbol else size_limits.WAVEFORM_ANTENNAS
+    most = backend_named(backend.value if backend else None).most_antennas
     if wanted not in (None, antennas):
         cure = _cure(trace, channel, wanted or 0, wanted == frames or antennas > frames)
         raise link.locate("antennas").error(f"link.antennas: is {wanted}, but {shape}. {cure}")

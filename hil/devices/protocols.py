@@ -22,10 +22,14 @@ class Transmitter(Protocol):
 
 
 class Sender(Transmitter, Protocol):
-    """A transmitter as the controller uses it."""
+    """What the controller needs of a transmitter.
+
+    A call returns once what it asked for is on the air, which then stays until the next call. If it
+    raises a DeviceError, the frame has failed, and the bench must be opened anew.
+    """
 
     def beam(self, weights: Complex) -> None:
-        """Send the WPT tone with `weights` [antennas]."""
+        """Send the WPT signal with `weights` [tones, antennas]. A squared norm of 1 is P0."""
 
 
 class Receiver(Protocol):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from dsp.arrays import Complex, Real
 from dsp.waveform.training import TrainingLayout
 from hil.devices.protocols import Clock, Meter, Sender
+from hil.loop.feedback.messages import Feedback
 from hil.loop.feedback.proxy import ReceiverProxy
 
 
@@ -24,27 +25,41 @@ class Shortcuts:
 
 @dataclass(frozen=True)
 class Devices:
-    """The devices for one point.
-
-    Each antenna sends `unit_w` [antennas] at P0, and with radios a gain of 1 reaches the receiver
-    as `unit_dbm`. `layout` is the plan's, or has the header that the measured noise needs.
-    `confirm` raises unless RF has been as the controller set it.
-
-    A simulated bench learns from `begin_frame` when to change its channel, and shows that channel
-    through `true_channel` to the `perfect` baseline alone. A bench that emulates the paper's
-    channel gives each frame's `fading` [antennas], and the noise for the receiver to add.
-    """
+    """The devices for one point."""
 
     transmitter: Sender
     receiver: ReceiverProxy
     meter: Meter
     clock: Clock
+
     layout: TrainingLayout | None
+    """The plan's, or one with the header that the measured noise needs."""
+
     unit_w: Real
+    """What each antenna sends at P0."""
+
     begin_frame: Callable[[int], None]
+    """Tells a simulated bench when to change its channel."""
+
     shortcuts: Shortcuts | None = None
+
     confirm: Callable[[], None] | None = None
+    """Raises unless all that was sent went out as the controller set it."""
+
     unit_dbm: float | None = None
+    """The level at which a gain of 1 reaches the receiving radio."""
+
+    channel_moves_on: bool = False
+    """A real channel changes while no frame runs. A simulated one waits for the next frame."""
+
+    listening_ns: Callable[[Feedback], int] | None = None
+    """On a virtual clock, how long the receiver listened before it gave this feedback."""
+
     true_channel: Callable[[], Complex] | None = None
+    """A simulated bench shows its channel to the `perfect` baseline alone."""
+
     fading: Callable[[int], Complex] | None = None
+    """Each frame's factors [antennas], on a bench that emulates the paper's channel."""
+
     added_noise: float = 0.0
+    """The variance that the receiver adds to its pilots, on a bench that emulates the noise."""

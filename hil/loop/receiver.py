@@ -55,7 +55,9 @@ class ReceiverEnd:
                 self._radio_for(message)
         if not isinstance(message, Request):
             return []
-        plan, faults, self.lost_device = self._plans.get(message.point), set(), False
+        plan = self._plans.get(message.point)
+        faults: set[str] = set()
+        self.lost_device = False
         try:
             if plan is None or (isinstance(message, Train) and not _fits(message, plan.layout)):
                 reply: Reply = Failure(**message.numbers, cause="bad_request", detail="not in plan")
@@ -93,10 +95,10 @@ class ReceiverEnd:
             conclude = Decision(request, rules, plan.seed)
         else:
             layout, conclude = waveform.survey_layout(plan.link.antennas), whole_channel
-        waits = bench.has_radios and bench.sync_attempts > 1
+        may_start_late = bench.kind.is_real_time and bench.sync_attempts > 1
         hint_hz = request.carrier_hint_hz if isinstance(request, Train) else None
         hint = None if hint_hz is None else hint_hz / bench.sample_rate_hz
-        synchroniser = waveform.finder(layout, request.point, request.frame, waits, hint)
+        synchroniser = waveform.finder(layout, request.point, request.frame, may_start_late, hint)
         for attempt in range(1, bench.sync_attempts + 1):
             samples = radio.capture(layout.capture)
             if isinstance(request, Train):

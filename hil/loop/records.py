@@ -1,4 +1,9 @@
-"""What is stored of each frame, and the steps in which a run advances."""
+"""What is stored of each frame, and the steps in which a run advances.
+
+None is a value that a frame does not have. `energy`, `radiated` and `dc_power_w` are in protocol
+time: they count the frame's slots as the paper does, and none of the time that radios take between
+them. The joules and the times are on the bench's clock.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,53 +16,76 @@ OK = "ok"
 
 
 @dataclass
-class FrameRecord:
-    """One row of the `frames` table. None is a value that the frame does not have.
+class Reception:
+    """What one receiver made of a frame: its `estimate` [tones, antennas], and its harvest."""
 
-    `energy`, `radiated` and `dc_power_w` are in protocol time. `dc_energy_j` and the times are on
-    the bench's clock. A new column is one more field here, with None as its default.
-    """
-
-    point: int
-    frame: int
     status: str = OK
     detail: str | None = None
-    slots: int | None = None
-    power: float = 0.0
-    energy: float | None = 0.0
-    radiated: float = 0.0
-    dc_power_w: float | None = 0.0
-    dc_energy_j: float | None = 0.0
-    dc_source: str | None = None
-    rf_power_w: float | None = None
+    estimate: Complex | None = None
     snr_db: float | None = None
     carrier_offset_hz: float | None = None
     clipped: bool = False
     captures: int | None = None
+    energy: float | None = 0.0
+    dc_power_w: float | None = 0.0
+    dc_energy_j: float | None = 0.0
+    dc_source: str | None = None
+    rf_power_w: float | None = None
+    rf_drift_w: float | None = None
+    received_dbm: float | None = None
     meter_power_w: float | None = None
     meter_window_s: float | None = None
     meter_samples: int | None = None
     meter_overload: bool = False
     meter_problem: str | None = None
+    meter_drift_w: float | None = None
+
+    @property
+    def problem(self) -> str | None:
+        """Why it has no DC power, if it has none."""
+        if self.status == OK and self.dc_power_w is not None:
+            return None
+        return self.meter_problem or f"{self.status}: {self.detail}"
+
+    def fail(self, status: str, detail: str) -> None:
+        """Take back its readings, as for a beam that did not last."""
+        self.status, self.detail = status, detail
+        self.energy = self.dc_power_w = self.dc_energy_j = 0.0
+        self.rf_power_w = self.meter_power_w = self.rf_drift_w = self.received_dbm = None
+
+
+@dataclass
+class FrameRecord:
+    """What was sent in a frame and when, with one of its `receptions` for each receiver.
+
+    The antennas send √`power` times the `weights` [tones, antennas], which have unit norm.
+    """
+
+    point: int
+    frame: int
+    receptions: list[Reception]
+    slots: int | None = None
+    weights: Complex | None = None
+    power: float = 0.0
+    radiated: float = 0.0
+    sent_j: float | None = None
     start_s: float = 0.0
     arm_s: float = 0.0
     training_s: float = 0.0
     steer_s: float = 0.0
     wpt_s: float = 0.0
     overrun_s: float | None = None
-    meter_drift_w: float | None = None
-    rf_drift_w: float | None = None
     elapsed_s: float | None = None
-    sent_j: float | None = None
-    received_dbm: float | None = None
-    estimate: Complex | None = None
-    weights: Complex | None = None
 
-    def fail(self, status: str, detail: str) -> None:
-        """Take back the readings of a frame whose beam did not last."""
-        self.status, self.detail = status, detail
-        self.energy = self.dc_power_w = self.dc_energy_j = 0.0
-        self.rf_power_w = self.meter_power_w = self.rf_drift_w = self.received_dbm = None
+    @property
+    def served(self) -> list[Reception]:
+        """The receptions that have not failed."""
+        return [reception for reception in self.receptions if reception.status == OK]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The values by their columns, for each receiver."""
+        sent = vars(self).copy()
+        return [sent | vars(reception) for reception in sent.pop("receptions")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +106,7 @@ class Position:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One frame, or one batch of the `symbol` backend, and the `position` after it."""
+    """One frame or one batch of frames, and the `position` after it."""
 
     point: int
     result: FrameRecord | Totals

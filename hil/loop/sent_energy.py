@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from dsp.arrays import Complex, power_of, squared_norm
 from hil.loop.devices import Devices
-from hil.loop.records import OK, FrameRecord
+from hil.loop.records import FrameRecord
 
 
 class CountedTransmitter:
@@ -27,13 +27,14 @@ class CountedTransmitter:
     def beam(self, weights: Complex) -> bool:
         """Returns whether the beam before it stayed on until now."""
         shortcuts, asked_ns = self.devices.shortcuts, self._clock.now_ns()
-        if not (turns := shortcuts is not None and shortcuts.can_turn(weights)):
+        stays_on = shortcuts is not None and shortcuts.can_turn(weights)
+        if not stays_on:
             self.mute()
         self.devices.transmitter.beam(weights)
         done_ns = self._clock.now_ns()
-        power_w = float(self.devices.unit_w @ power_of(weights))
-        self._count((asked_ns + done_ns) // 2 if turns else done_ns, power_w)
-        return turns
+        power_w = float(self.devices.unit_w @ power_of(weights).sum(axis=0))
+        self._count((asked_ns + done_ns) // 2 if stays_on else done_ns, power_w)
+        return stays_on
 
     def mute(self, shortcut: Callable[[], None] | None = None) -> None:
         """Plainly, or by a `shortcut` that mutes too."""
@@ -59,21 +60,26 @@ class HeldBeam:
 
     def __init__(self) -> None:
         self._since_ns: int | None = None
-        self._dc_power_w = self._held_s = self._dc_j = 0.0
+        self._dc_powers_w: list[float] = []
+        self._ended: list[tuple[float, list[float]]] = []
 
-    def begin(self, now_ns: int, dc_power_w: float | None) -> None:
-        if dc_power_w is not None:
-            self._since_ns, self._dc_power_w = now_ns, dc_power_w
+    def begin(self, now_ns: int, record: FrameRecord) -> None:
+        readings = [reception.meter_power_w for reception in record.receptions]
+        if any(watts is not None for watts in readings):
+            self._since_ns = now_ns
+            self._dc_powers_w = [watts or 0.0 for watts in readings]
 
     def end(self, now_ns: int) -> None:
         if self._since_ns is not None:
-            held_s, self._since_ns = (now_ns - self._since_ns) / 1e9, None
-            self._held_s += held_s
-            self._dc_j += held_s * self._dc_power_w
+            self._ended.append(((now_ns - self._since_ns) / 1e9, self._dc_powers_w))
+            self._since_ns = None
 
     def add_to(self, record: FrameRecord) -> None:
-        """What was held and has ended counts as WPT time of this frame."""
-        if record.status == OK and record.dc_energy_j is not None:
-            record.wpt_s += self._held_s
-            record.dc_energy_j += self._dc_j
-        self._held_s = self._dc_j = 0.0
+        """What was held and has ended counts as WPT time of this frame, if that was read."""
+        for held_s, dc_powers_w in self._ended:
+            if any(reception.problem is None for reception in record.receptions):
+                record.wpt_s += held_s
+            for reception, watts in zip(record.receptions, dc_powers_w, strict=True):
+                if reception.problem is None and reception.dc_energy_j is not None:
+                    reception.dc_energy_j += held_s * watts
+        self._ended.clear()

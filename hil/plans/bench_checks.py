@@ -13,8 +13,11 @@ def check_bench(plan: Plan) -> None:
     """Refuse a plan that the bench's radios or limits cannot carry out."""
     _check_radios(plan)
     check_limits(plan)
-    for role in ("meter", "transmitter", *(["receiver"] * (not plan.bench.is_remote))):
-        plan.point.own_class(role)
+    # Reading a user's files shows their faults before any device is opened.
+    plan.point.own_class("meter")
+    plan.point.own_class("transmitter")
+    if not plan.bench.is_remote:
+        plan.point.own_class("receiver")
 
 
 def _check_radios(plan: Plan) -> None:

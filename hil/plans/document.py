@@ -79,7 +79,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
 def _band(plan: Plan) -> dict[str, float] | None:
     """On radios: the tone, and the band with 99 % of the power of training and of the survey."""
     bench = plan.bench
-    if not bench.kind.uses("bench.limits"):
+    if not bench.kind.runs_drivers:
         return None
     layouts = [plan.layout] if plan.layout else []
     if bench.has_receiver:
@@ -114,7 +114,7 @@ def _harvester_curve(plan: Plan) -> dict[str, list[float]]:
 def _channel_stream(plan: Plan) -> str | None:
     """A name that points share if their frames meet the same simulated channels."""
     config = plan.point.config
-    if config.bench.has_radios:
+    if config.bench.kind.is_real_time:
         return None
     identity = f"{plan.seed} {config.link.antennas} {config.channel!r}"
     return hashlib.sha256(identity.encode()).hexdigest()[:16]

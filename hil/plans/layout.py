@@ -11,22 +11,22 @@ def waveform_layout(
 ) -> TrainingLayout | None:
     """The layout of a training waveform with so many slots, if one is sent."""
     bench, antennas = point.config.bench, point.config.link.antennas
-    if bench.is_array and antennas > (ports := sum(bench.transmitter.assumed_ports(antennas))):
+    ports = sum(bench.transmitter.assumed_ports(antennas))
+    if bench.radios > 1 and antennas > ports:
         raise point.error(
             "link.antennas",
             f"is {antennas}, but the radios in bench.transmitter.uri have at most {ports} ports",
         )
-    if bench.backend == "symbol" or longest_training == 0:
+    if not bench.kind.stores_frames or longest_training == 0:
         return None
-    if bench.is_array and point.config.training.preamble == "water_filling":
+    if point.config.training.preamble == "water_filling" and not bench.waveform.shares_phase:
         raise point.error(
             "training.preamble",
             "water_filling sends each pilot from several antennas in phase, and an array's radios "
             "share no timing or phase before they are trained. Use orthogonal",
         )
     # Emulated noise is added after synchronisation, so the header need not outlast it.
-    in_samples = not (bench.has_radios and bench.emulate.noise)
-    sample_noise = point.config.sample_noise * in_samples
+    sample_noise = 0.0 if bench.emulated.noise else point.config.sample_noise
     layout: TrainingLayout | None = bench.waveform.layout(
         channel.second_moment, longest_training, bench.symbol_samples, sample_noise
     )

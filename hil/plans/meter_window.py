@@ -51,20 +51,20 @@ def _window_s(plan: Plan) -> float:
 
 def time_needed_s(plan: Plan, settle_s: float, reading_s: float) -> float:
     bench = plan.bench
-    probe_s = PROBE_SAMPLES / bench.sample_rate_hz * bench.has_receiver
+    probe_s = PROBE_SAMPLES / bench.sample_rate_hz if bench.has_receiver else 0.0
     return max(settle_s, probe_s) + reading_s * (2 if bench.meter.model == "capacitor" else 1)
 
 
 def _too_slow(plan: Plan, reading_s: float, found: str) -> Exception:
     meter = plan.bench.meter
     needed_s = time_needed_s(plan, meter.settle_s, reading_s)
+    cure = f"Set bench.slot_s to {round_up(needed_s / window_slots(plan)):g} or more"
+    if meter.speaks_scpi:
+        cure += ", or lower bench.meter.nplc"
     return plan.point.error(
         "bench.slot_s",
         f"the meter needs {needed_s * 1e3:.4g} ms to settle and read, but the shortest WPT "
-        f"window is {_window_s(plan) * 1e3:.4g} ms{found}. Set bench.slot_s to "
-        f"{round_up(needed_s / window_slots(plan)):g} or more"
-        + ", or lower bench.meter.nplc"
-        * meter.speaks_scpi,
+        f"window is {_window_s(plan) * 1e3:.4g} ms{found}. {cure}",
     )
 
 

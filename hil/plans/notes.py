@@ -6,8 +6,8 @@ from dsp.stopping.importance_sampling import TARGET_ERROR
 from dsp.units import to_db, watts_to_dbm
 from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM
 from dsp.waveform.tone_search import LARGEST_OFFSET
+from hil.config.backends import BACKENDS
 from hil.config.inputs.calibration import calibrated_settings
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.config.keys.experiment import Config
 from hil.config.load import value_at
 from hil.config.points import Point
@@ -16,6 +16,16 @@ from hil.plans.plan import Plan, settled_by
 _TRACE_KEYS = "file variable columns frame_axis antenna_axis index where values receiver_port"
 _TABLE_KEYS = (
     "file sheet where frequency_mhz input_column input_unit output_column output_unit load_ohm"
+)
+_BENCH_KEYS = (
+    "bench.impairments",
+    "bench.faults",
+    "bench.capture_iq",
+    "bench.emulate",
+    "bench.transmitter",
+    "link.transmit_power_dbm",
+    "bench.meter",
+    "bench.calibration",
 )
 _USED_BY = {
     "channel.correlation": ("channel.model", ("rayleigh", "rician")),
@@ -30,14 +40,10 @@ _USED_BY = {
     "training.forgetting": ("training.prior", ("learned", "tracked")),
     "training.beam_antennas": ("beamformer", ("optimal",)),
     "power.tracking": ("power.scheme", ("lpa", "cpa", "lcpa", "joint")),
-    "bench.impairments": ("bench.backend", ("loopback", "emulator")),
-    "bench.faults": ("bench.backend", ("loopback", "emulator")),
-    "bench.capture_iq": ("bench.backend", ("loopback", "emulator", "iio")),
-    "bench.emulate": ("bench.backend", RADIO_BACKENDS),
-    "bench.transmitter": ("bench.backend", ("loopback", *RADIO_BACKENDS)),
-    "link.transmit_power_dbm": ("bench.backend", ("loopback",)),
-    "bench.meter": ("bench.backend", RADIO_BACKENDS),
-    "bench.calibration": ("bench.backend", RADIO_BACKENDS),
+    **{
+        key: ("bench.backend", tuple(name for name, kind in BACKENDS.items() if kind.uses(key)))
+        for key in _BENCH_KEYS
+    },
 }
 """Keys that only count with certain values of another key."""
 
@@ -95,13 +101,16 @@ def _allocation(plan: Plan) -> list[str]:
         ]
     if plan.length == config.training_length or not stopping.longest:
         return []
-    slots = f"{plan.prediction.mean_slots:.3g} slots" + " on average" * (not stopping.is_fixed)
-    return [
+    note = (
         f"The paper's training length is 0 here, at which {scheme} would equal constant power. "
-        f"So it trains as is best for it at the same radiated energy: {slots}"
-        + ". That makes it the joint rule for a linear harvester"
-        * (scheme == "lcpa")
-    ]
+        "So it trains as is best for it at the same radiated energy: "
+        f"{plan.prediction.mean_slots:.3g} slots"
+    )
+    if not stopping.is_fixed:
+        note += " on average"
+    if scheme == "lcpa":
+        note += ". That makes it the joint rule for a linear harvester"
+    return [note]
 
 
 def _tracking(plan: Plan) -> str:
@@ -169,7 +178,7 @@ def _beyond_receiver(config: Config) -> list[str]:
     """Impairments are there to be overdone, so these are warnings and not errors."""
     bench, faults = config.bench, config.bench.impairments
     found: list[str] = []
-    if bench.backend in ("symbol", "iio"):
+    if not bench.kind.uses("bench.impairments"):
         return found
     offset_hz = abs(faults.carrier_offset_ppm) * 1e-6 * bench.carrier_hz
     if offset_hz > (reach_hz := LARGEST_OFFSET * bench.sample_rate_hz):
@@ -182,7 +191,8 @@ def _beyond_receiver(config: Config) -> list[str]:
             f"The sample clocks differ by more than the {CLOCK_TOLERANCE_PPM:g} ppm that the "
             "waveform allows for. Long preambles may suffer"
         )
-    if faults.stale_buffers >= bench.sync_attempts and bench.backend == "loopback":
+    has_stale_buffers = bench.kind.uses("bench.impairments.stale_buffers")
+    if has_stale_buffers and faults.stale_buffers >= bench.sync_attempts:
         found.append("Frames will fail: bench.sync_attempts does not get past the stale buffers")
     return found
 
@@ -192,12 +202,12 @@ def radio_notes(point: Point) -> list[str]:
     bench = config.bench
     if emulated := [what for what, used in vars(bench.emulate).items() if used]:
         notes.append(f"The bench emulates {' and '.join(emulated)}")
-    if bench.backend == "iio" and not bench.emulate.fading:
+    if bench.has_own_channel:
         notes.append("The channel is the bench's own. The prediction is for channel.model")
     calibration = point.calibration
     if calibration:
         notes += calibration.mismatches(calibrated_settings(bench, config.link.antennas))
-    if bench.backend == "iio" and (calibration is None or calibration.received_power_dbm is None):
+    if bench.kind.is_measured and (calibration is None or calibration.received_power_dbm is None):
         notes.append("RF power in watts rests on link.received_power_dbm, not on a calibration")
     return notes
 
@@ -225,19 +235,21 @@ def table_notes(plan: Plan) -> list[str]:
 
 
 def array_notes(plan: Plan) -> list[str]:
+    """For antennas on several radios."""
     bench, config = plan.bench, plan.point.config
-    if not bench.is_array:
+    if bench.waveform.shares_phase:
         return []
     notes = []
     # Emulated fading divides out the surveyed path, and the radios' phases with it.
-    is_equalised = bench.has_radios and bench.emulate.fading
+    is_equalised = bench.emulated.fading
     if not plan.channel.is_iid and config.training.prior == "known" and not is_equalised:
         notes.append(
             "Each radio of an array adds a phase of its own, so the channel's stated direction and "
             "correlation do not hold between radios, and nor does the prediction. Use "
             "training.prior: learned"
         )
-    if bench.backend != "iio" and len(set(bench.impairments.radio_offsets_ppm or [0])) > 1:
+    offsets_ppm = set(bench.impairments.radio_offsets_ppm or [0])
+    if bench.kind.uses("bench.impairments") and len(offsets_ppm) > 1:
         notes.append("No beam will hold: the radios are not on one reference clock")
     if len(set(bench.transmitter.gains_db)) > 1 and not is_equalised:
         notes.append("The prediction is for radios of equal gain")

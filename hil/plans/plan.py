@@ -32,28 +32,42 @@ class Plan:
     """Everything that either end needs to know of a point.
 
     Later code takes the `link`, the `bench` and so on from here, and goes back to the `point` only
-    to locate an error or to store the configuration. `channel` is the model that the prediction is
-    for. `layout` is None where no training waveform is sent. `notes` are what the user should know.
-    The plan `adapts` if a frame depends on those before it: because it `tracks` the budget, has
-    `learning` for its prior, or searches phases. `prediction_applies` unless the prediction is for
-    another rule than the one that runs. `length` is the training length in force: the configured
-    one, or "best" where the plan overruled an unset one. `own_policy` is the user's, which keeps
-    its memory for as long as the plan lives.
+    to locate an error or to store the configuration.
     """
 
     point: Point
     solution: Solution
-    channel: GaussianChannel
-    layout: TrainingLayout | None
     prediction: Prediction
+
+    channel: GaussianChannel
+    """The model that the prediction is for."""
+
+    layout: TrainingLayout | None
+    """None where no training waveform is sent."""
+
     approximate: bool
+    """Whether the dynamic rule is fitted, since the paper has none for this case."""
+
     notes: list[str]
+    """What the user should know."""
+
     adapts: bool
+    """Whether a frame depends on those before it: by a budget, a prior or a search of phases."""
+
     tracks: bool
+    """Whether the budget is met online."""
+
     learning: LearningSettings | None
+    """For a prior that is learned or tracked."""
+
     prediction_applies: bool
+    """False if the prediction is for another rule than the one that runs."""
+
     length: Length
+    """The training length in force: as configured, or "best" in place of an unset one."""
+
     own_policy: OwnPolicy | None = None
+    """The user's, which keeps its memory for as long as the plan lives."""
 
     def start(self) -> Policy:
         """A policy that has seen no frame yet."""
@@ -66,7 +80,16 @@ class Plan:
     @property
     def first_precision_check(self) -> int:
         """The first frame at which `campaign.precision` may end the point: its budget is met."""
-        return max(FIRST_PRECISION_CHECK, settled_by(self.point.config) * self.tracks)
+        if self.tracks:
+            return max(FIRST_PRECISION_CHECK, settled_by(self.point.config))
+        return FIRST_PRECISION_CHECK
+
+    @cached_property
+    def step_frames(self) -> int:
+        """The frames that are stored together. Without frames, 32 batches give an interval."""
+        if self.bench.kind.stores_frames:
+            return 1
+        return min(max(self.frames // 32, 1), 2**12 if self.adapts else 2**20)
 
     @property
     def peak_power(self) -> float:

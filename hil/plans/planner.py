@@ -49,7 +49,7 @@ def checked_plan(point: Point, refines: bool = True) -> Plan:
     """The plan of a point, for the end that transmits."""
     plan = make_plan(point, refines)
     notes = plan.notes + table_notes(plan) + on_air_notes(plan) + array_notes(plan)
-    if plan.bench.has_radios:
+    if plan.bench.kind.runs_drivers:
         check_bench(plan)
         check_keys(plan)
         notes += radio_notes(point)
@@ -206,7 +206,7 @@ def _tracks(config: Config, prior_is_right: bool) -> bool:
     """Whether to meet the budget online. By default, unless the planned distribution is exact."""
     if config.power.scheme == "constant" or config.power.tracking == "off":
         return False
-    simulated = not config.bench.has_radios
+    simulated = not config.bench.kind.is_real_time
     drawn = config.channel.model in ("rayleigh", "rician")
     return config.power.tracking == "on" or not (simulated and drawn and prior_is_right)
 

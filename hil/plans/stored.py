@@ -1,5 +1,4 @@
-"""What a stored run keeps when it goes on: the training length and the prices that it began
-with."""
+"""What a run of the first release keeps when it goes on: its training length and its prices."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.devices.safety import notes
 from hil.store.reader import RunReader
 
@@ -35,5 +34,5 @@ def _kept_no_account(reader: RunReader) -> bool:
     record = reader.record
     if record.get("keeps_rf_notes"):
         return False
-    has_radios = any(point.backend in RADIO_BACKENDS for point in reader.points)
-    return has_radios and (not record.get("ended") or "STILL BE ON" in (record.get("error") or ""))
+    could_send = any(point.kind.runs_drivers for point in reader.points)
+    return could_send and (not record.get("ended") or "STILL BE ON" in (record.get("error") or ""))

@@ -65,7 +65,7 @@ def describe(reader: RunReader) -> None:
             from sigmf import SigMFFile
 
             bench = point.config["bench"]
-            origin = "radios" if point.backend == "iio" else f"simulated: {point.backend} backend"
+            origin = "radios" if point.kind.is_measured else f"simulated: {point.backend} backend"
             recording = SigMFFile(
                 global_info={
                     "core:datatype": "cf32_le",

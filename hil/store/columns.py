@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.loop.records import FrameRecord
+from hil.loop.records import FrameRecord, Reception
 from hil.store import layout
 
+_HINTS = typing.get_type_hints(FrameRecord) | typing.get_type_hints(Reception)
 COLUMN_TYPES: dict[str, type] = {
-    name: (typing.get_args(hint) or (hint,))[0]
-    for name, hint in typing.get_type_hints(FrameRecord).items()
+    name: (typing.get_args(_HINTS[name]) or (_HINTS[name],))[0]
+    for name in layout.FRAME_COLUMNS
     if name not in layout.VECTOR_COLUMNS
 }
 """The type of each scalar column, where it has a value."""

@@ -1,14 +1,12 @@
 """The files of a run folder, and the tables of its database."""
 
 import sqlite3
-from dataclasses import fields
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
 from hil.common.errors import InputError
 from hil.devices.safety import notes
-from hil.loop.records import FrameRecord
 
 FORMAT_VERSION = 2
 APPLICATION_ID = 0x57505448  # "WPTH"
@@ -22,8 +20,16 @@ CAPTURES = "captures"
 LOCK = "run.lock"
 
 VECTOR_COLUMNS = ("estimate", "weights")
-FRAME_COLUMNS = [column.name for column in fields(FrameRecord) if column.name not in VECTOR_COLUMNS]
-FRAME_COLUMNS += VECTOR_COLUMNS
+FRAME_COLUMNS = [
+    *("point", "frame", "status", "detail", "slots", "power", "energy", "radiated"),
+    *("dc_power_w", "dc_energy_j", "dc_source", "rf_power_w"),
+    *("snr_db", "carrier_offset_hz", "clipped", "captures"),
+    *("meter_power_w", "meter_window_s", "meter_samples", "meter_overload", "meter_problem"),
+    *("start_s", "arm_s", "training_s", "steer_s", "wpt_s", "overrun_s"),
+    *("meter_drift_w", "rf_drift_w", "elapsed_s", "sent_j", "received_dbm"),
+    *VECTOR_COLUMNS,
+]
+"""The fields of a `FrameRecord` and its `Reception`, in the order in which users get them."""
 VECTOR_TYPE = "<c16"
 QUANTITIES = ("energy", "slots", "radiated", "dc_power_w")
 """The fields of `Totals` that have moments, in their order."""

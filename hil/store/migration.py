@@ -1,7 +1,6 @@
 """Runs of an earlier format: read as they are, and brought up to date when they are resumed.
 
-Every field of `FrameRecord` that the first format lacks is a column of `frames` that may be null,
-and it is null in the frames that were stored before it existed.
+A column of `frames` that the first format lacks is null in the frames that were stored without it.
 """
 
 import sqlite3

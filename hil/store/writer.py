@@ -1,12 +1,11 @@
 """Writing a run. Each frame is committed before the next begins."""
 
 import json
-import math
 import os
 import sqlite3
 import tempfile
 from contextlib import closing, suppress
-from operator import attrgetter
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -24,9 +23,7 @@ _INSERT_FRAME = (
     f"INSERT INTO frames ({', '.join(layout.FRAME_COLUMNS)}) "
     f"VALUES ({', '.join('?' * len(layout.FRAME_COLUMNS))})"
 )
-_scalars_of = attrgetter(*layout.FRAME_COLUMNS[: -len(layout.VECTOR_COLUMNS)])
-_FLAGS = [layout.FRAME_COLUMNS.index(name) for name in ("clipped", "meter_overload")]
-_vectors_of = attrgetter(*layout.VECTOR_COLUMNS)
+_in_column_order = itemgetter(*layout.FRAME_COLUMNS)
 
 
 class RunWriter:
@@ -47,7 +44,7 @@ class RunWriter:
         self._write_count()
         # Either setting survives a killed process. Only FULL survives a power cut, which matters
         # for frames that cannot be computed again.
-        measured = any(point.backend == "iio" for point in self.reader.points)
+        measured = any(point.kind.is_measured for point in self.reader.points)
         self._database.execute(f"PRAGMA synchronous = {'FULL' if measured else 'NORMAL'}")
 
     @property
@@ -89,7 +86,7 @@ class RunWriter:
                     marks = ", ".join("?" * len(row))
                     database.execute(f"INSERT INTO batches VALUES ({marks})", row)
                 else:
-                    database.execute(_INSERT_FRAME, _frame_row(step.result))
+                    database.executemany(_INSERT_FRAME, _frame_rows(step.result))
                 if step.capture:
                     captures.append(self.folder, database, step.capture)
             database.execute(
@@ -151,15 +148,14 @@ def _batch_row(step: Step, totals: Totals) -> list[float]:
     return row
 
 
-def _frame_row(record: FrameRecord) -> list[Any]:
-    """In the types that sqlite3 takes without looking for an adapter. It stores NaN as NULL."""
-    row = [math.nan if value is None else value for value in _scalars_of(record)]
-    for column in _FLAGS:
-        row[column] = int(row[column])
-    return row + [
-        math.nan if vector is None else bytearray(np.asarray(vector, layout.VECTOR_TYPE).tobytes())
-        for vector in _vectors_of(record)
-    ]
+def _frame_rows(record: FrameRecord) -> list[tuple[Any, ...]]:
+    """One for each receiver. A vector is stored tone after tone."""
+    rows = record.rows()
+    for row in rows:
+        for name in layout.VECTOR_COLUMNS:
+            if row[name] is not None:
+                row[name] = np.asarray(row[name], layout.VECTOR_TYPE).tobytes()
+    return list(map(_in_column_order, rows))
 
 
 def set_entries(database: sqlite3.Connection, values: dict[str, Any]) -> None:

@@ -52,7 +52,7 @@ def doctor(
     advised: dict[str, float] = {}
     stage = "library"
     try:
-        if not plan.bench.has_radios:
+        if not plan.bench.kind.runs_drivers:
             backend = plan.bench.backend
             checks.append(Check("devices", "ok", f"the {backend} backend has none to check"))
         else:

@@ -27,7 +27,10 @@ def judge_settling(
 
     def switch(on: bool) -> None:
         instrument.keep_alive(0)
-        transmitter.beam(weights) if on else transmitter.mute()
+        if on:
+            transmitter.beam(weights[None])
+        else:
+            transmitter.mute()
 
     try:
         rise = measure_rise(instrument, switch, settle_s)

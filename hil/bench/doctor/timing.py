@@ -13,10 +13,11 @@ from dsp.units import to_db
 from hil.bench.doctor.checks import Check, judge
 from hil.bench.radio_bench import RadioBench
 from hil.common.formatting import percent, quantity
+from hil.config.backends.base import Delays
 from hil.loop.controller import Controller
 from hil.loop.feedback.proxy import coefficients
 from hil.loop.records import OK
-from hil.plans.on_air import MOST_OVERHEAD, Delays
+from hil.plans.on_air import MOST_OVERHEAD, FrameTiming
 from hil.plans.plan import Plan
 
 _FRAMES = 5
@@ -25,11 +26,13 @@ _MEAN_OVER_MEDIAN = 1.1
 
 
 def frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator[Check]:
-    controller, records, listening = Controller(plan, bench.devices(plan)), [], []
+    controller = Controller(plan, bench.devices(plan))
+    records, listening = [], []
     for frame in range(_FRAMES):
         records.append(controller.run_frame(frame, is_last=frame + 1 == _FRAMES))
         listening.append(controller.listen_s)
-    bad = [r.detail or r.meter_problem for r in records if r.status != OK or r.meter_problem]
+    received = [reception for record in records for reception in record.receptions]
+    bad = [r.detail or r.meter_problem for r in received if r.status != OK or r.meter_problem]
     finding = f"{len(bad)} of {_FRAMES} failed" + (f": {bad[-1]}" if bad else "")
     yield judge("frames", not bad, finding, "See the checks above", len(bad) > _FRAMES // 2)
 
@@ -40,9 +43,9 @@ def frames(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> Iterator
         muting.append(_seconds_to_send(bench, None))
     arm_s, mute_s = median(record.arm_s for record in records), median(muting)
     delays = Delays(mute_s + arm_s, median(listening), mute_s + median(steering))
-    in_a_run = delays.times(_MEAN_OVER_MEDIAN)
-    slot_s, overhead = in_a_run.shortest_slot_s(plan), in_a_run.overhead(plan, plan.bench.slot_s)
-    _, beam_s, planned_s = in_a_run.frame(plan, slot_s)
+    in_a_run = FrameTiming(plan, delays.times(_MEAN_OVER_MEDIAN))
+    slot_s, overhead = in_a_run.shortest_slot_s(), in_a_run.overhead(plan.bench.slot_s)
+    _, beam_s, planned_s = in_a_run.seconds(slot_s)
     feedback_slots = plan.link.feedback_slots + math.ceil((planned_s - beam_s) / slot_s)
     advised |= {"bench.slot_s": slot_s, "link.feedback_slots": feedback_slots}
     yield judge(
@@ -69,7 +72,7 @@ def live_weights(bench: RadioBench, plan: Plan, advised: dict[str, float]) -> It
     transmitter.use_live_weights(True)
     try:
         expected = bench.surveyor.power(best).tone
-        transmitter.beam(other)
+        transmitter.beam(other[None])
         turn_s = _seconds_to_send(bench, best)
         error_db = to_db(max(bench.surveyor.power(best).tone, 1e-30) / expected)
     finally:
@@ -91,5 +94,5 @@ def _seconds_to_send(bench: RadioBench, weights: Complex | None) -> float:
     if weights is None:
         bench.transmitter.mute()
     else:
-        bench.transmitter.beam(weights)
+        bench.transmitter.beam(weights[None])
     return time.perf_counter() - began

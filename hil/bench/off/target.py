@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 from hil.common.errors import InputError
 from hil.config import size_limits
+from hil.config.backends import backend_named
 from hil.config.inputs.user_class import UserClass
 from hil.config.keys.addresses import explicit_uri
 from hil.config.keys.fields import ClassSection
@@ -49,7 +50,7 @@ class NamedOutputs:
             for key, node in itertools.chain.from_iterable(each.items() for each in settings):
                 with self._noting_problems():
                     point = assign(point, key, node)
-            if not real_only or _word(point, "bench.backend") == "iio":
+            if not real_only or backend_named(_word(point, "bench.backend")).is_measured:
                 self._read_radios(point)
                 self._read_class(point)
                 self._read_source(point)

@@ -37,8 +37,9 @@ class RunScale:
         if plan.calibration:
             unit_power = plan.calibration.unit_power(config, levels.gain_db)
             drift_db = to_db(levels.unit_power / unit_power)
-            moved = [f"The path is {drift_db:+.1f} dB off its calibration"]
-            return unit_power, moved * (abs(drift_db) > MOVED_DB)
+            if abs(drift_db) > MOVED_DB:
+                return unit_power, [f"The path is {drift_db:+.1f} dB off its calibration"]
+            return unit_power, []
 
         first = self._first.setdefault(config.backend, record)
         # Format 1 did not store the transmitter's gain with a survey.

@@ -120,10 +120,10 @@ class Surveyor:
         return self._insist(attempt)
 
     def power(self, weights: Complex, samples: int = _QUICK_SAMPLES) -> Power:
-        """What the receiver hears of a beam."""
+        """What the receiver hears of one tone with `weights` [antennas]."""
 
         def attempt(frame: int) -> Power:
-            self._transmitter.beam(weights)
+            self._transmitter.beam(weights[None])
             return self._receiver.measure(samples)
 
         return self._insist(attempt)

@@ -35,8 +35,8 @@ class Backend:
     name: ClassVar[str]
     """Its value of `bench.backend`."""
 
-    opener: ClassVar[str]
-    """The module of `hil.bench` that opens it."""
+    runner: ClassVar[str]
+    """The `BenchRunner` that opens it and runs its frames, as "module:class"."""
 
     keys: ClassVar[frozenset[str]]
     """Of the keys that count on some backends alone, those that count on this one."""
@@ -51,6 +51,12 @@ class Backend:
 
     is_real_time: ClassVar[bool] = False
     """Whether its clock is the host's. Its frames then drift, and no seed gives them again."""
+
+    runs_drivers: ClassVar[bool] = False
+    """Whether it opens devices through their drivers, under the guard and within its limits."""
+
+    starts_emulator: ClassVar[bool] = False
+    """Whether those devices are an emulator's, which the run starts and steers."""
 
     is_measured: ClassVar[bool] = False
     """Whether it opens the addresses that the user states, and its frames are of real equipment."""

@@ -16,10 +16,11 @@ _HOST_S = 0.0025
 
 
 class EmulatorBackend(Backend):
-    name, opener = "emulator", "radios"
-    keys = DRIVERS_KEYS | {"bench.emulator", "bench.faults", "bench.impairments"}
+    name = "emulator"
+    runner = "hil.bench.radio_runner:RadioRunner"
+    keys = DRIVERS_KEYS | {"bench.faults", "bench.impairments"}
     defaults: ClassVar = {"slot_s": 1e-3}
-    is_real_time = True
+    is_real_time = runs_drivers = starts_emulator = True
     headline = "Emulated: the real drivers ran against a simulated IIOD server. No radio took part."
     channel = Origin("emulated", "The path inside the simulated IIOD server.")
     energy = Origin("emulated", "From emulated equipment, scaled to protocol time.")

@@ -15,9 +15,7 @@ DRIVERS_KEYS = frozenset(
         "bench.capture_iq",
         "bench.emulate",
         "bench.feedback",
-        "bench.limits",
         "bench.meter",
-        "bench.receiver",
         "bench.transmitter",
     }
 )
@@ -29,10 +27,12 @@ _SYNCHRONISED_SAMPLES_PER_S = 5.5e6
 
 
 class IioBackend(Backend):
-    name, opener, keys = "iio", "radios", DRIVERS_KEYS
+    name = "iio"
+    runner = "hil.bench.radio_runner:RadioRunner"
+    keys = DRIVERS_KEYS
     # These are long against re-arming a buffer, and against the ringing of the radios' filters.
     defaults: ClassVar = {"slot_s": 20e-3, "symbol_samples": 32}
-    is_real_time = is_measured = True
+    is_real_time = runs_drivers = is_measured = True
     headline = "Run on real radios."
     channel = Origin("real", "The path between the radios.")
     noise = Origin("real", "The receiver's own.")

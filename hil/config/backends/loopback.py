@@ -12,7 +12,8 @@ _LOOP_FRAME_S, _SAMPLES_PER_S = 4e-4, 1e7
 
 
 class LoopbackBackend(Backend):
-    name = opener = "loopback"
+    name = "loopback"
+    runner = "hil.bench.simulated:LoopbackRunner"
     keys = frozenset(
         {
             "bench.capture_iq",

@@ -5,7 +5,8 @@ from hil.config.backends.base import Backend
 
 
 class SymbolBackend(Backend):
-    name = opener = "symbol"
+    name = "symbol"
+    runner = "hil.bench.simulated:SymbolRunner"
     keys = frozenset[str]()
     most_antennas = size_limits.ANTENNAS
     stores_frames = False

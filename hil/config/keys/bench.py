@@ -77,6 +77,11 @@ class BenchConfig(Section):
         return self.emulate if self.kind.uses("bench.emulate") else EmulateConfig()
 
     @property
+    def has_own_channel(self) -> bool:
+        """Whether its frames meet a real path, and not the channel that is configured."""
+        return self.kind.is_measured and not self.emulate.fading
+
+    @property
     def is_remote(self) -> bool:
         """Whether the receiver is a process of its own."""
         return self.kind.uses("bench.feedback") and self.feedback.address is not None

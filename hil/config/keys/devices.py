@@ -78,10 +78,6 @@ class TransmitterConfig(_RadioSection):
         return self.uri if isinstance(self.uri, tuple) else tuple(filter(None, [self.uri]))
 
     @property
-    def is_array(self) -> bool:
-        return isinstance(self.uri, tuple)
-
-    @property
     def models(self) -> tuple[str, ...]:
         """For each radio, as is `gains_db`."""
         return self.model if isinstance(self.model, tuple) else (self.model,) * self._radios
@@ -136,14 +132,14 @@ class TransmitterConfig(_RadioSection):
         ]:
             raise KeyProblem("uri", f"lists the radio {twice[-1]} twice")
         if self.model == "custom" and (
-            self.is_array or self.live_weights or self.steering == "dds"
+            self._radios > 1 or self.live_weights or self.steering == "dds"
         ):
             raise KeyProblem(
                 "model", "custom takes no list of radios, live_weights or dds steering"
             )
         if self.live_weights and self.steering == "dds":
             raise KeyProblem("live_weights", "turns a buffer, so it needs steering: buffer")
-        if self.is_array and self.steering == "dds":
+        if self._radios > 1 and self.steering == "dds":
             raise KeyProblem(
                 "steering",
                 "dds cannot steer an array: a tone generator cannot sit at 0 Hz and restarts at "

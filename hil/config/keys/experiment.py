@@ -144,10 +144,10 @@ class Config(Section):
             raise KeyProblem(
                 "training.length", f"leaves no slot for WPT. This frame allows at most {longest}"
             )
-        if self.bench.backend != "symbol" and link.antennas > size_limits.WAVEFORM_ANTENNAS:
+        if link.antennas > self.bench.kind.most_antennas:
             raise KeyProblem(
                 "link.antennas",
-                f"the {self.bench.backend} backend takes at most {size_limits.WAVEFORM_ANTENNAS}. "
+                f"the {self.bench.backend} backend takes at most {self.bench.kind.most_antennas}. "
                 "Use bench.backend: symbol",
             )
         return self

@@ -36,7 +36,8 @@ class OwnTransmitter:
         self._instance.call("transmit", waveform.copy())
 
     def beam(self, weights: Complex) -> None:
-        self.transmit(tone(weights))
+        (one_tone,) = weights
+        self.transmit(tone(one_tone))
 
     def mute(self) -> None:
         if self.is_sending:

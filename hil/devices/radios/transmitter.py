@@ -110,6 +110,7 @@ class IioTransmitter:
         self._is_live = is_used
 
     def can_turn(self, weights: Complex) -> bool:
+        (weights,) = weights
         is_same = self._weights is not None and np.array_equal(weights, self._weights)
         return is_same or self._factors(weights) is not None
 
@@ -121,7 +122,9 @@ class IioTransmitter:
         return LiveWeights.factors(self._buffered, weights) if is_carried else None
 
     def beam(self, weights: Complex) -> None:
-        if self.can_turn(weights):
+        can_turn = self.can_turn(weights)
+        (weights,) = weights  # it sends one tone
+        if can_turn:
             self._turn(weights)
         elif self._bench.transmitter.steering == "buffer":
             self.transmit(tone(weights))
@@ -171,7 +174,7 @@ class IioTransmitter:
         self._is_confirmed = False
         if not waveform.any():
             return 0.0
-        is_fixed = self._bench.is_array or self._is_live
+        is_fixed = self._is_live or not self._bench.waveform.shares_phase
         gain_db = self._gain_for(self._peak_power if is_fixed else power_of(waveform).max())
         if not gain_db <= self._gain_db <= gain_db + _SPARE_GAIN_DB:
             if self._bench.emulate.fading:  # the next waveform is as likely to be stronger

@@ -69,8 +69,7 @@ def tune(
             radio.settings["tx_bandwidth_hz"] = width = _set_bandwidth(chip.transmitter, rate)
             if bench.transmitter.calibrate_quadrature:
                 _calibrate_quadrature(chip, bench.carrier_hz, may_send)
-            # An array's tone is at the oscillators, where no radio's start time turns its phase.
-            offset = 0.0 if bench.is_array else SUBCARRIER
+            offset = bench.waveform.tone_offset
             while offset * rate > _FLAT_SHARE * width:
                 offset /= 2
             radio.transmit_offset = _place(chip.transmitter, tone_hz, offset, rate)

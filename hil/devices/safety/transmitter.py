@@ -4,7 +4,9 @@ import itertools
 from collections.abc import Iterable, Mapping
 from functools import partial
 
-from dsp.arrays import Complex, power_of, squared_norm
+import numpy as np
+
+from dsp.arrays import Complex, power_of
 from hil.common.errors import RunError
 from hil.devices.protocols import Driver
 from hil.devices.safety.guard import Guard
@@ -36,8 +38,8 @@ class GuardedTransmitter:
         return all(driver.has_shortcuts for driver in self._drivers.values())
 
     def transmit(self, waveform: Complex) -> None:
-        parts = self._parts(waveform)
-        self._check_power(parts.values())
+        parts = {held: waveform[antennas] for held, antennas in self._antennas.items()}
+        self._check_power(float(power_of(part).sum(axis=0).max()) for part in parts.values())
         self.mute()
         samples = max(part.size for part in parts.values())
         self._guard.run(
@@ -46,8 +48,8 @@ class GuardedTransmitter:
         )
 
     def beam(self, weights: Complex) -> None:
-        parts = self._parts(weights)
-        self._check_power(part[:, None] for part in parts.values())
+        parts = self._beam_parts(weights)
+        self._check_power(_peak_power(part) for part in parts.values())
         if not self._can_switch_without_muting(weights):
             self.mute()
         self._guard.run({held: partial(self._drivers[held].beam, w) for held, w in parts.items()})
@@ -67,16 +69,16 @@ class GuardedTransmitter:
     def can_turn(self, weights: Complex) -> bool:
         """Whether the beam that is on can become this one without a pause."""
         return self._can_switch_without_muting(weights) and all(
-            self._drivers[held].can_turn(part) for held, part in self._parts(weights).items()
+            self._drivers[held].can_turn(part) for held, part in self._beam_parts(weights).items()
         )
 
     def use_live_weights(self, is_used: bool) -> None:
         for driver in self._drivers.values():
             driver.use_live_weights(is_used)
 
-    def _check_power(self, parts: Iterable[Complex]) -> None:
+    def _check_power(self, peaks: Iterable[float]) -> None:
         """The radios start at different times, so the peaks of their waveforms can meet."""
-        total = sum(float(power_of(part).sum(axis=0).max()) for part in parts)
+        total = sum(peaks)
         if not total <= self._peak_power * _ROUNDING:
             raise RunError(f"refused to send {total:g}·P0: the limit is {self._peak_power:g}·P0")
 
@@ -84,10 +86,15 @@ class GuardedTransmitter:
         """Whether the peak holds while some radios have these `weights` and some the last ones."""
         if self._weights is None:
             return False
-        old, new = self._parts(self._weights).values(), self._parts(weights).values()
-        most = sum(max(squared_norm(a), squared_norm(b)) for a, b in zip(old, new, strict=True))
-        return bool(most <= self._peak_power * _ROUNDING)
+        old, new = self._beam_parts(self._weights), self._beam_parts(weights)
+        most = sum(max(_peak_power(old[held]), _peak_power(new[held])) for held in self._drivers)
+        return most <= self._peak_power * _ROUNDING
 
-    def _parts(self, rows: Complex) -> dict[Held, Complex]:
-        """Each radio's own of the `rows` [antennas, ...]."""
-        return {held: rows[antennas] for held, antennas in self._antennas.items()}
+    def _beam_parts(self, weights: Complex) -> dict[Held, Complex]:
+        """Each radio's own columns of the `weights` [tones, antennas]."""
+        return {held: weights[:, antennas] for held, antennas in self._antennas.items()}
+
+
+def _peak_power(weights: Complex) -> float:
+    """Of a beam [tones, antennas], whose tones are all in phase at some moment."""
+    return float((np.abs(weights).sum(axis=0) ** 2).sum())

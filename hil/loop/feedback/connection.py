@@ -39,6 +39,7 @@ class LocalConnection:
     """
 
     features = FEATURES
+    is_connected = True
 
     def __init__(self) -> None:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -46,6 +47,9 @@ class LocalConnection:
         self._near, self._far = self._context.socket(zmq.PAIR), self._context.socket(zmq.PAIR)
         self._near.bind(_ADDRESS)
         self._far.connect(_ADDRESS)
+
+    def await_receiver(self, refusal_is_final: bool = False) -> None:
+        """It is always there."""
 
     def exchange(self, respond: Respond, request: Request) -> Reply:
         self._near.send(encode(request))
@@ -74,8 +78,7 @@ def open_connection(plans: Sequence[Plan]) -> Iterator[Connection]:
     else:
         connection = LocalConnection()
     with closing(connection):
-        if isinstance(connection, RemoteConnection):
-            connection.await_receiver(refusal_is_final=True)
+        connection.await_receiver(refusal_is_final=True)
         yield connection
 
 

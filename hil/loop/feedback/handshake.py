@@ -27,9 +27,7 @@ def settings_of(plans: Sequence[Plan]) -> Settings:
 
 def needed_features(plans: Sequence[Plan]) -> dict[str, str]:
     """The features without which a receiver is refused, each with what it then cannot do."""
-    needed = {}
-    if any(plan.bench.is_array for plan in plans):
-        needed["array"] = "hear an array"
+    needed = dict(filter(None, (plan.bench.waveform.feature for plan in plans)))
     if any(plan.own_policy and plan.own_policy.stops for plan in plans):
         needed["stop"] = "ask a policy's stop"
     return needed
@@ -49,12 +47,13 @@ def _point_settings(plan: Plan) -> Settings:
     config, trace = plan.point.config, plan.point.trace
     values = config.model_dump(mode="json", include=_PLAN_KEYS)
     values["training"]["length"] = plan.length
-    simulated = {"impairments"} if config.bench.backend == "loopback" else set()
+    # Without a radio of its own, a separate receiver simulates the air for itself.
+    simulated = set() if config.bench.kind.runs_drivers else {"impairments"}
     values["bench"] = config.bench.model_dump(mode="json", include=_BENCH_KEYS | simulated)
     # The hosts keep the file in different places, and may round its scaling differently.
     values["channel"]["file"] = None if trace is None else f"{trace.shape} {trace.sum():.3f}"
     values["waveform"] = asdict(plan.layout) if plan.layout else {}
-    values["bench"]["is an array"] = config.bench.is_array
+    values["bench"]["is an array"] = config.bench.radios > 1
     own = plan.own_policy
     values["the policy with stop"] = _digest(own.user.source) if own and own.stops else None
     return _flat(values)

@@ -10,12 +10,16 @@ import hil
 from hil.campaign.frame_warnings import MeterWarnings
 from hil.cli.summary_text import show_summary
 from hil.devices.meters.instrument import drift
-from hil.loop.records import FrameRecord
+from hil.loop.records import FrameRecord, Reception
 from tests.hil.results import stored
 from tests.support import EMULATOR, QUIET_CABLES, point_of
 
 SCPI = {"model": "scpi", "load_ohm": 1e4}
 BENCH = EMULATOR | QUIET_CABLES | {"bench.meter": SCPI, "bench.slot_s": 0.005, "frames": 3}
+
+
+def record_of(overrun_s=None, wpt_s=0.0, **received):
+    return FrameRecord(0, 0, [Reception(**received)], overrun_s=overrun_s, wpt_s=wpt_s)
 
 
 def test_a_meter_that_rounds_its_nplc_up_is_refused_before_any_rf(libiio, run, monkeypatch):
@@ -62,7 +66,7 @@ def test_jitter_is_no_overrun_and_drift_is_weighed_by_power(run):
     assert (point["overrun_frames"], point["longest_overrun_s"]) == (1, 0.212)
     assert point["meter_drift"] == pytest.approx(0.02, rel=1e-3)
     watch = MeterWarnings(2)
-    warned = [[*watch.warnings(FrameRecord(0, 0, **frame))] for frame in frames]
+    warned = [[*watch.warnings(record_of(**frame))] for frame in frames]
     assert warned == [[], [], ["overrun"]]
 
 

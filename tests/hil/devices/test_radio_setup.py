@@ -43,7 +43,7 @@ def test_the_tone_is_at_the_carrier_with_the_stated_power(model, rate, carrier, 
     settings["bench.transmitter"] = {"model": model, "steering": steering, "gain_db": -20}
     settings["bench.emulator.start"] = "dirty"
     with tuned(settings) as (emulator, radios):
-        radios.transmitter(1).beam(np.ones(1, complex))
+        radios.transmitter(1).beam(np.ones((1, 1), complex))
         hertz, dbm = strongest_line(emulator)
         assert max(emulator._transmitter.chips[0].gain_db[True]) == -20
     assert hertz == pytest.approx(carrier, abs=10)

@@ -149,7 +149,7 @@ def test_any_power_comes_out_exactly_and_fills_the_dac():
     with tuned({"link.antennas": 2}) as (emulator, radios):
         transmitter = radios.transmitter(peak_power=8)
         for power in (1e-4, 0.37, 1, 8):
-            transmitter.beam(np.sqrt(power) * np.array([0.6, 0.8j]))
+            transmitter.beam(np.sqrt(power) * np.array([[0.6, 0.8j]]))
             # 7 dBm at full scale, 30 dB of attenuation and 3 dB of back-off
             emission = emulator._transmitter.sender.emission
             tone_w = power_of(emission - emission.mean(axis=1, keepdims=True)).sum(axis=0)
@@ -158,7 +158,7 @@ def test_any_power_comes_out_exactly_and_fills_the_dac():
             (buffer,) = emulator._transmitter._buffers.values()
             assert -3.3 < 10 * np.log10(power_of(buffer.waveform).max()) < -2.99
         with pytest.raises(hil.RunError, match="refused to send"):
-            transmitter.beam(np.array([2.1, 2.1]))
+            transmitter.beam(np.array([[2.1, 2.1]]))
 
 
 @pytest.mark.parametrize(

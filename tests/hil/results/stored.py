@@ -4,7 +4,7 @@ import json
 import sqlite3
 from contextlib import closing
 
-from hil.loop.records import FrameRecord
+from hil.loop.records import FrameRecord, Reception
 from hil.store.layout import FRAME_COLUMNS
 
 
@@ -29,10 +29,15 @@ def move_to_radios(run, backend="iio", **config):
     patch(run, "plan", {"channel_stream": None})
 
 
+def _blank(point, frame):
+    (row,) = FrameRecord(point, frame, [Reception()], power=1.0).rows()
+    return row
+
+
 def replace_frames(run, point, frames):
     """Each of `frames` is a mapping of the columns that differ from their defaults."""
     execute(run, "DELETE FROM frames WHERE point = ?", [(point,)])
-    rows = [vars(FrameRecord(point, at, power=1.0)) | frame for at, frame in enumerate(frames)]
+    rows = [_blank(point, at) | frame for at, frame in enumerate(frames)]
     values = ", ".join(f":{name}" for name in FRAME_COLUMNS)
     execute(run, f"INSERT INTO frames ({', '.join(FRAME_COLUMNS)}) VALUES ({values})", rows)
 

@@ -18,7 +18,7 @@ from hil.devices.safety.stop_requests import request_stop
 from tests.hil.safety.support import in_thread
 from tests.support import wait_for
 
-BEAM = np.full(3, 0.5 + 0j)
+BEAM = np.full((1, 3), 0.5 + 0j)
 
 
 def all_go_off(bench):

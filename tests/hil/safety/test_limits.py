@@ -19,14 +19,20 @@ APART = np.array([[1, 0], [0, 1]], complex)
 def test_the_limit_is_on_all_radios_together(fake_bench, radios):
     bench = fake_bench(radios, 6)
     each = np.full(radios, np.sqrt(6 / radios), complex)
-    bench.transmitter.beam(each)
+    bench.transmitter.beam(each[None])
     bench.transmitter.transmit(each[:, None])
     for weights in (each * 1.001, each * np.nan):
         with pytest.raises(hil.RunError, match="refused to send"):
-            bench.transmitter.beam(weights)
+            bench.transmitter.beam(weights[None])
         with pytest.raises(hil.RunError, match="refused to send"):
             bench.transmitter.transmit(np.stack([0 * weights, weights], axis=1))
     assert bench.log.count("send") == 2 * radios
+
+
+def test_the_limit_is_on_the_peak_of_a_beams_tones(fake_bench):
+    """Two tones with half of P0 each are in phase at times, and then make 2·P0."""
+    with pytest.raises(hil.RunError, match="refused to send 2·P0"):
+        fake_bench(1, 1.5).transmitter.beam(np.full((2, 1), np.sqrt(0.5), complex))
 
 
 def test_the_peaks_of_two_radios_can_meet_since_they_start_apart(fake_bench):
@@ -37,10 +43,10 @@ def test_the_peaks_of_two_radios_can_meet_since_they_start_apart(fake_bench):
 @pytest.mark.parametrize(("peak", "steps"), [(1.9, "mute send send"), (2, "send send")])
 def test_radios_are_muted_first_if_the_old_and_the_new_beam_could_add(fake_bench, peak, steps):
     bench = fake_bench(2, peak)
-    bench.transmitter.beam(APART[0])
+    bench.transmitter.beam(APART[:1])
     bench.log.clear()
-    assert bench.transmitter.can_turn(APART[1]) == ("mute" not in steps)
-    bench.transmitter.beam(APART[1])
+    assert bench.transmitter.can_turn(APART[1:]) == ("mute" not in steps)
+    bench.transmitter.beam(APART[1:])
     assert " ".join(bench.log).replace("mute mute", "mute") == steps
 
 
@@ -79,7 +85,7 @@ def test_a_higher_gain_never_meets_the_waveform_of_a_buffer_that_was_just_closed
         transmitter = radios.transmitter(peak_power=1)
         emulator._medium.peak_radiated_w = 0
         transmitter.transmit(np.full((2, 4), 0.1 + 0j))
-        transmitter.beam(np.array([1, 0j]))
+        transmitter.beam(np.array([[1, 0j]]))
         # The old samples fill the DAC at both ports, so with the new gain they would make 2·P0.
         assert emulator._medium.peak_radiated_w == pytest.approx(10**-5.6, rel=0.05)
 

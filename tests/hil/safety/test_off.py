@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import hil
+from hil.bench.radio_runner import RadioRunner
 from hil.bench.survey.surveyor import Surveyor
 from hil.campaign import planning
-from hil.campaign.runner import Runner
 from hil.devices.meters.model import ModelMeter
 from hil.devices.radios import tuning
 from hil.devices.safety.stop_requests import StopRequests, request_stop
@@ -115,10 +115,10 @@ def test_it_is_not_missed_while_the_radio_is_closed(pluto, run, monkeypatch, sta
         disturb(monkeypatch, planning, "_check_cheaply", [1], switch_off)
     elif stage == "reconnecting":
         disturb(monkeypatch, ModelMeter, "measure", [2], pluto._servers[0].drop_connections)
-        disturb(monkeypatch, Runner, "_close_bench", [2], switch_off)
+        disturb(monkeypatch, RadioRunner, "_close_bench", [2], switch_off)
     else:
         settings |= {"sweep.bench.transmitter.gain_db": [-30, -20], "campaign.order": "interleaved"}
-        disturb(monkeypatch, Runner, "close", [2], switch_off)
+        disturb(monkeypatch, RadioRunner, "close", [2], switch_off)
     with pytest.raises(hil.RunError, match=TURNED_OFF):
         run(settings | {"bench.transmitter.calibrate_quadrature": stage != "planning"})
     assert sent_j == [pluto.radiated_j]
