@@ -22,9 +22,35 @@ if TYPE_CHECKING:
 
 
 def plan(config: Source, overrides: Overrides = (), *, policy: object = None) -> dict[str, Any]:
-    """Validate an experiment and predict its results. No device is touched.
+    """Check an experiment and predict its results. No device is touched.
 
-    Returns the document that `wpt-hil plan --json` prints.
+    Parameters
+    ----------
+    config
+        A YAML file, or a mapping with the same keys. Every key has a default, so `{}` is the
+        paper's experiment.
+    overrides
+        Values to put in, by dotted key as in `{"link.antennas": 4}`, or as texts for `--set`.
+    policy
+        A policy object of your own, in place of a class in a file.
+
+    Returns
+    -------
+    dict
+        What `wpt-hil plan --json` prints. Its `points` have one entry for each point of the sweep.
+
+    Raises
+    ------
+    InputError
+        If a key or a file cannot be used, or if the plan could pass a limit of the bench.
+
+    Examples
+    --------
+    Three antennas with the best fixed training harvest twice the 126 of no beam:
+
+    >>> (point,) = hil.plan({}, {"training.length": "optimal"})["points"]
+    >>> round(point["predicted_energy"]), point["mean_slots"]
+    (252, 6.0)
     """
     experiment = load_with(config, overrides, given_objects(policy=policy))
 
@@ -51,11 +77,50 @@ def run(
     transmitter: object = None,
     receiver: object = None,
 ) -> "Run":
-    """Run an experiment or a sweep into the folder `out`, by default a new one under `runs`.
+    """Run an experiment or a sweep, and store every frame as it goes.
 
-    Simulated points run on so many local Dask `workers`, or on the cluster of a `scheduler`.
-    `ask` is called with RF off to set the sweep's manual values, in place of standard input.
-    `policy`, `meter`, `transmitter` and `receiver` are objects of your own, in place of files.
+    Parameters
+    ----------
+    config
+        A YAML file, or a mapping with the same keys. Every key has a default, so `{}` is the
+        paper's experiment.
+    out
+        A new or empty folder for the run. By default it is a new one under `runs`.
+    overrides
+        Values to put in, by dotted key as in `{"link.antennas": 4}`, or as texts for `--set`.
+    workers
+        How many local Dask processes simulate the points. Guard your script with
+        `if __name__ == "__main__":` if this is more than 1.
+    scheduler
+        The address of a Dask cluster to use in their place, as "tcp://127.0.0.1:8786".
+    progress
+        Is called with the frames done and the frames in all, after each frame or batch.
+    ask
+        Is called with RF off to set the sweep's manual values, in place of a question on standard
+        input. It gets them by name, and can raise EOFError to stop the run.
+    policy, meter, transmitter, receiver
+        Objects of your own, in place of classes in files.
+
+    Returns
+    -------
+    Run
+        The complete run.
+
+    Raises
+    ------
+    InputError
+        If a key, a file or `out` cannot be used. Nothing is overwritten.
+    RunError
+        If a device or the disk fails, `wpt-hil off` ends the run, or RF cannot be confirmed off at
+        its end. The frames so far are kept, and `resume` goes on from there.
+
+    Examples
+    --------
+    >>> run = hil.run({"frames": 20}, "first", {"link.antennas": 4})
+    >>> run.summary()["status"]
+    'complete'
+    >>> run.frames()["weights"].shape
+    (20, 4)
     """
     objects = given_objects(policy=policy, meter=meter, transmitter=transmitter, receiver=receiver)
     experiment = load_with(config, overrides, objects)
@@ -71,7 +136,7 @@ def run(
 
 @interrupts.command()
 def resume(
-    run: str | os.PathLike[str],
+    run: "Run | str | os.PathLike[str]",
     overrides: Overrides = (),
     *,
     workers: int = 1,
@@ -83,10 +148,46 @@ def resume(
     transmitter: object = None,
     receiver: object = None,
 ) -> "Run":
-    """Finish the run in the folder `run`. A complete run is left as it is, unless it is extended.
+    """Finish a run that was stopped, or extend any run. Stored frames never change.
 
-    `overrides` can give more `frames`, further values of a swept key, `notes` or new addresses.
-    A run that began with objects needs them again.
+    Parameters
+    ----------
+    run
+        A `Run`, or its folder. If it is complete and nothing is added, it is left as it is.
+    overrides
+        More `frames`, a finer `campaign.precision`, further values of a swept key, `notes`, or new
+        addresses. They are given as for `run`.
+    workers
+        How many local Dask processes simulate the points. Guard your script with
+        `if __name__ == "__main__":` if this is more than 1.
+    scheduler
+        The address of a Dask cluster to use in their place, as "tcp://127.0.0.1:8786".
+    progress
+        Is called with the frames done and the frames in all, after each frame or batch.
+    ask
+        Is called with RF off to set the sweep's manual values, in place of a question on standard
+        input. It gets them by name, and can raise EOFError to stop the run.
+    policy, meter, transmitter, receiver
+        Objects of your own, in place of classes in files.
+        A run that began with objects needs them again.
+
+    Returns
+    -------
+    Run
+        The complete run.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, the run is still going, or another key would change.
+    RunError
+        As for `run`.
+
+    Examples
+    --------
+    >>> run = hil.run({"frames": 10}, "short")
+    >>> hil.resume(run, {"frames": 15}).summary()["progress"]["frames"]
+    15
     """
     objects = given_objects(policy=policy, meter=meter, transmitter=transmitter, receiver=receiver)
 

@@ -36,10 +36,39 @@ def calibrate(
     *,
     reference_dbm: float | None = None,
 ) -> dict[str, Any]:
-    """Measure the bench in `config`, write the result to `out`, and return it.
+    """Measure a bench's noise and paths, so that runs on it have a common scale. It transmits.
 
-    `reference_dbm` is the power at the harvester's input while the first antenna sends P0. With it
-    and a DC meter, the harvester's curve is measured too, up to the experiment's strongest beam.
+    Parameters
+    ----------
+    config
+        A YAML file, or a mapping with the same keys. Every key has a default, so `{}` is the
+        paper's experiment.
+    out
+        A new file for the calibration. Name it in `bench.calibration` to use it.
+    overrides
+        Values to put in, by dotted key as in `{"link.antennas": 4}`, or as texts for `--set`.
+    reference_dbm
+        The power at the harvester's input while the first antenna sends P0, as a power meter reads
+        it. It gives the scale in dBm. With a DC meter, the harvester's curve is then measured too,
+        up to the experiment's strongest beam, and written beside `out`.
+
+    Returns
+    -------
+    dict
+        What was written to `out`.
+
+    Raises
+    ------
+    InputError
+        If `out` exists, or the bench has no radios or no receiver.
+    RunError
+        If a device fails, or the path is so short that a limit would be broken.
+
+    Examples
+    --------
+    >>> bench = {"bench": {"backend": "emulator"}, "link": {"noise_variance": 0.01}}
+    >>> round(hil.calibrate(bench, "calibration.json", reference_dbm=-46)["received_power_dbm"])
+    -46
     """
     path = Path(out)
     table = path.with_suffix(".harvester.csv") if path.name else path

@@ -43,16 +43,26 @@ def is_emulated(model: str) -> bool:
 
 
 class Emulator:
-    """A transmitter, a receiver and a meter, joined by cables of equal gain.
+    """A transmitter, a receiver and a meter, joined by cables of equal gain. `emulate` makes one.
 
-    `transmitter_uri`, `receiver_uri` and `meter_address` are where they listen. For an array the
-    first is a list. `radiated_w` is the power that leaves the transmit ports now, and `radiated_j`
-    the energy that has so far.
+    Attributes
+    ----------
+    transmitter_uri, receiver_uri, meter_address
+        Where they listen. For an array the first is a list.
+    bench
+        A value for the key `bench`, with which a run uses them.
+    radiated_w, radiated_j
+        The power that leaves the transmit ports now, and the energy that has so far.
 
-    A gain of 1 is the path of the plan `first`, so that a later point's path can differ from it.
+    Examples
+    --------
+    >>> with hil.emulate() as emulator:
+    ...     emulator.bench["backend"], emulator.receiver_uri
+    ('iio', 'ip:127.0.0.1:...')
     """
 
     def __init__(self, plan: Plan, stack: ExitStack, port: int, first: Plan) -> None:
+        """A gain of 1 is the path of the plan `first`, so that a later point's can differ."""
         config, antennas = plan.bench, plan.link.antennas
         self._config, path_gain = config, from_db(config.limits.path_gain_db())
         port_dbm = TX_FULL_SCALE_DBM + config.transmitter.mean_gain_db - BACKOFF_DB
@@ -201,10 +211,34 @@ def _serve(radio: EmulatedRadio, source: BufferedIOBase, sink: BufferedIOBase) -
 def emulate(
     config: Source | None = None, overrides: Overrides = (), *, port: int = 0
 ) -> Iterator[Emulator]:
-    """Serve emulated equipment for the bench in `config`, until the block ends.
+    """Serve emulated radios and a meter on 127.0.0.1, for as long as a `with` block lasts.
 
-    It listens on `port` and the two after it, with one more for each further radio of an array,
-    or on free ports.
+    Parameters
+    ----------
+    config
+        An experiment or a bench, as a YAML file or a mapping. It chooses the radios and the meter.
+    overrides
+        Values to put in, by dotted key as in `{"link.antennas": 4}`, or as texts for `--set`.
+    port
+        The first of three ports, with one more for each further radio of an array.
+        With 0 it takes free ones.
+
+    Returns
+    -------
+    context manager
+        It gives the `Emulator`.
+
+    Raises
+    ------
+    InputError
+        If the configuration cannot be used, or a port is taken.
+
+    Examples
+    --------
+    >>> with hil.emulate() as emulator:
+    ...     run = hil.run({"frames": 2, "bench": emulator.bench}, "emulated")
+    >>> run.summary()["points"][0]["backend"]
+    'emulator'
     """
     source = {"bench": {"backend": "emulator"}} if config is None else config
     plan = make_plan(load_first(source, overrides, calibrated=False))

@@ -81,7 +81,45 @@ def receiver(
     stop: threading.Event | None = None,
     log: Callable[[str], None] = lambda text: None,
 ) -> None:
-    """Answer the controller of the experiment in `config`, run after run, until `stop` is set."""
+    """Be the receiving end of an experiment on another host, run after run, until `stop` is set.
+
+    Parameters
+    ----------
+    config
+        The controller's experiment, as a YAML file or a mapping. It needs `bench.feedback.address`.
+    overrides
+        Values to put in, by dotted key as in `{"link.antennas": 4}`, or as texts for `--set`.
+    stop
+        An event that ends the call. Without it, only Ctrl-C does.
+    log
+        Is told when the receiver is ready, and when it has lost its radio.
+
+    Returns
+    -------
+    None
+        Once `stop` is set.
+
+    Raises
+    ------
+    InputError
+        If the configuration cannot be used, or the controller refuses this receiver.
+    RunError
+        If its radio is lost and does not come back.
+
+    Examples
+    --------
+    Here a thread stands for the other host:
+
+    >>> import threading
+    >>> config = {"frames": 5, "bench": {"feedback": {"address": "tcp://127.0.0.1:5555"}}}
+    >>> stop = threading.Event()
+    >>> thread = threading.Thread(target=hil.receiver, args=[config], kwargs={"stop": stop})
+    >>> thread.start()
+    >>> hil.run(config, "two-hosts").summary()["status"]
+    'complete'
+    >>> stop.set()
+    >>> thread.join()
+    """
     points = load(config, overrides).points
     bench = points[0].config.bench
     if not bench.is_remote:

@@ -4,7 +4,18 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """A configuration, file or argument cannot be used. Nothing was transmitted or overwritten."""
+    """A configuration, file or argument cannot be used. Nothing was transmitted or overwritten.
+
+    Its text names the file, the line and the key, where there are any.
+
+    Examples
+    --------
+    >>> try:
+    ...     hil.plan({"framez": 10})
+    ... except hil.InputError as error:
+    ...     print(error)
+    config: unknown key 'framez'. Did you mean 'frames'?
+    """
 
 
 class SettingError(InputError):
@@ -16,7 +27,19 @@ class SettingError(InputError):
 
 
 class RunError(RuntimeError):
-    """A run or a device failed. The frames stored so far are kept."""
+    """A run or a device failed, or was turned off. The frames stored so far are kept.
+
+    Its text says how to go on. If RF may still be on, it ends with that.
+
+    Examples
+    --------
+    >>> try:
+    ...     hil.run({"bench": {"faults": {"lost": 1}}}, "no-feedback")
+    ... except hil.RunError as error:
+    ...     print(error)
+    the run stopped: ... frames in a row failed ...
+    Its frames are stored. To go on: wpt-hil resume no-feedback
+    """
 
 
 class DeviceError(RunError):

@@ -9,16 +9,27 @@ from hil.config.keys.bench import BenchConfig
 
 
 class Transmitter(Protocol):
-    """What a user's transmitting radio must do.
+    """What your own transmitting radio must do. It need not inherit from this.
 
     It may also have `tune(oscillator_hz, sample_rate_hz)`, `set_power(power_dbm)` and `close()`.
+    An exception from any method fails the frame, and the bench is opened anew.
+
+    Examples
+    --------
+    >>> class Silent:
+    ...     def transmit(self, waveform): ...
+    ...     def mute(self): ...
+    >>> mine: hil.Transmitter = Silent()  # then: hil.run(config, transmitter=mine)
     """
 
     def transmit(self, waveform: Complex) -> None:
-        """Repeat `waveform` [antennas, samples] until further notice. Unit power is P0."""
+        """Repeat `waveform` [antennas, samples] from all ports in step, until the next call.
+
+        Return once it is on the air. A sample of magnitude 1 has the power P0.
+        """
 
     def mute(self) -> None:
-        """Send nothing."""
+        """Send nothing. This is called at any time, from any thread, and on a new instance."""
 
 
 class Sender(Transmitter, Protocol):
@@ -33,13 +44,26 @@ class Sender(Transmitter, Protocol):
 
 
 class Receiver(Protocol):
-    """A receiving radio. A user's may lack `set_gain`, and may have `tune` and `close`."""
+    """What your own receiving radio must do. It need not inherit from this.
+
+    It may lack `set_gain`, and may also have `tune(oscillator_hz, sample_rate_hz)` and `close()`.
+    An exception from any method fails the frame, and the bench is opened anew.
+
+    Examples
+    --------
+    >>> class Deaf:
+    ...     def set_gain(self, gain_db):
+    ...         return 0
+    ...     def capture(self, count):
+    ...         return [0j] * count
+    >>> mine: hil.Receiver = Deaf()  # then: hil.run(config, receiver=mine)
+    """
 
     def set_gain(self, gain_db: int) -> int:
         """Take the nearest gain that the radio has, and return it."""
 
     def capture(self, count: int) -> Complex:
-        """`count` consecutive samples, with full scale at 1."""
+        """`count` consecutive samples from after the call began, with full scale at 1."""
 
 
 class Driver(Sender, Protocol):
@@ -106,13 +130,29 @@ class OpenRadio(Protocol):
 
 @dataclass(frozen=True)
 class Reading:
-    """A meter's result for one window.
+    """A meter's result for one window. The `measure` of your own meter returns one.
 
-    `dc_power_w` is the mean over the `window_s` that the meter saw, from `samples` samples. It is
-    None if the reading is bad, and `problem` then says why. `source` says whether the DC power was
-    measured, or computed from the harvester's curve. `rf_power_w` is at the harvester's input.
-    `drift_w` is how far the DC power moved from the window's first samples to its last, and
-    `rf_drift_w` how far the RF power did.
+    Attributes
+    ----------
+    dc_power_w
+        The mean DC power. It is None if the reading is bad.
+    window_s, samples
+        How long the meter looked, and how many samples it took.
+    overload, problem
+        Whether the meter was over its range, and why a reading is bad.
+    source
+        Whether a meter read the DC power, or it was computed from the harvester's curve.
+    rf_power_w
+        The power at the harvester's input.
+    drift_w, rf_drift_w
+        How far the DC and the RF power moved from the window's first samples to its last.
+
+    Examples
+    --------
+    >>> hil.Reading(2e-6, window_s=0.1, samples=5).dc_power_w
+    2e-06
+    >>> hil.Reading.missing("over range", overload=True).dc_power_w is None
+    True
     """
 
     dc_power_w: float | None

@@ -42,9 +42,34 @@ def doctor(
     transmitter: object = None,
     receiver: object = None,
 ) -> dict[str, Any]:
-    """Check the bench in `config`. It transmits, within the bench's limits, and stores nothing.
+    """Check a bench, and say what to change. It transmits within the limits, and stores nothing.
 
-    Returns the document that `wpt-hil doctor --json` prints.
+    Parameters
+    ----------
+    config
+        A YAML file, or a mapping with the same keys. Every key has a default, so `{}` is the
+        paper's experiment.
+    overrides
+        Values to put in, by dotted key as in `{"link.antennas": 4}`, or as texts for `--set`.
+    meter, transmitter, receiver
+        Objects of your own, in place of classes in files.
+
+    Returns
+    -------
+    dict
+        What `wpt-hil doctor --json` prints. It is `ok` unless one of its `checks` has failed, and
+        `advice` has the settings that would suit the bench, by dotted key.
+
+    Raises
+    ------
+    InputError
+        If the configuration cannot be used. A fault of the bench is a failed check instead.
+
+    Examples
+    --------
+    >>> found = hil.doctor({"bench": {"backend": "emulator"}})
+    >>> found["ok"], found["checks"][0]["name"]
+    (True, 'library')
     """
     objects = given_objects(meter=meter, transmitter=transmitter, receiver=receiver)
     plan = checked_plan(_point(config, overrides, objects))

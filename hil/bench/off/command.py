@@ -28,13 +28,31 @@ _RUNS_ANSWER_S, _POLL_S = 1.0, 0.01
 
 
 def off(bench: "Source | None" = None) -> str:
-    """Turn off the radios and source-measure units of `bench`, and end the runs that use them.
+    """Turn radios and source-measure units off, and end the runs on this host that use them.
 
-    `bench` is a bench file, an experiment, a run's folder or a radio's address. Without it, this
-    turns off all that wpt-hil holds, or may have left on, on this host. Nothing is searched for.
+    Parameters
+    ----------
+    bench
+        A `Run` or its folder, an experiment, a bench file, or a radio's address. Without it, all
+        that wpt-hil holds, or may have left on, on this host. Nothing is searched for.
 
-    Returns the addresses that are off. Raises a RunError that names each one that could not be
-    confirmed off, and an InputError if `bench` has a fault that may hide an address.
+    Returns
+    -------
+    str
+        The addresses that are confirmed off, with commas between them.
+
+    Raises
+    ------
+    RunError
+        If a device cannot be confirmed off. It names each.
+    InputError
+        If `bench` has a fault that may hide an address. The others are turned off all the same.
+
+    Examples
+    --------
+    >>> with hil.emulate() as emulator:  # its radios boot transmitting, as real ones do
+    ...     hil.off(emulator.transmitter_uri), emulator.radiated_w
+    ('ip:127.0.0.1:...', 0.0)
     """
     return ", ".join(output.label for output in turn_off(bench))
 

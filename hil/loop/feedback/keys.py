@@ -19,9 +19,27 @@ _ENDS = ("controller", "receiver")
 
 
 def keys(folder: str | os.PathLike[str]) -> list[Path]:
-    """Make a key pair for each end in `folder`, and return the four files.
+    """Make the CURVE keys that protect the feedback between two hosts.
 
-    Each end needs its own `.key_secret` and the other's `.key`. Keys that exist are never replaced.
+    Parameters
+    ----------
+    folder
+        Where to write them. Name it in `bench.feedback.keys`.
+
+    Returns
+    -------
+    list of Path
+        The four files. Each end needs its own `.key_secret`, and the other's `.key`.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written, or has keys already. Those are never replaced.
+
+    Examples
+    --------
+    >>> [path.name for path in hil.keys("keys")]
+    ['controller.key', 'controller.key_secret', 'receiver.key', 'receiver.key_secret']
     """
     home = Path(folder)
     paths = [home / f"{end}.{kind}" for end in _ENDS for kind in ("key", "key_secret")]
