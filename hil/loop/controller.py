@@ -122,12 +122,12 @@ class Controller:
 
     @contextmanager
     def _noting_loss(self, record: FrameRecord | None = None) -> Iterator[None]:
-        """A beam that the guard cut spoils the `record`."""
+        """RF that the guard cut spoils the `record`, and is the cause of any other failure in it."""
         try:
             yield
         except DeviceError as error:
             self.lost_device = True
-            if record and isinstance(error, BeamLost) and record.status == OK:
+            if record and isinstance(error, BeamLost) and record.status != "device":
                 record.fail("device", str(error))
 
     def _send_training(self, record: FrameRecord, fading: Complex | float) -> None:

@@ -86,6 +86,8 @@ class _Shutdown:
         self._names: set[str] = set()
         self._stated: list[Output] = []
         self._run_notes: list[Note] = []
+        # A run that is quick to stop removes its notes, so they are read before it is asked.
+        self._first_notes = _current_notes()
         self._off: dict[Output, Output] = {}
         self._problems: dict[Output, str] = {}
 
@@ -110,7 +112,7 @@ class _Shutdown:
     def outputs(self) -> list[Output]:
         """Those that were stated, and those in the notes of the runs that were asked to stop."""
         found = dict.fromkeys(self._stated)
-        for note in [*filter(self._concerns, _current_notes()), *self._run_notes]:
+        for note in [*filter(self._concerns, self._host_notes()), *self._run_notes]:
             is_known = any(output.name == note.output.name for output in found)
             # Another user's note must not make us run the code that it names.
             is_code = note.is_foreign and note.output.scheme == "class"
@@ -121,8 +123,9 @@ class _Shutdown:
     def carry_out(self) -> list[Output]:
         # A radio's serial number can show that a run holds it under another address.
         while todo := [o for o in self.outputs() if o not in self._off | self._problems]:
-            known = _current_notes() + self._run_notes
-            attempts = {output: _Attempt(output, known) for output in todo}
+            on_host = self._host_notes()
+            known = on_host + self._run_notes
+            attempts = {output: _Attempt(output, on_host) for output in todo}
             self._problems |= silence_all(attempts, partial(self._confirmed, known), _name_late)
             self.ask(o.serial for o in list(self._off.values()) if o.serial)
             if all(output in todo for output in self.outputs()):
@@ -130,6 +133,9 @@ class _Shutdown:
         done = [output for output in list(self._off) if output not in self._problems]
         self._raise_problems(done)
         return done
+
+    def _host_notes(self) -> list[Note]:
+        return self._first_notes + _current_notes()
 
     def _concerns(self, note: Note) -> bool:
         if EVERYTHING in self._names:
@@ -166,7 +172,7 @@ class _Attempt:
 
     def __init__(self, output: Output, known: list[Note]) -> None:
         self._output, self._deadline = output, time.monotonic() + _RUNS_ANSWER_S
-        self._was_on = any(n.state != "off" and n.host_file.exists() for n in self._about(known))
+        self._was_on = any(note.state != "off" for note in self._about(known))
 
     def __call__(self) -> Output:
         output = self._output

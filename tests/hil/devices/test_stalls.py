@@ -10,6 +10,8 @@ from hil.bench.survey.surveyor import Surveyor
 from hil.common.errors import DeviceError
 from hil.devices.meters.model import ModelMeter
 from hil.devices.safety.guard import Guard
+from hil.devices.safety.waits import AnnouncedReceiver
+from hil.loop.controller import Controller
 from tests.hil.arrays.benches import emulated
 from tests.support import EMULATOR, QUIET_CABLES, check, wait_for
 
@@ -92,6 +94,13 @@ def test_a_beam_that_the_watchdog_cut_is_no_result(run, monkeypatch, stall, sett
     stored = run(settings | {"frames": frames}).frames()
     assert stored["status"].tolist() == ["ok", "device", "ok"][:frames]
     assert "watchdog" in stored["detail"][1]
+
+
+def test_training_that_the_guard_cut_is_not_blamed_on_a_fade(run, monkeypatch, stall):
+    # As when the process is stopped within the last of its captures.
+    monkeypatch.setattr(AnnouncedReceiver, "capture", lambda self, n: self.radio.capture(n))
+    disturb(monkeypatch, Controller, "_send_training", [2], stall)
+    assert run(ONE_RADIO | {"frames": 2}).frames()["status"].tolist() == ["ok", "device"]
 
 
 @pytest.mark.parametrize("settings", [ONE_RADIO, ARRAY])

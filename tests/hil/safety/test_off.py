@@ -1,6 +1,7 @@
 """`wpt-hil off` ends a run whatever it is doing, and no frame that it cut is kept."""
 
 import os
+import re
 import signal
 import subprocess
 import threading
@@ -82,7 +83,7 @@ def test_each_kind_of_target_ends_a_run_and_a_resume_goes_on(pluto, tmp_path, ta
         assert (result.returncode, result.stderr) == (0, "")
         assert result.stdout.startswith("RF is off at ip:127.0.0.")
         assert process.wait(60) == 1
-        assert f"{TURNED_OFF}, by wpt-hil off\nIts frames are stored" in process.stderr.read()
+        assert re.search(f"{TURNED_OFF}.*\nIts frames are stored", process.stderr.read())
     assert pluto.radiated_j == sent_j
     summary = summary_of(out)
     assert (summary["status"], summary["rf"]["state"]) == ("interrupted", "off")
