@@ -62,7 +62,7 @@ class _Radios:
         return self._open[2]
 
     def _receiver(self, plan: Plan, tone_at_carrier: bool) -> Receiver:
-        guard = self._stack.enter_context(guarding(Permit()))
+        guard = self._stack.enter_context(guarding(Permit(heeds_off=False)))
         radios = Radios(guard, plan.bench, Roles([], receiver_of(plan.point)))
         radios.tune(tone_at_carrier)
         receiver = radios.receiver()

@@ -6,7 +6,7 @@ import shlex
 import sqlite3
 import subprocess
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,15 +64,17 @@ class _Unanswered(Exception):
 def start(experiment: Experiment, source: Source, folder: Path, options: Options) -> None:
     check_unused(folder)
     permit = permit_for(experiment.points, source, folder)
+    file = None if isinstance(source, Mapping) else os.path.realpath(source)
     with permit.in_force(folder):
         plans = plan_points(experiment)
-        _conduct(plans, lambda: create_run(folder, experiment, plans), permit, options)
+        _conduct(plans, lambda: create_run(folder, experiment, plans, file), permit, options)
 
 
 def go_on(folder: Path, overrides: Overrides, objects: Objects, options: Options) -> None:
     todo = prepare(folder, overrides, objects)
     if todo.plans:
-        permit = permit_for([plan.point for plan in todo.plans], folder)
+        file = todo.record.get("source") or folder
+        permit = permit_for([plan.point for plan in todo.plans], file, folder)
         with permit.in_force(folder):
             _conduct(todo.plans, lambda: _resumed(folder, todo), permit, options, todo.warnings)
     elif todo.extension or not journal.is_plain(folder):
@@ -129,7 +131,7 @@ def _conduct(
                 warnings.append(f"One process did the work. {_NO_DASK}")
             connection = stack.enter_context(open_connection(plans))
             writer = stack.enter_context(open_writer())
-            with _recorded_end(writer):
+            with _recorded_end(writer, permit):
                 permit.keep_notes_in(writer.folder)
                 writer.note(keeps_rf_notes=True)
                 for warning in warnings:
@@ -172,7 +174,7 @@ def _run_points(
 
 
 @contextmanager
-def _recorded_end(writer: RunWriter) -> Iterator[None]:
+def _recorded_end(writer: RunWriter, permit: Permit) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
@@ -189,7 +191,7 @@ def _recorded_end(writer: RunWriter) -> Iterator[None]:
         raise TurnedOff(f"the run stopped: {request}\n{_how_to_go_on(writer)}") from None
     except Exception as error:
         if writer.is_displaced:  # whatever failed first, this is the cause, and nothing can resume
-            raise RunError(f"the run stopped: {writer.rescue()}") from error
+            raise RunError(f"the run stopped: {writer.rescue(permit.move_notes_to)}") from error
         writer.finish("failed", reason(error), traceback.format_exc())
         if isinstance(error, RunError | OSError | sqlite3.Error):
             raise RunError(f"the run stopped: {reason(error)}\n{_how_to_go_on(writer)}") from error

@@ -107,7 +107,8 @@ class Radios:
             self._antennas,
             partial(self._identify, held),
         )
-        self._guard.note_silenced(held)
+        if output in senders or not output.user:  # a user's receiver need have no `mute`
+            self._guard.note_silenced(held)
 
     def _identify(self, held: Held, serial: str) -> None:
         output = held.output

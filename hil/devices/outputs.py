@@ -3,6 +3,7 @@
 This module is quick to import, since the watchdog and `wpt-hil off` start from it.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -42,6 +43,10 @@ _KINDS = {
     "serial": Kind("meters", is_rf=False, patience_s=8.0),
 }
 _DAEMONS_PORT = ":30431"
+_STEP_S = 0.5
+
+_last_steps: dict[str, float] = {}
+"""By address, when a device that this process is switching off last took a step of that."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,12 @@ class Output:
         """The same for every spelling of the address."""
         return self.address.lower().removesuffix(_DAEMONS_PORT)
 
+    @property
+    def is_going_off(self) -> bool:
+        """Whether it is half-way off and answering. On a slow link that takes its time."""
+        last = _last_steps.get(self.address)
+        return last is not None and time.monotonic() - last < _STEP_S
+
     def driver(self, module: str) -> Any:
         return import_module(f"hil.devices.{self.kind.package}.{module}")
 
@@ -88,6 +99,14 @@ class Output:
             return f"RF MAY STILL BE ON at {self.label}: {problem}. {cure}"
         cure = "Switch it off at its front panel"
         return f"THE SOURCE METER'S OUTPUT MAY STILL BE ON at {self.label}: {problem}. {cure}"
+
+
+def note_step(address: str, succeeded: bool) -> None:
+    """For a driver that takes many steps to switch a device off."""
+    if succeeded:
+        _last_steps[address] = time.monotonic()
+    else:
+        _last_steps.pop(address, None)
 
 
 def radio_at(uri: str, ends_with_its_process: bool = False) -> Output:

@@ -122,7 +122,7 @@ class Controller:
 
     @contextmanager
     def _noting_loss(self, record: FrameRecord | None = None) -> Iterator[None]:
-        """RF that the guard cut spoils the `record`, and is the cause of any other failure in it."""
+        """RF that the guard cut spoils the `record`, whatever else it seemed to fail by."""
         try:
             yield
         except DeviceError as error:

@@ -29,8 +29,10 @@ _DRAFT = f"{layout.DATABASE}.new"
 
 
 @contextmanager
-def create_run(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Iterator[RunWriter]:
-    """Start a run in `folder`, which must be new or empty."""
+def create_run(
+    folder: Path, experiment: Experiment, plans: Sequence[Plan], source: str | None
+) -> Iterator[RunWriter]:
+    """Start a run in `folder`, which must be new or empty. `source` is the experiment's file."""
     with ExitStack() as stack:
         try:
             check_unused(folder)
@@ -38,7 +40,7 @@ def create_run(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> I
             stack.enter_context(layout.writer_lock(folder).acquire(timeout=0))
             check_unused(folder)
             try:
-                _lay_out(folder, experiment, plans)
+                _lay_out(folder, experiment, plans, source)
             except BaseException:
                 _clear(folder)
                 raise
@@ -119,7 +121,9 @@ def _check_unused(folder: Path) -> None:
         raise InputError(f"{folder}: is not empty. Choose a new or empty folder for --out")
 
 
-def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> None:
+def _lay_out(
+    folder: Path, experiment: Experiment, plans: Sequence[Plan], source: str | None
+) -> None:
     # The database gets its name once it is whole, so no reader meets half a run.
     draft = folder / _DRAFT
     draft.write_bytes(b"")
@@ -139,7 +143,7 @@ def _lay_out(folder: Path, experiment: Experiment, plans: Sequence[Plan]) -> Non
             set_entries(database, start | {"started": timestamp(), "versions": _versions()})
             written = as_written(experiment, inputs.relocate)
             set_entries(database, {"written": written, "inputs": description.file_digests(folder)})
-            set_entries(database, {"code_origins": inputs.code_origins})
+            set_entries(database, {"code_origins": inputs.code_origins, "source": source})
             if objects := described(experiment):
                 set_entries(database, {"objects": objects, "warnings": [_needs(objects)]})
             description.add_points(database, plans, inputs.relocate)

@@ -5,6 +5,7 @@ import math
 import os
 import sqlite3
 import tempfile
+from collections.abc import Callable
 from contextlib import closing, suppress
 from operator import attrgetter
 from pathlib import Path
@@ -56,7 +57,7 @@ class RunWriter:
         """SQLite goes on writing to a file that was deleted, and reports no error."""
         return _identity(self._path) != self._file
 
-    def rescue(self) -> str:
+    def rescue(self, saved_to: Callable[[Path], None]) -> str:
         """Save a displaced run's frames while its file is still open, and say what happened."""
         lost = f"{self.folder} was deleted or moved while the run wrote to it"
         beside = self.folder.absolute()
@@ -65,11 +66,11 @@ class RunWriter:
             with closing(sqlite3.connect(folder / layout.DATABASE)) as copy:
                 self._database.backup(copy)
                 with copy:
-                    # Its notes of RF went with the folder, so it counts as not read back.
-                    set_entries(copy, {"status": "failed", "error": lost, "keeps_rf_notes": False})
+                    set_entries(copy, {"status": "failed", "error": lost, "ended": timestamp()})
                 copy.execute("PRAGMA journal_mode = DELETE").fetchall()
         except (OSError, sqlite3.Error) as error:
             return f"{lost}, and its frames could not be saved elsewhere: {reason(error)}"
+        saved_to(folder)
         return (
             f"{lost}. If it was moved, resume it there. Its frames were also saved to {folder}, "
             "which can be read and not resumed"

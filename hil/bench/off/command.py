@@ -65,6 +65,8 @@ def _add_file(shutdown: "_Shutdown", target: "Source") -> None:
 
     if folder:
         shutdown.add_run(folder)
+        if (folder / "run.sqlite").exists() and not (folder / "config.yaml").exists():
+            return  # frames that were rescued, with no more than their notes
     try:
         tree = read_tree(folder / "config.yaml" if folder else target)
     except InputError as error:
@@ -171,7 +173,7 @@ class _Attempt:
     """
 
     def __init__(self, output: Output, known: list[Note]) -> None:
-        self._output, self._deadline = output, time.monotonic() + _RUNS_ANSWER_S
+        self._output, self._began = output, time.monotonic()
         self._was_on = any(note.state != "off" for note in self._about(known))
 
     def __call__(self) -> Output:
@@ -184,15 +186,27 @@ class _Attempt:
         if not output.kind.is_shared and self._its_run_has_confirmed():
             return output
         try:
-            return silence(output)
+            silenced = silence(output)
         except DeviceError:
             if self._its_run_has_confirmed():
                 return output
             raise
+        if output.kind.runs_in_callers_thread:
+            self._await_the_users_call()
+        return silenced
+
+    def _await_the_users_call(self) -> None:
+        """A new instance's `mute` does not stop a `transmit` that is under way in the run."""
+        while self._its_run_has_it_on():
+            if time.monotonic() > self._began + self._output.kind.patience_s:
+                raise DeviceError("its run is in a call to it that does not return")
+            time.sleep(_POLL_S)
 
     def _awaits_its_run(self) -> bool:
-        is_on = self._states() - {"off"}
-        return bool(is_on) and time.monotonic() < self._deadline and is_locked(self._output.name)
+        return time.monotonic() < self._began + _RUNS_ANSWER_S and self._its_run_has_it_on()
+
+    def _its_run_has_it_on(self) -> bool:
+        return bool(self._states() - {"off"}) and is_locked(self._output.name)
 
     def _its_run_has_confirmed(self) -> bool:
         states = self._states()

@@ -60,7 +60,7 @@ class IioRadio:
 
     def switch_off(self) -> None:
         with device_errors(self.uri):
-            silence(self._board.sdr.ctx, self._board.free_transmit_buffer)
+            silence(self._board.sdr.ctx, self.uri, self._board.free_transmit_buffer)
 
     def close(self) -> None:
         with device_errors(self.uri):
@@ -94,7 +94,7 @@ def _take_over(
     if serial := context.attrs.get("hw_serial", "").strip():
         identify(serial)
     ports = _transmit_ports(context, uri, role)
-    silence(context)
+    silence(context, uri)
     if PORTS.get(model, ports) != ports:
         cure = " Is it in 2r2t mode? See the lab guide." if ports == 1 else ""
         raise SettingError(

@@ -7,7 +7,7 @@ from typing import Any
 
 from hil.common.errors import DeviceError, reason
 from hil.devices.libiio import TIMEOUT_MS, connect, load_iio
-from hil.devices.outputs import Output, Silencer
+from hil.devices.outputs import Output, Silencer, note_step
 from hil.devices.radios.reference import give_back
 
 LOWEST_GAIN_DB = -89.75
@@ -16,8 +16,8 @@ _WRITES = 5
 _TIMED_OUT_S = 0.9 * TIMEOUT_MS / 1000
 
 
-def silence(context: Any, free_buffers: Callable[[], None] = lambda: None) -> None:
-    """Gain down, tone generators to zero, buffers freed, oscillator off: each one read back.
+def silence(context: Any, uri: str, free_buffers: Callable[[], None] = lambda: None) -> None:
+    """Gain down, oscillator off, tone generators to zero, each one read back; and buffers freed.
 
     A closed buffer falls back to the tone generators, and zero samples still leak the oscillator,
     so all four are needed. Every step is tried even if an earlier one was refused.
@@ -35,12 +35,16 @@ def silence(context: Any, free_buffers: Callable[[], None] = lambda: None) -> No
     for device in devices:
         if "ensm_mode" in device.attrs:
             _try(partial(_wake, device))
-    problems = [_try(partial(_force, c, "hardwaregain", LOWEST_GAIN_DB)) for c in gains]
-    problems += [_try(partial(_stop_tone, channel)) for channel in tones]
+    steps = [partial(_force, channel, "hardwaregain", LOWEST_GAIN_DB) for channel in gains]
+    steps += [partial(_force, channel, "powerdown", 1) for channel in oscillators]
+    steps += [partial(_stop_tone, channel) for channel in tones]
+    problems: list[str] = []
+    for step in steps:
+        problems += filter(None, [_try(step)])
+        note_step(uri, succeeded=not problems)
     free_buffers()
-    problems += [_try(partial(_force, channel, "powerdown", 1)) for channel in oscillators]
-    if problem := next(filter(None, problems), None):
-        raise DeviceError(problem)
+    if problems:
+        raise DeviceError(problems[0])
 
 
 def silencer(output: Output) -> Silencer:
@@ -58,7 +62,8 @@ def silencer(output: Output) -> Silencer:
 def _visit(uri: str) -> tuple[str | None, str | None]:
     """The serial number, or the problem. An error's traceback would keep a USB radio open."""
     try:
-        silence(context := connect(uri))
+        context = connect(uri)
+        silence(context, uri)
     except DeviceError as error:
         return None, str(error).replace(f" at {uri}", "")
     give_back(context, uri)

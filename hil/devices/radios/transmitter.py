@@ -191,7 +191,7 @@ class IioTransmitter:
     def read_back(self, is_quick: bool) -> None:
         """`wpt-hil off` begins with the first port's gain, so a quick look needs only that.
 
-        If we have set the gain since, it needs an oscillator too, with which `off` ends.
+        If we have set the gain since, it needs an oscillator too, which `off` stops next.
         """
         if is_quick and self._is_confirmed:  # nothing was sent since the last
             return

@@ -181,7 +181,9 @@ class Guard:
         if now >= self._read_back_at + _READ_BACK_EVERY_S:
             self._read_back_at = now
             for held, read in self._read_backs.items():
-                if held.is_idle and not self._fault:
+                # A call in this thread could hang, and the watch with it.
+                has_own_thread = not held.output.kind.runs_in_callers_thread
+                if has_own_thread and held.is_idle and not self._fault:
                     self._start(held, partial(read, False))
 
     def _notice_standstill(self) -> None:
@@ -200,7 +202,8 @@ class Guard:
 
     def _name_unconfirmed(self, waited_s: float) -> None:
         for held in self._held:
-            if waited_s > (_CONFIRM_RF_S if held.output.kind.is_rf else _CONFIRM_SOURCE_S):
+            is_late = waited_s > (_CONFIRM_RF_S if held.output.kind.is_rf else _CONFIRM_SOURCE_S)
+            if is_late and (waited_s == math.inf or not held.output.is_going_off):
                 with self.permit.lock:
                     if held.may_be_on and not held.is_off.is_set():
                         self.permit.note_unknown(held.output, held.problem)
@@ -214,7 +217,7 @@ class Guard:
             while wait([held.ended], TICK_S).not_done:
                 hurries = interrupts.is_signalled()
                 patience_s = _HURRIED_END_S if hurries else held.output.kind.patience_s
-                if self._now() - began > patience_s:
+                if self._now() - began > patience_s and not held.output.is_going_off:
                     break
 
     def _dismiss_watchdog(self) -> None:

@@ -24,9 +24,10 @@ def state_folder() -> Path:
 
 def make_shared(folder: Path) -> Path:
     """Anyone may replace a file in it, since anyone may turn RF off."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with suppress(PermissionError):
-        folder.chmod(0o777)
+    if not folder.is_dir():  # one that is there keeps the permissions that its owner gave it
+        folder.mkdir(parents=True, exist_ok=True)
+        with suppress(PermissionError):
+            folder.chmod(0o777)
     return folder
 
 

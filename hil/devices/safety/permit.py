@@ -3,6 +3,7 @@
 import logging
 import secrets
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,6 +17,7 @@ from hil.devices.safety.notes import Note, State
 from hil.devices.safety.stop_requests import StopRequests
 
 _LOG = logging.getLogger("hil")
+_OFFS_READ_BACK_S = 1.0
 _ASKED = "the bench was turned off or changed from outside, by wpt-hil off"
 
 
@@ -26,7 +28,10 @@ class Permit:
     the serial numbers that were first found at each address.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, heeds_off: bool = True) -> None:
+        """A process that only receives has no need to stop for `wpt-hil off`."""
+        self._heeds_off = heeds_off
+        self._on_file: set[Output] = set()
         self._requests, self._writer = StopRequests(interrupts.began_ns()), secrets.token_hex(8)
         self._withdrawn: str | None = None
         self._folder: Path | None = None
@@ -37,7 +42,7 @@ class Permit:
 
     def listen(self, *names: str) -> None:
         """End it when `wpt-hil off` names any of these, or has done since the command began."""
-        for name in names:
+        for name in names if self._heeds_off else ():
             self._requests.listen(name)
 
     def withdraw(self, why: str) -> None:
@@ -86,7 +91,10 @@ class Permit:
             if output not in self.unconfirmed:
                 self.unconfirmed[output] = output.warning(problem)
                 _LOG.error("%s", self.unconfirmed[output])
-                self.note(output, "unknown", problem).save_if_possible()
+                note = self.note(output, "unknown", problem)
+                note.save_if_possible()
+                if note.host_file.exists():
+                    self._on_file.add(output)
 
     def forget_emulated(self) -> None:
         """The command's own emulator has ended, and so has all that it had on."""
@@ -114,7 +122,24 @@ class Permit:
         if warnings := self._end():
             raise LeftOn(warnings, run)
 
+    def move_notes_to(self, folder: Path) -> None:
+        """For a run whose frames were saved elsewhere."""
+        self._folder = folder.absolute()
+        for output in list(self.unconfirmed):
+            self.note(output, "unknown", notes.ABANDONED).save_if_possible()
+
     def _end(self) -> str:
+        """The warnings that still stand. An `off` that is at work gets time to clear them."""
+        deadline = time.monotonic() + (_OFFS_READ_BACK_S if self._requests.has_come() else 0)
+        self._has_ended = True
+        while (standing := self._standing()) and time.monotonic() < deadline:
+            time.sleep(_OFFS_READ_BACK_S / 20)
+        return "\n".join(standing)
+
+    def _standing(self) -> list[str]:
         with self.lock:
-            self._has_ended = True
-            return "\n".join(self.unconfirmed.values())
+            return [
+                warning
+                for output, warning in self.unconfirmed.items()
+                if output not in self._on_file or self.note(output, "unknown").host_file.exists()
+            ]

@@ -78,7 +78,8 @@ def silence_all(
 
     def name_the_late() -> None:
         for output, problem in problems().items():
-            late(output, problem)
+            if not output.is_going_off:
+                late(output, problem)
 
     timer = threading.Timer(_NAMED_AFTER_S, name_the_late)
     timer.start()
@@ -91,6 +92,8 @@ def silence_all(
                 in_background(job)
         for output, answer in answers.items():
             wait([answer], max(began + output.kind.patience_s - time.monotonic(), 0))
+            while output.is_going_off and not answer.done():
+                wait([answer], RETRY_S / 4)
     finally:
         timer.cancel()
         timer.join()

@@ -2,6 +2,7 @@
 
 import queue
 import signal
+import threading
 from concurrent.futures import wait
 from unittest.mock import Mock
 
@@ -15,6 +16,7 @@ from hil.devices.outputs import Output, radio_at
 from hil.devices.safety import notes, watchdog
 from hil.devices.safety.permit import Permit
 from hil.devices.safety.stop_requests import request_stop
+from hil.devices.safety.transmitter import GuardedTransmitter
 from tests.hil.safety.support import in_thread
 from tests.support import wait_for
 
@@ -82,6 +84,24 @@ def test_a_frozen_radio_ends_the_others_within_2_s_and_is_named_within_3(fake_be
     bench.radios[1].answers.set()
     wait_for(lambda: not bench.permit.unconfirmed, 10)
     assert {note.state for note in notes.on_this_host()} == {"off"}
+
+
+def test_a_users_transmit_that_hangs_does_not_hold_up_the_watch(fake_bench):
+    bench = fake_bench(0)
+    radio = bench.add(Output("object:Stuck", "your own Stuck"))
+    transmitter = GuardedTransmitter(bench.guard, dict(bench.devices), 1)
+    has_begun, may_return = threading.Event(), threading.Event()
+    radio.transmit = lambda waveform: has_begun.set() or may_return.wait()
+    sending = in_thread(transmitter.transmit, np.ones((1, 4)))
+    has_begun.wait(10)
+    try:
+        in_thread(bench.wait, 1.5).result(10)
+        wait_for(lambda: radio.is_off, 10)
+        bench.wait(1)
+        assert "STILL BE ON at your own Stuck" in str(bench.permit.unconfirmed)
+    finally:
+        may_return.set()
+    assert isinstance(sending.exception(10), BeamLost)
 
 
 def test_a_frozen_source_is_named_within_2_s_of_the_end_of_rf(fake_bench):

@@ -7,6 +7,7 @@ import subprocess
 import threading
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,12 +16,15 @@ import hil
 from hil.bench.survey.surveyor import Surveyor
 from hil.campaign import planning
 from hil.campaign.runner import Runner
+from hil.devices import outputs
 from hil.devices.meters.model import ModelMeter
+from hil.devices.own.driver import OwnTransmitter
 from hil.devices.radios import tuning
 from hil.devices.safety.stop_requests import StopRequests, request_stop
 from hil.loop.controller import Controller
 from hil.store.reader import read_run
 from tests.dependencies import posix_only
+from tests.hil.devices.radios import tuned
 from tests.hil.devices.test_source_meters import BENCH as SMU_BENCH
 from tests.hil.devices.test_stalls import disturb
 from tests.hil.own.test_radios import BENCH, CableRadio, both, in_a_file  # noqa: F401
@@ -377,3 +381,87 @@ def test_it_ends_a_run_on_a_users_class(in_a_file, tmp_path):  # noqa: F811
         assert process.wait(60) == 1
     assert (tmp_path / "state").read_text() == "off"
     assert (tmp_path / "state").stat().st_mtime_ns == changed
+
+
+@pytest.mark.wall_clock
+def test_a_new_instances_mute_is_no_success_while_the_runs_transmit_is_under_way(
+    in_a_file,  # noqa: F811
+    tmp_path,
+    monkeypatch,
+):
+    def transmit(self, waveform):
+        if stored_frames(tmp_path / "out"):
+            is_sending.set()
+            may_return.wait(60)
+        original(self, waveform)
+
+    original, is_sending, may_return = OwnTransmitter.transmit, threading.Event(), threading.Event()
+    monkeypatch.setattr(OwnTransmitter, "transmit", transmit)
+    monkeypatch.setitem(outputs._KINDS, "class", replace(outputs._KINDS["class"], patience_s=1.6))
+    future = in_thread(hil.run, {}, tmp_path / "out", in_a_file)
+    is_sending.wait(60)
+    with pytest.raises(hil.RunError, match=r"STILL BE ON at your own Logging.*does not return"):
+        hil.off()
+    may_return.set()
+    assert is_turned_off(future)
+    assert (tmp_path / "state").read_text() == "off"
+
+
+@pytest.mark.wall_clock
+def test_a_users_receiver_is_not_asked_to_mute(tmp_path):
+    class Listener:
+        def capture(self, count):
+            return radio.capture(count)
+
+    radio, said = CableRadio(), []
+    with pytest.raises(hil.RunError, match=TURNED_OFF):
+        hil.run(
+            {},
+            tmp_path,
+            BENCH,
+            transmitter=radio,
+            receiver=Listener(),
+            progress=lambda *_: said.append(hil.off()),
+        )
+    assert said == ["your own CableRadio"]
+
+
+def test_a_file_stands_for_its_run_after_a_resume(pluto, tmp_path):
+    with hil.emulate({}, EMULATOR) as idle:
+        stated = on(pluto, frames=1) | {"bench.transmitter.uri": idle.transmitter_uri}
+        config = write_config(tmp_path / "lab.yaml", stated)
+        hil.run(config, tmp_path / "out", {"bench.transmitter.uri": pluto.transmitter_uri})
+        with pytest.raises(hil.RunError, match=TURNED_OFF):
+            hil.resume(tmp_path / "out", {"frames": 3}, progress=lambda *_: hil.off(config))
+
+
+def test_a_separate_receiver_outlives_it(pluto, tmp_path):
+    settings = on(pluto, frames=3) | {"bench.feedback.address": free_address()}
+
+    def off_and_lose_its_radio(done, total):
+        hil.off(pluto.receiver_uri.replace("0.0.1", "0.0.01"))
+        pluto._servers[1].drop_connections()
+
+    with started("receiver", write_config(tmp_path / "lab.yaml", settings)) as receiver:
+        hil.run({}, tmp_path / "out", settings | {"frames": 1}, progress=off_and_lose_its_radio)
+        assert hil.resume(tmp_path / "out", {"frames": 4}).frames()["status"][-1] == "ok"
+        assert receiver.poll() is None
+
+
+def test_a_slow_link_is_given_the_time_that_it_needs(libiio, tmp_path, caplog):
+    slow = EMULATOR | {"link.antennas": 4, "bench.emulator.round_trip_s": 0.05}
+    with hil.emulate({}, slow) as emulator:  # its 16 tone generators boot on
+        assert hil.off(emulator.transmitter_uri) == emulator.transmitter_uri
+        assert not any(
+            scale.value for dac in emulator._transmitter._dacs for scale in dac._tone_scales
+        )
+    with tuned(slow) as (emulator, radios):
+        radios.transmitter(1)
+    assert "STILL BE ON" not in caplog.text
+
+
+def test_a_state_folder_that_is_there_keeps_its_permissions(host_state):
+    host_state.mkdir(mode=0o700, parents=True)
+    before = host_state.stat().st_mode
+    hil.off()
+    assert host_state.stat().st_mode == before

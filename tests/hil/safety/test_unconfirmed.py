@@ -7,11 +7,13 @@ import signal
 import sqlite3
 import sys
 from contextlib import closing
+from unittest.mock import Mock
 from urllib.request import urlopen
 
 import pytest
 
 import hil
+from hil.common import interrupts
 from hil.devices.meters.model import ModelMeter
 from hil.devices.outputs import radio_at
 from hil.devices.safety import notes
@@ -107,6 +109,32 @@ def test_a_radio_that_comes_back_clears_its_warning_and_the_run_goes_on(pluto, t
     assert (summary["status"], summary["rf"]) == ("complete", {"state": "off", "warnings": []})
     assert summary["points"][0]["failures"] == {"device": 1}
     assert "answers again, and was read back as off" in caplog.text
+
+
+def test_a_run_does_not_end_with_a_warning_that_off_has_cleared(pluto, tmp_path, monkeypatch):
+    def pause(seconds):
+        pluto._servers[0]._start()
+        hil.off(pluto.transmitter_uri)
+        interrupts.check()
+
+    monkeypatch.setattr("hil.devices.reconnection.interrupts", Mock(sleep=pause))
+    with pytest.raises(hil.RunError, match="by wpt-hil off") as failure:
+        hil.run({}, tmp_path, on(pluto), progress=lambda *_: pluto._servers[0].close())
+    assert "STILL BE ON" not in str(failure.value)
+
+
+def test_the_warning_goes_with_the_frames_that_were_rescued(pluto, tmp_path):
+    def lose_all(done, total):
+        shutil.rmtree(tmp_path / "out")
+        pluto._servers[0].close()
+
+    with pytest.raises(hil.RunError, match=f"deleted or moved.*\n{ALARM}"):
+        hil.run({}, tmp_path / "out", on(pluto), progress=lose_all)
+    (rescued,) = tmp_path.glob("out-rescued-*")
+    assert summary_of(rescued)["warnings"][0].startswith(ALARM + pluto.transmitter_uri)
+    pluto._servers[0]._start()
+    hil.off(rescued)
+    assert summary_of(rescued)["rf"] == {"state": "off", "warnings": []}
 
 
 @pytest.mark.parametrize("attempts", [0, 5])
