@@ -274,11 +274,12 @@ class Controller:
 
     @contextmanager
     def _noting_loss(self, record: FrameRecord | None = None) -> Iterator[None]:
-        """A beam that the guard cut spoils the `record`."""
+        """RF that the guard cut spoils the `record`, whatever else it seemed to fail by."""
         try:
             yield
         except DeviceError as error:
             self.lost_device = True
             if record and isinstance(error, BeamLost):
-                for reception in record.served:
-                    reception.fail("device", str(error))
+                for reception in record.receptions:
+                    if reception.status != "device":
+                        reception.fail("device", str(error))

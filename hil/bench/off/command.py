@@ -83,6 +83,8 @@ def _add_file(shutdown: "_Shutdown", target: "Source") -> None:
 
     if folder:
         shutdown.add_run(folder)
+        if (folder / "run.sqlite").exists() and not (folder / "config.yaml").exists():
+            return  # frames that were rescued, with no more than their notes
     try:
         tree = read_tree(folder / "config.yaml" if folder else target)
     except InputError as error:
@@ -104,6 +106,8 @@ class _Shutdown:
         self._names: set[str] = set()
         self._stated: list[Output] = []
         self._run_notes: list[Note] = []
+        # A run that is quick to stop removes its notes, so they are read before it is asked.
+        self._first_notes = _current_notes()
         self._off: dict[Output, Output] = {}
         self._problems: dict[Output, str] = {}
 
@@ -128,7 +132,7 @@ class _Shutdown:
     def outputs(self) -> list[Output]:
         """Those that were stated, and those in the notes of the runs that were asked to stop."""
         found = dict.fromkeys(self._stated)
-        for note in [*filter(self._concerns, _current_notes()), *self._run_notes]:
+        for note in [*filter(self._concerns, self._host_notes()), *self._run_notes]:
             is_known = any(output.name == note.output.name for output in found)
             # Another user's note must not make us run the code that it names.
             is_code = note.is_foreign and note.output.scheme == "class"
@@ -139,8 +143,9 @@ class _Shutdown:
     def carry_out(self) -> list[Output]:
         # A radio's serial number can show that a run holds it under another address.
         while todo := [o for o in self.outputs() if o not in self._off | self._problems]:
-            known = _current_notes() + self._run_notes
-            attempts = {output: _Attempt(output, known) for output in todo}
+            on_host = self._host_notes()
+            known = on_host + self._run_notes
+            attempts = {output: _Attempt(output, on_host) for output in todo}
             self._problems |= silence_all(attempts, partial(self._confirmed, known), _name_late)
             self.ask(o.serial for o in list(self._off.values()) if o.serial)
             if all(output in todo for output in self.outputs()):
@@ -148,6 +153,9 @@ class _Shutdown:
         done = [output for output in list(self._off) if output not in self._problems]
         self._raise_problems(done)
         return done
+
+    def _host_notes(self) -> list[Note]:
+        return self._first_notes + _current_notes()
 
     def _concerns(self, note: Note) -> bool:
         if EVERYTHING in self._names:
@@ -183,8 +191,8 @@ class _Attempt:
     """
 
     def __init__(self, output: Output, known: list[Note]) -> None:
-        self._output, self._deadline = output, time.monotonic() + _RUNS_ANSWER_S
-        self._was_on = any(n.state != "off" and n.host_file.exists() for n in self._about(known))
+        self._output, self._began = output, time.monotonic()
+        self._was_on = any(note.state != "off" for note in self._about(known))
 
     def __call__(self) -> Output:
         output = self._output
@@ -196,15 +204,27 @@ class _Attempt:
         if not output.kind.is_shared and self._its_run_has_confirmed():
             return output
         try:
-            return silence(output)
+            silenced = silence(output)
         except DeviceError:
             if self._its_run_has_confirmed():
                 return output
             raise
+        if output.kind.runs_in_callers_thread:
+            self._await_the_users_call()
+        return silenced
+
+    def _await_the_users_call(self) -> None:
+        """A new instance's `mute` does not stop a `transmit` that is under way in the run."""
+        while self._its_run_has_it_on():
+            if time.monotonic() > self._began + self._output.kind.patience_s:
+                raise DeviceError("its run is in a call to it that does not return")
+            time.sleep(_POLL_S)
 
     def _awaits_its_run(self) -> bool:
-        is_on = self._states() - {"off"}
-        return bool(is_on) and time.monotonic() < self._deadline and is_locked(self._output.name)
+        return time.monotonic() < self._began + _RUNS_ANSWER_S and self._its_run_has_it_on()
+
+    def _its_run_has_it_on(self) -> bool:
+        return bool(self._states() - {"off"}) and is_locked(self._output.name)
 
     def _its_run_has_confirmed(self) -> bool:
         states = self._states()
