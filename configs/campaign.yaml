@@ -1,9 +1,9 @@
-# Schemes over noise, on the batch simulator. All of them meet the same channels.
+# Five schemes at five noise levels, on the fast simulator. All meet the same channels.
 #   wpt-hil run campaign.yaml --out runs/campaign --workers 2
 #   wpt-hil compare runs/campaign --baseline fixed
 #   wpt-hil report runs/campaign
 name: campaign
-frames: 200000              # enough for the closest pair, dynamic and fixed. wpt-hil plan checks this
+frames: 200000              # enough to tell dynamic from fixed, as wpt-hil plan confirms
 
 bench:
   backend: symbol           # or loopback, with fewer frames

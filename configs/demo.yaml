@@ -6,11 +6,11 @@ seed: 1                     # the same seed gives the same frames
 frames: 2000
 
 link:
-  antennas: 3               # m
-  slots: 42                 # N slots in a frame, each of m symbols
-  noise_variance: 1.0       # σ², for a channel of unit variance
-  feedback_slots: 0         # time lost between training and WPT
-  received_power_dbm: -10   # mean at the harvester, from one antenna at unit power
+  antennas: 3
+  slots: 42                 # in a frame; a slot has one symbol for each antenna
+  noise_variance: 1.0       # σ² of one symbol; 1 is a mean SNR of 0 dB
+  feedback_slots: 0         # slots lost between training and the beam
+  received_power_dbm: -10   # the mean RF power at the harvester without a beam
 
 channel:
   model: rayleigh           # rayleigh | rician | trace
@@ -23,7 +23,7 @@ training:
 beamformer: optimal
 
 power:
-  scheme: constant          # constant | lpa | cpa | lcpa
+  scheme: constant          # constant | lpa | cpa | lcpa | joint
 
 harvester:
   model: linear

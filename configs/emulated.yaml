@@ -1,4 +1,4 @@
-# The hardware path with no hardware: pyadi-iio and libiio against the emulator.
+# A rehearsal for real radios: the real drivers talk to emulated ones.
 # It needs the libiio C library (Debian: libiio0).
 #   wpt-hil doctor emulated.yaml
 #   wpt-hil run emulated.yaml
@@ -7,7 +7,7 @@ frames: 100
 
 link:
   antennas: 3               # so an FMComms5 is emulated
-  feedback_slots: 2         # re-arming the transmit buffer takes about this long
+  feedback_slots: 2         # loading the beam into the radio takes about this long
 
 bench:
   backend: emulator
@@ -16,4 +16,4 @@ bench:
   impairments:
     preset: pluto
   meter:
-    model: receiver         # scpi, with load_ohm, reads the emulated multimeter
+    model: receiver         # use scpi, with load_ohm, to read an emulated multimeter

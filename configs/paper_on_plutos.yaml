@@ -1,5 +1,5 @@
 # The paper's experiment on three Plutos: 3 antennas, frames of 126 symbols, a noise variance of 1.
-# The paper's values are 126 with no beam, 252 with a fixed length and 255 with a dynamic one.
+# Expect an energy per frame of 126 with no beam, 252 with fixed training and 255 with dynamic.
 # Edit the bench file first, and then:
 #   wpt-hil doctor paper_on_plutos.yaml
 #   wpt-hil run paper_on_plutos.yaml --out runs/paper
@@ -11,10 +11,10 @@ link:
   antennas: 3
   slots: 42                 # of 3 symbols each
   noise_variance: 1
-  received_power_dbm: -56   # P0 is -26 dBm at this gain, and the cables take 30 dB
+  received_power_dbm: -56   # the bench sends -26 dBm, and its cables lose 30 dB
 
 campaign:
-  order: shuffled           # drift in the room then favours no scheme
+  order: shuffled           # the schemes take turns, so that drift favours none
   block_frames: 20
 
 bench: benches/three_plutos.yaml

@@ -1,4 +1,4 @@
-# A night on a cabled Pluto bench: is a dynamic length better than a fixed one?
+# A night on a cabled Pluto bench: is dynamic training better than fixed training?
 # Edit the bench file first, and then:
 #   wpt-hil doctor pluto_campaign.yaml
 #   wpt-hil run pluto_campaign.yaml --out runs/night
@@ -16,7 +16,7 @@ power:
   peak: 4
 
 campaign:
-  order: shuffled           # drift in the room then favours no scheme
+  order: shuffled           # the schemes take turns, so that drift favours none
   block_frames: 20
 
 bench: benches/pluto_2r2t.yaml

@@ -1,6 +1,6 @@
 # Up to four antennas with amplifiers, over the air to a rectenna with a multimeter on its load.
 # A coupler and an attenuator give the receiving Pluto a sample of the rectenna's input.
-# Every address and every limit is yours to check. This file has not been run on a radio.
+# Check every address and limit before use. This file has not been run on a radio.
 backend: iio
 carrier_hz: 915e6
 slot_s: 0.02

@@ -1,6 +1,6 @@
 # One Pluto as both ends:  TX -> 30 dB attenuator -> RX
 # A stock Pluto has one antenna, so use link.antennas: 1. In 2r2t mode it can form a beam.
-# Every address and every limit is yours to check. This file has not been run on a radio.
+# Check every address and limit before use. This file has not been run on a radio.
 backend: iio
 carrier_hz: 915e6
 

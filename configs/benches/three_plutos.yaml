@@ -1,7 +1,7 @@
 # Three stock Plutos as one array, by cable to a fourth. The lab guide has the picture and the steps.
 #   one 40 MHz reference -> splitter -> CLK_IN of each transmitting Pluto
 #   TX of each -> combiner -> 30 dB attenuator -> RX
-# Every address and every limit is yours to check. This file has not been run on a radio.
+# Check every address and limit before use. This file has not been run on a radio.
 backend: iio
 carrier_hz: 915e6
 sample_rate_hz: 2.5e6
@@ -18,7 +18,7 @@ receiver:
 limits:
   max_tx_gain_db: -10
   amplifier_gain_db: 0
-  path_loss_db: 30          # the least that it can be, from a port or amplifier to the receiver
+  path_loss_db: 30          # the least possible loss from a port or amplifier to the receiver
   max_receiver_input_dbm: 0
 
-emulate: {fading: true, noise: true}   # cables are static and quiet; the paper's channel is not
+emulate: {fading: true, noise: true}   # adds the paper's fading and noise, which cables lack
