@@ -15,6 +15,7 @@ from dsp.statistics import Moments
 from hil.common.errors import InputError
 from hil.config.backends import BACKENDS
 from hil.config.backends.base import Backend
+from hil.config.backends.emulator import EmulatorBackend
 from hil.loop.records import OK
 from hil.store import layout
 from hil.store.journal import Journal, reading
@@ -48,7 +49,15 @@ class StoredPoint:
         """As configured, except that `iio` at an emulator's addresses counts as `emulator`."""
         backend, benches = self.config["bench"]["backend"], self.run_record.get("benches", [])
         emulated = any(b.get("backend") == backend and b.get("emulated") for b in benches)
-        return "emulator" if emulated else str(backend)
+        return EmulatorBackend.name if emulated else str(backend)
+
+    @property
+    def emulated(self) -> list[str]:
+        """What the bench really emulated, of "fading" and "noise"."""
+        if not self.kind.uses("bench.emulate"):
+            return []
+        stated = self.config["bench"].get("emulate") or {}
+        return [name for name, is_on in stated.items() if is_on]
 
     @property
     def parameters(self) -> dict[str, Any]:

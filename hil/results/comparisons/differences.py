@@ -5,7 +5,6 @@ from functools import cached_property
 
 from dsp import statistics
 from dsp.statistics import Moments, SampleMean, unpaired_difference
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.results.measures import averages, inputs
 from hil.results.measures.point import Measures, Ratio
 from hil.store.reader import StoredPoint
@@ -115,5 +114,4 @@ def _block(point: StoredPoint) -> int | None:
     """How many frames a point runs in one turn, if points take turns on radios."""
     campaign = point.config.get("campaign") or {}
     takes_turns = campaign.get("order") in ("interleaved", "shuffled")
-    on_radios = point.backend in RADIO_BACKENDS
-    return campaign.get("block_frames") if takes_turns and on_radios else None
+    return campaign.get("block_frames") if takes_turns and point.kind.is_real_time else None

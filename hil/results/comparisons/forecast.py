@@ -50,7 +50,7 @@ def _is_predicted(plan: Plan) -> bool:
     """Whether the prediction is for the policy that will run and the channel that it will meet."""
     config = plan.point.config
     is_drawn = config.channel.model in ("rayleigh", "rician")
-    is_met = not plan.bench.has_radios or plan.bench.emulate.fading
+    is_met = plan.bench.kind.channel is None or plan.bench.emulated.fading
     return is_drawn and is_met and plan.prediction_applies
 
 
@@ -94,11 +94,11 @@ def _entry(
 def _meet_same_channels(own: Plan, theirs: Plan) -> bool:
     """Radios are paired only if the points take turns, and `symbol` only in batches of one size."""
     first, second = ((p.seed, p.link.antennas, p.point.config.channel) for p in (own, theirs))
-    if first != second or own.bench.backend != theirs.bench.backend:
+    if first != second or own.bench.kind is not theirs.bench.kind:
         return False
-    if own.bench.backend == "symbol":
+    if not own.bench.kind.stores_frames:
         return own.frames == theirs.frames
-    return not own.bench.has_radios or own.campaign.order != "sequential"
+    return not own.bench.kind.is_real_time or own.campaign.order != "sequential"
 
 
 def _inflation(plan: Plan) -> float:
@@ -106,7 +106,7 @@ def _inflation(plan: Plan) -> float:
 
     The noise has no memory, so this errs on the side of more frames.
     """
-    memory = inputs.memory_frames(plan.point.config.model_dump(include={"bench", "channel"}))
+    memory = inputs.memory_frames(plan.point.config.channel.model_dump())
     return 1 / math.tanh(0.5 / min(memory, 1e12)) if memory else 1.0
 
 
@@ -160,7 +160,7 @@ def _first_estimates(plan: Plan, channels: Complex, rng: np.random.Generator) ->
 
 def _noise_seed(plan: Plan) -> list[int]:
     """Two schemes share their noise where the backend would draw the same for both."""
-    if plan.bench.backend == "symbol":
+    if not plan.bench.kind.stores_frames:
         return [1]
-    is_drawn = not plan.bench.has_radios or plan.bench.emulate.noise
+    is_drawn = not plan.bench.kind.is_real_time or plan.bench.emulated.noise
     return [2, plan.rules.stopping.longest] if is_drawn else [3, plan.index]

@@ -11,7 +11,6 @@ from dsp.statistics import unpaired_difference
 from dsp.units import to_db
 from hil.common.errors import InputError
 from hil.common.formatting import describe, difference, flattened, label
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.config.keys.experiment import Config
 from hil.results.comparisons import verdicts
 from hil.results.comparisons.differences import Difference
@@ -112,7 +111,7 @@ def _cautions(found: Difference, received_db: dict[str, Any] | None) -> Iterator
     points = found.theirs.point, found.own.point
     if points[0].backend != points[1].backend:
         yield f"A ran on the {points[0].backend} backend, and B on {points[1].backend}"
-    on_radios = [point for point in points if point.backend in RADIO_BACKENDS]
+    on_radios = [point for point in points if point.kind.uses("bench.calibration")]
     if any(not point.config["bench"].get("calibration") for point in on_radios):
         yield (
             "Without a calibration, energy is relative to the path measured at the start of each "

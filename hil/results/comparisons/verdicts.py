@@ -134,7 +134,7 @@ def _opposed(found: Difference, judged: str, first: float | None, second: float 
 def _frames_to_decide(found: Difference, judged: str, has_theory: bool) -> dict[str, Any]:
     """The plan's difference counts only where the frames meet the channel that it is for."""
     own, theirs = found.own.point, found.theirs.point
-    models = {inputs.channel_of(point.config).get("model") for point in (own, theirs)}
+    models = {inputs.channel_of(point).get("model") for point in (own, theirs)}
     predicted = [point.plan.get(f"predicted_{judged}") or 0.0 for point in (own, theirs)]
     size, basis = found.of(judged).mean, "observed"
     differ = abs(predicted[0] - predicted[1]) > 1e-6 * max(predicted)

@@ -11,7 +11,6 @@ import numpy as np
 from dsp import statistics
 from dsp.arrays import Real
 from dsp.statistics import Moments, SampleMean
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.loop.records import OK
 from hil.results.measures import inputs
 from hil.store.reader import RunReader, StoredPoint
@@ -23,8 +22,8 @@ MEMORIES_NEEDED = 40
 def is_correlated(point: StoredPoint) -> bool:
     """Whether a frame may resemble the one before it."""
     lasting = point.config["channel"]["model"] in ("trace", "static")
-    remembers = bool(point.plan.get("adapts")) or inputs.memory_frames(point.config) > 0
-    return lasting or remembers or point.backend in RADIO_BACKENDS
+    remembers = bool(point.plan.get("adapts")) or inputs.memory_frames(inputs.channel_of(point)) > 0
+    return lasting or remembers or point.kind.is_real_time
 
 
 def method(correlated: bool) -> str:
@@ -127,7 +126,7 @@ def of_batches(reader: RunReader, point: StoredPoint, parts: list[Moments]) -> S
 
 def with_memory(point: StoredPoint, estimate: SampleMean) -> SampleMean:
     """A stated memory shows that a point is too short even where its batches hide it."""
-    too_short = estimate.count < MEMORIES_NEEDED * inputs.memory_frames(point.config)
+    too_short = estimate.count < MEMORIES_NEEDED * inputs.memory_frames(inputs.channel_of(point))
     return replace(estimate, too_narrow=True) if too_short and estimate.stderr else estimate
 
 

@@ -15,7 +15,6 @@ from dsp.statistics import Moments, SampleMean
 from hil.common.errors import InputError
 from hil.config.inputs.harvester_table import read_harvester_table
 from hil.config.inputs.trace import read_trace
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.config.keys.files import ChannelConfig, HarvesterConfig
 from hil.store.reader import StoredPoint
 
@@ -32,17 +31,16 @@ class TraceFacts:
         return self.gain.count
 
 
-def channel_of(config: dict[str, Any]) -> dict[str, Any]:
-    """The keys of `channel` in a resolved configuration, or none if radios meet their real path."""
-    bench = config["bench"]
-    is_real = bench["backend"] in RADIO_BACKENDS and not (bench.get("emulate") or {}).get("fading")
-    return {} if is_real else dict(config["channel"])
+def channel_of(point: StoredPoint) -> dict[str, Any]:
+    """A point's keys under `channel`, or none if its frames met the bench's own path instead."""
+    is_met = point.kind.channel is None or "fading" in point.emulated
+    return dict(point.config["channel"]) if is_met else {}
 
 
-def memory_frames(config: dict[str, Any]) -> float:
-    """After how many frames the correlation of a drawn channel's power has fallen to 1/e."""
-    channel = channel_of(config)
-    if channel.get("model") not in ("rayleigh", "rician") or not (rho := channel.get("memory")):
+def memory_frames(channel: dict[str, Any]) -> float:
+    """After how many frames the correlation of a drawn `channel`'s power has fallen to 1/e."""
+    rho = channel.get("memory")
+    if channel.get("model") not in ("rayleigh", "rician") or not rho:
         return 0.0
     # Beside a line of sight, the power follows the scatter's amplitude and not its square.
     order = 2 if channel["model"] == "rayleigh" else 1
@@ -61,7 +59,7 @@ def has_own_theory(point: StoredPoint) -> bool:
 
 
 def replays_trace(point: StoredPoint) -> bool:
-    return channel_of(point.config).get("model") == "trace"
+    return channel_of(point).get("model") == "trace"
 
 
 def trace_of(folder: Path, point: StoredPoint) -> TraceFacts | None:

@@ -7,7 +7,6 @@ from typing import Any
 from dsp import statistics
 from dsp.arrays import Real
 from dsp.statistics import Moments, SampleMean
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.loop.records import OK
 from hil.results import troubles
 from hil.results.measures import averages, inputs
@@ -91,7 +90,7 @@ class Measures:
         """What gave the DC values. With radios, that is unknown until a frame has succeeded."""
         if stored := self.tally.get("sources"):
             return "+".join(sorted(stored.split(",")))
-        return None if self.point.backend in RADIO_BACKENDS else "model"
+        return None if self.point.kind.is_real_time else "model"
 
     def mean(self, quantity: str) -> SampleMean:
         """A failed frame counts as one that harvested nothing. A bad reading is left out."""

@@ -6,7 +6,6 @@ from typing import Any
 
 from dsp.statistics import SampleMean
 from hil.common.formatting import duration
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.plans.plan import FIRST_PRECISION_CHECK
 from hil.store.reader import RunReader, StoredPoint
 
@@ -51,7 +50,7 @@ def _is_precise(point: StoredPoint, energy: SampleMean) -> bool:
 
 def _seconds_left(reader: RunReader, done: int, left: Sequence[int]) -> float | None:
     """Radios go by the time of their last frames, and a simulation by its pace since it began."""
-    on_radios = [point for point in reader.points if point.backend in RADIO_BACKENDS]
+    on_radios = [point for point in reader.points if point.kind.is_real_time]
     paces = {point.index: pace for point in on_radios if (pace := _frame_seconds(reader, point))}
     if paces:
         usual = sum(paces.values()) / len(paces)

@@ -192,8 +192,8 @@ def timing(snapshot: Snapshot) -> Iterator[Chart]:
     panels[0].set_ylabel("% of frames within")
     add_legend(figure, panels)
     caption = "How long each phase took, in a sample of the good frames."
-    if any(detail.point.backend == "loopback" for detail in timed):
-        caption += " Loopback times are on a virtual clock."
+    if any(not detail.point.kind.is_real_time for detail in timed):
+        caption += " Simulated times are on a virtual clock."
     yield Chart("timing", "timing", figure, caption + _which(snapshot))
 
 

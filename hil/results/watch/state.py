@@ -10,7 +10,6 @@ import numpy as np
 
 from dsp.statistics import SampleMean
 from hil.common.formatting import MISSING, duration, label, number, quantity, with_interval
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.results import troubles
 from hil.results.measures import averages, inputs, progress
 from hil.results.rf_state import rf_state
@@ -57,6 +56,7 @@ class Watcher:
                 "alive": self._alive(reader),
                 "progress": state | {"words": progress.in_words(state)},
                 "backends": list(dict.fromkeys(point.backend for point in points)),
+                "headlines": list(dict.fromkeys(point.kind.headline for point in points)),
                 "dc_source": "+".join(sources) or MISSING,
                 "notes": user_notes(reader),
                 "warnings": [*(record.get("warnings") or []), *self._cautions(reader)],
@@ -143,7 +143,7 @@ class Watcher:
         filled = past.ends > 0
         times = past.times[filled]
         # A simulator's clock is its own for each point, and a host's starts anew when it boots.
-        has_clock = point.backend in RADIO_BACKENDS and bool(np.all(np.diff(times) > 0))
+        has_clock = point.kind.is_real_time and bool(np.all(np.diff(times) > 0))
         curve: dict[str, Any] = {
             "point": point.index,
             "label": label(point.parameters) or "this run",

@@ -8,10 +8,6 @@ const COLUMNS = {
   label: "point", energy: "energy", theory: "theory", dc_power: "DC power",
   on_air: "per elapsed second", radiated: "radiated", frames: "frames", failed: "failed",
 };
-const BACKENDS = {
-  symbol: "Simulated on the paper's model.", loopback: "Simulated over IQ samples.",
-  emulator: "On emulated radios.", iio: "On real radios.",
-};
 const plots = new Map();
 let latest = null;
 
@@ -156,7 +152,7 @@ function show(state) {
   showStatus(state.status);
   byId("words").textContent = `${state.progress.words}.`;
   byId("alive").textContent = state.alive;
-  byId("origin").textContent = state.backends.map((backend) => BACKENDS[backend]).join(" ");
+  byId("origin").textContent = state.headlines.join(" ");
   byId("progress").value = state.status === "complete" ? 1 : state.progress.frames / state.progress.planned_frames;
   byId("notes").textContent = state.notes ?? "";
   byId("warnings").replaceChildren(...state.warnings.map((text) => element("p", text, "banner")));
