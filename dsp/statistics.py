@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,11 @@ _FEWEST_BATCHES = 8
 _TOLERATED_CORRELATION = 0.1
 _LASTING_CORRELATION = 0.45
 """Neighbouring batches correlate as much when the memory of a series is as long as a batch."""
-_ROUNDING = 1e-6
-_POWER = 0.8
+_NEGLIGIBLE_ERROR = 1e-6
+"""A standard error under this share of the mean is too small to be flagged as too narrow."""
+_ROUNDING = 1e-12
+"""What is left of a difference of two sums, as a share of them, where it should be zero."""
+_TEST_POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -89,13 +93,28 @@ class Totals:
         )
 
 
+class RatioSums(NamedTuple):
+    """The number of `pairs` (y, x), and Σy, Σx, Σy², Σxy and Σx². Each is [batches].
+
+    They give the ratio Σy/Σx, such as joules over seconds. A plain mean is the case x = 1.
+    """
+
+    pairs: Real
+    y: Real
+    x: Real
+    yy: Real
+    xy: Real
+    xx: Real
+
+
 @dataclass(frozen=True)
 class SampleMean:
     """The `mean` of `count` values, and its `stderr`, which has `degrees` of freedom.
 
     The mean or the standard error is None if there are too few values to give it. The interval is
     `too_narrow` if the series is too short for its own memory. It is one of a `family` of
-    intervals, which all hold at once with a chance of at least 95 % (Bonferroni).
+    intervals, which all hold at once with a chance of at least 95 % (Bonferroni). It
+    `is_batched` if its error comes from batch means.
     """
 
     count: int = 0
@@ -104,6 +123,7 @@ class SampleMean:
     degrees: float = 0
     too_narrow: bool = False
     family: int = 1
+    is_batched: bool = False
 
     @property
     def half_width(self) -> float | None:
@@ -133,6 +153,36 @@ def independent(moments: Moments) -> SampleMean:
     return SampleMean(moments.count, moments.mean, moments.stderr, max(moments.count - 1, 0))
 
 
+def independent_ratio(sums: RatioSums) -> SampleMean:
+    """The ratio r = Σy/Σx of n independent pairs. To first order, its variance is
+
+        n/(n - 1) · Σ(y - r·x)² / (Σx)²
+
+    For x = 1, that is the usual variance of a mean.
+    """
+    pairs, y, x, yy, xy, xx = (float(column.sum()) for column in sums)
+    count = round(pairs)
+    if x <= 0:
+        return SampleMean()
+    ratio = y / x
+    if count < 2:
+        return SampleMean(count, ratio)
+    spread = yy - 2 * ratio * xy + ratio**2 * xx
+    if spread <= _ROUNDING * yy:
+        spread = 0.0
+    return SampleMean(count, ratio, math.sqrt(spread * count / (count - 1)) / x, count - 1)
+
+
+def batched_ratio(sums: RatioSums, minus: RatioSums | None = None) -> SampleMean:
+    """`ratio_of_sums`, for sums as they are kept."""
+    count = int(sums.pairs.sum())
+    own = np.column_stack([sums.y, sums.x])
+    if minus is None:
+        return ratio_of_sums(count, own)
+    theirs = np.column_stack([minus.y, minus.x])
+    return ratio_of_sums(min(count, int(minus.pairs.sum())), own, theirs)
+
+
 def batch_means(batches: Sequence[Moments]) -> SampleMean:
     """The mean of a correlated series, from its successive `batches`, which may differ in size.
 
@@ -156,21 +206,26 @@ def ratio_of_sums(count: int, sums: Real, minus: Real | None = None) -> SampleMe
     sides = [sums] if minus is None else [sums, minus]
     filled = np.all([side[:, 1] > 0 for side in sides], axis=0)
     if not filled.any():
-        return SampleMean()
-    mean, size, errors = 0.0, 0.0, np.zeros(int(filled.sum()))
+        return SampleMean(is_batched=True)
+    mean = size = 0.0
+    errors = np.zeros(int(filled.sum()))
     for sign, side in zip((1, -1), sides, strict=False):
         y, x = side[filled].T
         ratio = float(y.sum() / x.sum())
-        mean, size = mean + sign * ratio, size + abs(ratio)
+        mean += sign * ratio
+        size += abs(ratio)
         errors += sign * (y - x * ratio) / x.sum()
     if len(errors) < 2:
-        return SampleMean(count, mean)
+        return SampleMean(count, mean, is_batched=True)
     # Independent batches correlate by chance, with a standard deviation of 1/√B.
     lasting = _correlate(errors, max(_LASTING_CORRELATION, 2.5 / math.sqrt(len(errors))))
     while len(errors) >= 2 * _FEWEST_BATCHES and _correlate(errors, _TOLERATED_CORRELATION):
         errors = np.add.reduceat(errors, np.arange(0, len(errors) - 1, 2))
     stderr = math.sqrt(float(errors @ errors) * len(errors) / (len(errors) - 1))
-    return SampleMean(count, mean, stderr, len(errors) - 1, lasting and stderr > _ROUNDING * size)
+    if stderr <= _ROUNDING * size:
+        stderr = 0.0
+    too_narrow = lasting and stderr > _NEGLIGIBLE_ERROR * size
+    return SampleMean(count, mean, stderr, len(errors) - 1, too_narrow, is_batched=True)
 
 
 def _correlate(errors: Real, level: float) -> bool:
@@ -191,7 +246,35 @@ def unpaired_difference(first: SampleMean, second: SampleMean) -> SampleMean:
     stderr = math.hypot(first.stderr, second.stderr)
     share = (first.stderr / stderr) ** 2 if stderr else 0.5
     degrees = 1 / (share**2 / first.degrees + (1 - share) ** 2 / second.degrees)
-    return SampleMean(count, mean, stderr, degrees, first.too_narrow or second.too_narrow)
+    too_narrow = first.too_narrow or second.too_narrow
+    is_batched = first.is_batched or second.is_batched
+    return SampleMean(count, mean, stderr, degrees, too_narrow, is_batched=is_batched)
+
+
+def pooled_half_width(counts: Sequence[int], halves: Sequence[float], *, alike: bool) -> float:
+    """Half the interval of the mean of several means, from their `counts` and their own `halves`.
+
+    Independent errors add as squares. Errors that are `alike`, as of one trace, simply add.
+    """
+    weighted = [count * half for count, half in zip(counts, halves, strict=True)]
+    return (sum(weighted) if alike else math.hypot(*weighted)) / sum(counts)
+
+
+def error_in_db(error: float, mean: float) -> float:
+    """10/ln 10 · error/mean: the error of 10·log₁₀(mean), to first order."""
+    return 10 / math.log(10) * error / mean
+
+
+def ratio_in_db(first: SampleMean, second: SampleMean) -> SampleMean:
+    """`first` over `second` in dB, for independent means. Both must be above zero."""
+
+    def in_db(side: SampleMean) -> SampleMean:
+        if not side.mean:
+            return SampleMean()
+        stderr = None if side.stderr is None else error_in_db(side.stderr, side.mean)
+        return replace(side, mean=10 * math.log10(side.mean), stderr=stderr)
+
+    return unpaired_difference(in_db(first), in_db(second))
 
 
 def count_to_decide(difference: float, variance: float, family: int = 1) -> int | None:
@@ -204,5 +287,5 @@ def count_to_decide(difference: float, variance: float, family: int = 1) -> int 
     """
     if difference**2 <= 1e-24 * variance:
         return None
-    z, z_power = (NormalDist().inv_cdf(chance) for chance in (1 - 0.025 / family, _POWER))
+    z, z_power = (NormalDist().inv_cdf(chance) for chance in (1 - 0.025 / family, _TEST_POWER))
     return math.ceil((z + z_power) ** 2 * variance / difference**2 + z**2 / 2)

@@ -9,15 +9,29 @@ from hil.results.comparisons import pairs
 from hil.results.measures import averages, inputs
 from hil.results.measures.point import Measures
 from hil.results.measures.progress import progress
+from hil.results.measures.sums import Quantity
 from hil.results.rf_state import rf_state
 from hil.store.reader import RunReader, StoredPoint
+
+_FRAME_TOTALS = {
+    "idle": "count(CASE WHEN power = 0 THEN 1 END)",
+    "slots": "avg(slots)",
+    "overruns": f"sum({troubles.HAS_OVERRUN})",
+    "overrun_s": "max(overrun_s)",
+    "drift_w": "avg(abs(meter_drift_w))",
+    "drifting_w": "avg(CASE WHEN meter_drift_w IS NOT NULL THEN abs(meter_power_w) END)",
+    "joules": "sum(dc_energy_j)",
+    "window_s": "sum(CASE WHEN dc_energy_j IS NOT NULL THEN wpt_s END)",
+    "levels": "count(received_dbm)",
+}
+_BATCH_TOTALS = {"idle": "sum(idle)", "slots": "total(slots_total) / sum(frames)"}
 
 
 def summarise(reader: RunReader, measured: Sequence[Measures] | None = None) -> dict[str, Any]:
     """`measured` goes with the points, for a caller that has further use for it."""
     record, rf = reader.record, rf_state(reader)
     measured = measured or [Measures(reader, point) for point in reader.points]
-    frames = [point.tally["frames"] for point in measured]
+    frames = [point.counts.frames for point in measured]
     return {
         "name": record["name"],
         "status": record["status"],
@@ -46,48 +60,51 @@ def energy_interval(reader: RunReader, point: StoredPoint) -> tuple[float, float
 
     It costs one pass over the point's rows, and opens no transaction.
     """
-    energy = averages.average(reader, point, "energy")
+    energy = averages.Means(reader, point).of(Quantity("energy"))
     if energy.mean is None or energy.half_width is None or energy.too_narrow:
         return None
     return energy.mean, energy.half_width
 
 
 def summarise_point(measured: Measures) -> dict[str, Any]:
-    reader, point, tally = measured.reader, measured.point, measured.tally
-    failures, plan, frames = measured.failures, point.plan, tally["frames"]
+    reader, point = measured.reader, measured.point
+    plan = point.plan
+    counts = measured.counts
+    wanted = _FRAME_TOTALS if point.has_frames else _BATCH_TOTALS
+    totals = dict(zip(wanted, reader.aggregate(point, *wanted.values()), strict=True))
     energy, dc_power, radiated = map(measured.mean, ("energy", "dc_power_w", "radiated"))
-    correlated, source = averages.is_correlated(point), measured.source
-    gain, level_mw = (energy.mean or 0) / plan["no_beamforming_energy"], measured.level_mw.mean
+    gain = (energy.mean or 0) / plan["no_beamforming_energy"]
+    level_mw = measured.level_mw.mean if totals.get("levels") else None
     entry = {
         "parameters": plan["parameters"],
         "backend": point.backend,
-        "frames": frames,
+        "frames": counts.frames,
         "planned_frames": plan["frames"],
-        "failed_frames": sum(failures.values()),
-        "failures": failures,
-        "clipped_frames": tally.get("clipped", 0),
-        "missing_readings": tally.get("missing", 0),
-        "overrun_frames": tally.get("overruns"),
-        "longest_overrun_s": tally.get("overrun_s"),
-        "meter_drift": troubles.drift(tally.get("drift_w"), tally.get("drifting_w")),
-        "energy": averages.as_json(energy, correlated),
+        "failed_frames": counts.failures.total(),
+        "failures": dict(counts.failures),
+        "clipped_frames": counts.clipped,
+        "missing_readings": counts.missing_readings,
+        "overrun_frames": totals.get("overruns"),
+        "longest_overrun_s": totals.get("overrun_s"),
+        "meter_drift": troubles.drift(totals.get("drift_w"), totals.get("drifting_w")),
+        "energy": averages.as_json(energy),
         "predicted_energy": plan["predicted_energy"],
         "prediction_applies": inputs.has_own_theory(point),
         "gain_db": to_db(gain) if gain > 0 else None,
-        "mean_slots": tally["slots"],
+        "mean_slots": totals["slots"],
         "radiated": radiated.mean,
         "radiated_ci95": radiated.interval,
         "budget": plan.get("budget"),
-        "outage": tally["idle"] / frames if frames else None,
+        "outage": totals["idle"] / counts.frames if counts.frames else None,
         "predicted_outage": plan.get("predicted_outage"),
         "longest_idle_streak": reader.longest_idle_streak(point) if point.has_frames else None,
-        "dc_power_w": averages.as_json(dc_power, correlated) | {"source": source},
+        "dc_power_w": averages.as_json(dc_power) | {"source": measured.source},
         "dc_energy_j": {
-            "total": None if dc_power.mean is None else tally.get("joules"),
-            "window_s": tally.get("window_s"),
-            "source": source,
+            "total": None if dc_power.mean is None else totals.get("joules"),
+            "window_s": totals.get("window_s"),
+            "source": measured.source,
         },
-        "good_frames": _good_frames(measured) if failures else None,
+        "good_frames": _good_frames(measured) if counts.failures else None,
         "on_air": measured.on_air,
         "received_dbm": to_db(level_mw) if level_mw else None,
         "trace": _trace(measured) if inputs.replays_trace(point) else None,
@@ -98,9 +115,9 @@ def summarise_point(measured: Measures) -> dict[str, Any]:
 
 def _good_frames(measured: Measures) -> dict[str, Any]:
     means = {name: averages.as_json(measured.good_mean(name)) for name in ("energy", "dc_power_w")}
-    return {"frames": measured.tally["frames"] - sum(measured.failures.values())} | means
+    return {"frames": measured.counts.frames - measured.counts.failures.total()} | means
 
 
 def _trace(measured: Measures) -> dict[str, Any]:
-    frames = measured.trace.frames if measured.trace else None
-    return {"frames": frames, "passes": measured.tally["frames"] / frames if frames else None}
+    frames = measured.means.trace.frames if measured.means.trace else None
+    return {"frames": frames, "passes": measured.counts.frames / frames if frames else None}

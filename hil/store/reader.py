@@ -4,10 +4,9 @@ import json
 import logging
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from hil.common.errors import InputError
 from hil.config.backends import BACKENDS
 from hil.config.backends.base import Backend
 from hil.config.backends.emulator import EmulatorBackend
-from hil.loop.records import OK
 from hil.store import layout
 from hil.store.journal import Journal, reading
 from hil.store.migration import view_as_present
@@ -95,63 +93,32 @@ class RunReader:
         if self.missing:
             logging.getLogger("hil").warning("Warning: %s", self.missing)
 
-    def counts(self, point: StoredPoint, column: str) -> dict[Any, int]:
-        """How many of a point's frames have each value of `column`."""
-        assert column in layout.FRAME_COLUMNS
-        query = (
-            f"SELECT {column}, count(*) FROM frames "
-            f"WHERE point = ? AND {column} IS NOT NULL GROUP BY 1"
-        )
-        return dict(self.database.execute(query, (point.index,)))
-
-    def failures(self, point: StoredPoint) -> dict[str, int]:
-        return {cause: n for cause, n in self.counts(point, "status").items() if cause != OK}
-
     def extent(self, point: StoredPoint) -> int:
-        """One more than the number of a point's last row in `frames`."""
-        query = "SELECT coalesce(max(frame) + 1, 0) FROM frames WHERE point = ?"
-        return int(self.database.execute(query, (point.index,)).fetchone()[0])
+        """One more than the number of a point's last stored frame."""
+        if point.has_frames:
+            query = "SELECT frame + 1 FROM frames WHERE point = ? ORDER BY frame DESC"
+        else:
+            query = (
+                "SELECT first_frame + frames FROM batches WHERE point = ? ORDER BY first_frame DESC"
+            )
+        rows = self.database.execute(f"{query} LIMIT 1", (point.index,)).fetchall()
+        return int(rows[0][0]) if rows else 0
 
-    def aggregate(self, point: StoredPoint, *expressions: str) -> tuple[Any, ...]:
-        """Our own SQL `expressions`, over a point's frames or batches."""
+    def aggregate(self, point: StoredPoint, *expressions: str, where: str = "1") -> tuple[Any, ...]:
+        """Our own SQL `expressions`, over a point's frames or batches `where` a condition holds."""
         table = "frames" if point.has_frames else "batches"
-        query = f"SELECT {', '.join(expressions)} FROM {table} WHERE point = ?"
+        query = f"SELECT {', '.join(expressions)} FROM {table} WHERE point = ? AND ({where})"
         return tuple(self.database.execute(query, (point.index,)).fetchone())
 
-    def stored_batches(self, point: StoredPoint, quantity: str) -> dict[int, Moments]:
-        """The batches of a `symbol` point, in order, by their first frame."""
-        assert quantity in layout.QUANTITIES
+    def stored_batches(self, point: StoredPoint, column: str, first: int = 0) -> dict[int, Moments]:
+        """The batches of a `symbol` point from frame `first` on, in order, by their first frame."""
+        assert column in layout.QUANTITIES
         query = (
-            f"SELECT first_frame, frames, {quantity}_total, {quantity}_squares FROM batches "
-            "WHERE point = ? ORDER BY first_frame"
+            f"SELECT first_frame, frames, {column}_total, {column}_squares FROM batches "
+            "WHERE point = ? AND first_frame >= ? ORDER BY first_frame"
         )
-        return {row[0]: Moments(*row[1:]) for row in self.database.execute(query, (point.index,))}
-
-    def spans(
-        self,
-        point: StoredPoint,
-        quantity: str,
-        edges: Sequence[int],
-        minus: StoredPoint | None = None,
-    ) -> list[Moments]:
-        """The moments of the frames from each of `edges` up to the next.
-
-        With `minus`, they are of the difference from that point's frame of the same number.
-        """
-        assert quantity in layout.QUANTITIES
-        value, source = f"a.{quantity}", "frames a"
-        if minus:
-            value = f"({value} - b.{quantity})"
-            source += f" JOIN frames b ON b.point = {minus.index:d} AND b.frame = a.frame"
-        # A query for each span walks the primary key, where GROUP BY would sort every frame.
-        query = (
-            f"SELECT count({value}), total({value}), total({value} * {value}) FROM {source} "
-            "WHERE a.point = ? AND a.frame >= ? AND a.frame < ?"
-        )
-        return [
-            Moments(*self.database.execute(query, (point.index, *span)).fetchone())
-            for span in pairwise(edges)
-        ]
+        rows = self.database.execute(query, (point.index, first))
+        return {row[0]: Moments(*row[1:]) for row in rows}
 
     def longest_idle_streak(self, point: StoredPoint) -> int:
         """The most frames in a row that sent no power."""
@@ -170,6 +137,11 @@ class RunReader:
         return self.database.execute(query, (point.index,))
 
 
+def _milliwatts(dbm: float | None) -> float | None:
+    """For queries, since not every SQLite is built with pow()."""
+    return None if dbm is None else 10 ** (dbm / 10)
+
+
 @contextmanager
 def read_run(folder: Path) -> Iterator[RunReader]:
     path = folder / layout.DATABASE
@@ -183,6 +155,7 @@ def read_run(folder: Path) -> Iterator[RunReader]:
             layout.check_format(database, folder)
             view_as_present(database)
             database.execute("PRAGMA query_only = ON")
+            database.create_function("milliwatts", 1, _milliwatts)
             yield RunReader(folder, database, has_writer or layout.has_writer(folder), journal)
     except sqlite3.DatabaseError as error:
         lacks_log = not journal.has_log and (journal.has_index or journal.counted is not None)

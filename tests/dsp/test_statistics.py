@@ -7,9 +7,11 @@ from scipy import signal, stats
 from dsp.statistics import (
     BATCHES,
     Moments,
+    RatioSums,
     batch_means,
     count_to_decide,
     independent,
+    independent_ratio,
     ratio_of_sums,
     unpaired_difference,
 )
@@ -98,3 +100,14 @@ def test_the_count_to_decide_gives_students_test_its_power(difference, family):
     count = count_to_decide(difference, 4.0, family)
     assert power(count - 2) < 0.8 < power(count + 1)
     assert count_to_decide(0, 4.0) is count_to_decide(0, 0) is None
+
+
+def test_the_ratio_of_independent_pairs_has_the_jackknifes_error():
+    rng = np.random.default_rng(7)
+    x = rng.uniform(1, 3, 2000)
+    y = x * rng.exponential(5, 2000)
+    terms = np.ones(2000), y, x, y * y, x * y, x * x
+    found = independent_ratio(RatioSums(*(term.reshape(4, -1).sum(axis=1) for term in terms)))
+    left_out = (y.sum() - y) / (x.sum() - x)
+    assert (found.count, found.mean) == (2000, pytest.approx(y.sum() / x.sum()))
+    assert found.stderr == pytest.approx(np.sqrt(1999) * left_out.std(), rel=0.01)

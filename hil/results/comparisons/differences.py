@@ -6,7 +6,8 @@ from functools import cached_property
 from dsp import statistics
 from dsp.statistics import Moments, SampleMean, unpaired_difference
 from hil.results.measures import averages, inputs
-from hil.results.measures.point import Measures, Ratio
+from hil.results.measures.point import Measures
+from hil.results.measures.sums import Quantity, difference_from
 from hil.store.reader import StoredPoint
 
 
@@ -14,9 +15,10 @@ class Difference:
     """`own` minus `theirs`, which may be of another run. It is one of a `family` of differences."""
 
     def __init__(self, own: Measures, theirs: Measures, family: int = 1) -> None:
-        self.own, self.theirs, self.family = own, theirs, family
-        self.within_run = own.reader is theirs.reader
-        self._shared = min(own.extent, theirs.extent)
+        self.own, self.theirs = own, theirs
+        self.family = family
+        self._is_within_run = own.reader is theirs.reader
+        self._shared_frames = min(own.means.extent, theirs.means.extent)
         self._means: dict[str, SampleMean] = {}
 
     @cached_property
@@ -26,86 +28,87 @@ class Difference:
         stream = own.plan.get("channel_stream")
         same_channels = stream is not None and stream == theirs.plan.get("channel_stream")
         if own.has_frames and theirs.has_frames:
-            if same_channels and self._shared > 1:
-                return "frame" if self.within_run else "batch"
-            block = _block(own) if self.within_run else None
-            if block and block == _block(theirs) and self._shared > block:
+            if same_channels and self._shared_frames > 1:
+                return "frame" if self._is_within_run else "batch"
+            block = _block(own) if self._is_within_run else None
+            if block and block == _block(theirs) and self._shared_frames > block:
                 return "block"
         # A batch that spans a whole trace hides how the difference varies along it.
         elif same_channels and not self.own.has_wrapped and len(self._batches("energy")) > 1:
             return "batch"
         return "unpaired"
 
-    @property
-    def is_batched(self) -> bool:
-        points = self.own.point, self.theirs.point
-        return self.pairing == "batch" or any(map(averages.is_correlated, points))
+    def of(self, column: str) -> SampleMean:
+        if column not in self._means:
+            found = self._of(column)
+            self._means[column] = replace(found, family=self.family, is_batched=self._is_batched)
+        return self._means[column]
 
-    def of(self, quantity: str) -> SampleMean:
-        if quantity not in self._means:
-            self._means[quantity] = replace(self._of(quantity), family=self.family)
-        return self._means[quantity]
-
-    def of_ratio(self, ratio: Ratio) -> SampleMean:
-        """For two points that store frames."""
+    def of_ratio(self, quantity: Quantity) -> SampleMean:
+        """For two points that store frames. Where they are paired, it is batch by batch."""
+        own, theirs = self.own.means, self.theirs.means
 
         def up_to(frames: int) -> SampleMean:
-            own, theirs = (side.sums(ratio, self._cuts(frames)) for side in (self.own, self.theirs))
-            count = int(min(own[:, 2].sum(), theirs[:, 2].sum()))
-            return statistics.ratio_of_sums(count, own[:, :2], theirs[:, :2])
+            edges = averages.batch_edges(frames, self._block_frames(frames))
+            return statistics.batched_ratio(own.sums(quantity, edges), theirs.sums(quantity, edges))
 
         found = SampleMean()
         if self.pairing != "unpaired":
-            found = averages.over_frames(self.own.reader, self.own.point, self._shared, up_to)
+            found = own.within_trace(self._shared_frames, up_to)
         if found.stderr is None:
-            found = unpaired_difference(self.own.ratio(ratio), self.theirs.ratio(ratio))
+            found = unpaired_difference(own.of(quantity), theirs.of(quantity))
         return replace(found, family=self.family)
 
-    def frame_variance(self, quantity: str) -> float | None:
+    def frame_variance(self, column: str) -> float | None:
         """n times the variance of the difference, if each point had n frames."""
-        sides = self.own, self.theirs
         if self.pairing == "unpaired":
-            parts = [(side, side.mean(quantity)) for side in sides]
+            parts = [(side, side.mean(column)) for side in (self.own, self.theirs)]
         else:
-            parts = [(self.own, self.of(quantity))]
+            parts = [(self.own, self.of(column))]
         variance = 0.0
         for side, mean in parts:
             if mean.stderr is None:
                 return None
-            variance += mean.stderr**2 * min(
-                mean.count, (side.trace.gain if side.trace else mean).count
-            )
+            trace = side.means.trace
+            frames = min(mean.count, trace.frames) if trace else mean.count
+            variance += mean.stderr**2 * frames
         return variance
 
-    def _of(self, quantity: str) -> SampleMean:
-        own, theirs = self.own.mean(quantity), self.theirs.mean(quantity)
-        reader, point = self.own.reader, self.own.point
+    @property
+    def _is_batched(self) -> bool:
+        is_correlated = self.own.means.is_correlated or self.theirs.means.is_correlated
+        return is_correlated or self.pairing == "batch"
+
+    def _of(self, column: str) -> SampleMean:
+        own, theirs = self.own.mean(column), self.theirs.mean(column)
+        means = self.own.means
         if self.pairing == "unpaired" or own.mean is None or theirs.mean is None:
             return unpaired_difference(own, theirs)
-        if not point.has_frames:
-            found = statistics.batch_means(averages.regroup(self._batches(quantity)))
-            return averages.with_memory(point, found)
-        if not self.within_run:
-            return self.of_ratio(Ratio.mean_of(quantity))
+        if not self.own.point.has_frames:
+            batches = averages.regroup(self._batches(column))
+            return means.flagged_if_short(statistics.batch_means(batches))
+        if not self._is_within_run:
+            return self.of_ratio(Quantity(column))
+        difference = difference_from(self.theirs.point, column)
 
         def up_to(frames: int) -> SampleMean:
-            parts = reader.spans(point, quantity, self._cuts(frames), self.theirs.point)
-            return averages.combine(parts, self.is_batched)
+            block = self._block_frames(frames)
+            return means.combine(difference, frames, is_batched=self._is_batched, block=block)
 
-        return averages.over_frames(reader, point, self._shared, up_to)
+        return means.within_trace(self._shared_frames, up_to)
 
-    def _cuts(self, frames: int) -> list[int]:
-        """In whole blocks, unless one pass of a trace holds too few of them."""
-        block = _block(self.own.point) or 1
-        is_first_pass = inputs.replays_trace(self.own.point) and frames < self._shared
-        return averages.edges(frames, 1 if is_first_pass else block)
+    def _block_frames(self, frames: int) -> int:
+        """Batches are whole blocks, except in one pass of a trace, which may hold too few."""
+        if inputs.replays_trace(self.own.point) and frames < self._shared_frames:
+            return 1
+        return _block(self.own.point) or 1
 
-    def _batches(self, quantity: str) -> list[Moments]:
+    def _batches(self, column: str) -> list[Moments]:
         """For the batches that cover the same frames. Their squares are unknown, and left at 0."""
-        theirs = self.theirs.stored_batches(quantity)
+        theirs = self.theirs.means.stored_batches(column)
         return [
             Moments(batch.count, batch.total - theirs[first].total)
-            for first, batch in self.own.stored_batches(quantity).items()
+            for first, batch in self.own.means.stored_batches(column).items()
             if first in theirs and theirs[first].count == batch.count
         ]
 

@@ -111,7 +111,7 @@ def find(measured: Sequence[Measures]) -> Finding | None:
     groups = pairs.contests(side.point.parameters for side in measured)
     family, contests = pairs.pair_count(groups), []
     for group in groups:
-        sides = [measured[index] for index in group if measured[index].tally["frames"] > 1]
+        sides = [measured[index] for index in group if measured[index].counts.frames > 1]
         judged = verdicts.judged_by(*sides)
         sides = [side for side in sides if side.mean(judged).mean is not None]
         if len(sides) > 1:

@@ -2,13 +2,11 @@
 
 import filecmp
 import json
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from dsp.statistics import unpaired_difference
-from dsp.units import to_db
+from dsp.statistics import ratio_in_db
 from hil.common.errors import InputError
 from hil.common.formatting import describe, difference, flattened, label
 from hil.config.keys.experiment import Config
@@ -97,14 +95,7 @@ def _received_db(found: Difference) -> dict[str, Any] | None:
     own, theirs = found.own.level_mw, found.theirs.level_mw
     if not own.mean or not theirs.mean:
         return None
-    relative = [
-        replace(side, mean=0.0, stderr=side.stderr and side.stderr / (side.mean or 1))
-        for side in (own, theirs)
-    ]
-    spread = unpaired_difference(*relative)
-    stderr = spread.stderr and 10 / math.log(10) * spread.stderr
-    level = replace(spread, mean=to_db(own.mean / theirs.mean), stderr=stderr, family=found.family)
-    return averages.as_json(level)
+    return averages.as_json(replace(ratio_in_db(own, theirs), family=found.family))
 
 
 def _cautions(found: Difference, received_db: dict[str, Any] | None) -> Iterator[str]:

@@ -55,7 +55,7 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
         "pairing": found.pairing,
         "predicted_energy": own.plan["predicted_energy"] - theirs.plan["predicted_energy"],
         "prediction_applies": inputs.has_own_theory(own) and inputs.has_own_theory(theirs),
-        **{name: _as_json(found.of(name), found.is_batched) for name in QUANTITIES},
+        **{name: _as_json(found.of(name)) for name in QUANTITIES},
         "radiated": _radiated(found),
         "on_air": _on_air(found),
         "judged_by": judged,
@@ -101,8 +101,8 @@ def cautions(entries: Sequence[Mapping[str, Any]], most: int) -> list[str]:
     return lines[:most] + more * (len(lines) > most)
 
 
-def _as_json(found: SampleMean, batched: bool = True) -> dict[str, Any]:
-    return averages.as_json(found, batched) | {"frames": found.count}
+def _as_json(found: SampleMean) -> dict[str, Any]:
+    return averages.as_json(found) | {"frames": found.count}
 
 
 def _radiated(found: Difference) -> dict[str, Any]:
@@ -204,14 +204,14 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
             f"its interval is too narrow, and a verdict needs {_FAR} times its ±. It takes more "
             "frames or a longer trace, and on radios campaign.order: shuffled"
         )
-    trace = found.own.trace
+    trace = found.own.means.trace
     if result["verdict"] == "undecided" and trace and found.own.has_wrapped:
         yield f"The trace has {trace.frames:,} frames, and replaying it will not decide this"
     for name, side in ((own, found.own), (theirs, found.theirs)):
-        if failed := sum(side.failures.values()):
+        if failed := side.counts.failures.total():
             good = averages.as_json(side.good_mean(judged))
             yield (
-                f"{percent(failed / side.tally['frames'])} of the frames of {name} failed, and "
+                f"{percent(failed / side.counts.frames)} of the frames of {name} failed, and "
                 f"count as zero. Its good frames have the {QUANTITIES[judged]} "
                 f"{with_interval(good, UNITS[judged])}"
             )

@@ -1,2 +1,6 @@
-"""The numbers of one stored `point`, their `averages` and intervals, what the run's `inputs` say
-about those, and the `progress` of the whole run."""
+"""The one layer of means and intervals, which every output reads.
+
+`sums` reads what is stored, and `averages` makes means and intervals of it. `point` has those of
+one point with its counts, `inputs` what the run's files say about them, and `progress` how far the
+whole run has come.
+"""

@@ -1,58 +1,62 @@
 """The numbers of one stored point. Each is read when it is first asked for, and once only."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections import Counter
+from dataclasses import dataclass, field
 from typing import Any
 
-from dsp import statistics
-from dsp.arrays import Real
-from dsp.statistics import Moments, SampleMean
+from dsp.statistics import SampleMean
 from hil.loop.records import OK
-from hil.results import troubles
-from hil.results.measures import averages, inputs
+from hil.results.measures.averages import Means
+from hil.results.measures.sums import Quantity
 from hil.store.reader import RunReader, StoredPoint
 
-ON_AIR = "elapsed_s IS NOT NULL AND sent_j IS NOT NULL"
+_ON_AIR = "elapsed_s IS NOT NULL AND sent_j IS NOT NULL"
 """The frames that were stored with the account of what was really sent."""
 
-_FRAME_TALLIES = {
-    "frames": "count(*)",
-    "idle": "count(CASE WHEN power = 0 THEN 1 END)",
-    "slots": "avg(slots)",
-    "clipped": "count(CASE WHEN clipped THEN 1 END)",
-    "missing": "count(*) - count(dc_power_w)",
-    "overruns": f"sum({troubles.HAS_OVERRUN})",
-    "overrun_s": "max(overrun_s)",
-    "drift_w": "avg(abs(meter_drift_w))",
-    "drifting_w": "avg(CASE WHEN meter_drift_w IS NOT NULL THEN abs(meter_power_w) END)",
-    "joules": "sum(dc_energy_j)",
-    "window_s": "sum(CASE WHEN dc_energy_j IS NOT NULL THEN wpt_s END)",
-    "sources": "group_concat(DISTINCT dc_source)",
-    "levels": "count(received_dbm)",
-}
-_BATCH_TALLIES = {
-    "frames": "coalesce(sum(frames), 0)",
-    "idle": "sum(idle)",
-    "slots": "total(slots_total) / sum(frames)",
-}
+AIR_POWER = Quantity("dc_energy_j", per="elapsed_s", where=_ON_AIR)
+AIR_EFFICIENCY = Quantity("dc_energy_j", per="sent_j", where=_ON_AIR)
+_LEVEL_MW = Quantity("milliwatts(received_dbm)", where="power > 0")
 
 
-@dataclass(frozen=True)
-class Ratio:
-    """The sum of `above` over the sum of `below`, in the frames `where` a condition holds. SQL."""
+@dataclass
+class FrameCounts:
+    """A point's frames before frame `end`, counted.
 
-    above: str
-    below: str = "1"
-    where: str = "1"
+    `failures` is by cause, and `lengths` by the training slots of the good frames. `sources` are
+    those of the DC values.
+    """
 
-    @classmethod
-    def mean_of(cls, column: str, where: str = "1") -> "Ratio":
-        return cls(column, "1", f"{column} IS NOT NULL AND {where}")
+    end: int = 0
+    frames: int = 0
+    clipped: int = 0
+    missing_readings: int = 0
+    failures: Counter[str] = field(default_factory=Counter)
+    lengths: Counter[int] = field(default_factory=Counter)
+    sources: set[str] = field(default_factory=set)
 
+    def count_up_to(self, reader: RunReader, point: StoredPoint, end: int) -> None:
+        if point.has_frames:
+            self._add_frames(reader, point)
+        else:
+            (self.frames,) = reader.aggregate(point, "coalesce(sum(frames), 0)")
+        self.end = end
 
-AIR_POWER = Ratio("dc_energy_j", "elapsed_s", f"{ON_AIR} AND dc_energy_j IS NOT NULL")
-AIR_EFFICIENCY = Ratio("dc_energy_j", "sent_j", AIR_POWER.where)
-LEVEL_MW = Ratio("milliwatts(received_dbm)", "1", "received_dbm IS NOT NULL AND power > 0")
+    def _add_frames(self, reader: RunReader, point: StoredPoint) -> None:
+        query = (
+            "SELECT status, slots, dc_source, count(*), sum(clipped != 0), count(dc_power_w) "
+            "FROM frames WHERE point = ? AND frame >= ? GROUP BY 1, 2, 3"
+        )
+        rows = reader.database.execute(query, (point.index, self.end))
+        for status, slots, source, frames, clipped, read in rows:
+            self.frames += frames
+            self.clipped += clipped
+            self.missing_readings += frames - read
+            if status != OK:
+                self.failures[status] += frames
+            elif slots is not None:
+                self.lengths[slots] += frames
+            if source:
+                self.sources.add(source)
 
 
 class Measures:
@@ -60,77 +64,55 @@ class Measures:
 
     def __init__(self, reader: RunReader, point: StoredPoint) -> None:
         self.reader, self.point = reader, point
-        self._means: dict[str | Ratio, SampleMean] = {}
-        self._sums: dict[tuple[Ratio, tuple[int, ...]], Real] = {}
-        self._batches: dict[str, dict[int, Moments]] = {}
+        self.means = Means(reader, point)
+        self._counts = FrameCounts()
+        self._air_totals: tuple[Any, ...] | None = None
 
-    @cached_property
-    def tally(self) -> dict[str, Any]:
-        wanted = _FRAME_TALLIES if self.point.has_frames else _BATCH_TALLIES
-        return dict(zip(wanted, self.reader.aggregate(self.point, *wanted.values()), strict=True))
+    def follow(self, reader: RunReader, point: StoredPoint) -> None:
+        """Go on with a later view of the same point, and keep what was read."""
+        self.reader, self.point = reader, point
+        self.means.follow(reader, point)
+        self._air_totals = None
 
-    @cached_property
-    def failures(self) -> dict[str, int]:
-        return self.reader.failures(self.point)
-
-    @cached_property
-    def extent(self) -> int:
-        return self.reader.extent(self.point)
-
-    @cached_property
-    def trace(self) -> inputs.TraceFacts | None:
-        return inputs.trace_of(self.reader.folder, self.point)
+    @property
+    def counts(self) -> FrameCounts:
+        if self._counts.end < self.means.extent:
+            self._counts.count_up_to(self.reader, self.point, self.means.extent)
+        return self._counts
 
     @property
     def has_wrapped(self) -> bool:
-        return self.trace is not None and self.tally["frames"] > self.trace.frames
+        trace = self.means.trace
+        return trace is not None and self.counts.frames > trace.frames
 
     @property
     def source(self) -> str | None:
         """What gave the DC values. With radios, that is unknown until a frame has succeeded."""
-        if stored := self.tally.get("sources"):
-            return "+".join(sorted(stored.split(",")))
+        if self.counts.sources:
+            return "+".join(sorted(self.counts.sources))
         return None if self.point.kind.is_real_time else "model"
 
-    def mean(self, quantity: str) -> SampleMean:
-        """A failed frame counts as one that harvested nothing. A bad reading is left out."""
-        if quantity not in self._means:
-            self._means[quantity] = averages.average(self.reader, self.point, quantity)
-        return self._means[quantity]
+    def mean(self, column: str) -> SampleMean:
+        """That of all frames. A failed one counts as zero, and a bad reading is left out."""
+        return self.means.of(Quantity(column))
 
-    def good_mean(self, quantity: str) -> SampleMean:
+    def good_mean(self, column: str) -> SampleMean:
         """The mean of the frames that did not fail."""
-        return self.ratio(Ratio.mean_of(quantity, f"status = '{OK}'"))
+        return self.means.of(Quantity(column).in_good_frames())
 
-    def stored_batches(self, quantity: str) -> dict[int, Moments]:
-        if quantity not in self._batches:
-            self._batches[quantity] = self.reader.stored_batches(self.point, quantity)
-        return self._batches[quantity]
-
-    def ratio(self, ratio: Ratio) -> SampleMean:
-        def up_to(frames: int) -> SampleMean:
-            sums = self.sums(ratio, averages.edges(frames))
-            return statistics.ratio_of_sums(int(sums[:, 2].sum()), sums[:, :2])
-
-        if ratio not in self._means:
-            self._means[ratio] = averages.over_frames(self.reader, self.point, self.extent, up_to)
-        return self._means[ratio]
-
-    def sums(self, ratio: Ratio, cuts: list[int]) -> Real:
-        """[batches, 3]: the sums above and below the line, and the frames in them."""
-        if (key := (ratio, tuple(cuts))) not in self._sums:
-            if ratio == LEVEL_MW:  # not every SQLite is built with pow()
-                self.reader.database.create_function("milliwatts", 1, lambda dbm: 10 ** (dbm / 10))
-            terms = ratio.above, ratio.below, "1"
-            self._sums[key] = averages.sums(self.reader, self.point, terms, cuts, ratio.where)
-        return self._sums[key]
-
-    @cached_property
+    @property
     def level_mw(self) -> SampleMean:
         """The mean power of the beam at the receiving radio, in the frames that sent one."""
-        return self.ratio(LEVEL_MW) if self.tally.get("levels") else SampleMean()
+        if not self.point.has_frames:
+            return SampleMean()
+        return self.means.of(_LEVEL_MW)
 
-    @cached_property
+    @property
+    def air_power(self) -> SampleMean:
+        """The DC power per elapsed second."""
+        return self.means.of(AIR_POWER) if self.point.has_frames else SampleMean()
+
+    @property
     def on_air(self) -> dict[str, Any] | None:
         """What was really sent and harvested, in the time that really elapsed.
 
@@ -138,27 +120,24 @@ class Measures:
         """
         if not self.point.has_frames:
             return None
-        terms = "1", "elapsed_s", "sent_j", "dc_energy_j", "dc_energy_j IS NOT NULL"
-        terms_of_good = f"status = '{OK}'", f"status = '{OK}' AND dc_energy_j IS NOT NULL"
-        (totals,) = averages.sums(
-            self.reader, self.point, terms + terms_of_good, [0, self.extent], ON_AIR
-        )
-        frames, elapsed_s, sent_j, dc_j, read, good, good_and_read = totals.tolist()
+        if self._air_totals is None:
+            totals = "total(elapsed_s)", "total(sent_j)", "total(dc_energy_j)"
+            self._air_totals = self.reader.aggregate(
+                self.point, "count(*)", "count(dc_energy_j)", *totals, where=_ON_AIR
+            )
+        frames, read_frames, elapsed_s, sent_j, dc_j = self._air_totals
         if not frames:
             return None
-        is_read = read and (good_and_read or not good)
-        power, efficiency = (
-            self.ratio(ratio) if is_read else SampleMean() for ratio in (AIR_POWER, AIR_EFFICIENCY)
-        )
+        power, efficiency = self.air_power, self.means.of(AIR_EFFICIENCY)
         return {
             "elapsed_s": elapsed_s,
             "sent_j": sent_j,
-            "dc_j": dc_j if is_read else None,
+            "dc_j": None if power.mean is None else dc_j,
             "dc_power_w": power.mean,
             "efficiency": efficiency.mean,
             "dc_power_ci95_w": power.interval,
             "efficiency_ci95": efficiency.interval,
             "too_narrow": power.too_narrow,
-            "frames": int(frames),
-            "read_frames": int(read),
+            "frames": frames,
+            "read_frames": read_frames,
         }

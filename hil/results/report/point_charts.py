@@ -13,6 +13,7 @@ from dsp.arrays import Real
 from dsp.units import dbm_to_watts
 from hil.common.formatting import prefix
 from hil.results import plotting
+from hil.results.measures.averages import Course
 from hil.results.report import origins
 from hil.results.report.chart import ENERGY, Chart, add_legend
 from hil.results.report.snapshot import PHASES, Detail, Snapshot
@@ -21,27 +22,38 @@ PHASE_NAMES = dict(zip(PHASES, ("arming", "training", "steering", "WPT"), strict
 
 
 def course(snapshot: Snapshot) -> Iterator[Chart]:
-    if not any(sum(batch.count > 0 for batch in detail.energy) > 1 for detail in snapshot.details):
+    if not any(len(detail.energy.so_far) > 1 for detail in snapshot.details):
         return
     figure, (parts, running) = plotting.new_figure(2, 3.5)
     for number, (detail, look) in enumerate(_each(snapshot)):
-        counts = np.array([batch.count for batch in detail.energy if batch.count])
-        totals = np.array([batch.total for batch in detail.energy if batch.count])
-        ends = np.cumsum(counts)
-        running.plot(ends, np.cumsum(totals) / ends, **look)
-        look |= {"lw": 0.8, "marker": plotting.marker(number), "mfc": "none", "ms": 4}
-        parts.plot(ends - counts / 2, totals / counts, **look)
-        for axes in (parts, running) if (theory := detail.theory("predicted_energy")) else ():
-            axes.axhline(theory, color=look["color"], ls="--", lw=1)
+        ends = np.array(detail.energy.ends)
+        middles = ends - np.diff(ends, prepend=0) / 2
+        dots = {"lw": 0.8, "marker": plotting.marker(number), "mfc": "none", "ms": 4}
+        parts.plot(middles, np.array(detail.energy.bins, float), **(look | dots))
+        _draw_mean_so_far(running, detail.energy, look)
+        if theory := detail.theory("predicted_energy"):
+            for axes in (parts, running):
+                axes.axhline(theory, color=look["color"], ls="--", lw=1)
     quantity = f"{ENERGY} ({origins.energy_kind(snapshot.details)})"
     parts.set(title="Mean of each batch", xlabel="frames", ylabel=quantity)
     running.set(title="Mean so far", xlabel="frames")
+    # An interval of few frames is wide, and must not set the scale.
+    parts.set_ylim(parts.get_ylim())
     running.sharey(parts)
     add_legend(figure, [parts])
     caption = (
-        "Energy in the course of the run, where any drift would show. Dashed lines are theory."
+        "Energy in the course of the run, where any drift would show. Bands are 95 % intervals, "
+        "and dashed lines are theory."
     )
     yield Chart("energy", "course", figure, caption + _which(snapshot))
+
+
+def _draw_mean_so_far(axes: Axes, energy: Course, look: dict[str, Any]) -> None:
+    frames = [energy.ends[number] for number in energy.so_far]
+    means = np.array([mean.mean for mean in energy.so_far.values()], float)
+    halves = np.array([mean.half_width for mean in energy.so_far.values()], float)
+    axes.plot(frames, means, **look)
+    axes.fill_between(frames, means - halves, means + halves, color=look["color"], alpha=0.15, lw=0)
 
 
 def preamble(snapshot: Snapshot) -> Iterator[Chart]:

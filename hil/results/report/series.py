@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from dsp.statistics import pooled_half_width
 from hil.common.formatting import describe, setting
 from hil.results import plotting
 from hil.results.report.snapshot import spread
@@ -66,12 +67,14 @@ def pool_repeats(marks: Sequence[Mark]) -> list[Mark]:
     """One mark for the repeats of each point, which are independent unless they replay a trace."""
     pooled = []
     for group in series(marks, "repeat"):
-        seen = [(m.frames, m.value, m.half) for m in group if m.value is not None and m.frames]
-        frames = sum(count for count, _, _ in seen)
-        value = sum(count * mean for count, mean, _ in seen) / frames if seen else None
-        widths = [count * half for count, _, half in seen if half is not None]
-        width = sum(widths) if group[0].replayed else math.hypot(*widths)
-        half = width / frames if seen and len(widths) == len(seen) else None
+        seen = [mark for mark in group if mark.value is not None and mark.frames]
+        counts = [mark.frames for mark in seen]
+        halves = [mark.half for mark in seen if mark.half is not None]
+        frames = sum(counts)
+        value = float(np.average(_numbers(seen, "value"), weights=counts)) if seen else None
+        half = None
+        if seen and len(halves) == len(seen):
+            half = pooled_half_width(counts, halves, alike=group[0].replayed)
         pooled.append(Mark(_others(group[0], "repeat"), value, half, group[0].theory, frames))
     return pooled
 

@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dsp.arrays import Real
-from dsp.statistics import Moments
 from hil.common.formatting import describe
 from hil.loop.records import OK
 from hil.results.comparisons.finding import Finding, find
 from hil.results.comparisons.pairs import conditions
-from hil.results.measures import averages, inputs
+from hil.results.measures import inputs
+from hil.results.measures.averages import Course
 from hil.results.measures.point import Measures
+from hil.results.measures.sums import Quantity
 from hil.results.summary import summarise
 from hil.store.reader import RunReader, StoredPoint
 
@@ -24,6 +25,7 @@ SAMPLED = ("rf_power_w", "meter_power_w", *PHASES)
 SAMPLE_FRAMES = 600
 _DETAILED_POINTS = 6
 _CAUSES = 20
+_COURSE_BINS = 48
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,13 @@ class Result:
 class Detail(Result):
     """A point that is shown in depth.
 
-    `lengths` counts its frames by training slots, and `energy` holds successive batches. `sample`
+    `lengths` counts its good frames by training slots, and `energy` is that mean's course. `sample`
     has the `SAMPLED` columns of some good frames, with NaN for what is missing. `table` has the RF
     and DC watts of the rows of the harvester's table, if it has one.
     """
 
     lengths: dict[int, int]
-    energy: list[Moments]
+    energy: Course
     sample: dict[str, Real]
     table: tuple[Real, Real] | None
 
@@ -109,7 +111,9 @@ def take(reader: RunReader) -> Snapshot:
         "GROUP BY 1 ORDER BY 2 DESC LIMIT ?",
         (_CAUSES,),
     ).fetchall()
-    details = [_detail(reader, result) for result in _representatives(results)]
+    details = [
+        _detail(measured[result.point.index], result) for result in _representatives(results)
+    ]
     return Snapshot(
         reader.record,
         summary,
@@ -143,8 +147,8 @@ def _representatives(results: list[Result]) -> list[Result]:
     return spread([result for group in chosen for result in group], _DETAILED_POINTS)
 
 
-def _detail(reader: RunReader, result: Result) -> Detail:
-    point = result.point
+def _detail(measured: Measures, result: Result) -> Detail:
+    reader, point = measured.reader, measured.point
     # Fibonacci hashing spreads the sample over the run without falling into step with a trace.
     rows = reader.database.execute(
         f"SELECT {', '.join(SAMPLED)} FROM frames WHERE point = ? AND status = ? "
@@ -157,12 +161,11 @@ def _detail(reader: RunReader, result: Result) -> Detail:
         ),
     ).fetchall()
     columns = np.array(rows, float).reshape(-1, len(SAMPLED)).T
-    has_energy = result.summary["energy"]["mean"] is not None
     return Detail(
         point,
         result.summary,
-        reader.counts(point, "slots"),
-        averages.batches(reader, point, "energy") if has_energy else [],
+        dict(measured.counts.lengths),
+        measured.means.course(Quantity("energy"), _COURSE_BINS),
         dict(zip(SAMPLED, columns, strict=True)),
         inputs.harvester_table(reader.folder, point),
     )

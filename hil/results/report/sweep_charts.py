@@ -1,11 +1,11 @@
 """Figures of all the points: results against the swept keys, gains, and the budget."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dsp.statistics import error_in_db
 from dsp.units import to_db
 from hil.common.formatting import half_width, prefix, setting
 from hil.results import plotting
@@ -147,7 +147,7 @@ def _in_decibels(mark: Mark) -> Mark:
     theory = to_db(mark.theory) if mark.theory else None
     if mark.value is None or mark.value <= 0:
         return Mark(mark.parameters, None, None, theory)
-    half = mark.half and 10 / math.log(10) * mark.half / mark.value
+    half = None if mark.half is None else error_in_db(mark.half, mark.value)
     return Mark(mark.parameters, to_db(mark.value), half, theory)
 
 

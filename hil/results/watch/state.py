@@ -1,24 +1,31 @@
-"""The document that the live page shows, kept up to date at the cost of the new frames alone."""
+"""The document that the live page shows, kept up to date without reading the whole run again."""
 
+import math
 import threading
 import time
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dsp.arrays import Real, power_of
 from dsp.statistics import SampleMean
-from hil.common.formatting import MISSING, duration, label, number, quantity, with_interval
+from hil.common.formatting import MISSING, duration, label, number, with_interval
 from hil.results import troubles
 from hil.results.measures import averages, inputs, progress
+from hil.results.measures.point import Measures
+from hil.results.measures.sums import Quantity
 from hil.results.rf_state import rf_state
 from hil.results.summary import user_notes
-from hil.results.watch import history
-from hil.results.watch.history import History
+from hil.store import columns
 from hil.store.reader import RunReader, StoredPoint, read_run
 
-_MOST_ROWS, _MOST_CURVES = 200, 8
+MOST_BINS = 128
+_MOST_ROWS = 200
+_MOST_CURVES = 8
+_RECENT_FRAMES = 200
 _STALLED_S = 30
 
 
@@ -26,45 +33,46 @@ class Watcher:
     """Looks at the run in `folder`. It holds nothing open between looks, so the writer is free."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._lock = folder, threading.Lock()
+        self._folder = folder
+        self._lock = threading.Lock()
         self._identity: object = None
         self._extended: object = None
         self._reset()
 
     def _reset(self) -> None:
-        self._histories: dict[int, History] = {}
-        self._means: dict[int, dict[str, SampleMean]] = {}
+        self._measured: dict[int, Measures] = {}
         self._curves: dict[int, dict[str, Any]] = {}
-        self._advanced, self._active = time.monotonic(), 0
+        self._advanced_at = time.monotonic()
+        self._active = 0
 
     def look(self, chosen: int | None = None) -> dict[str, Any]:
         """The antennas and lengths are those of the point `chosen`, or of the one that runs."""
         with self._lock, read_run(self._folder) as reader:
             self._update(reader)
-            points, record = reader.points, reader.record
-            shown = chosen if chosen is not None and 0 <= chosen < len(points) else self._active
-            frames = [self._histories[point.index].counts["frames"] for point in points]
-            energy = [self._means[point.index]["energy"] for point in points]
-            state = progress.progress(reader, frames, energy)
-            # Of a large sweep, the page has the points around the one that is shown.
-            drawn, rows = (_around(points, shown, most) for most in (_MOST_CURVES, _MOST_ROWS))
-            sources = sorted(set[str]().union(*(past.sources for past in self._histories.values())))
+            record = reader.record
+            measured = [self._measured[point.index] for point in reader.points]
+            shown = chosen if chosen is not None and 0 <= chosen < len(measured) else self._active
+            # The curves come first, since the means can then go on from the sums of their bins.
+            curves = [self._curve(point) for point in _around(measured, shown, _MOST_CURVES)]
+            frames = [point.counts.frames for point in measured]
+            state = progress.progress(reader, frames, [point.mean("energy") for point in measured])
+            sources = {name for point in measured for name in (point.source or "").split("+")}
             return {
                 "name": record["name"],
                 "status": record["status"],
                 "rf": rf_state(reader),
                 "alive": self._alive(reader),
                 "progress": state | {"words": progress.in_words(state)},
-                "backends": list(dict.fromkeys(point.backend for point in points)),
-                "headlines": list(dict.fromkeys(point.kind.headline for point in points)),
-                "dc_source": "+".join(sources) or MISSING,
+                "backends": list(dict.fromkeys(point.backend for point in reader.points)),
+                "headlines": list(dict.fromkeys(point.kind.headline for point in reader.points)),
+                "dc_source": "+".join(sorted(sources - {""})) or MISSING,
                 "notes": user_notes(reader),
-                "warnings": [*(record.get("warnings") or []), *self._cautions(reader)],
-                "failures": sum((p.failures for p in self._histories.values()), Counter[str]()),
-                "point_count": len(points),
-                "points": [self._row(point) for point in rows],
-                "curves": [self._curve(reader, point) for point in drawn],
-                "shown": self._detail(reader, points[shown]),
+                "warnings": [*(record.get("warnings") or []), *_cautions(measured)],
+                "failures": sum((point.counts.failures for point in measured), Counter[str]()),
+                "point_count": len(measured),
+                "points": [_row(point) for point in _around(measured, shown, _MOST_ROWS)],
+                "curves": curves,
+                "shown": _detail(measured[shown]),
             }
 
     def _update(self, reader: RunReader) -> None:
@@ -72,29 +80,36 @@ class Watcher:
         if identity != self._identity:  # the folder was emptied, and holds another run
             self._identity = identity
             self._reset()
-        if (extended := reader.record.get("extended")) != self._extended:
-            self._extended = extended  # which may have cut the batches of `symbol` points anew
+        extended = reader.record.get("extended")
+        if extended != self._extended:
+            # An extension may cut stored batches anew, but it changes no stored frame.
+            self._extended = extended
             kept = {point.index for point in reader.points if point.has_frames}
-            self._histories = {at: past for at, past in self._histories.items() if at in kept}
-            self._means, self._curves, self._active = {}, {}, 0
+            self._measured = {at: old for at, old in self._measured.items() if at in kept}
+            self._curves = {}
+            self._active = 0
         for point in reader.points:
-            if point.index not in self._histories:
-                self._histories[point.index] = History()
-            past = self._histories[point.index]
-            if advanced := past.update(reader, point):
-                self._advanced = time.monotonic()
+            if self._follow(reader, point):
+                self._advanced_at = time.monotonic()
+                self._curves.pop(point.index, None)
                 # A point that does not train has no antennas to show.
                 if _trains(point) or not _trains(reader.points[self._active]):
                     self._active = point.index
-                self._curves.pop(point.index, None)
-            if advanced or point.index not in self._means:
-                means = {name: past.mean(reader, point, name) for name in history.QUANTITIES}
-                self._means[point.index] = means
+
+    def _follow(self, reader: RunReader, point: StoredPoint) -> bool:
+        """Bring a point's measures up to date, and say whether it has new frames."""
+        if point.index in self._measured:
+            before = self._measured[point.index].means.extent
+            self._measured[point.index].follow(reader, point)
+        else:
+            before = 0
+            self._measured[point.index] = Measures(reader, point)
+        return self._measured[point.index].means.extent > before
 
     def _alive(self, reader: RunReader) -> str:
         record = reader.record
         if record["status"] == "running":
-            quiet_s = time.monotonic() - self._advanced
+            quiet_s = time.monotonic() - self._advanced_at
             stalled = f"The run's process is alive, but has stored nothing for {duration(quiet_s)}."
             if any(key.startswith("manual.") for key in reader.points[0].parameters):
                 stalled += " It may be waiting for you to set a value."
@@ -104,75 +119,109 @@ class Watcher:
         cause = f": {record['error']}" if record.get("error") else ""
         return f"The run has stopped{cause}. wpt-hil resume goes on with it."
 
-    def _cautions(self, reader: RunReader) -> list[str]:
-        found, counts = [], sum((past.counts for past in self._histories.values()), Counter[str]())
-        if counts["unread"]:
-            found.append(f"{counts['unread']:,} bad meter readings are left out of the means")
-        if counts["clipped"]:
-            found.append(f"The receiver clipped in {counts['clipped']:,} frames")
-        if any(mean.too_narrow for means in self._means.values() for mean in means.values()):
-            found.append(troubles.TOO_NARROW)
-        for point in reader.points:
-            trace = inputs.trace_of(reader.folder, point)
-            if trace and self._histories[point.index].extent > trace.frames:
-                return [*found, "The trace has wrapped, so the intervals narrow no further"]
-        return found
-
-    def _row(self, point: StoredPoint) -> dict[str, Any]:
-        counts, means = self._histories[point.index].counts, self._means[point.index]
-        theory = point.plan["predicted_energy"] if inputs.has_own_theory(point) else None
-        joules, seconds = self._histories[point.index].on_air.tolist()
-        is_read = seconds > 0 and means["dc_power_w"].mean is not None
-        return {
-            "point": point.index,
-            "label": label(point.parameters) or "this run",
-            "on_air": quantity(joules / seconds if is_read else None, "W"),
-            "frames": f"{counts['frames']:,} of {point.plan['frames']:,}",
-            "failed": f"{counts['failed']:,}",
-            "energy": with_interval(averages.as_json(means["energy"])),
-            "theory": number(theory),
-            "radiated": number(means["radiated"].mean),
-            "dc_power": with_interval(averages.as_json(means["dc_power_w"]), "W"),
-        }
-
-    def _curve(self, reader: RunReader, point: StoredPoint) -> dict[str, Any]:
+    def _curve(self, measured: Measures) -> dict[str, Any]:
         """Each bin's mean, and at some of the bins the mean so far with its interval."""
-        if point.index in self._curves:
-            return self._curves[point.index]
-        past = self._histories[point.index]
-        filled = past.ends > 0
-        times = past.times[filled]
-        # A simulator's clock is its own for each point, and a host's starts anew when it boots.
-        has_clock = point.kind.is_real_time and bool(np.all(np.diff(times) > 0))
-        curve: dict[str, Any] = {
-            "point": point.index,
-            "label": label(point.parameters) or "this run",
-            "frames": past.ends[filled].tolist(),
-            "seconds": history.finite(times) if has_clock else None,
-        }
-        for name in ("energy", "dc_power_w"):
-            is_read = self._means[point.index][name].mean is not None
-            curve[name] = {
-                "bins": [part.mean if is_read else None for part in past.parts(name)],
-                "so_far": past.so_far(reader, point, name) if is_read else [],
-            }
-        self._curves[point.index] = curve
-        return curve
+        index = measured.point.index
+        if index not in self._curves:
+            curve = _named(measured.point)
+            for column in ("energy", "dc_power_w"):
+                course = measured.means.course(Quantity(column), MOST_BINS)
+                so_far = [[at, mean.mean, mean.interval] for at, mean in course.so_far.items()]
+                curve[column] = {"bins": course.bins, "so_far": so_far}
+            curve |= {"frames": course.ends, "seconds": _seconds(measured, course.ends)}
+            self._curves[index] = curve
+        return self._curves[index]
 
-    def _detail(self, reader: RunReader, point: StoredPoint) -> dict[str, Any]:
-        lengths = self._histories[point.index].lengths
-        return {
-            "point": point.index,
-            "label": label(point.parameters) or "this run",
-            "stores_frames": point.has_frames,
-            "antennas": history.antennas(reader, point),
-            "lengths": [lengths[slots] for slots in range(max(lengths, default=-1) + 1)],
-        }
+
+def _cautions(measured: list[Measures]) -> list[str]:
+    found = []
+    if missing := sum(point.counts.missing_readings for point in measured):
+        found.append(f"{missing:,} bad meter readings are left out of the means")
+    if clipped := sum(point.counts.clipped for point in measured):
+        found.append(f"The receiver clipped in {clipped:,} frames")
+    if any(mean.too_narrow for point in measured for mean in _intervals(point)):
+        found.append(troubles.TOO_NARROW)
+    if any(point.has_wrapped for point in measured):
+        found.append("The trace has wrapped, so the intervals narrow no further")
+    return found
+
+
+def _intervals(measured: Measures) -> list[SampleMean]:
+    """The means that the table shows with an interval."""
+    return [measured.mean("energy"), measured.mean("dc_power_w"), measured.air_power]
+
+
+def _named(point: StoredPoint) -> dict[str, Any]:
+    return {"point": point.index, "label": label(point.parameters) or "this run"}
+
+
+def _row(measured: Measures) -> dict[str, Any]:
+    point, counts = measured.point, measured.counts
+    energy, dc_power, air_power = map(averages.as_json, _intervals(measured))
+    return _named(point) | {
+        "on_air": with_interval(air_power, "W"),
+        "frames": f"{counts.frames:,} of {point.plan['frames']:,}",
+        "failed": f"{counts.failures.total():,}",
+        "energy": with_interval(energy),
+        "theory": number(point.plan["predicted_energy"] if inputs.has_own_theory(point) else None),
+        "radiated": number(measured.mean("radiated").mean),
+        "dc_power": with_interval(dc_power, "W"),
+    }
+
+
+def _seconds(measured: Measures, ends: list[int]) -> list[float] | None:
+    """When the frame before each of `ends` began, if one clock ran through all of them.
+
+    A simulator's clock is its own for each point, and a host's starts anew when it boots.
+    """
+    if not measured.point.kind.is_real_time:
+        return None
+    frames = ", ".join(str(end - 1) for end in ends)
+    query = f"SELECT start_s FROM frames WHERE point = ? AND frame IN ({frames}) ORDER BY frame"
+    times = [start for (start,) in measured.reader.database.execute(query, (measured.point.index,))]
+    rises = all(earlier < later for earlier, later in pairwise(times))
+    return times if rises and len(times) == len(ends) else None
+
+
+def _detail(measured: Measures) -> dict[str, Any]:
+    lengths = measured.counts.lengths
+    return _named(measured.point) | {
+        "stores_frames": measured.point.has_frames,
+        "antennas": _antennas(measured.reader, measured.point),
+        "lengths": [lengths[slots] for slots in range(max(lengths, default=-1) + 1)],
+    }
+
+
+def _antennas(reader: RunReader, point: StoredPoint) -> dict[str, Any] | None:
+    """Each antenna's gain in dB and phase in degrees, as fed back in the last frames.
+
+    Phases are relative to the first antenna, since free-running radios lose the common one.
+    """
+    query = "SELECT frame, estimate FROM frames WHERE point = ? ORDER BY frame DESC LIMIT ?"
+    rows = reader.database.execute(query, (point.index, _RECENT_FRAMES)).fetchall()[::-1]
+    estimates = columns.vectors([blob for _, blob in rows], point.antennas)
+    if np.isnan(estimates).all():
+        return None
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gains = 10 * np.log10(power_of(estimates))
+        phases = np.degrees(np.angle(estimates * estimates[:, :1].conj()))
+    return {
+        "frames": [frame for frame, _ in rows],
+        "gain_db": [_finite(row.round(2)) for row in gains.T],
+        "phase_deg": [_finite(row.round(1)) for row in phases.T],
+    }
+
+
+def _finite(values: Real) -> list[float | None]:
+    """JSON has no NaN, so None stands for it."""
+    return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
 def _trains(point: StoredPoint) -> bool:
     return bool(point.plan["mean_slots"] > 0)
 
 
-def _around(points: list[StoredPoint], index: int, most: int) -> list[StoredPoint]:
-    return points[index // most * most :][:most]
+def _around(measured: list[Measures], index: int, most: int) -> list[Measures]:
+    """Of a large sweep, the page has only the group of `most` points that holds point `index`."""
+    first = index // most * most
+    return measured[first : first + most]

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.results.watch import history
-from hil.results.watch.state import Watcher
+from hil.results.watch.state import MOST_BINS, Watcher
 from hil.store import layout
 from tests.dependencies import posix_only
 from tests.hil.results import browser, stored
@@ -39,7 +38,7 @@ def test_frames_read_bit_by_bit_give_the_summarys_numbers(run):
         state = watcher.look()
         assert state["progress"]["frames"] == count
     (curve,) = state["curves"]
-    assert len(curve["frames"]) <= history.MOST_BINS
+    assert len(curve["frames"]) <= MOST_BINS
     bins = np.split(energy, np.array(curve["frames"][:-1], int))
     assert curve["energy"]["bins"] == pytest.approx([part.mean() for part in bins])
     assert curve["energy"]["so_far"][-1][2] == pytest.approx(point_of(finished)["energy"]["ci95"])
