@@ -16,9 +16,9 @@ from hil.store.reader import RunReader, StoredPoint
 class Quantity:
     """What is averaged: the sum of `value` over the sum of `per`, or else over the frames.
 
-    The fields are our own SQL. They pick rows of a `table` that has a row for each `point` and
-    `frame`, so the values of another receiver are other rows and need no other code. Rows count
-    `where` a condition holds, and only if they have the value.
+    `value` and `per` name columns, and all fields are our own SQL. A row of the `table` counts
+    `where` a condition holds, if it has the value. Any table with a `point` and a `frame` will do,
+    so the values of another receiver are other rows, and need no other code.
     """
 
     value: str
@@ -29,18 +29,23 @@ class Quantity:
     def in_good_frames(self) -> "Quantity":
         return replace(self, where=f"({self.where}) AND status = '{OK}'")
 
-    def query(self) -> str:
-        """Gives the fields of `RatioSums`, for a point and a range of frames."""
-        y, x = f"({self.value})", f"({self.per})"
-        if self.per is None:  # x is 1, and SQLite computes a repeated term only once
-            terms = f"count(*), total({y}), count(*), total({y} * {y}), total({y}), count(*)"
-        else:
-            terms = f"count(*), total({y}), total({x}), "
-            terms += f"total({y} * {y}), total({x} * {y}), total({x} * {x})"
-        return (
-            f"SELECT {terms} FROM {self.table} WHERE point = ? AND frame >= ? AND frame < ? "
-            f"AND ({self.where}) AND {y} IS NOT NULL"
-        )
+    def read(self, reader: RunReader, point: int, start: int, end: int) -> tuple[float, ...]:
+        """The fields of `RatioSums`, over the frames from `start` up to `end`."""
+
+        def select(terms: str, condition: str) -> tuple[float, ...]:
+            query = (
+                f"SELECT {terms} FROM {self.table} "
+                f"WHERE point = ? AND frame >= ? AND frame < ? AND ({condition})"
+            )
+            return tuple(reader.database.execute(query, (point, start, end)).fetchone())
+
+        y, x = self.value, self.per
+        if x is None:
+            count, total, squares = select(f"count({y}), total({y}), total({y} * {y})", self.where)
+            return count, total, count, squares, total, count
+        products = f"total({y} * {y}), total({x} * {y}), total({x} * {x})"
+        has_value = f"({self.where}) AND {y} IS NOT NULL"
+        return select(f"count(*), total({y}), total({x}), {products}", has_value)
 
 
 def difference_from(other: StoredPoint, column: str) -> Quantity:
@@ -60,7 +65,7 @@ class RunningSums:
     """
 
     def __init__(self, quantity: Quantity, point: int) -> None:
-        self._query, self._point = quantity.query(), point
+        self._quantity, self._point = quantity, point
         self._known: dict[int, Real] = {0: np.zeros(len(RatioSums._fields))}
         self._edges = [0]
         self._asked: set[int] = set()
@@ -86,7 +91,7 @@ class RunningSums:
     def _up_to(self, reader: RunReader, edge: int) -> Real:
         if edge not in self._known:
             start = self._edges[bisect_right(self._edges, edge) - 1]
-            added = reader.database.execute(self._query, (self._point, start, edge)).fetchone()
+            added = self._quantity.read(reader, self._point, start, edge)
             self._known[edge] = self._known[start] + added
             insort(self._edges, edge)
         return self._known[edge]
