@@ -1,1 +1,1 @@
-"""A run as a flat `table`, and that table in the `formats` CSV and Parquet."""
+"""A run as a flat `table`, that table in `arrow`'s typed columns, and as `files`."""

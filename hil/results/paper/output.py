@@ -6,7 +6,7 @@ from pathlib import Path
 from hil.common.errors import InputError
 from hil.common.files import replacing
 from hil.results import plotting
-from hil.results.export.formats import write_csv
+from hil.results.export.files import write_csv
 from hil.results.export.table import FlatTable
 from hil.results.paper.figures import CHARTS, Chart
 from hil.results.paper.memory import memory_chart

@@ -1,21 +1,54 @@
-"""The HTML of a report. Every value goes through the template's escaping."""
+"""A run as one offline HTML page. Every value goes through the template's escaping."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from importlib import resources
+from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 
+from hil.common.errors import InputError
+from hil.common.files import replacing
 from hil.common.formatting import air_power, efficiency, number, percent, timestamp, with_interval
 from hil.results.comparisons.verdicts import QUANTITIES, UNITS
 from hil.results.measures import progress
 from hil.results.report import origins, tables
-from hil.results.report.charts import Picture
-from hil.results.report.snapshot import Snapshot, spread
+from hil.results.report.charts import Picture, draw_all
+from hil.results.report.snapshot import Snapshot, spread, take
+from hil.store import layout
+from hil.store.reader import read_run
 
+PAGE = "report.html"
+FIGURES = "figures"
 _MOST_NOTES = 20
 _MOST_FINDINGS = 5
+
+
+def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
+    """Write `report.html` into the folder `run`, and its figures under `figures` there.
+
+    With `out`, write the page to that file and nothing else.
+
+    The run may be going on. It is read first and drawn afterwards, so that its writer is never
+    kept from emptying the database's log.
+    """
+    folder = Path(run)
+    path = folder / PAGE if out is None else Path(out)
+    with read_run(folder) as reader:
+        if layout.belongs_to_run(path):
+            raise InputError(f"{path}: is part of a run. Choose another --out")
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Name a file for --out, such as {path / PAGE}")
+        if out is None and not os.access(folder, os.W_OK):
+            raise InputError(f"{folder}: cannot be written. Put the report elsewhere with --out")
+        taken = take(reader)
+    pictures = draw_all(taken, folder / FIGURES if out is None else None)
+    html = render(taken, pictures, has_files=out is None)
+    with replacing(path) as draft:
+        draft.write_text(html, encoding="utf-8", errors="replace")
+    return path
 
 
 def render(snapshot: Snapshot, pictures: Sequence[Picture], has_files: bool) -> str:
