@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from hil.results.export.files import export
     from hil.results.paper.output import reproduce
     from hil.results.replay import Replay, replay
-    from hil.results.report.files import report
+    from hil.results.report.page import report
     from hil.results.run import Run, open_run
     from hil.results.watch.server import watch
 
@@ -98,7 +98,7 @@ _HOMES = {
     "plan": "api",
     "receiver": "bench.receiver_process",
     "replay": "results.replay",
-    "report": "results.report.files",
+    "report": "results.report.page",
     "reproduce": "results.paper.output",
     "resume": "api",
     "run": "api",
