@@ -26,6 +26,9 @@ class Run:
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
 
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
     def summary(self) -> dict[str, Any]:
         """The document that `wpt-hil summary --json` prints."""
         with read_run(self.path) as reader:
