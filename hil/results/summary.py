@@ -84,6 +84,7 @@ def summarise_point(measured: Measures) -> dict[str, Any]:
         "failures": dict(counts.failures),
         "clipped_frames": counts.clipped,
         "missing_readings": counts.missing_readings,
+        "first_release_frames": counts.from_first_release,
         "overrun_frames": totals.get("overruns"),
         "longest_overrun_s": totals.get("overrun_s"),
         "meter_drift": troubles.drift(totals.get("drift_w"), totals.get("drifting_w")),

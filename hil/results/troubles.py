@@ -39,9 +39,28 @@ TOO_NARROW = (
 )
 
 
+FIRST_RELEASE = (
+    "the first release, which sent 6 dB less (at up to 20 MS/s) and put the tone a quarter of the "
+    "sample rate above the carrier"
+)
+
+
+def describe_first_release(old_frames: int, frames: int) -> str:
+    """For some `frames` on radios, of which the first release sent `old_frames`."""
+    if old_frames == frames:
+        return f"These frames are from {FIRST_RELEASE}. They do not compare with later ones"
+    return (
+        f"{old_frames:,} of {frames:,} frames are from {FIRST_RELEASE}. The others are from a "
+        "later release, so the results mix two different signals"
+    )
+
+
 def cautions(point: Mapping[str, Any]) -> list[str]:
     """Sentences for a point of the summary."""
-    found = _interval_troubles(point) + _frame_troubles(point) + _window_troubles(point)
+    found = []
+    if point["first_release_frames"]:
+        found.append(describe_first_release(point["first_release_frames"], point["frames"]))
+    found += _interval_troubles(point) + _frame_troubles(point) + _window_troubles(point)
     if not point["prediction_applies"]:
         found.append("No theory is shown, since the plan's is not that of the policy that ran")
     return found

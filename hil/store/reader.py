@@ -15,6 +15,7 @@ from hil.common.errors import InputError
 from hil.config.backends import BACKENDS
 from hil.config.backends.base import Backend
 from hil.config.backends.emulator import EmulatorBackend
+from hil.plans.stored import is_first_release
 from hil.store import layout
 from hil.store.journal import Journal, reading
 from hil.store.migration import view_as_present
@@ -56,6 +57,14 @@ class StoredPoint:
             return []
         stated = self.config["bench"].get("emulate") or {}
         return [name for name, is_on in stated.items() if is_on]
+
+    @property
+    def is_from_first_release(self) -> bool:
+        """Whether the first release began this point. Later ones may have added frames to it.
+
+        Resuming changes a run's format, but a point keeps the configuration that it began with.
+        """
+        return is_first_release(self.config)
 
     @property
     def parameters(self) -> dict[str, Any]:

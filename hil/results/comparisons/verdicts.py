@@ -5,6 +5,7 @@ from typing import Any
 
 from dsp.statistics import SampleMean, count_to_decide
 from hil.common.formatting import describe, difference, label, percent, with_interval
+from hil.results import troubles
 from hil.results.comparisons.differences import Difference
 from hil.results.measures import averages, inputs
 from hil.results.measures.point import AIR_EFFICIENCY, AIR_POWER, Measures
@@ -17,6 +18,7 @@ _FAR = 4
 """So many half-widths are more than three standard deviations of a single batch in eight."""
 _ROUNDING = 1e-9
 _UNEQUAL = "Not an equal contest"
+_OTHER_SIGNAL = "Not the same signal"
 
 
 def is_scheme(key: str) -> bool:
@@ -89,16 +91,23 @@ def cautions(entries: Sequence[Mapping[str, Any]], most: int) -> list[str]:
     for found, place in zip(entries, places, strict=True):
         for text in found["cautions"]:
             where.setdefault(text, {})[place] = None
-    lines, conditions = [], len(set(places))
-    # Unequal contests are marked in the tables too, so they are the first to be left out.
-    for text in sorted(where, key=lambda text: text.startswith(_UNEQUAL)):
-        first, *others = where[text]
-        scope = f"{1 + len(others):,} conditions" if others else first
-        lines.append(text if 1 + len(others) == conditions else f"{text} ({scope})")
-    more = [
-        f"compare --json has all the cautions, of which {len(lines) - most:,} are left out here"
-    ]
-    return lines[:most] + more * (len(lines) > most)
+    conditions = len(set(places))
+    lines = []
+    for text in sorted(where, key=_rank):
+        held = list(where[text])
+        scope = held[0] if len(held) == 1 else f"{len(held):,} conditions"
+        lines.append(text if len(held) == conditions else f"{text} ({scope})")
+    if len(lines) <= most:
+        return lines
+    more = f"compare --json has all the cautions, of which {len(lines) - most:,} are left out here"
+    return [*lines[:most], more]
+
+
+def _rank(caution: str) -> int:
+    """Cautions are left out from the last. Unequal contests are marked in the tables too."""
+    if caution.startswith(_OTHER_SIGNAL):
+        return 0
+    return 2 if caution.startswith(_UNEQUAL) else 1
 
 
 def _as_json(found: SampleMean) -> dict[str, Any]:
@@ -179,7 +188,21 @@ def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
     return words
 
 
+def _release_cautions(found: Difference, own: str, theirs: str) -> Iterator[str]:
+    sides = [(own, found.own.counts), (theirs, found.theirs.counts)]
+    if all(0 < counts.from_first_release == counts.frames for _, counts in sides):
+        yield f"Both sides are from {troubles.FIRST_RELEASE}. They compare with no later run"
+        return
+    for name, counts in sides:
+        if counts.from_first_release:
+            yield (
+                f"{_OTHER_SIGNAL}: {counts.from_first_release:,} of the {counts.frames:,} frames "
+                f"of {name} are from {troubles.FIRST_RELEASE}"
+            )
+
+
 def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: str) -> Iterator[str]:
+    yield from _release_cautions(found, own, theirs)
     judged, radiated = result["judged_by"], result["radiated"]
     if radiated["unequal"]:
         ratio = radiated["ratio"]

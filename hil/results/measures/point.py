@@ -23,13 +23,15 @@ class FrameCounts:
     """A point's frames before frame `end`, counted.
 
     `failures` is by cause, and `lengths` by the training slots of the good frames. `sources` are
-    those of the DC values.
+    those of the DC values. `from_first_release` counts the frames that the first release sent
+    from radios, at another power and frequency than later ones.
     """
 
     end: int = 0
     frames: int = 0
     clipped: int = 0
     missing_readings: int = 0
+    from_first_release: int = 0
     failures: Counter[str] = field(default_factory=Counter)
     lengths: Counter[int] = field(default_factory=Counter)
     sources: set[str] = field(default_factory=set)
@@ -57,6 +59,10 @@ class FrameCounts:
                 self.lengths[slots] += frames
             if source:
                 self.sources.add(source)
+        if point.is_from_first_release and point.kind.is_real_time:
+            # Every later release stores each frame's elapsed time.
+            is_old = f"frame >= {self.end:d} AND elapsed_s IS NULL"
+            self.from_first_release += reader.aggregate(point, "count(*)", where=is_old)[0]
 
 
 class Measures:

@@ -135,6 +135,9 @@ class Watcher:
 
 def _cautions(measured: list[Measures]) -> list[str]:
     found = []
+    if old_frames := sum(point.counts.from_first_release for point in measured):
+        frames = sum(point.counts.frames for point in measured)
+        found.append(troubles.describe_first_release(old_frames, frames))
     if missing := sum(point.counts.missing_readings for point in measured):
         found.append(f"{missing:,} bad meter readings are left out of the means")
     if clipped := sum(point.counts.clipped for point in measured):

@@ -45,11 +45,5 @@ def test_resume_takes_a_run(finished):
     assert len(hil.resume(finished, {"frames": 5}).frames(1)["frame"]) == 5
 
 
-def test_off_takes_a_run_as_it_takes_the_folder(finished):
-    def outcome(target):
-        try:
-            return hil.off(target)
-        except hil.InputError as error:
-            return str(error)
-
-    assert outcome(finished) == outcome(finished.path)
+def test_off_takes_a_run(finished):
+    assert hil.off(finished) == "", "a simulated run has nothing to turn off"
