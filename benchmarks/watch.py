@@ -46,7 +46,9 @@ def update_times(folder):
     with ExitStack() as stack:
         began = time.perf_counter()
         address = stack.enter_context(hil.watch(folder))
-        start_s, times, busy_s = time.perf_counter() - began, [], 0.0
+        start_s = time.perf_counter() - began
+        times = []
+        busy_s = 0.0
         for _ in range(sized(30, 2)):
             copy_frames(folder, 1)
             busy_s -= time.process_time()
@@ -96,7 +98,10 @@ def cost(folder):
                 stack.enter_context(watched(folder, asking))
             if done % stretch == 0:
                 marks.append((time.perf_counter(), time.thread_time()))
-                asking.clear() if asking.is_set() else asking.set()
+                if asking.is_set():
+                    asking.clear()
+                else:
+                    asking.set()
 
         hil.run({}, folder, {"frames": stretch * (2 * pairs + 1)}, progress=progress)
     for clock, name in enumerate(("wall time", "CPU time")):

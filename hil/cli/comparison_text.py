@@ -14,14 +14,15 @@ Entry = dict[str, Any]
 
 def show_comparison(document: dict[str, Any]) -> None:
     runs, entries = document["runs"], document["comparisons"]
-    for letter, run in zip(("A is ", "B is ") if len(runs) > 1 else ("",), runs, strict=True):
+    openings = ["A is ", "B is "] if len(runs) > 1 else [""]
+    for opening, run in zip(openings, runs, strict=True):
         backends = ", ".join(run["backends"])
-        say(f"{letter}{run['folder']}: {run['name']}, {run['status']}, on the {backends} backend")
+        say(f"{opening}{run['folder']}: {run['name']}, {run['status']}, on the {backends} backend")
     if len(runs) > 1:
         _show_settings(document)
     sources = "/".join(dict.fromkeys(source for run in runs for source in run["dc_sources"]))
     show_differences(entries, sources or MISSING, verdicts=True, of_runs=len(runs) > 1)
-    together = f", widened so that all {len(entries):,} hold at once" * (len(entries) > 1)
+    together = f", widened so that all {len(entries):,} hold at once" if len(entries) > 1 else ""
     say(f"± is half of the 95 % interval{together}.")
     say("Frames to decide are those of each point that show the difference 4 times in 5.\n")
     _say_some([f"{entry['sentence']}." for entry in entries], "verdicts")
@@ -97,8 +98,9 @@ def show_forecast(entries: Sequence[Entry]) -> None:
         for entry in short[:_MOST_LINES]
     ]
     show_table(["point", "minus", "predicted", "frames", "frames to decide"], rows)
-    early = any(entry["ends_at_precision"] for entry in short)
-    cure = "Remove campaign.precision, which ends these points early, and raise" * early or "Raise"
+    cure = "Raise"
+    if any(entry["ends_at_precision"] for entry in short):
+        cure = "Remove campaign.precision, which ends these points early, and raise"
     say(f"{cure} frames, or choose conditions under which the schemes differ more.")
 
 
@@ -112,7 +114,10 @@ def _show_settings(document: dict[str, Any]) -> None:
         ]
         for found in document["settings"]
     ]
-    show_table(["setting", "A", "B", "points"], rows) if rows else say("No setting differs.")
+    if rows:
+        show_table(["setting", "A", "B", "points"], rows)
+    else:
+        say("No setting differs.")
     for letter, points in zip("AB", document["unmatched"], strict=True):
         _say_some([f"Only in {letter}: {describe(point)}" for point in points], "such points")
 

@@ -14,7 +14,7 @@ from hil.common.formatting import describe, setting, visible
 
 
 class _Console(Console):
-    """It writes control characters of its own, so it spells out those in what it is given."""
+    """Rich needs an unguarded stream for its own control characters, so users' are spelled out."""
 
     def render_str(self, text: str, **options: Any) -> Text:
         return super().render_str(visible(text), **options)
@@ -62,4 +62,4 @@ def show_notes(
             where.setdefault(note, []).append(describe(point["parameters"]))
     for note, places in where.items():
         scope = places[0] if len(places) == 1 else f"{len(places)} points"
-        say(f"Note: {note}{'' if len(places) == len(points) else f' ({scope})'}.")
+        say(f"Note: {note}." if len(places) == len(points) else f"Note: {note} ({scope}).")

@@ -5,18 +5,13 @@ from typing import Any
 
 from hil.cli.comparison_text import show_forecast
 from hil.cli.display import console, say, show_notes, show_points
-from hil.common.formatting import (
-    duration,
-    efficiency,
-    number,
-    percent,
-    quantity,
-)
+from hil.common.formatting import duration, efficiency, number, percent, quantity
 
 
 def show_plan(plan: dict[str, Any]) -> None:
     points = plan["points"]
-    frames, time = sum(point["frames"] for point in points), duration(plan["expected_seconds"])
+    frames = sum(point["frames"] for point in points)
+    time = duration(plan["expected_seconds"])
     say(f"{plan['name']}: {len(points)} point(s), {frames:,} frames, roughly {time} to run")
     show_points(
         points,

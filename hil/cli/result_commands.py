@@ -22,7 +22,10 @@ def summary(folder: RunFolder, as_json: AsJson = False) -> None:
     from hil.cli.summary_text import show_summary
 
     document = hil.open_run(folder).summary()
-    print_json(document) if as_json else show_summary(document, folder)
+    if as_json:
+        print_json(document)
+    else:
+        show_summary(document, folder)
 
 
 @app.command()
@@ -40,7 +43,10 @@ def compare(
     from hil.cli.comparison_text import show_comparison
 
     document = hil.compare(folder, other, baseline=baseline)
-    print_json(document) if as_json else show_comparison(document)
+    if as_json:
+        print_json(document)
+    else:
+        show_comparison(document)
 
 
 @app.command()
@@ -109,7 +115,8 @@ def replay(folder: RunFolder, settings: Settings = None, as_json: AsJson = False
         points = [replayed.summary() for replayed in hil.replay(folder, settings or [])]
     if as_json:
         print_json({"points": points})
-    for point in [] if as_json else points:
+        return
+    for point in points:
         print(
             f"point {point['point']}: {point['found']} of {point['captures']} captures hold their "
             f"frame, and {point['identical']} give the stored estimate. The largest difference is "

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -48,6 +48,12 @@ def number(value: float | None, decimals: int = 1) -> str:
     return MISSING if value is None else f"{value:.{decimals}f}"
 
 
+def span(values: Sequence[float]) -> str:
+    """From the least of `values` to the greatest, or one number if they are written alike."""
+    least, greatest = number(min(values)), number(max(values))
+    return least if least == greatest else f"{least} to {greatest}"
+
+
 def with_error(mean: float | None, error: float | None) -> str:
     """A mean and its error, to the error's second digit."""
     if mean is None or not error:
@@ -76,23 +82,22 @@ def percent(value: float | None) -> str:
 
 
 def efficiency(value: float | None) -> str:
-    """As `percent`, for a share that may be tiny. More out than in is never shown without a
-    word."""
+    """As `percent`, for a share that may be tiny. One above 100 % is marked as not physical."""
     if value is None:
         return MISSING
     return f"{100 * value:.3g} %" if value <= 1 else f"{100 * value:,.0f} % (not physical)"
 
 
-def half_width(estimate: Mapping[str, Any]) -> float | None:
+def half_width(average: Mapping[str, Any]) -> float | None:
     """Half of the 95 % interval of a mean from the summary."""
-    return (estimate["ci95"][1] - estimate["ci95"][0]) / 2 if estimate["ci95"] else None
+    return (average["ci95"][1] - average["ci95"][0]) / 2 if average["ci95"] else None
 
 
-def with_interval(estimate: Mapping[str, Any], unit: str | None = None) -> str:
+def with_interval(average: Mapping[str, Any], unit: str | None = None) -> str:
     """A mean from the summary, ± half of its 95 % interval. A ? marks one that is too narrow."""
-    mean, half = estimate["mean"], half_width(estimate)
+    mean, half = average["mean"], half_width(average)
     shown = quantity(mean, unit, half) if unit else with_error(mean, half)
-    return shown + " ?" * bool(estimate.get("too_narrow"))
+    return f"{shown} ?" if average.get("too_narrow") else shown
 
 
 def air_power(on_air: Mapping[str, Any] | None) -> str:
@@ -106,12 +111,13 @@ def air_power(on_air: Mapping[str, Any] | None) -> str:
 def radiated_ratio(radiated: Mapping[str, Any]) -> str:
     """That of a comparison. A ! marks a contest that is not equal."""
     ratio = MISSING if radiated["ratio"] is None else f"{radiated['ratio']:.2f}×"
-    return ratio + " !" * bool(radiated["unequal"])
+    return f"{ratio} !" if radiated["unequal"] else ratio
 
 
-def difference(estimate: Mapping[str, Any], unit: str | None = None) -> str:
+def difference(average: Mapping[str, Any], unit: str | None = None) -> str:
     """As `with_interval`, with the sign always shown."""
-    return "+" * ((estimate["mean"] or 0) > 0) + with_interval(estimate, unit)
+    shown = with_interval(average, unit)
+    return f"+{shown}" if (average["mean"] or 0) > 0 else shown
 
 
 def duration(seconds: float) -> str:

@@ -65,9 +65,9 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
         points = load(folder / layout.CONFIG, overrides).points
         if len(points) != len(reader.points):
             raise InputError("--set: a key that the run swept cannot be set in a replay")
-        own_stopping = any(key in _STOPPING_KEYS for key in keys)
+        sets_length = any(key in _STOPPING_KEYS for key in keys)
         replays = [
-            _replay(reader, stored, point, own_stopping)
+            _replay(reader, stored, point, sets_length)
             for stored, point in zip(reader.points, points, strict=True)
             if stored.plan["waveform"] and stored.config["bench"]["capture_iq"]
         ]
@@ -79,27 +79,30 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
     return replays
 
 
-def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: bool) -> Replay:
+def _replay(reader: RunReader, stored: StoredPoint, point: Point, sets_length: bool) -> Replay:
     plan = make_plan(point)
     waveform, sent = read_layout(stored.plan["waveform"])
     rules = plan.rules
     query = "SELECT frame, slots FROM frames WHERE point = ? AND slots"
-    stops = plan.own_policy and plan.own_policy.stops  # it may have had a memory, so is not asked
+    # A user's policy may have had a memory, so its stored lengths are used instead of asking it.
+    stops = plan.own_policy and plan.own_policy.stops
     stopped = dict(reader.database.execute(query, (stored.index,))) if stops else {}
-    if own_stopping and not 1 <= rules.stopping.longest <= sent.slots:
+    if sets_length and not 1 <= rules.stopping.longest <= sent.slots:
         raise point.error("training.length", f"the captures hold 1 to {sent.slots} slots")
     if stored.config["training"]["preamble"] != "orthogonal" and (
-        own_stopping or point.config.training.prior != stored.config["training"]["prior"]
+        sets_length or point.config.training.prior != stored.config["training"]["prior"]
     ):
         raise point.error("training", "a water-filling preamble fixes the length and the prior")
     frames, slots, estimates = [], [], []
     for capture in captures.read(reader, stored):
-        request, used = capture.request, np.nan
+        request = capture.request
+        used = np.nan
         estimate = np.full(stored.antennas, complex(np.nan, np.nan))
         on_air = requested_layout(request, sent)
-        if found := waveform.finder(on_air, stored.index, request.frame).acquire(capture.samples):
-            rule = rules if own_stopping else requested_rules(request, rules)
-            if not own_stopping and request.frame in stopped:
+        found = waveform.finder(on_air, stored.index, request.frame).acquire(capture.samples)
+        if found:
+            rule = rules if sets_length else requested_rules(request, rules)
+            if not sets_length and request.frame in stopped:
                 rule = replace(rule, stopping=StoppingRule.fixed(stopped[request.frame]))
             used, fed_back = Decision(request, rule, point.seed)(found)
             estimate = fed_back.spread(fed_back.coefficients, stored.antennas, estimate[0])[0]

@@ -5,7 +5,8 @@ from typing import Any
 
 from hil.common.formatting import quantity, with_interval
 
-OVERRUN_SHARE, OVERRUN_LEAST_S = 0.05, 0.005
+OVERRUN_SHARE = 0.05
+OVERRUN_LEAST_S = 0.005
 """A window has overrun when it ends later than both of these. Less is any computer's jitter."""
 MOST_DRIFT = 0.05
 _LEAST_POWER_W = 1e-10
@@ -67,7 +68,8 @@ def cautions(point: Mapping[str, Any]) -> list[str]:
 
 
 def _interval_troubles(point: Mapping[str, Any]) -> list[str]:
-    found, trace = [], point["trace"]
+    found = []
+    trace = point["trace"]
     if trace and trace["frames"] is None:
         found.append(
             "The run's copy of its trace cannot be read. If the trace wrapped, the intervals are "
@@ -85,7 +87,8 @@ def _interval_troubles(point: Mapping[str, Any]) -> list[str]:
 
 
 def _frame_troubles(point: Mapping[str, Any]) -> list[str]:
-    found, air = [], point["on_air"]
+    found = []
+    air = point["on_air"]
     if good := point["good_frames"]:
         causes = ", ".join(f"{count:,} {cause}" for cause, count in point["failures"].items())
         found.append(f"Failed frames, which enter the means as zero energy: {causes}")

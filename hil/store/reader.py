@@ -46,7 +46,8 @@ class StoredPoint:
     @property
     def backend(self) -> str:
         """As configured, except that `iio` at an emulator's addresses counts as `emulator`."""
-        backend, benches = self.config["bench"]["backend"], self.run_record.get("benches", [])
+        backend = self.config["bench"]["backend"]
+        benches = self.run_record.get("benches", [])
         emulated = any(b.get("backend") == backend and b.get("emulated") for b in benches)
         return EmulatorBackend.name if emulated else str(backend)
 
@@ -85,7 +86,8 @@ class RunReader:
         self.record: dict[str, Any] = {
             key: json.loads(value) for key, value in database.execute("SELECT key, value FROM run")
         }
-        if was_killed := self.record["status"] == "running" and not has_writer:
+        was_killed = self.record["status"] == "running" and not has_writer
+        if was_killed:
             self.record["status"] = "interrupted"
         self.missing = journal.missing(database, was_killed) if journal and not has_writer else None
         if self.missing:
@@ -132,10 +134,12 @@ class RunReader:
     def longest_idle_streak(self, point: StoredPoint) -> int:
         """The most frames in a row that sent no power."""
         query = "SELECT frame FROM frames WHERE point = ? AND power = 0 ORDER BY frame"
-        longest, streak, previous = 0, 0, -1
+        longest = streak = 0
+        previous = -1
         for (frame,) in self.database.execute(query, (point.index,)):
             streak = streak + 1 if frame == previous + 1 else 1
-            longest, previous = max(longest, streak), frame
+            longest = max(longest, streak)
+            previous = frame
         return longest
 
     def frames(self, point: StoredPoint) -> sqlite3.Cursor:
@@ -156,7 +160,7 @@ def read_run(folder: Path) -> Iterator[RunReader]:
     path = folder / layout.DATABASE
     if not os.path.isfile(path):  # noqa: PTH113 - unlike Path.is_file, this never raises
         raise InputError(f"{folder}: is not a run folder: it has no {layout.DATABASE}")
-    # Asked first, so that a run which ends in between reads as ended and not as dead.
+    # Ask before reading, so that a run which ends meanwhile reads as ended and not as dead.
     has_writer = layout.has_writer(folder)
     journal = Journal.of(folder)
     try:
@@ -168,5 +172,5 @@ def read_run(folder: Path) -> Iterator[RunReader]:
             yield RunReader(folder, database, has_writer or layout.has_writer(folder), journal)
     except sqlite3.DatabaseError as error:
         lacks_log = not journal.has_log and (journal.has_index or journal.counted is not None)
-        hint = f". It was copied without {layout.LOG}. Copy the whole folder" * lacks_log
+        hint = f". It was copied without {layout.LOG}. Copy the whole folder" if lacks_log else ""
         raise InputError(f"{path}: cannot be read: {error}{hint}") from None

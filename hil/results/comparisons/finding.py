@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hil.common.formatting import label
+from hil.common.formatting import label, span
 from hil.results.comparisons import pairs, verdicts
 from hil.results.comparisons.differences import Difference
 from hil.results.measures.point import Measures
@@ -33,14 +33,11 @@ class Contest:
     @property
     def ahead_on_air(self) -> str | None:
         """The scheme with the most DC power per elapsed second, if it surely beats the leader."""
-        ahead = [
-            (power["mean"], label(entry["baseline_scheme"]))
-            for entry in self.entries
-            if (power := (entry["on_air"] or {}).get("dc_power_w"))
-            and power["ci95"]
-            and power["ci95"][1] < 0
-            and not power["too_narrow"]
-        ]
+        ahead = []
+        for entry in self.entries:
+            power = entry["on_air"]["dc_power_w"] if entry["on_air"] else None
+            if power and power["ci95"] and power["ci95"][1] < 0 and not power["too_narrow"]:
+                ahead.append((power["mean"], label(entry["baseline_scheme"])))
         return min(ahead)[1] if ahead else None
 
 
@@ -56,12 +53,15 @@ class Finding:
         """The ranking, with what would make it wrong to quote by itself."""
         words = self._ranking()
         closest = [contest.closest["radiated"] for contest in self.contests if contest.is_won]
-        if ratios := [r["ratio"] for r in closest if _spent_more(r) and r["ratio"]]:
-            bound = "up to " * (len(self.contests) > 1)
+        has_several = len(self.contests) > 1
+        ratios = [r["ratio"] for r in closest if _spent_more(r) and r["ratio"]]
+        if ratios:
+            bound = "up to " if has_several else ""
             words += f". But the winner radiated {bound}{max(ratios):.3g} times as much"
-        if ahead := [rival for contest in self.contests if (rival := contest.ahead_on_air)]:
+        ahead = [contest.ahead_on_air for contest in self.contests if contest.ahead_on_air]
+        if ahead:
             names = " or ".join(list(dict.fromkeys(ahead))[:3])
-            where = f" under {len(ahead):,} of the conditions" * (len(self.contests) > 1)
+            where = f" under {len(ahead):,} of the conditions" if has_several else ""
             words += f". Per elapsed second, {names} does best{where}"
         return words
 
@@ -86,8 +86,8 @@ class Finding:
         words += "".join(f", {name} under {number:,}" for name, number in others)
         if won == count:
             leads = [100 * (contest.closest["relative"] or 0) for contest in self.contests]
-            span = " to ".join(dict.fromkeys(f"{end(leads):.1f}" for end in (min, max)))
-            words += f", by {span} %" * (min(leads) > 0)
+            if min(leads) > 0:
+                words += f", by {span(leads)} %"
         if still_open := count - wins.total():
             words += f". Under {still_open:,}, no winner is clear"
         return words
@@ -109,7 +109,8 @@ def _spent_more(radiated: dict[str, Any]) -> bool:
 def find(measured: Sequence[Measures]) -> Finding | None:
     """None unless at least two schemes have results under the same conditions."""
     groups = pairs.contests(side.point.parameters for side in measured)
-    family, contests = pairs.pair_count(groups), []
+    family = pairs.pair_count(groups)
+    contests = []
     for group in groups:
         sides = [measured[index] for index in group if measured[index].counts.frames > 1]
         judged = verdicts.judged_by(*sides)

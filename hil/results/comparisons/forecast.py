@@ -22,13 +22,17 @@ from hil.results.measures import inputs
 
 MOST_TRIALS = 48
 _MOST_SCHEMES = 8
-_TRIAL_FRAMES, _FEWEST_TRIAL_FRAMES, _TRIAL_COEFFICIENTS = 4000, 300, 16_000
+_TRIAL_FRAMES = 4000
+_FEWEST_TRIAL_FRAMES = 300
+_TRIAL_COEFFICIENTS = 16_000
+"""A trial with many antennas has fewer frames, so that it draws about this many coefficients."""
 
 
 def forecast(plans: Sequence[Plan]) -> list[dict[str, Any]]:
     """An entry for each pair of schemes that has a prediction, as `compare` would judge it."""
     groups = pairs.contests(plan.point.parameters for plan in plans)
-    family, entries = pairs.pair_count(groups), []
+    family = pairs.pair_count(groups)
+    entries = []
     known = [
         [plans[index] for index in group if _is_predicted(plans[index])]
         for group in groups
@@ -126,14 +130,17 @@ def _trial(plan: Plan, judged: str) -> Real:
     count = min(max(_TRIAL_COEFFICIENTS // link.antennas, _FEWEST_TRIAL_FRAMES), _TRIAL_FRAMES)
     scatter = complex_normal(np.random.default_rng(0), (count, link.antennas))
     channels = scatter @ matrix_root(plan.channel.covariance).T + plan.channel.mean
-    rng, rows = np.random.default_rng(_noise_seed(plan)), np.arange(count)
-    slots, values = rules.stopping.shortest, np.zeros(count)
+    rng = np.random.default_rng(_noise_seed(plan))
+    rows = np.arange(count)
+    values = np.zeros(count)
+    slots = rules.stopping.shortest
     estimates = _first_estimates(plan, channels, rng) if slots else channels
     while len(rows):
         stops = np.ones(len(rows), bool)
         if slots < rules.stopping.longest:
             stops = rules.stopping.stops(slots, squared_norm(estimates))
-        if len(done := rows[stops]):
+        done = rows[stops]
+        if len(done):
             estimate = rules.steering.estimate(estimates[stops], slots) if slots else None
             trained = TrainedFrames(done, slots, estimate, lambda: rng, channels[done])
             beam, power = rules.aim(trained)
@@ -141,9 +148,10 @@ def _trial(plan: Plan, judged: str) -> Real:
             if judged == "dc_power_w":
                 gain = plan.harvester.dc_power(gain * plan.unit_power_w) / link.symbols
             values[done] = link.wpt_symbols(slots) * gain
-        rows, estimates, slots = rows[~stops], estimates[~stops], slots + 1
-        heard = channels[rows] + complex_normal(rng, estimates.shape, link.slot_noise)
-        estimates = estimates + (heard - estimates) / slots
+        rows, estimates = rows[~stops], estimates[~stops]
+        slots += 1
+        received = channels[rows] + complex_normal(rng, estimates.shape, link.slot_noise)
+        estimates = estimates + (received - estimates) / slots
     return values
 
 

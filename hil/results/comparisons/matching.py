@@ -60,7 +60,8 @@ def _match(
     def values(point: StoredPoint, keys: Sequence[str]) -> list[Any]:
         """A key that only the other run swept has its value in this one's configuration."""
         known = {"repeat": 0} | dict(flattened(point.config)) | point.parameters
-        return [float(v) if type(v := known.get(key)) is int else v for key in keys]
+        stated = [known.get(key) for key in keys]
+        return [float(value) if type(value) is int else value for value in stated]
 
     def whole(point: StoredPoint) -> list[Any]:
         config = {key: value for key, value in point.config.items() if key not in _NO_SETTING}
@@ -76,15 +77,15 @@ def _match(
             if point.index not in taken
         }
         for new in (point for point in second if point.index not in found):
-            if old := free.pop(json.dumps(identity(new), sort_keys=True), None):
+            old = free.pop(json.dumps(identity(new), sort_keys=True), None)
+            if old:
                 found[new.index] = old, new
     return [found[index] for index in sorted(found)]
 
 
 def _entry(found: Difference) -> dict[str, Any]:
     scheme = label(verdicts.scheme_of(found.own.point.parameters))
-    names = "B" + f" ({scheme})" * bool(scheme), "A"
-    entry = verdicts.entry(found, names)
+    entry = verdicts.entry(found, (f"B ({scheme})" if scheme else "B", "A"))
     entry["received_db"] = _received_db(found)
     entry["cautions"] += _cautions(found, entry["received_db"])
     return entry
@@ -109,7 +110,7 @@ def _cautions(found: Difference, received_db: dict[str, Any] | None) -> Iterator
             "run, so it hides a change of that path. "
             + ("The received level shows it" if received_db else "No received level was stored")
         )
-    if received_db and (interval := received_db["ci95"]) and interval[0] * interval[1] > 0:
+    if received_db and verdicts.excludes_zero(received_db):
         yield f"The received level of B differs from A's by {difference(received_db)} dB"
 
 

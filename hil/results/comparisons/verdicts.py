@@ -14,8 +14,11 @@ QUANTITIES = {"energy": "energy", "dc_power_w": "DC power"}
 UNITS = {"energy": None, "dc_power_w": "W"}
 FAIR_RADIATED = 0.03
 """Two schemes compete on equal terms while their radiated energies differ by no more."""
-_FAR = 4
-"""So many half-widths are more than three standard deviations of a single batch in eight."""
+_DECISIVE_HALF_WIDTHS = 4
+"""An interval that is too narrow still decides a difference of this many half-widths.
+
+With eight batches, that is more than three standard deviations of a single batch.
+"""
 _ROUNDING = 1e-9
 _UNEQUAL = "Not an equal contest"
 _OTHER_SIGNAL = "Not the same signal"
@@ -75,13 +78,22 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
 
 def verdict(found: SampleMean, scale: float | None) -> str:
     """An interval that is known to be too narrow decides only what lies far outside it."""
-    if found.mean is None or (interval := found.interval) is None:
+    interval = found.interval
+    if found.mean is None or interval is None:
         return "undecided"
     if max(map(abs, interval)) <= _ROUNDING * abs(scale or 0):
         return "equal"
-    if found.too_narrow and abs(found.mean) <= _FAR * (found.half_width or 0):
+    if found.too_narrow and abs(found.mean) <= _DECISIVE_HALF_WIDTHS * (found.half_width or 0):
         return "undecided"
-    return "higher" if interval[0] > 0 else "lower" if interval[1] < 0 else "undecided"
+    if interval[0] > 0:
+        return "higher"
+    return "lower" if interval[1] < 0 else "undecided"
+
+
+def excludes_zero(average: Mapping[str, Any]) -> bool:
+    """Whether the whole interval of a difference lies on one side of zero."""
+    interval = average["ci95"]
+    return interval is not None and (interval[0] > 0 or interval[1] < 0)
 
 
 def cautions(entries: Sequence[Mapping[str, Any]], most: int) -> list[str]:
@@ -170,17 +182,16 @@ def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
         return f"{own} and {theirs} give the same {what}{where}"
     if result["verdict"] != "undecided":
         more = "more" if result["verdict"] == "higher" else "less"
-        words, radiated = (
-            f"{own} gives {more} {what} than {theirs}{where}: {size}",
-            result["radiated"],
-        )
+        words = f"{own} gives {more} {what} than {theirs}{where}: {size}"
+        radiated = result["radiated"]
         if radiated["unequal"] and (radiated["point"] > radiated["baseline"]) == (more == "more"):
             words += f". It also radiated {more}"
-        return words + ". Per elapsed second, the sign is the opposite" * bool(
-            result["accounts_disagree"]
-        )
+        if result["accounts_disagree"]:
+            words += ". Per elapsed second, the sign is the opposite"
+        return words
     words = f"{own} and {theirs} cannot be told apart in {what}{where}: {size}"
-    if (frames := result["frames_to_decide"]) and not amount["too_narrow"]:
+    frames = result["frames_to_decide"]
+    if frames and not amount["too_narrow"]:
         basis = result["frames_to_decide_from"]
         if frames > amount["frames"]:
             return f"{words}. The {basis} difference needs about {frames:,} frames of each"
@@ -215,8 +226,7 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
             f"second its DC power differs by {difference(result['on_air']['dc_power_w'], 'W')}"
         )
     energy = result["energy"]
-    is_sure = energy["ci95"] and energy["ci95"][0] * energy["ci95"][1] > 0
-    if is_sure and _opposed(found, judged, result[judged]["mean"], energy["mean"]):
+    if excludes_zero(energy) and _opposed(found, judged, result[judged]["mean"], energy["mean"]):
         yield (
             f"Energy and DC power disagree in sign: the energy of {own} differs from that of "
             f"{theirs} by {difference(energy)}"
@@ -224,8 +234,8 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
     if result[judged]["too_narrow"]:
         yield (
             f"The difference between {own} and {theirs} changes too slowly for so few frames, so "
-            f"its interval is too narrow, and a verdict needs {_FAR} times its ±. It takes more "
-            "frames or a longer trace, and on radios campaign.order: shuffled"
+            f"its interval is too narrow, and a verdict needs {_DECISIVE_HALF_WIDTHS} times its ±. "
+            "It takes more frames or a longer trace, and on radios campaign.order: shuffled"
         )
     trace = found.own.means.trace
     if result["verdict"] == "undecided" and trace and found.own.has_wrapped:

@@ -21,7 +21,8 @@ def export(
     The `format` is csv or parquet. By default the ending of `out` gives it.
     """
     folder, path = Path(run), Path(out)
-    chosen = (format or ("parquet" if path.suffix.lower() == ".parquet" else "csv")).lower()
+    by_ending = "parquet" if path.suffix.lower() == ".parquet" else "csv"
+    chosen = (format or by_ending).lower()
     if chosen not in WRITERS:
         raise InputError(f"--format: must be {' or '.join(WRITERS)}, got {chosen!r}")
     if chosen == "parquet":

@@ -51,7 +51,8 @@ def _is_precise(point: StoredPoint, energy: SampleMean) -> bool:
 def _seconds_left(reader: RunReader, done: int, left: Sequence[int]) -> float | None:
     """Radios go by the time of their last frames, and a simulation by its pace since it began."""
     on_radios = [point for point in reader.points if point.kind.is_real_time]
-    paces = {point.index: pace for point in on_radios if (pace := _frame_seconds(reader, point))}
+    timed = {point.index: _frame_seconds(reader, point) for point in on_radios}
+    paces = {index: seconds for index, seconds in timed.items() if seconds}
     if paces:
         usual = sum(paces.values()) / len(paces)
         return sum(left[point.index] * paces.get(point.index, usual) for point in on_radios)

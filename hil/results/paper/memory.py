@@ -32,9 +32,11 @@ class _Channels:
         self._source, self._seed, self._loses_phase = channel_source(plan), plan.seed, loses_phase
 
     def frames(self, first: int, count: int) -> Complex:
-        turns = generator(self._seed, Stream.RADIO, first).random((count, 1)) * self._loses_phase
-        turned: Complex = self._source.frames(first, count) * np.exp(2j * np.pi * turns)
-        return turned.astype(np.complex64)
+        channels = self._source.frames(first, count)
+        if self._loses_phase:
+            turns = generator(self._seed, Stream.RADIO, first).random((count, 1))
+            channels = channels * np.exp(2j * np.pi * turns)
+        return channels.astype(np.complex64)
 
     def norms(self, first: int, count: int) -> Real:
         return self._source.norms(first, count)
@@ -46,9 +48,11 @@ def _settled_energy(plan: Plan, loses_phase: bool, skipped: int, count: int) -> 
     A slow channel is strong or weak for a whole run. So the runs' energies are fitted with a line
     over their mean ‖h‖², which is read at the true mean m.
     """
-    channels, powers, energies = _Channels(plan, loses_phase), [], []
+    channels = _Channels(plan, loses_phase)
+    powers, energies = [], []
     for run in range(_RUNS):
-        simulator, first = symbol_simulator(plan), run * (_APART + skipped + count)
+        first = run * (_APART + skipped + count)
+        simulator = symbol_simulator(plan)
         simulator.channels = channels
         simulator.simulate(first, skipped)
         energies.append(simulator.simulate(first + skipped, count).energy.total / count)
@@ -59,19 +63,28 @@ def _settled_energy(plan: Plan, loses_phase: bool, skipped: int, count: int) -> 
 
 def memory_chart(simulations: Simulations) -> Chart:
     """Frames with memory run one at a time, so there are fewer of them than in other figures."""
-    skipped, count = min(simulations.frames // 400 + 5, 100), simulations.frames // 400 + 5
+    count = simulations.frames // 400 + 5
+    skipped = min(count, 100)
     figure, (axes,) = plotting.new_figure(height=4.8)
-    values, reach = [], float(special.stdtrit(_RUNS - 2, 0.975))
+    students_t = float(special.stdtrit(_RUNS - 2, 0.975))
+    values = []
     for number, (name, (settings, loses_phase)) in enumerate(_SERIES.items()):
         plans = [simulations.plan(settings | {"channel.memory": rho}) for rho in _MEMORIES]
         found = np.array([_settled_energy(plan, loses_phase, skipped, count) for plan in plans])
         theory = [plan.prediction.energy if plan.prediction_applies else None for plan in plans]
         values += [Value(name, *row) for row in zip(_MEMORIES, theory, *found.T, strict=True)]
-        # Side by side, so that points with the same energy do not hide each other.
-        places, colour = (1 - np.array(_MEMORIES)) * 1.07 ** (1.5 - number), plotting.colour(number)
+        # The series stand side by side, so that points with the same energy do not hide each other.
+        places = (1 - np.array(_MEMORIES)) * 1.07 ** (1.5 - number)
+        colour = plotting.colour(number)
         marker = "osD^"[number]
         axes.errorbar(
-            places, found[:, 0], reach * found[:, 1], fmt=marker, ms=4, color=colour, label=name
+            places,
+            found[:, 0],
+            students_t * found[:, 1],
+            fmt=marker,
+            ms=4,
+            color=colour,
+            label=name,
         )
         if theory[0] is not None:
             axes.plot(1 - np.array(_MEMORIES), np.array(theory), color=colour, lw=1.3)

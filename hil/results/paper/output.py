@@ -17,7 +17,8 @@ def reproduce(out: str | os.PathLike[str], *, frames: int = 50_000) -> list[Path
     """Write the paper's figures into the folder `out` as PNG, PDF and CSV. Returns the paths."""
     if not 100 <= frames <= 10**8:
         raise InputError(f"--frames: must be from 100 to 100,000,000, got {frames}")
-    simulations, written = Simulations(frames), []
+    simulations = Simulations(frames)
+    written = []
     with plotting.style():
         for name, draw in (CHARTS | {"memory": memory_chart}).items():
             chart = draw(simulations)

@@ -11,12 +11,20 @@ import jinja2
 
 from hil.common.errors import InputError
 from hil.common.files import replacing
-from hil.common.formatting import air_power, efficiency, number, percent, timestamp, with_interval
+from hil.common.formatting import (
+    air_power,
+    efficiency,
+    number,
+    percent,
+    span,
+    timestamp,
+    with_interval,
+)
 from hil.results.comparisons.verdicts import QUANTITIES, UNITS
 from hil.results.measures import progress
 from hil.results.report import origins, tables
 from hil.results.report.charts import Picture, draw_all
-from hil.results.report.snapshot import Snapshot, spread, take
+from hil.results.report.snapshot import Result, Snapshot, spread, take
 from hil.store import layout
 from hil.store.reader import read_run
 
@@ -24,6 +32,9 @@ PAGE = "report.html"
 FIGURES = "figures"
 _MOST_NOTES = 20
 _MOST_FINDINGS = 5
+
+Card = tuple[str, str, str]
+"""A headline figure: what it is, its value, and a remark."""
 
 
 def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
@@ -94,7 +105,7 @@ def _opening(snapshot: Snapshot) -> Opening:
         sentences = [entry["sentence"] for entry in spread(closest, _MOST_FINDINGS)]
         if len(closest) > len(sentences):
             sentences.append(f"These are {len(sentences)} of {len(closest):,} conditions")
-        corrected = f", corrected for all {finding.family:,} pairs" * (finding.family > 1)
+        corrected = f", corrected for all {finding.family:,} pairs" if finding.family > 1 else ""
         sentences.append(f"± is half of the 95 % interval{corrected}")
         return Opening(finding.headline, sentences, finding.cautions(_MOST_FINDINGS))
     has_energy = any(result.summary["energy"]["mean"] is not None for result in snapshot.results)
@@ -102,17 +113,18 @@ def _opening(snapshot: Snapshot) -> Opening:
     found = [result for result in snapshot.results if result.summary[name]["mean"] is not None]
     if not found:
         return Opening("There are no results yet", [], [])
-    ends = [end(found, key=lambda result: result.summary[name]["mean"]) for end in (min, max)]
-    span = dict.fromkeys(with_interval(result.summary[name], UNITS[name]) for result in ends)
-    headline = f"The {QUANTITIES[name]} per frame is {'from ' * (len(span) > 1)}{' to '.join(span)}"
-    where = [f"It is lowest at {ends[0].label}, and highest at {ends[1].label}"] * (len(span) > 1)
-    return Opening(
-        headline, [*where, "No schemes are compared. ± is half of the 95 % interval"], []
-    )
+    ranked = sorted(found, key=lambda result: result.summary[name]["mean"])
+    lowest, highest = ranked[0], ranked[-1]
+    least, most = (with_interval(end.summary[name], UNITS[name]) for end in (lowest, highest))
+    subject = f"The {QUANTITIES[name]} per frame"
+    remark = "No schemes are compared. ± is half of the 95 % interval"
+    if least == most:
+        return Opening(f"{subject} is {least}", [remark], [])
+    where = f"It is lowest at {lowest.label}, and highest at {highest.label}"
+    return Opening(f"{subject} is from {least} to {most}", [where, remark], [])
 
 
-def _cards(snapshot: Snapshot) -> list[tuple[str, str, str]]:
-    """The headline figures: what each is, its value, and a remark."""
+def _cards(snapshot: Snapshot) -> list[Card]:
     results, frames = snapshot.results, snapshot.total("frames")
     remark = f"in {len(results):,} points" if len(results) > 1 else "in one point"
     if snapshot.total("planned_frames") != frames:
@@ -122,30 +134,39 @@ def _cards(snapshot: Snapshot) -> list[tuple[str, str, str]]:
         failed = snapshot.total("failed_frames")
         cards.append(("Failed frames", f"{failed:,}", percent(failed / frames)))
     if len(results) == 1 and frames:
-        point = results[0].summary
-        theory = origins.energy_kind(results)
-        if point["prediction_applies"]:
-            theory += f"; theory {number(point['predicted_energy'])}"
-        cards += [
-            ("Energy per frame", with_interval(point["energy"]), theory),
-            ("Gain", f"{number(point['gain_db'], 2)} dB", "over no beamforming in theory"),
-            ("DC power", with_interval(point["dc_power_w"], "W"), origins.dc_kind(results)),
-        ]
-        if air := point["on_air"]:
-            cards.append(
-                ("DC power on air", air_power(air), f"efficiency {efficiency(air['efficiency'])}")
-            )
-    elif checked := [r.summary for r in results if r.summary["energy"]["ci95"]]:
-        if tested := [point for point in checked if point["prediction_applies"]]:
-            inside = sum(
-                p["energy"]["ci95"][0] <= p["predicted_energy"] <= p["energy"]["ci95"][1]
-                for p in tested
-            )
-            agreeing = f"{inside:,} of {len(tested):,}"
-            cards.append(("Agreement", agreeing, "95 % intervals hold the theory"))
-        if gains := [p["gain_db"] for p in checked if p["gain_db"] is not None]:
-            span = " to ".join(dict.fromkeys(f"{end(gains):.1f}" for end in (min, max))) + " dB"
-            cards.append(
-                ("Gain", span, f"over no beamforming in theory, {origins.energy_kind(results)}")
-            )
+        return cards + _cards_of_one_point(results[0])
+    return cards + _cards_of_a_sweep(results)
+
+
+def _cards_of_one_point(result: Result) -> list[Card]:
+    point = result.summary
+    theory = origins.energy_kind([result])
+    if point["prediction_applies"]:
+        theory += f"; theory {number(point['predicted_energy'])}"
+    cards = [
+        ("Energy per frame", with_interval(point["energy"]), theory),
+        ("Gain", f"{number(point['gain_db'], 2)} dB", "over no beamforming in theory"),
+        ("DC power", with_interval(point["dc_power_w"], "W"), origins.dc_kind([result])),
+    ]
+    if air := point["on_air"]:
+        remark = f"efficiency {efficiency(air['efficiency'])}"
+        cards.append(("DC power on air", air_power(air), remark))
+    return cards
+
+
+def _cards_of_a_sweep(results: Sequence[Result]) -> list[Card]:
+    cards = []
+    points = [result.summary for result in results if result.summary["energy"]["ci95"]]
+    predicted = [point for point in points if point["prediction_applies"]]
+    if predicted:
+        inside = sum(
+            point["energy"]["ci95"][0] <= point["predicted_energy"] <= point["energy"]["ci95"][1]
+            for point in predicted
+        )
+        agreeing = f"{inside:,} of {len(predicted):,}"
+        cards.append(("Agreement", agreeing, "95 % intervals hold the theory"))
+    gains = [point["gain_db"] for point in points if point["gain_db"] is not None]
+    if gains:
+        remark = f"over no beamforming in theory, {origins.energy_kind(results)}"
+        cards.append(("Gain", f"{span(gains)} dB", remark))
     return cards

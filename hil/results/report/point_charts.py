@@ -58,10 +58,11 @@ def _draw_mean_so_far(axes: Axes, energy: Course, look: dict[str, Any]) -> None:
 
 def preamble(snapshot: Snapshot) -> Iterator[Chart]:
     dynamic = any(any(d.point.plan.get("thresholds", ())) for d in snapshot.details)
-    figure, panels = plotting.new_figure(1 + dynamic, 3.5)
+    figure, panels = plotting.new_figure(2 if dynamic else 1, 3.5)
     width = 0.8 / len(snapshot.details)
     for number, (detail, look) in enumerate(_each(snapshot)):
-        plan, shift = detail.point.plan, (number + 0.5) * width - 0.4
+        plan = detail.point.plan
+        shift = (number + 0.5) * width - 0.4
         chances = np.array(detail.theory("length_probability") or [])
         likely = np.flatnonzero(chances > 1e-4)
         panels[0].plot(likely + shift, 100 * chances[likely], "o", ms=3.5, mfc="none", **look)
@@ -72,7 +73,8 @@ def preamble(snapshot: Snapshot) -> Iterator[Chart]:
         else:
             panels[0].vlines(likely + shift, 0, 100 * chances[likely], color=look["color"], lw=1)
         for key, line in (("thresholds", "-"), ("abandon_below", ":")):
-            if dynamic and any(levels := plan.get(key) or ()):
+            levels = plan.get(key) or ()
+            if dynamic and any(levels):
                 panels[1].plot([level or math.nan for level in levels], line, marker=".", **look)
     panels[0].set(title="Preamble lengths", xlabel="training slots k", ylabel="% of frames")
     panels[0].set_ylim(bottom=0)
@@ -138,7 +140,8 @@ def harvester(snapshot: Snapshot) -> Iterator[Chart]:
         for rf_w, dc_w, line in _curve_parts(detail):
             place(rf_w, dc_w, zorder=3, **line)
         # Frames of several points lie on one curve, so each point's are smaller than the last's.
-        size, sample = 1.4 * (len(snapshot.details) - number), detail.sample
+        size = 1.4 * (len(snapshot.details) - number)
+        sample = detail.sample
         dots: dict[str, Any] = {"ms": 3 + size / 2, "mew": 0, "alpha": 0.3, "c": look["color"]}
         place(sample["rf_power_w"], sample["meter_power_w"], ".", **dots)
         if detail.summary["energy"]["mean"]:

@@ -18,7 +18,7 @@ _MOST_SERIES = len(plotting.COLOURS)
 MOST_ROWS = 24
 _MARKER_POINTS, _MARKER_SHARE = 6.5, 0.035
 """The room that a marker takes: in points, and as a share of a panel's height."""
-MOVED = " Markers that would hide each other stand side by side."
+_MOVED = " Markers that would hide each other stand side by side."
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,13 @@ def pool_repeats(marks: Sequence[Mark]) -> list[Mark]:
 
 def draw_against(axes: Axes, marks: Sequence[Mark], key: str, quantity: str) -> str:
     """A series for each setting of the other keys. Returns a sentence on what was left out."""
-    groups, varying = series(marks, key), [name for name in swept_keys(marks) if name != key]
-    shown, numeric = spread(groups, _MOST_SERIES), is_numeric(marks, key)
+    groups = series(marks, key)
+    varying = [name for name in swept_keys(marks) if name != key]
+    shown = spread(groups, _MOST_SERIES)
+    numeric = is_numeric(marks, key)
     settings = values_of(marks, key)
     places = settings if numeric else spread(settings, MOST_ROWS)
-    aside = _dodges(shown, key) if numeric else {}
+    aside = _sideways_shifts(shown, key) if numeric else {}
     for number, group in enumerate(shown):
         label = describe({name: group[0].parameters[name] for name in varying}) or None
         if numeric:
@@ -103,11 +105,9 @@ def draw_against(axes: Axes, marks: Sequence[Mark], key: str, quantity: str) -> 
     else:
         name_rows(axes, [setting(place) for place in places])
         axes.set(xlabel=quantity, ylabel=key)
-    return (
-        MOVED * any(aside.values())
-        + left_out(len(shown), len(groups), "series")
-        + left_out(len(places), len(settings), "values")
-    )
+    remarks = _MOVED if any(aside.values()) else ""
+    remarks += _left_out(len(shown), len(groups), "series")
+    return remarks + _left_out(len(places), len(settings), "values")
 
 
 def draw_each(axes: Axes, marks: Sequence[Mark], quantity: str) -> None:
@@ -117,7 +117,7 @@ def draw_each(axes: Axes, marks: Sequence[Mark], quantity: str) -> None:
     axes.set_xlabel(quantity)
 
 
-def left_out(shown: int, total: int, what: str) -> str:
+def _left_out(shown: int, total: int, what: str) -> str:
     return f" {shown} of the {total:,} {what} are drawn, evenly spaced." if shown < total else ""
 
 
@@ -144,10 +144,11 @@ def _others(mark: Mark, without: str) -> dict[str, Any]:
 
 
 def _numbers(marks: Sequence[Mark], field: str) -> list[float]:
-    return [math.nan if (x := getattr(mark, field)) is None else x for mark in marks]
+    values = (getattr(mark, field) for mark in marks)
+    return [math.nan if value is None else value for value in values]
 
 
-def _dodges(groups: Sequence[Sequence[Mark]], key: str) -> dict[tuple[int, float], float]:
+def _sideways_shifts(groups: Sequence[Sequence[Mark]], key: str) -> dict[tuple[int, float], float]:
     """How many points to move a series' marker aside, at each x where it would meet another."""
     columns: dict[float, list[tuple[float, int]]] = {}
     for number, group in enumerate(groups):
@@ -179,7 +180,8 @@ def _draw_line(
     for place, mark in zip(x, marks, strict=True):
         by_step.setdefault(aside.get((number, place), 0), []).append(mark)
     for step, moved in by_step.items():
-        x, errors = [mark.parameters[key] for mark in moved], [mark.half or 0.0 for mark in moved]
+        x = [mark.parameters[key] for mark in moved]
+        errors = [mark.half or 0.0 for mark in moved]
         values = _numbers(moved, "value")
         plotting.points_with_errors(axes, number, x, values, errors, label, aside=step)
 

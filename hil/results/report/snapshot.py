@@ -89,8 +89,9 @@ class Snapshot:
         for text, labels in where.items():
             scope = labels[0] if len(labels) == 1 else f"{len(labels):,} points"
             found.append(text if len(labels) == len(self.results) else f"{text} ({scope})")
-        more = [f"{len(found) - _CAUSES:,} more such notes are in the summary"]
-        return found[:_CAUSES] + more * (len(found) > _CAUSES)
+        if len(found) <= _CAUSES:
+            return found
+        return [*found[:_CAUSES], f"{len(found) - _CAUSES:,} more such notes are in the summary"]
 
     @property
     def stores_frames(self) -> bool:

@@ -34,7 +34,9 @@ def against_keys(snapshot: Snapshot) -> Iterator[Chart]:
             for name, found in quantities.items()
         }
         name = "energy-" + re.sub(r"\W+", "-", key)
-        caption = f"Energy and DC power against {key}." + _POOLED * pooled
+        caption = f"Energy and DC power against {key}."
+        if pooled:
+            caption += _POOLED
         if any(entry["radiated"]["unequal"] for entry in snapshot.summary["comparisons"]):
             caption += " The schemes did not all radiate the same energy: see the table."
         yield _panels("energy", name, drawn, key, caption)
@@ -68,7 +70,8 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
     by_point = {entry["point"]: entry for entry in entries}
     for result in results:
         # The first schemes are drawn too, at zero, so that each scheme keeps its colour.
-        if (entry := by_point.get(result.point.index)) is None:
+        entry = by_point.get(result.point.index)
+        if entry is None:
             for name, collected in found.items():
                 zero = None if result.summary[name]["mean"] is None else 0.0
                 collected.append(Mark(result.point.parameters, zero, None, 0.0))
@@ -77,7 +80,8 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
             own, base = (
                 r.theory(f"predicted_{name}") for r in (result, results[entry["baseline"]])
             )
-            value, theory = entry[name], own - base if entry["prediction_applies"] else None
+            value = entry[name]
+            theory = own - base if entry["prediction_applies"] else None
             numbers = value["mean"], half_width(value), theory, value["frames"]
             collected.append(Mark(entry["parameters"], *numbers, bool(result.summary["trace"])))
     dc_power, unit = _in_watts(series.pool_repeats(found["dc_power_w"]))
@@ -171,16 +175,21 @@ def _overview(
     key = max(
         choices, key=lambda k: (not is_scheme(k), len(series.values_of(found, k))), default=None
     )
-    caption += _POOLED * any(r.point.parameters.get("repeat", 0) > 0 for r in snapshot.results)
+    if any(result.point.parameters.get("repeat") for result in snapshot.results):
+        caption += _POOLED
     chart = _panels(section, name, drawn, key, caption)
     for panel, axes in enumerate(chart.figure.axes):
-        if levels and axes.axison:
-            (axes.axhline if numeric else axes.axvline)(
-                levels[panel], color="#777777", lw=1, ls="--"
-            )
-        if from_zero and axes.axison:
-            top = 1.08 * (axes.get_ylim() if numeric else axes.get_xlim())[1]
-            (axes.set_ylim if numeric else axes.set_xlim)(-0.03 * top, top)
+        if not axes.axison:
+            continue
+        # The values run upwards against a numeric key, and sideways in rows.
+        draw_level = axes.axhline if numeric else axes.axvline
+        set_limits = axes.set_ylim if numeric else axes.set_xlim
+        if levels:
+            draw_level(levels[panel], color="#777777", lw=1, ls="--")
+        if from_zero:
+            _, top = axes.get_ylim() if numeric else axes.get_xlim()
+            top *= 1.08
+            set_limits(-0.03 * top, top)
     return chart
 
 
@@ -203,11 +212,11 @@ def _panels(
             axes.set_ylabel("")
             axes.tick_params(labelleft=False)
     add_legend(figure, panels)
-    theory = "lines" if numeric else "black ticks"
-    bars = ", with 95 % intervals," * any(mark.half for mark in first)
-    has_theory = any(mark.theory is not None for mark in first)
-    guide = f" Markers{bars} are results{f', and {theory} are theory' * has_theory}."
-    return Chart(section, name, figure, caption + guide + omitted)
+    bars = ", with 95 % intervals," if any(mark.half for mark in first) else ""
+    guide = f"Markers{bars} are results"
+    if any(mark.theory is not None for mark in first):
+        guide += ", and lines are theory" if numeric else ", and black ticks are theory"
+    return Chart(section, name, figure, f"{caption} {guide}.{omitted}")
 
 
 def _map(energy: list[Mark], quantity: str) -> Iterator[Chart]:

@@ -101,15 +101,18 @@ def comparisons(snapshot: Snapshot, entries: Sequence[dict[str, Any]]) -> Table:
         f"DC power ({kind})": lambda e: difference(e["dc_power_w"], "W"),
     }
     if any(entry["on_air"] for entry in entries):
-        columns["per elapsed second"] = lambda e: (
-            difference(e["on_air"]["dc_power_w"], "W") + " !" * e["accounts_disagree"]
-            if e["on_air"]
-            else MISSING
-        )
+        columns["per elapsed second"] = _difference_on_air
     columns["radiated"] = lambda e: radiated_ratio(e["radiated"])
     columns["pairing"] = lambda e: e["pairing"]
     rows = [[cell(entry) for cell in columns.values()] for entry in entries[:_MOST_ROWS]]
     return Table(list(columns), rows, len(entries), (0, 1, 2))
+
+
+def _difference_on_air(entry: dict[str, Any]) -> str:
+    if not entry["on_air"]:
+        return MISSING
+    shown = difference(entry["on_air"]["dc_power_w"], "W")
+    return f"{shown} !" if entry["accounts_disagree"] else shown
 
 
 def power(snapshot: Snapshot) -> Table:

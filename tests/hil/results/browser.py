@@ -27,7 +27,8 @@ def dump(address, folder, *more):
     """The HTML of the page at `address`, once Chromium has loaded it."""
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
     flags += [f"--user-data-dir={folder / 'profile'}", "--dump-dom", *more]
     command = [program("chromium", "chromium-browser", "google-chrome"), *flags, address]
     return subprocess.run(command, capture_output=True, timeout=120).stdout.decode()
