@@ -33,7 +33,7 @@ ENERGY = "Energy per frame (symbol periods at unit power)"
 
 
 @dataclass(frozen=True)
-class Chart:
+class PaperFigure:
     """A figure, and its numbers. `columns` names the series, the x axis and the quantity.
 
     `sampling` says how the points were found, unless each is one simulation of all the frames.
@@ -57,7 +57,7 @@ def _draw(axes: Axes, values: Iterable[Value], **labels: Any) -> None:
     axes.legend()
 
 
-def _thresholds(simulations: Simulations) -> Chart:
+def _thresholds(simulations: Simulations) -> PaperFigure:
     plan = make_plan(load({"bench": {"backend": "symbol"}}).points[0])
     levels = [
         Value("threshold", k, level) for k, level in enumerate(plan.rules.stopping.thresholds)
@@ -75,10 +75,10 @@ def _thresholds(simulations: Simulations) -> Chart:
     left.yaxis.set_major_formatter("{x:g}")
     _draw(right, chances, xlabel=slots, ylabel="Probability")
     figure.suptitle("The dynamic policy at m = 3, N = 42, σ² = 1")
-    return Chart(figure, ("series", "slots", "value"), levels + chances)
+    return PaperFigure(figure, ("series", "slots", "value"), levels + chances)
 
 
-def _over_length(simulations: Simulations, title: str, series: dict[str, Any]) -> Chart:
+def _over_length(simulations: Simulations, title: str, series: dict[str, Any]) -> PaperFigure:
     lengths = [*range(9), 10, 12, 14, 17, 20, 25, 30, 35, 41]
     values = [
         simulations.energy(name, k, settings | {"training.length": k})
@@ -87,17 +87,17 @@ def _over_length(simulations: Simulations, title: str, series: dict[str, Any]) -
     ]
     figure, (axes,) = plotting.new_figure(height=4.6)
     _draw(axes, values, xlabel="Preamble length k (slots)", ylabel=ENERGY, title=title)
-    return Chart(figure, ("scheme", "slots", "energy"), values)
+    return PaperFigure(figure, ("scheme", "slots", "energy"), values)
 
 
-def _uncorrelated(simulations: Simulations) -> Chart:
+def _uncorrelated(simulations: Simulations) -> PaperFigure:
     series: dict[str, Any] = {f"q = {q}": {"training.feedback_dimension": q} for q in (3, 2, 1)}
     series["q = 3, LMMSE (the same beam as LS)"] = {"training.estimator": "lmmse"}
     series["perfect channel knowledge"] = {"beamformer": "perfect"}
     return _over_length(simulations, "Uncorrelated channel, m = 3, N = 42, σ² = 1", series)
 
 
-def _correlated(simulations: Simulations) -> Chart:
+def _correlated(simulations: Simulations) -> PaperFigure:
     series: dict[str, Any] = {f"q = {q}": {"training.feedback_dimension": q} for q in (3, 2, 1)}
     series["q = 3, water-filling preamble"] = {"training.preamble": "water_filling"}
     series["perfect channel knowledge"] = {"beamformer": "perfect"}
@@ -106,7 +106,7 @@ def _correlated(simulations: Simulations) -> Chart:
     return _over_length(simulations, "Correlation 0.8, m = 3, N = 42, σ² = 1", series)
 
 
-def _over_power(simulations: Simulations) -> Chart:
+def _over_power(simulations: Simulations) -> PaperFigure:
     values = [
         simulations.dc_power_mw(
             name, watts, settings | {"link.received_power_dbm": watts_to_dbm(watts * _PATH_GAIN)}
@@ -117,10 +117,10 @@ def _over_power(simulations: Simulations) -> Chart:
     figure, (axes,) = plotting.new_figure()
     title = "Power allocation with P1 = 8·P0, 40 dB of path loss, and σ² held at 1"
     _draw(axes, values, xlabel="Transmit power P0 (W)", ylabel="Harvested power (mW)", title=title)
-    return Chart(figure, ("scheme", "transmit_power_w", "harvested_mw"), values)
+    return PaperFigure(figure, ("scheme", "transmit_power_w", "harvested_mw"), values)
 
 
-def _over_peak(simulations: Simulations) -> Chart:
+def _over_peak(simulations: Simulations) -> PaperFigure:
     values = [
         simulations.energy(name, peak, settings | {"power.peak": peak})
         for name, settings in _SCHEMES.items()
@@ -129,10 +129,10 @@ def _over_peak(simulations: Simulations) -> Chart:
     figure, (axes,) = plotting.new_figure()
     title = "Power allocation at m = 3, N = 42, σ² = 1"
     _draw(axes, values, xlabel="Peak power P1/P0", ylabel=ENERGY, title=title)
-    return Chart(figure, ("scheme", "peak", "energy"), values)
+    return PaperFigure(figure, ("scheme", "peak", "energy"), values)
 
 
-def _joint_over_peak(simulations: Simulations) -> Chart:
+def _joint_over_peak(simulations: Simulations) -> PaperFigure:
     energies, outages = [], []
     for name, settings in _WITH_JOINT.items():
         for peak in (1, 2, 3, 4, 6, 8, 12, 16):
@@ -148,10 +148,10 @@ def _joint_over_peak(simulations: Simulations) -> Chart:
     )
     right.legend().remove()
     figure.suptitle("Stopping and power chosen together, at m = 3, N = 42, σ² = 1")
-    return Chart(figure, ("series", "peak", "value"), energies + outages)
+    return PaperFigure(figure, ("series", "peak", "value"), energies + outages)
 
 
-def _joint_on_rectifier(simulations: Simulations) -> Chart:
+def _joint_on_rectifier(simulations: Simulations) -> PaperFigure:
     curve = {"harvester.file": example_folder() / "data" / "synthetic_rectifier.csv"}
     values = [
         simulations.dc_share(name, dbm, settings | curve | {"link.received_power_dbm": dbm})
@@ -166,10 +166,10 @@ def _joint_on_rectifier(simulations: Simulations) -> Chart:
         ylabel="Mean DC power, over that RF power",
         title="A synthetic rectifier (not a measurement), with P1 = 8·P0",
     )
-    return Chart(figure, ("scheme", "received_power_dbm", "dc_over_rf"), values)
+    return PaperFigure(figure, ("scheme", "received_power_dbm", "dc_over_rf"), values)
 
 
-def _gain_table(simulations: Simulations) -> Chart:
+def _gain_table(simulations: Simulations) -> PaperFigure:
     rng, values = np.random.default_rng(1), []
     count = min(simulations.frames, 10**6)
     for antennas in range(1, 11):
@@ -188,7 +188,7 @@ def _gain_table(simulations: Simulations) -> Chart:
             place = (value.x, order_statistic_gain(int(value.x), int(value.x)))
             axes.annotate(f"m = {value.series}", place, (6, -8), textcoords="offset points")
     axes.set(title="The gain of feeding back the q strongest of m antennas", xlim=(0.6, 11.2))
-    return Chart(figure, ("antennas", "feedback_dimension", "g"), values)
+    return PaperFigure(figure, ("antennas", "feedback_dimension", "g"), values)
 
 
 CHARTS = {

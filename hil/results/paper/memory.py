@@ -11,7 +11,7 @@ from dsp.streams import Stream, generator
 from hil.bench.simulated import channel_source, symbol_simulator
 from hil.plans.plan import Plan
 from hil.results import plotting
-from hil.results.paper.figures import ENERGY, Chart
+from hil.results.paper.figures import ENERGY, PaperFigure
 from hil.results.paper.simulations import Simulations, Value
 
 _MEMORIES = (0, 0.7, 0.9, 0.97, 0.99, 0.999)
@@ -61,7 +61,7 @@ def _settled_energy(plan: Plan, loses_phase: bool, skipped: int, count: int) -> 
     return float(line[1]), float(np.sqrt(covariance[1, 1]))
 
 
-def memory_chart(simulations: Simulations) -> Chart:
+def memory_chart(simulations: Simulations) -> PaperFigure:
     """Frames with memory run one at a time, so there are fewer of them than in other figures."""
     count = simulations.frames // 400 + 5
     skipped = min(count, 100)
@@ -108,4 +108,4 @@ def memory_chart(simulations: Simulations) -> Chart:
         f"{_RUNS} runs of {count:,} frames each, after {skipped} to settle,\n"
         "corrected to the channel's mean power, with 95 % intervals."
     )
-    return Chart(figure, ("scheme", "memory", "energy"), values, sampling)
+    return PaperFigure(figure, ("scheme", "memory", "energy"), values, sampling)

@@ -8,7 +8,7 @@ from hil.common.files import replacing
 from hil.results import plotting
 from hil.results.export.files import write_csv
 from hil.results.export.table import FlatTable
-from hil.results.paper.figures import CHARTS, Chart
+from hil.results.paper.figures import CHARTS, PaperFigure
 from hil.results.paper.memory import memory_chart
 from hil.results.paper.simulations import Simulations
 
@@ -33,7 +33,7 @@ def reproduce(out: str | os.PathLike[str], *, frames: int = 50_000) -> list[Path
     return written
 
 
-def _write_numbers(chart: Chart, path: Path) -> Path:
+def _write_numbers(chart: PaperFigure, path: Path) -> Path:
     series, x, quantity = chart.columns
     names = [x, *(f"{quantity}_{kind}" for kind in ("theory", "simulated", "stderr"))]
     rows = [list(vars(value).values()) for value in chart.values]

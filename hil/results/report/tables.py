@@ -28,7 +28,7 @@ _LONGEST_TEXT = 500
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The first `rows` of `total`. The columns numbered in `words` hold text, not numbers."""
 
     headings: Sequence[str]
@@ -37,7 +37,7 @@ class Table:
     words: Sequence[int] = (0,)
 
 
-def results(snapshot: Snapshot) -> Table:
+def results(snapshot: Snapshot) -> TextTable:
     found = snapshot.results
     columns: dict[str, Callable[[dict[str, Any]], str]] = {
         f"energy ({origins.energy_kind(found)})": lambda p: with_interval(p["energy"]),
@@ -71,7 +71,7 @@ def results(snapshot: Snapshot) -> Table:
     )
 
 
-def on_air(snapshot: Snapshot) -> Table:
+def on_air(snapshot: Snapshot) -> TextTable:
     def cells(result: Result) -> list[str]:
         air, planned = result.summary["on_air"] or {}, result.theory("on_air") or {}
         return [
@@ -90,7 +90,7 @@ def on_air(snapshot: Snapshot) -> Table:
     return _by_point(snapshot.results, headings, cells)
 
 
-def comparisons(snapshot: Snapshot, entries: Sequence[dict[str, Any]]) -> Table:
+def comparisons(snapshot: Snapshot, entries: Sequence[dict[str, Any]]) -> TextTable:
     kind = origins.dc_kind(snapshot.results)
     columns: dict[str, Callable[[dict[str, Any]], str]] = {
         "point": lambda e: _cut(label(e["parameters"])),
@@ -105,7 +105,7 @@ def comparisons(snapshot: Snapshot, entries: Sequence[dict[str, Any]]) -> Table:
     columns["radiated"] = lambda e: radiated_ratio(e["radiated"])
     columns["pairing"] = lambda e: e["pairing"]
     rows = [[cell(entry) for cell in columns.values()] for entry in entries[:_MOST_ROWS]]
-    return Table(list(columns), rows, len(entries), (0, 1, 2))
+    return TextTable(list(columns), rows, len(entries), (0, 1, 2))
 
 
 def _difference_on_air(entry: dict[str, Any]) -> str:
@@ -115,7 +115,7 @@ def _difference_on_air(entry: dict[str, Any]) -> str:
     return f"{shown} !" if entry["accounts_disagree"] else shown
 
 
-def power(snapshot: Snapshot) -> Table:
+def power(snapshot: Snapshot) -> TextTable:
     def cells(result: Result) -> list[str]:
         summary, rule = result.summary, result.point.plan["power"]
         radiated, budget, streak = (
@@ -140,36 +140,36 @@ def power(snapshot: Snapshot) -> Table:
     )
 
 
-def timing(snapshot: Snapshot) -> Table:
+def timing(snapshot: Snapshot) -> TextTable:
     rows = [
         [backend, PHASE_NAMES.get(phase, "whole frame"), *(quantity(time, "s") for time in times)]
         for backend, phases in snapshot.timing.items()
         for phase, times in phases.items()
     ]
-    return Table(["backend", "phase", "mean", "shortest", "longest"], rows, len(rows), (0, 1))
+    return TextTable(["backend", "phase", "mean", "shortest", "longest"], rows, len(rows), (0, 1))
 
 
-def failures(snapshot: Snapshot) -> Table:
+def failures(snapshot: Snapshot) -> TextTable:
     frames = snapshot.total("frames")
     rows = [
         [_cut(cause), f"{count:,}", percent(count / frames), _cut(detail or MISSING)]
         for cause, count, detail in snapshot.failures
     ]
-    return Table(["cause", "frames", "share", "example"], rows, len(rows), (0, 3))
+    return TextTable(["cause", "frames", "share", "example"], rows, len(rows), (0, 3))
 
 
-def bad_readings(snapshot: Snapshot) -> Table:
+def bad_readings(snapshot: Snapshot) -> TextTable:
     rows = [[_cut(why or MISSING), f"{count:,}"] for why, count in snapshot.bad_readings]
-    return Table(["meter problem", "frames"], rows, len(rows))
+    return TextTable(["meter problem", "frames"], rows, len(rows))
 
 
-def listing(document: Any) -> Table:
+def listing(document: Any) -> TextTable:
     """Any JSON document, with a row for each value under its dotted key."""
     rows = [[_cut(key), _cut(value)] for key, value in _flatten(document)]
-    return Table(["key", "value"], rows[:_MOST_ROWS], len(rows), (0, 1))
+    return TextTable(["key", "value"], rows[:_MOST_ROWS], len(rows), (0, 1))
 
 
-def configuration(snapshot: Snapshot) -> Table:
+def configuration(snapshot: Snapshot) -> TextTable:
     """Every key, with the values that it takes over the points."""
     values: dict[str, dict[str, None]] = {}
     for result in snapshot.results:
@@ -188,13 +188,13 @@ def _flatten(document: Any) -> Iterator[tuple[str, str]]:
 
 def _by_point(
     found: Sequence[Result], headings: list[str], cells: Callable[[Result], list[str]]
-) -> Table:
+) -> TextTable:
     keys = list(found[0].point.parameters)
     rows = [
         [*(_cut(setting(result.point.parameters[key])) for key in keys), *cells(result)]
         for result in found[:_MOST_ROWS]
     ]
-    return Table([*keys, *headings], rows, len(found), range(len(keys)))
+    return TextTable([*keys, *headings], rows, len(found), range(len(keys)))
 
 
 def _frames(point: dict[str, Any]) -> str:
