@@ -8,6 +8,7 @@ from hil.cli.comparison_text import show_cautions, show_differences
 from hil.cli.display import say, show_notes, show_points
 from hil.common.formatting import MISSING, air_power, efficiency, number, quantity, with_interval
 from hil.results.measures import progress
+from hil.results.troubles import PROTOCOL_TIME, explain_pairings
 
 _MOST_COMPARISONS = 12
 
@@ -59,7 +60,8 @@ def _show_protocol_time(points: Sequence[dict[str, Any]], sources: str) -> None:
         f"DC power ({sources})": lambda p: with_interval(p["dc_power_w"], "W"),
     }
     _show(points, columns)
-    say("These are per frame, in protocol time. ± is half of the 95 % interval.")
+    say("These are per frame. ± is half of the 95 % interval.")
+    say(PROTOCOL_TIME)
     say("Gain is over what theory gives without beamforming, not over a measured baseline.")
 
 
@@ -98,6 +100,8 @@ def _show_comparisons(comparisons: Sequence[dict[str, Any]], sources: str, folde
             say(f"Caution: in {opposed:,} of them the two accounts disagree in sign.")
     elif comparisons:
         show_differences(comparisons, sources)
+        for line in explain_pairings(comparisons):
+            say(line)
         show_cautions(comparisons)
     if comparisons:
         say(f"For every pair of schemes, with a verdict: wpt-hil compare {folder}")

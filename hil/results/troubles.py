@@ -1,6 +1,6 @@
 """What a reader must be told beside a point's numbers, and how to say it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hil.common.formatting import quantity, with_interval
@@ -38,6 +38,27 @@ TOO_NARROW = (
     "The channel or the bench changes too slowly for so few frames, so the intervals marked ? "
     "are too narrow. It takes more frames, or a longer trace"
 )
+
+
+PROTOCOL_TIME = (
+    "They are in protocol time: only the frame's slots count, as in the paper, and not the header "
+    "or the time to steer."
+)
+_PAIRINGS = {
+    "frame": "frames of the same number met the same channel",
+    "batch": "batches of frames met the same channels",
+    "block": "the points took turns, so blocks of frames ran at about the same time",
+    "unpaired": "the points share nothing, so the interval holds the chance of both",
+}
+
+
+def explain_pairings(comparisons: Iterable[Mapping[str, Any]]) -> list[str]:
+    """What pairing is, and what each kind that the `comparisons` have means."""
+    kinds = dict.fromkeys(entry["pairing"] for entry in comparisons)
+    return [
+        "Pairing is what two points share. It cancels in their difference, which is then surer.",
+        *(f'"{kind}" means that {_PAIRINGS[kind]}.' for kind in kinds),
+    ]
 
 
 FIRST_RELEASE = (

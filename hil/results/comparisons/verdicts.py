@@ -221,7 +221,7 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
         yield f"{_UNEQUAL}: {own} radiated {size} {theirs}"
     if result["accounts_disagree"]:
         yield (
-            f"The two accounts disagree in sign: in protocol time {own} is "
+            f"The two accounts disagree in sign: in protocol time (the slots alone) {own} is "
             f"{'ahead of' if result[judged]['mean'] > 0 else 'behind'} {theirs}, but per elapsed "
             f"second its DC power differs by {difference(result['on_air']['dc_power_w'], 'W')}"
         )

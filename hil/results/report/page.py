@@ -20,6 +20,7 @@ from hil.common.formatting import (
     timestamp,
     with_interval,
 )
+from hil.results import troubles
 from hil.results.comparisons.verdicts import QUANTITIES, UNITS
 from hil.results.measures import progress
 from hil.results.report import origins, tables
@@ -82,6 +83,8 @@ def render(snapshot: Snapshot, pictures: Sequence[Picture], has_files: bool) -> 
         opening=_opening(snapshot),
         progress=progress.in_words(snapshot.summary["progress"]),
         written=timestamp(),
+        protocol_time=troubles.PROTOCOL_TIME,
+        pairings=troubles.explain_pairings(snapshot.summary["comparisons"]),
         headlines=origins.headlines(results),
         origins=origins.origins(results),
         cards=_cards(snapshot),
