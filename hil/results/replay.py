@@ -24,10 +24,27 @@ _ESTIMATOR_KEYS = ("training.estimator", "training.feedback_dimension", "trainin
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """One point's captured `frame` numbers, and what the receiver now makes of each.
+    """What the receiver now makes of one point's captured frames. `replay` returns these.
 
-    `estimate` and `stored_estimate` are [frames, antennas]. They and `slots` are NaN where the
-    header was not found, or an antenna was not fed back.
+    Attributes
+    ----------
+    point : int
+        The point's position in the run.
+    frame : ndarray of int, [frames]
+        The numbers of the frames that were captured.
+    slots : ndarray of float, [frames]
+        The training length of each. It is NaN where the header was not found.
+    estimate, stored_estimate : ndarray of complex, [frames, antennas]
+        The channel that the receiver feeds back now, and what it fed back in the run. They are NaN
+        where the header was not found, or an antenna was not fed back.
+
+    Examples
+    --------
+    >>> settings = {"frames": 10, "training.length": 3, "bench.capture_iq": True}
+    >>> run = hil.run({}, "captured", settings)
+    >>> (replayed,) = hil.replay(run)
+    >>> replayed.estimate.shape
+    (10, 3)
     """
 
     point: int
@@ -37,7 +54,21 @@ class Replay:
     stored_estimate: NDArray[np.complex128]
 
     def summary(self) -> dict[str, float]:
-        """What `wpt-hil replay --json` prints for this point."""
+        """Count how far the replay agrees with the run, as `wpt-hil replay --json` does.
+
+        Returns
+        -------
+        dict
+            The "point", its number of "captures", in how many the header was "found", how many
+            give an "identical" estimate, and the "largest_difference" of any coefficient.
+
+        Examples
+        --------
+        >>> settings = {"frames": 10, "training.length": 3, "bench.capture_iq": True}
+        >>> run = hil.run({}, "captured", settings)
+        >>> hil.replay(run)[0].summary()
+        {'point': 0, 'captures': 10, 'found': 10, 'identical': 10, 'largest_difference': 0.0}
+        """
         difference = np.abs(np.nan_to_num(self.estimate) - np.nan_to_num(self.stored_estimate))
         found = np.isfinite(self.slots)
         return {
@@ -50,9 +81,37 @@ class Replay:
 
 
 def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Replay]:
-    """Replay every point of the run in the folder `run` that has captures.
+    """Run the receiver again on the IQ samples that a run stored, perhaps with other settings.
 
-    `overrides` may change the estimator, the prior, the feedback dimension and the length.
+    The run must have had `bench.capture_iq: true`. Nothing is sent.
+
+    Parameters
+    ----------
+    run : Run, str or path
+        A run, or its folder.
+    overrides : mapping, or sequence of "key=value", optional
+        Other values of `training.estimator`, `training.prior`, `training.feedback_dimension` or
+        `training.length`. Without any, the stored estimates come out again.
+
+    Returns
+    -------
+    list of Replay
+        One for each point that has captures.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run or no captures, or if an override would change what was sent.
+
+    Examples
+    --------
+    What would the receiver have fed back after two slots, instead of three?
+
+    >>> settings = {"frames": 10, "training.length": 3, "bench.capture_iq": True}
+    >>> run = hil.run({}, "captured", settings)
+    >>> (shorter,) = hil.replay(run, {"training.length": 2})
+    >>> shorter.slots[:3]
+    array([2., 2., 2.])
     """
     folder = Path(run)
     keys = [key.partition("=")[0].strip() for key in overrides]
@@ -65,9 +124,9 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
         points = load(folder / layout.CONFIG, overrides).points
         if len(points) != len(reader.points):
             raise InputError("--set: a key that the run swept cannot be set in a replay")
-        own_stopping = any(key in _STOPPING_KEYS for key in keys)
+        sets_length = any(key in _STOPPING_KEYS for key in keys)
         replays = [
-            _replay(reader, stored, point, own_stopping)
+            _replay(reader, stored, point, sets_length)
             for stored, point in zip(reader.points, points, strict=True)
             if stored.plan["waveform"] and stored.config["bench"]["capture_iq"]
         ]
@@ -79,27 +138,30 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
     return replays
 
 
-def _replay(reader: RunReader, stored: StoredPoint, point: Point, own_stopping: bool) -> Replay:
+def _replay(reader: RunReader, stored: StoredPoint, point: Point, sets_length: bool) -> Replay:
     plan = make_plan(point)
     waveform, sent = read_layout(stored.plan["waveform"])
     rules = plan.rules
     query = "SELECT frame, slots FROM frames WHERE point = ? AND slots"
-    stops = plan.own_policy and plan.own_policy.stops  # it may have had a memory, so is not asked
+    # A user's policy may have had a memory, so its stored lengths are used instead of asking it.
+    stops = plan.own_policy and plan.own_policy.stops
     stopped = dict(reader.database.execute(query, (stored.index,))) if stops else {}
-    if own_stopping and not 1 <= rules.stopping.longest <= sent.slots:
+    if sets_length and not 1 <= rules.stopping.longest <= sent.slots:
         raise point.error("training.length", f"the captures hold 1 to {sent.slots} slots")
     if stored.config["training"]["preamble"] != "orthogonal" and (
-        own_stopping or point.config.training.prior != stored.config["training"]["prior"]
+        sets_length or point.config.training.prior != stored.config["training"]["prior"]
     ):
         raise point.error("training", "a water-filling preamble fixes the length and the prior")
     frames, slots, estimates = [], [], []
     for capture in captures.read(reader, stored):
-        request, used = capture.request, np.nan
+        request = capture.request
+        used = np.nan
         estimate = np.full(stored.antennas, complex(np.nan, np.nan))
         on_air = requested_layout(request, sent)
-        if found := waveform.finder(on_air, stored.index, request.frame).acquire(capture.samples):
-            rule = rules if own_stopping else requested_rules(request, rules)
-            if not own_stopping and request.frame in stopped:
+        found = waveform.finder(on_air, stored.index, request.frame).acquire(capture.samples)
+        if found:
+            rule = rules if sets_length else requested_rules(request, rules)
+            if not sets_length and request.frame in stopped:
                 rule = replace(rule, stopping=StoppingRule.fixed(stopped[request.frame]))
             used, fed_back = Decision(request, rule, point.seed)(found)
             estimate = fed_back.spread(fed_back.coefficients, stored.antennas, estimate[0])[0]

@@ -1,11 +1,12 @@
 """What a reader must be told beside a point's numbers, and how to say it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hil.common.formatting import quantity, with_interval
 
-OVERRUN_SHARE, OVERRUN_LEAST_S = 0.05, 0.005
+OVERRUN_SHARE = 0.05
+OVERRUN_LEAST_S = 0.005
 """A window has overrun when it ends later than both of these. Less is any computer's jitter."""
 MOST_DRIFT = 0.05
 _LEAST_POWER_W = 1e-10
@@ -39,16 +40,57 @@ TOO_NARROW = (
 )
 
 
+PROTOCOL_TIME = (
+    "They are in protocol time: only the frame's slots count, as in the paper, and not the header "
+    "or the time to steer."
+)
+_PAIRINGS = {
+    "frame": "frames of the same number met the same channel",
+    "batch": "batches of frames met the same channels",
+    "block": "the points took turns, so blocks of frames ran at about the same time",
+    "unpaired": "the points share nothing, so the interval holds the chance of both",
+}
+
+
+def explain_pairings(comparisons: Iterable[Mapping[str, Any]]) -> list[str]:
+    """What pairing is, and what each kind that the `comparisons` have means."""
+    kinds = dict.fromkeys(entry["pairing"] for entry in comparisons)
+    return [
+        "Pairing is what two points share. It cancels in their difference, which is then surer.",
+        *(f'"{kind}" means that {_PAIRINGS[kind]}.' for kind in kinds),
+    ]
+
+
+FIRST_RELEASE = (
+    "the first release, which sent 6 dB less (at up to 20 MS/s) and put the tone a quarter of the "
+    "sample rate above the carrier"
+)
+
+
+def describe_first_release(old_frames: int, frames: int) -> str:
+    """For some `frames` on radios, of which the first release sent `old_frames`."""
+    if old_frames == frames:
+        return f"These frames are from {FIRST_RELEASE}. They do not compare with later ones"
+    return (
+        f"{old_frames:,} of {frames:,} frames are from {FIRST_RELEASE}. The others are from a "
+        "later release, so the results mix two different signals"
+    )
+
+
 def cautions(point: Mapping[str, Any]) -> list[str]:
     """Sentences for a point of the summary."""
-    found = _interval_troubles(point) + _frame_troubles(point) + _window_troubles(point)
+    found = []
+    if point["first_release_frames"]:
+        found.append(describe_first_release(point["first_release_frames"], point["frames"]))
+    found += _interval_troubles(point) + _frame_troubles(point) + _window_troubles(point)
     if not point["prediction_applies"]:
         found.append("No theory is shown, since the plan's is not that of the policy that ran")
     return found
 
 
 def _interval_troubles(point: Mapping[str, Any]) -> list[str]:
-    found, trace = [], point["trace"]
+    found = []
+    trace = point["trace"]
     if trace and trace["frames"] is None:
         found.append(
             "The run's copy of its trace cannot be read. If the trace wrapped, the intervals are "
@@ -66,7 +108,8 @@ def _interval_troubles(point: Mapping[str, Any]) -> list[str]:
 
 
 def _frame_troubles(point: Mapping[str, Any]) -> list[str]:
-    found, air = [], point["on_air"]
+    found = []
+    air = point["on_air"]
     if good := point["good_frames"]:
         causes = ", ".join(f"{count:,} {cause}" for cause, count in point["failures"].items())
         found.append(f"Failed frames, which enter the means as zero energy: {causes}")

@@ -4,10 +4,9 @@ import json
 import logging
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,8 @@ from dsp.statistics import Moments
 from hil.common.errors import InputError
 from hil.config.backends import BACKENDS
 from hil.config.backends.base import Backend
-from hil.loop.records import OK
+from hil.config.backends.emulator import EmulatorBackend
+from hil.plans.stored import is_first_release
 from hil.store import layout
 from hil.store.journal import Journal, reading
 from hil.store.migration import view_as_present
@@ -46,9 +46,26 @@ class StoredPoint:
     @property
     def backend(self) -> str:
         """As configured, except that `iio` at an emulator's addresses counts as `emulator`."""
-        backend, benches = self.config["bench"]["backend"], self.run_record.get("benches", [])
+        backend = self.config["bench"]["backend"]
+        benches = self.run_record.get("benches", [])
         emulated = any(b.get("backend") == backend and b.get("emulated") for b in benches)
-        return "emulator" if emulated else str(backend)
+        return EmulatorBackend.name if emulated else str(backend)
+
+    @property
+    def emulated(self) -> list[str]:
+        """What the bench really emulated, of "fading" and "noise"."""
+        if not self.kind.uses("bench.emulate"):
+            return []
+        stated = self.config["bench"].get("emulate") or {}
+        return [name for name, is_on in stated.items() if is_on]
+
+    @property
+    def is_from_first_release(self) -> bool:
+        """Whether the first release began this point. Later ones may have added frames to it.
+
+        Resuming changes a run's format, but a point keeps the configuration that it began with.
+        """
+        return is_first_release(self.config)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -69,7 +86,8 @@ class RunReader:
         self.record: dict[str, Any] = {
             key: json.loads(value) for key, value in database.execute("SELECT key, value FROM run")
         }
-        if was_killed := self.record["status"] == "running" and not has_writer:
+        was_killed = self.record["status"] == "running" and not has_writer
+        if was_killed:
             self.record["status"] = "interrupted"
         self.missing = journal.missing(database, was_killed) if journal and not has_writer else None
         if self.missing:
@@ -86,71 +104,42 @@ class RunReader:
         if self.missing:
             logging.getLogger("hil").warning("Warning: %s", self.missing)
 
-    def counts(self, point: StoredPoint, column: str) -> dict[Any, int]:
-        """How many of a point's frames have each value of `column`."""
-        assert column in layout.FRAME_COLUMNS
-        query = (
-            f"SELECT {column}, count(*) FROM frames "
-            f"WHERE point = ? AND {column} IS NOT NULL GROUP BY 1"
-        )
-        return dict(self.database.execute(query, (point.index,)))
-
-    def failures(self, point: StoredPoint) -> dict[str, int]:
-        return {cause: n for cause, n in self.counts(point, "status").items() if cause != OK}
-
     def extent(self, point: StoredPoint) -> int:
-        """One more than the number of a point's last row in `frames`."""
-        query = "SELECT coalesce(max(frame) + 1, 0) FROM frames WHERE point = ?"
-        return int(self.database.execute(query, (point.index,)).fetchone()[0])
+        """One more than the number of a point's last stored frame."""
+        if point.has_frames:
+            query = "SELECT frame + 1 FROM frames WHERE point = ? ORDER BY frame DESC"
+        else:
+            query = (
+                "SELECT first_frame + frames FROM batches WHERE point = ? ORDER BY first_frame DESC"
+            )
+        rows = self.database.execute(f"{query} LIMIT 1", (point.index,)).fetchall()
+        return int(rows[0][0]) if rows else 0
 
-    def aggregate(self, point: StoredPoint, *expressions: str) -> tuple[Any, ...]:
-        """Our own SQL `expressions`, over a point's frames or batches."""
+    def aggregate(self, point: StoredPoint, *expressions: str, where: str = "1") -> tuple[Any, ...]:
+        """Our own SQL `expressions`, over a point's frames or batches `where` a condition holds."""
         table = "frames" if point.has_frames else "batches"
-        query = f"SELECT {', '.join(expressions)} FROM {table} WHERE point = ?"
+        query = f"SELECT {', '.join(expressions)} FROM {table} WHERE point = ? AND ({where})"
         return tuple(self.database.execute(query, (point.index,)).fetchone())
 
-    def stored_batches(self, point: StoredPoint, quantity: str) -> dict[int, Moments]:
-        """The batches of a `symbol` point, in order, by their first frame."""
-        assert quantity in layout.QUANTITIES
+    def stored_batches(self, point: StoredPoint, column: str, first: int = 0) -> dict[int, Moments]:
+        """The batches of a `symbol` point from frame `first` on, in order, by their first frame."""
+        assert column in layout.QUANTITIES
         query = (
-            f"SELECT first_frame, frames, {quantity}_total, {quantity}_squares FROM batches "
-            "WHERE point = ? ORDER BY first_frame"
+            f"SELECT first_frame, frames, {column}_total, {column}_squares FROM batches "
+            "WHERE point = ? AND first_frame >= ? ORDER BY first_frame"
         )
-        return {row[0]: Moments(*row[1:]) for row in self.database.execute(query, (point.index,))}
-
-    def spans(
-        self,
-        point: StoredPoint,
-        quantity: str,
-        edges: Sequence[int],
-        minus: StoredPoint | None = None,
-    ) -> list[Moments]:
-        """The moments of the frames from each of `edges` up to the next.
-
-        With `minus`, they are of the difference from that point's frame of the same number.
-        """
-        assert quantity in layout.QUANTITIES
-        value, source = f"a.{quantity}", "frames a"
-        if minus:
-            value = f"({value} - b.{quantity})"
-            source += f" JOIN frames b ON b.point = {minus.index:d} AND b.frame = a.frame"
-        # A query for each span walks the primary key, where GROUP BY would sort every frame.
-        query = (
-            f"SELECT count({value}), total({value}), total({value} * {value}) FROM {source} "
-            "WHERE a.point = ? AND a.frame >= ? AND a.frame < ?"
-        )
-        return [
-            Moments(*self.database.execute(query, (point.index, *span)).fetchone())
-            for span in pairwise(edges)
-        ]
+        rows = self.database.execute(query, (point.index, first))
+        return {row[0]: Moments(*row[1:]) for row in rows}
 
     def longest_idle_streak(self, point: StoredPoint) -> int:
         """The most frames in a row that sent no power."""
         query = "SELECT frame FROM frames WHERE point = ? AND power = 0 ORDER BY frame"
-        longest, streak, previous = 0, 0, -1
+        longest = streak = 0
+        previous = -1
         for (frame,) in self.database.execute(query, (point.index,)):
             streak = streak + 1 if frame == previous + 1 else 1
-            longest, previous = max(longest, streak), frame
+            longest = max(longest, streak)
+            previous = frame
         return longest
 
     def frames(self, point: StoredPoint) -> sqlite3.Cursor:
@@ -161,12 +150,17 @@ class RunReader:
         return self.database.execute(query, (point.index,))
 
 
+def _milliwatts(dbm: float | None) -> float | None:
+    """For queries, since not every SQLite is built with pow()."""
+    return None if dbm is None else 10 ** (dbm / 10)
+
+
 @contextmanager
 def read_run(folder: Path) -> Iterator[RunReader]:
     path = folder / layout.DATABASE
     if not os.path.isfile(path):  # noqa: PTH113 - unlike Path.is_file, this never raises
         raise InputError(f"{folder}: is not a run folder: it has no {layout.DATABASE}")
-    # Asked first, so that a run which ends in between reads as ended and not as dead.
+    # Ask before reading, so that a run which ends meanwhile reads as ended and not as dead.
     has_writer = layout.has_writer(folder)
     journal = Journal.of(folder)
     try:
@@ -174,8 +168,9 @@ def read_run(folder: Path) -> Iterator[RunReader]:
             layout.check_format(database, folder)
             view_as_present(database)
             database.execute("PRAGMA query_only = ON")
+            database.create_function("milliwatts", 1, _milliwatts)
             yield RunReader(folder, database, has_writer or layout.has_writer(folder), journal)
     except sqlite3.DatabaseError as error:
         lacks_log = not journal.has_log and (journal.has_index or journal.counted is not None)
-        hint = f". It was copied without {layout.LOG}. Copy the whole folder" * lacks_log
+        hint = f". It was copied without {layout.LOG}. Copy the whole folder" if lacks_log else ""
         raise InputError(f"{path}: cannot be read: {error}{hint}") from None

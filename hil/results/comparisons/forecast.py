@@ -22,13 +22,17 @@ from hil.results.measures import inputs
 
 MOST_TRIALS = 48
 _MOST_SCHEMES = 8
-_TRIAL_FRAMES, _FEWEST_TRIAL_FRAMES, _TRIAL_COEFFICIENTS = 4000, 300, 16_000
+_TRIAL_FRAMES = 4000
+_FEWEST_TRIAL_FRAMES = 300
+_TRIAL_COEFFICIENTS = 16_000
+"""A trial with many antennas has fewer frames, so that it draws about this many coefficients."""
 
 
 def forecast(plans: Sequence[Plan]) -> list[dict[str, Any]]:
     """An entry for each pair of schemes that has a prediction, as `compare` would judge it."""
     groups = pairs.contests(plan.point.parameters for plan in plans)
-    family, entries = pairs.pair_count(groups), []
+    family = pairs.pair_count(groups)
+    entries = []
     known = [
         [plans[index] for index in group if _is_predicted(plans[index])]
         for group in groups
@@ -50,7 +54,7 @@ def _is_predicted(plan: Plan) -> bool:
     """Whether the prediction is for the policy that will run and the channel that it will meet."""
     config = plan.point.config
     is_drawn = config.channel.model in ("rayleigh", "rician")
-    is_met = not plan.bench.has_radios or plan.bench.emulate.fading
+    is_met = plan.bench.kind.channel is None or plan.bench.emulated.fading
     return is_drawn and is_met and plan.prediction_applies
 
 
@@ -94,11 +98,11 @@ def _entry(
 def _meet_same_channels(own: Plan, theirs: Plan) -> bool:
     """Radios are paired only if the points take turns, and `symbol` only in batches of one size."""
     first, second = ((p.seed, p.link.antennas, p.point.config.channel) for p in (own, theirs))
-    if first != second or own.bench.backend != theirs.bench.backend:
+    if first != second or own.bench.kind is not theirs.bench.kind:
         return False
-    if own.bench.backend == "symbol":
+    if not own.bench.kind.stores_frames:
         return own.frames == theirs.frames
-    return not own.bench.has_radios or own.campaign.order != "sequential"
+    return not own.bench.kind.is_real_time or own.campaign.order != "sequential"
 
 
 def _inflation(plan: Plan) -> float:
@@ -106,7 +110,7 @@ def _inflation(plan: Plan) -> float:
 
     The noise has no memory, so this errs on the side of more frames.
     """
-    memory = inputs.memory_frames(plan.point.config.model_dump(include={"bench", "channel"}))
+    memory = inputs.memory_frames(plan.point.config.channel.model_dump())
     return 1 / math.tanh(0.5 / min(memory, 1e12)) if memory else 1.0
 
 
@@ -126,14 +130,17 @@ def _trial(plan: Plan, judged: str) -> Real:
     count = min(max(_TRIAL_COEFFICIENTS // link.antennas, _FEWEST_TRIAL_FRAMES), _TRIAL_FRAMES)
     scatter = complex_normal(np.random.default_rng(0), (count, link.antennas))
     channels = scatter @ matrix_root(plan.channel.covariance).T + plan.channel.mean
-    rng, rows = np.random.default_rng(_noise_seed(plan)), np.arange(count)
-    slots, values = rules.stopping.shortest, np.zeros(count)
+    rng = np.random.default_rng(_noise_seed(plan))
+    rows = np.arange(count)
+    values = np.zeros(count)
+    slots = rules.stopping.shortest
     estimates = _first_estimates(plan, channels, rng) if slots else channels
     while len(rows):
         stops = np.ones(len(rows), bool)
         if slots < rules.stopping.longest:
             stops = rules.stopping.stops(slots, squared_norm(estimates))
-        if len(done := rows[stops]):
+        done = rows[stops]
+        if len(done):
             estimate = rules.steering.estimate(estimates[stops], slots) if slots else None
             trained = TrainedFrames(done, slots, estimate, lambda: rng, channels[done])
             beam, power = rules.aim(trained)
@@ -141,9 +148,10 @@ def _trial(plan: Plan, judged: str) -> Real:
             if judged == "dc_power_w":
                 gain = plan.harvester.dc_power(gain * plan.unit_power_w) / link.symbols
             values[done] = link.wpt_symbols(slots) * gain
-        rows, estimates, slots = rows[~stops], estimates[~stops], slots + 1
-        heard = channels[rows] + complex_normal(rng, estimates.shape, link.slot_noise)
-        estimates = estimates + (heard - estimates) / slots
+        rows, estimates = rows[~stops], estimates[~stops]
+        slots += 1
+        received = channels[rows] + complex_normal(rng, estimates.shape, link.slot_noise)
+        estimates = estimates + (received - estimates) / slots
     return values
 
 
@@ -160,7 +168,7 @@ def _first_estimates(plan: Plan, channels: Complex, rng: np.random.Generator) ->
 
 def _noise_seed(plan: Plan) -> list[int]:
     """Two schemes share their noise where the backend would draw the same for both."""
-    if plan.bench.backend == "symbol":
+    if not plan.bench.kind.stores_frames:
         return [1]
-    is_drawn = not plan.bench.has_radios or plan.bench.emulate.noise
+    is_drawn = not plan.bench.kind.is_real_time or plan.bench.emulated.noise
     return [2, plan.rules.stopping.longest] if is_drawn else [3, plan.index]

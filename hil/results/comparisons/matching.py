@@ -2,16 +2,13 @@
 
 import filecmp
 import json
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from dsp.statistics import unpaired_difference
-from dsp.units import to_db
+from dsp.statistics import ratio_in_db
 from hil.common.errors import InputError
 from hil.common.formatting import describe, difference, flattened, label
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.config.keys.experiment import Config
 from hil.results.comparisons import verdicts
 from hil.results.comparisons.differences import Difference
@@ -63,7 +60,8 @@ def _match(
     def values(point: StoredPoint, keys: Sequence[str]) -> list[Any]:
         """A key that only the other run swept has its value in this one's configuration."""
         known = {"repeat": 0} | dict(flattened(point.config)) | point.parameters
-        return [float(v) if type(v := known.get(key)) is int else v for key in keys]
+        stated = [known.get(key) for key in keys]
+        return [float(value) if type(value) is int else value for value in stated]
 
     def whole(point: StoredPoint) -> list[Any]:
         config = {key: value for key, value in point.config.items() if key not in _NO_SETTING}
@@ -79,15 +77,15 @@ def _match(
             if point.index not in taken
         }
         for new in (point for point in second if point.index not in found):
-            if old := free.pop(json.dumps(identity(new), sort_keys=True), None):
+            old = free.pop(json.dumps(identity(new), sort_keys=True), None)
+            if old:
                 found[new.index] = old, new
     return [found[index] for index in sorted(found)]
 
 
 def _entry(found: Difference) -> dict[str, Any]:
     scheme = label(verdicts.scheme_of(found.own.point.parameters))
-    names = "B" + f" ({scheme})" * bool(scheme), "A"
-    entry = verdicts.entry(found, names)
+    entry = verdicts.entry(found, (f"B ({scheme})" if scheme else "B", "A"))
     entry["received_db"] = _received_db(found)
     entry["cautions"] += _cautions(found, entry["received_db"])
     return entry
@@ -98,28 +96,21 @@ def _received_db(found: Difference) -> dict[str, Any] | None:
     own, theirs = found.own.level_mw, found.theirs.level_mw
     if not own.mean or not theirs.mean:
         return None
-    relative = [
-        replace(side, mean=0.0, stderr=side.stderr and side.stderr / (side.mean or 1))
-        for side in (own, theirs)
-    ]
-    spread = unpaired_difference(*relative)
-    stderr = spread.stderr and 10 / math.log(10) * spread.stderr
-    level = replace(spread, mean=to_db(own.mean / theirs.mean), stderr=stderr, family=found.family)
-    return averages.as_json(level)
+    return averages.as_json(replace(ratio_in_db(own, theirs), family=found.family))
 
 
 def _cautions(found: Difference, received_db: dict[str, Any] | None) -> Iterator[str]:
     points = found.theirs.point, found.own.point
     if points[0].backend != points[1].backend:
         yield f"A ran on the {points[0].backend} backend, and B on {points[1].backend}"
-    on_radios = [point for point in points if point.backend in RADIO_BACKENDS]
+    on_radios = [point for point in points if point.kind.uses("bench.calibration")]
     if any(not point.config["bench"].get("calibration") for point in on_radios):
         yield (
             "Without a calibration, energy is relative to the path measured at the start of each "
             "run, so it hides a change of that path. "
             + ("The received level shows it" if received_db else "No received level was stored")
         )
-    if received_db and (interval := received_db["ci95"]) and interval[0] * interval[1] > 0:
+    if received_db and verdicts.excludes_zero(received_db):
         yield f"The received level of B differs from A's by {difference(received_db)} dB"
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from dsp.statistics import SampleMean, count_to_decide
 from hil.common.formatting import describe, difference, label, percent, with_interval
+from hil.results import troubles
 from hil.results.comparisons.differences import Difference
 from hil.results.measures import averages, inputs
 from hil.results.measures.point import AIR_EFFICIENCY, AIR_POWER, Measures
@@ -13,10 +14,14 @@ QUANTITIES = {"energy": "energy", "dc_power_w": "DC power"}
 UNITS = {"energy": None, "dc_power_w": "W"}
 FAIR_RADIATED = 0.03
 """Two schemes compete on equal terms while their radiated energies differ by no more."""
-_FAR = 4
-"""So many half-widths are more than three standard deviations of a single batch in eight."""
+_DECISIVE_HALF_WIDTHS = 4
+"""An interval that is too narrow still decides a difference of this many half-widths.
+
+With eight batches, that is more than three standard deviations of a single batch.
+"""
 _ROUNDING = 1e-9
 _UNEQUAL = "Not an equal contest"
+_OTHER_SIGNAL = "Not the same signal"
 
 
 def is_scheme(key: str) -> bool:
@@ -55,7 +60,7 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
         "pairing": found.pairing,
         "predicted_energy": own.plan["predicted_energy"] - theirs.plan["predicted_energy"],
         "prediction_applies": inputs.has_own_theory(own) and inputs.has_own_theory(theirs),
-        **{name: _as_json(found.of(name), found.is_batched) for name in QUANTITIES},
+        **{name: _as_json(found.of(name)) for name in QUANTITIES},
         "radiated": _radiated(found),
         "on_air": _on_air(found),
         "judged_by": judged,
@@ -73,13 +78,22 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
 
 def verdict(found: SampleMean, scale: float | None) -> str:
     """An interval that is known to be too narrow decides only what lies far outside it."""
-    if found.mean is None or (interval := found.interval) is None:
+    interval = found.interval
+    if found.mean is None or interval is None:
         return "undecided"
     if max(map(abs, interval)) <= _ROUNDING * abs(scale or 0):
         return "equal"
-    if found.too_narrow and abs(found.mean) <= _FAR * (found.half_width or 0):
+    if found.too_narrow and abs(found.mean) <= _DECISIVE_HALF_WIDTHS * (found.half_width or 0):
         return "undecided"
-    return "higher" if interval[0] > 0 else "lower" if interval[1] < 0 else "undecided"
+    if interval[0] > 0:
+        return "higher"
+    return "lower" if interval[1] < 0 else "undecided"
+
+
+def excludes_zero(average: Mapping[str, Any]) -> bool:
+    """Whether the whole interval of a difference lies on one side of zero."""
+    interval = average["ci95"]
+    return interval is not None and (interval[0] > 0 or interval[1] < 0)
 
 
 def cautions(entries: Sequence[Mapping[str, Any]], most: int) -> list[str]:
@@ -89,20 +103,27 @@ def cautions(entries: Sequence[Mapping[str, Any]], most: int) -> list[str]:
     for found, place in zip(entries, places, strict=True):
         for text in found["cautions"]:
             where.setdefault(text, {})[place] = None
-    lines, conditions = [], len(set(places))
-    # Unequal contests are marked in the tables too, so they are the first to be left out.
-    for text in sorted(where, key=lambda text: text.startswith(_UNEQUAL)):
-        first, *others = where[text]
-        scope = f"{1 + len(others):,} conditions" if others else first
-        lines.append(text if 1 + len(others) == conditions else f"{text} ({scope})")
-    more = [
-        f"compare --json has all the cautions, of which {len(lines) - most:,} are left out here"
-    ]
-    return lines[:most] + more * (len(lines) > most)
+    conditions = len(set(places))
+    lines = []
+    for text in sorted(where, key=_rank):
+        held = list(where[text])
+        scope = held[0] if len(held) == 1 else f"{len(held):,} conditions"
+        lines.append(text if len(held) == conditions else f"{text} ({scope})")
+    if len(lines) <= most:
+        return lines
+    more = f"compare --json has all the cautions, of which {len(lines) - most:,} are left out here"
+    return [*lines[:most], more]
 
 
-def _as_json(found: SampleMean, batched: bool = True) -> dict[str, Any]:
-    return averages.as_json(found, batched) | {"frames": found.count}
+def _rank(caution: str) -> int:
+    """Cautions are left out from the last. Unequal contests are marked in the tables too."""
+    if caution.startswith(_OTHER_SIGNAL):
+        return 0
+    return 2 if caution.startswith(_UNEQUAL) else 1
+
+
+def _as_json(found: SampleMean) -> dict[str, Any]:
+    return averages.as_json(found) | {"frames": found.count}
 
 
 def _radiated(found: Difference) -> dict[str, Any]:
@@ -134,7 +155,7 @@ def _opposed(found: Difference, judged: str, first: float | None, second: float 
 def _frames_to_decide(found: Difference, judged: str, has_theory: bool) -> dict[str, Any]:
     """The plan's difference counts only where the frames meet the channel that it is for."""
     own, theirs = found.own.point, found.theirs.point
-    models = {inputs.channel_of(point.config).get("model") for point in (own, theirs)}
+    models = {inputs.channel_of(point).get("model") for point in (own, theirs)}
     predicted = [point.plan.get(f"predicted_{judged}") or 0.0 for point in (own, theirs)]
     size, basis = found.of(judged).mean, "observed"
     differ = abs(predicted[0] - predicted[1]) > 1e-6 * max(predicted)
@@ -161,17 +182,16 @@ def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
         return f"{own} and {theirs} give the same {what}{where}"
     if result["verdict"] != "undecided":
         more = "more" if result["verdict"] == "higher" else "less"
-        words, radiated = (
-            f"{own} gives {more} {what} than {theirs}{where}: {size}",
-            result["radiated"],
-        )
+        words = f"{own} gives {more} {what} than {theirs}{where}: {size}"
+        radiated = result["radiated"]
         if radiated["unequal"] and (radiated["point"] > radiated["baseline"]) == (more == "more"):
             words += f". It also radiated {more}"
-        return words + ". Per elapsed second, the sign is the opposite" * bool(
-            result["accounts_disagree"]
-        )
+        if result["accounts_disagree"]:
+            words += ". Per elapsed second, the sign is the opposite"
+        return words
     words = f"{own} and {theirs} cannot be told apart in {what}{where}: {size}"
-    if (frames := result["frames_to_decide"]) and not amount["too_narrow"]:
+    frames = result["frames_to_decide"]
+    if frames and not amount["too_narrow"]:
         basis = result["frames_to_decide_from"]
         if frames > amount["frames"]:
             return f"{words}. The {basis} difference needs about {frames:,} frames of each"
@@ -179,7 +199,21 @@ def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
     return words
 
 
+def _release_cautions(found: Difference, own: str, theirs: str) -> Iterator[str]:
+    sides = [(own, found.own.counts), (theirs, found.theirs.counts)]
+    if all(0 < counts.from_first_release == counts.frames for _, counts in sides):
+        yield f"Both sides are from {troubles.FIRST_RELEASE}. They compare with no later run"
+        return
+    for name, counts in sides:
+        if counts.from_first_release:
+            yield (
+                f"{_OTHER_SIGNAL}: {counts.from_first_release:,} of the {counts.frames:,} frames "
+                f"of {name} are from {troubles.FIRST_RELEASE}"
+            )
+
+
 def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: str) -> Iterator[str]:
+    yield from _release_cautions(found, own, theirs)
     judged, radiated = result["judged_by"], result["radiated"]
     if radiated["unequal"]:
         ratio = radiated["ratio"]
@@ -187,13 +221,12 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
         yield f"{_UNEQUAL}: {own} radiated {size} {theirs}"
     if result["accounts_disagree"]:
         yield (
-            f"The two accounts disagree in sign: in protocol time {own} is "
+            f"The two accounts disagree in sign: in protocol time (the slots alone) {own} is "
             f"{'ahead of' if result[judged]['mean'] > 0 else 'behind'} {theirs}, but per elapsed "
             f"second its DC power differs by {difference(result['on_air']['dc_power_w'], 'W')}"
         )
     energy = result["energy"]
-    is_sure = energy["ci95"] and energy["ci95"][0] * energy["ci95"][1] > 0
-    if is_sure and _opposed(found, judged, result[judged]["mean"], energy["mean"]):
+    if excludes_zero(energy) and _opposed(found, judged, result[judged]["mean"], energy["mean"]):
         yield (
             f"Energy and DC power disagree in sign: the energy of {own} differs from that of "
             f"{theirs} by {difference(energy)}"
@@ -201,17 +234,17 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
     if result[judged]["too_narrow"]:
         yield (
             f"The difference between {own} and {theirs} changes too slowly for so few frames, so "
-            f"its interval is too narrow, and a verdict needs {_FAR} times its ±. It takes more "
-            "frames or a longer trace, and on radios campaign.order: shuffled"
+            f"its interval is too narrow, and a verdict needs {_DECISIVE_HALF_WIDTHS} times its ±. "
+            "It takes more frames or a longer trace, and on radios campaign.order: shuffled"
         )
-    trace = found.own.trace
+    trace = found.own.means.trace
     if result["verdict"] == "undecided" and trace and found.own.has_wrapped:
         yield f"The trace has {trace.frames:,} frames, and replaying it will not decide this"
     for name, side in ((own, found.own), (theirs, found.theirs)):
-        if failed := sum(side.failures.values()):
+        if failed := side.counts.failures.total():
             good = averages.as_json(side.good_mean(judged))
             yield (
-                f"{percent(failed / side.tally['frames'])} of the frames of {name} failed, and "
+                f"{percent(failed / side.counts.frames)} of the frames of {name} failed, and "
                 f"count as zero. Its good frames have the {QUANTITIES[judged]} "
                 f"{with_interval(good, UNITS[judged])}"
             )

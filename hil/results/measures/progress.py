@@ -6,7 +6,6 @@ from typing import Any
 
 from dsp.statistics import SampleMean
 from hil.common.formatting import duration
-from hil.config.keys.bench import RADIO_BACKENDS
 from hil.plans.plan import FIRST_PRECISION_CHECK
 from hil.store.reader import RunReader, StoredPoint
 
@@ -51,8 +50,9 @@ def _is_precise(point: StoredPoint, energy: SampleMean) -> bool:
 
 def _seconds_left(reader: RunReader, done: int, left: Sequence[int]) -> float | None:
     """Radios go by the time of their last frames, and a simulation by its pace since it began."""
-    on_radios = [point for point in reader.points if point.backend in RADIO_BACKENDS]
-    paces = {point.index: pace for point in on_radios if (pace := _frame_seconds(reader, point))}
+    on_radios = [point for point in reader.points if point.kind.is_real_time]
+    timed = {point.index: _frame_seconds(reader, point) for point in on_radios}
+    paces = {index: seconds for index, seconds in timed.items() if seconds}
     if paces:
         usual = sum(paces.values()) / len(paces)
         return sum(left[point.index] * paces.get(point.index, usual) for point in on_radios)

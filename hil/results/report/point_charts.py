@@ -13,6 +13,7 @@ from dsp.arrays import Real
 from dsp.units import dbm_to_watts
 from hil.common.formatting import prefix
 from hil.results import plotting
+from hil.results.measures.averages import Course
 from hil.results.report import origins
 from hil.results.report.chart import ENERGY, Chart, add_legend
 from hil.results.report.snapshot import PHASES, Detail, Snapshot
@@ -21,35 +22,47 @@ PHASE_NAMES = dict(zip(PHASES, ("arming", "training", "steering", "WPT"), strict
 
 
 def course(snapshot: Snapshot) -> Iterator[Chart]:
-    if not any(sum(batch.count > 0 for batch in detail.energy) > 1 for detail in snapshot.details):
+    if not any(len(detail.energy.so_far) > 1 for detail in snapshot.details):
         return
     figure, (parts, running) = plotting.new_figure(2, 3.5)
     for number, (detail, look) in enumerate(_each(snapshot)):
-        counts = np.array([batch.count for batch in detail.energy if batch.count])
-        totals = np.array([batch.total for batch in detail.energy if batch.count])
-        ends = np.cumsum(counts)
-        running.plot(ends, np.cumsum(totals) / ends, **look)
-        look |= {"lw": 0.8, "marker": plotting.marker(number), "mfc": "none", "ms": 4}
-        parts.plot(ends - counts / 2, totals / counts, **look)
-        for axes in (parts, running) if (theory := detail.theory("predicted_energy")) else ():
-            axes.axhline(theory, color=look["color"], ls="--", lw=1)
+        ends = np.array(detail.energy.ends)
+        middles = ends - np.diff(ends, prepend=0) / 2
+        dots = {"lw": 0.8, "marker": plotting.marker(number), "mfc": "none", "ms": 4}
+        parts.plot(middles, np.array(detail.energy.bins, float), **(look | dots))
+        _draw_mean_so_far(running, detail.energy, look)
+        if theory := detail.theory("predicted_energy"):
+            for axes in (parts, running):
+                axes.axhline(theory, color=look["color"], ls="--", lw=1)
     quantity = f"{ENERGY} ({origins.energy_kind(snapshot.details)})"
     parts.set(title="Mean of each batch", xlabel="frames", ylabel=quantity)
     running.set(title="Mean so far", xlabel="frames")
+    # An interval of few frames is wide, and must not set the scale.
+    parts.set_ylim(parts.get_ylim())
     running.sharey(parts)
     add_legend(figure, [parts])
     caption = (
-        "Energy in the course of the run, where any drift would show. Dashed lines are theory."
+        "Energy in the course of the run, where any drift would show. Bands are 95 % intervals, "
+        "and dashed lines are theory."
     )
     yield Chart("energy", "course", figure, caption + _which(snapshot))
 
 
+def _draw_mean_so_far(axes: Axes, energy: Course, look: dict[str, Any]) -> None:
+    frames = [energy.ends[number] for number in energy.so_far]
+    means = np.array([mean.mean for mean in energy.so_far.values()], float)
+    halves = np.array([mean.half_width for mean in energy.so_far.values()], float)
+    axes.plot(frames, means, **look)
+    axes.fill_between(frames, means - halves, means + halves, color=look["color"], alpha=0.15, lw=0)
+
+
 def preamble(snapshot: Snapshot) -> Iterator[Chart]:
     dynamic = any(any(d.point.plan.get("thresholds", ())) for d in snapshot.details)
-    figure, panels = plotting.new_figure(1 + dynamic, 3.5)
+    figure, panels = plotting.new_figure(2 if dynamic else 1, 3.5)
     width = 0.8 / len(snapshot.details)
     for number, (detail, look) in enumerate(_each(snapshot)):
-        plan, shift = detail.point.plan, (number + 0.5) * width - 0.4
+        plan = detail.point.plan
+        shift = (number + 0.5) * width - 0.4
         chances = np.array(detail.theory("length_probability") or [])
         likely = np.flatnonzero(chances > 1e-4)
         panels[0].plot(likely + shift, 100 * chances[likely], "o", ms=3.5, mfc="none", **look)
@@ -60,7 +73,8 @@ def preamble(snapshot: Snapshot) -> Iterator[Chart]:
         else:
             panels[0].vlines(likely + shift, 0, 100 * chances[likely], color=look["color"], lw=1)
         for key, line in (("thresholds", "-"), ("abandon_below", ":")):
-            if dynamic and any(levels := plan.get(key) or ()):
+            levels = plan.get(key) or ()
+            if dynamic and any(levels):
                 panels[1].plot([level or math.nan for level in levels], line, marker=".", **look)
     panels[0].set(title="Preamble lengths", xlabel="training slots k", ylabel="% of frames")
     panels[0].set_ylim(bottom=0)
@@ -126,7 +140,8 @@ def harvester(snapshot: Snapshot) -> Iterator[Chart]:
         for rf_w, dc_w, line in _curve_parts(detail):
             place(rf_w, dc_w, zorder=3, **line)
         # Frames of several points lie on one curve, so each point's are smaller than the last's.
-        size, sample = 1.4 * (len(snapshot.details) - number), detail.sample
+        size = 1.4 * (len(snapshot.details) - number)
+        sample = detail.sample
         dots: dict[str, Any] = {"ms": 3 + size / 2, "mew": 0, "alpha": 0.3, "c": look["color"]}
         place(sample["rf_power_w"], sample["meter_power_w"], ".", **dots)
         if detail.summary["energy"]["mean"]:
@@ -192,8 +207,8 @@ def timing(snapshot: Snapshot) -> Iterator[Chart]:
     panels[0].set_ylabel("% of frames within")
     add_legend(figure, panels)
     caption = "How long each phase took, in a sample of the good frames."
-    if any(detail.point.backend == "loopback" for detail in timed):
-        caption += " Loopback times are on a virtual clock."
+    if any(not detail.point.kind.is_real_time for detail in timed):
+        caption += " Simulated times are on a virtual clock."
     yield Chart("timing", "timing", figure, caption + _which(snapshot))
 
 
