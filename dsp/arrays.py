@@ -1,7 +1,7 @@
 """Array types, and the small operations on them that every module needs."""
 
+import base64
 import math
-from collections.abc import Iterator
 from functools import reduce
 from typing import Any
 
@@ -17,8 +17,6 @@ _SHORT_ROW = 8
 _FEW_ROWS = 64
 """With so few, the number of calls costs more than the arithmetic."""
 _ONE_THREAD = 1024
-_CACHED_DRAWS = 2**14
-"""So many fit the processor's cache, with what they are made from."""
 
 
 def power_of(values: Complex) -> Real:
@@ -80,47 +78,6 @@ def filled(like: Real, value: float) -> Real:
     return values
 
 
-def complex_normal(
-    rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0
-) -> Complex:
-    """Circular Gaussian draws with E|x|² = `variance`, in single precision.
-
-    By Box and Muller: an exponential power and a uniform phase, from 32 random bits each. That
-    takes whole arrays at each step, and so about half the time of NumPy's own normal draws.
-    """
-    draws = np.empty(math.prod(shape), np.complex64)
-    for part, radius, phase in _polar_draws(rng, len(draws), variance):
-        np.sqrt(radius, out=radius)
-        phase *= 2 * math.pi
-        np.multiply(radius, np.cos(phase), out=draws[part].real)
-        np.multiply(radius, np.sin(phase), out=draws[part].imag)
-    return draws.reshape(shape)
-
-
-def complex_normal_norms(rng: np.random.Generator, count: int, length: int) -> Real:
-    """‖x‖² [count] of the vectors [count, length] that `complex_normal` would draw, but sooner."""
-    powers = np.empty(count * length, np.float32)
-    for part, power, _ in _polar_draws(rng, len(powers), 1.0):
-        powers[part] = power
-    norms: Real = _row_sums(powers.reshape(count, length))
-    return norms
-
-
-def _polar_draws(
-    rng: np.random.Generator, count: int, variance: float
-) -> Iterator[tuple[slice, Real, Real]]:
-    """A part of the draws at a time: their places, their powers, and their phases in turns."""
-    for first in range(0, count, _CACHED_DRAWS):
-        size = min(_CACHED_DRAWS, count - first)
-        uniform = rng.bit_generator.random_raw(size).view(np.uint32).astype(np.float32)
-        uniform += 0.5  # never zero
-        uniform *= 2.0**-32
-        power = uniform[:size]
-        np.log(power, out=power)
-        power *= -float(variance)
-        yield slice(first, first + size), power, uniform[size:]
-
-
 def matrix_root(covariance: Complex) -> Complex:
     """S [m, m] with S Sᴴ = `covariance` [m, m], which may be singular.
 
@@ -140,3 +97,16 @@ def oscillator(frequency: float, count: int, phase: float = 0.0) -> Complex:
     coarse = np.exp(ramp * width + 1j * phase).astype(np.complex64)
     samples: Complex = (coarse[:, None] * fine).ravel()[:count]
     return samples
+
+
+def packed(values: Real) -> str:
+    """`values`, flattened, as little-endian doubles in Base64.
+
+    A policy's state is stored with every frame, and decimals would be slow to write.
+    """
+    return base64.b64encode(values.astype("<f8").tobytes()).decode()
+
+
+def unpacked(text: str) -> Real:
+    """The values [count] that were `packed`, exactly."""
+    return np.frombuffer(base64.b64decode(text), "<f8").astype(float)

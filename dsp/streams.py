@@ -4,9 +4,16 @@ Frame 500 therefore draws the same numbers whether or not frames 0 to 499 ran in
 two schemes with one seed meet the same channels.
 """
 
+import math
+from collections.abc import Iterator
 from enum import IntEnum
 
 import numpy as np
+
+from dsp.arrays import Complex, Real, _row_sums
+
+_CACHED_DRAWS = 2**14
+"""So many fit the processor's cache, with what they are made from."""
 
 
 class Stream(IntEnum):
@@ -29,3 +36,44 @@ def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
     """The generator of `stream` at `place`, such as a frame's number, in the run of this `seed`."""
     key = np.random.SeedSequence(seed, spawn_key=(int(stream), *place))
     return np.random.Generator(np.random.SFC64(key))
+
+
+def complex_normal(
+    rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0
+) -> Complex:
+    """Circular Gaussian draws with E|x|² = `variance`, in single precision.
+
+    By Box and Muller: an exponential power and a uniform phase, from 32 random bits each. That
+    takes whole arrays at each step, and so about half the time of NumPy's own normal draws.
+    """
+    draws = np.empty(math.prod(shape), np.complex64)
+    for part, radius, phase in _polar_draws(rng, len(draws), variance):
+        np.sqrt(radius, out=radius)
+        phase *= 2 * math.pi
+        np.multiply(radius, np.cos(phase), out=draws[part].real)
+        np.multiply(radius, np.sin(phase), out=draws[part].imag)
+    return draws.reshape(shape)
+
+
+def complex_normal_norms(rng: np.random.Generator, count: int, length: int) -> Real:
+    """‖x‖² [count] of the vectors [count, length] that `complex_normal` would draw, but sooner."""
+    powers = np.empty(count * length, np.float32)
+    for part, power, _ in _polar_draws(rng, len(powers), 1.0):
+        powers[part] = power
+    norms: Real = _row_sums(powers.reshape(count, length))
+    return norms
+
+
+def _polar_draws(
+    rng: np.random.Generator, count: int, variance: float
+) -> Iterator[tuple[slice, Real, Real]]:
+    """A part of the draws at a time: their places, their powers, and their phases in turns."""
+    for first in range(0, count, _CACHED_DRAWS):
+        size = min(_CACHED_DRAWS, count - first)
+        uniform = rng.bit_generator.random_raw(size).view(np.uint32).astype(np.float32)
+        uniform += 0.5  # never zero
+        uniform *= 2.0**-32
+        power = uniform[:size]
+        np.log(power, out=power)
+        power *= -float(variance)
+        yield slice(first, first + size), power, uniform[size:]

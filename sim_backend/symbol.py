@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.allocation.harvesters import Harvester
-from dsp.arrays import Complex, Index, Real, beam_gain, complex_normal, squared_norm
-from dsp.estimation.estimators import running_mean
-from dsp.estimation.feedback import Estimate
+from dsp.arrays import Complex, Index, Real, beam_gain, squared_norm
+from dsp.estimation.estimators import Estimate, running_mean
 from dsp.policy.base import Policy
 from dsp.policy.rules import TrainedFrames
 from dsp.statistics import Moments, Totals
-from dsp.streams import Stream, generator
+from dsp.streams import Stream, complex_normal, generator
 from sim_backend.air.channels import ChannelSource, block_length
 from sim_backend.reduced_training import train_reduced
 

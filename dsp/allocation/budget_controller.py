@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Real
-from dsp.estimation.packing import packed, unpacked
+from dsp.arrays import Real, packed, unpacked
 
 _LOG_FACTORS = 0.25 * np.sinh(np.linspace(-5, 5, 257))
 PRICE_FACTORS: Real = np.exp(_LOG_FACTORS)

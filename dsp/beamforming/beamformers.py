@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Complex, Index, Real, beam_gain, power_of, squared_norm
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.estimation.posterior import Posterior, fill_unreported
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from dsp.arrays import Complex, Index, beam_gain, filled, squared_norm
 from dsp.beamforming import beamformers
 from dsp.beamforming.beamformers import Beam
-from dsp.estimation.estimators import PilotBlock
-from dsp.estimation.feedback import Estimate, strongest
+from dsp.estimation.estimators import Estimate, PilotBlock, strongest
 from dsp.estimation.posterior import Posterior, fill_unreported, partial_posterior
 from dsp.method_names import UNTRAINED, BeamAntennas, Beamformer, Estimator, Preamble
 from dsp.system_model import GaussianChannel, Link

@@ -1,10 +1,8 @@
 """From pilot symbols to what is known of the channel (Section III of the paper).
 
-estimators      the LS estimate after each slot, and the LMMSE filter
-feedback        `Estimate`: the q strongest coefficients, which the receiver feeds back
+estimators      the LS and LMMSE estimators, and the `Estimate` that the receiver feeds back
 posterior       the distribution of the channel, given an estimate (Lemma 1)
 learned_prior   the channel's covariance, learned from the estimates of earlier frames
 kalman          the update of a Kalman filter, with the common phase kept or lost
 channel_tracker a bank of those filters, which learns how the channel moves
-packing         arrays of what was learned, as text to store
 """

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dsp.arrays import Complex, Real, power_of
-from dsp.estimation.feedback import Estimate
+from dsp.arrays import Complex, Real, packed, power_of, unpacked
+from dsp.estimation.estimators import Estimate
 from dsp.estimation.kalman import Filters, update
-from dsp.estimation.packing import packed, unpacked
 
 _DRIFTS = (1, 0.7, 0.45, 0.28, 0.16, 0.09, 0.05, 0.025, 0.012, 0.006, 0.003, 1e-3, 3e-4, 3e-5)
 MEMORIES: Real = 1 - np.tile(_DRIFTS, 2)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from dsp.arrays import Complex, Mask, Real, power_of
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 
 
 def settled_variance(kept: Real, information: Real) -> Real:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex, power_of
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.estimation.posterior import Posterior, fill_unreported
 
 

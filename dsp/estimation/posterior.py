@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Complex, Index, power_of
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 
 
 @dataclass(frozen=True, eq=False)

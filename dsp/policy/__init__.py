@@ -5,8 +5,8 @@
     prediction             what given rules harvest and radiate, on average
     base                   `Policy`: the interface, and the same rules for every frame
     budget_policy          also holds the energy budget
-    learned_prior_policy   also learns the prior, and picks lengths with `length_selector`
-    tracked_prior_policy   also carries the estimate along, and trains by `training_schedule`
+    learned_prior_policy   also learns the prior, and picks the training length for it
+    tracked_prior_policy   also carries the estimate along, and picks when and how long to train
     phase_search_policy    steers by meter readings alone
 
 A policy may remember earlier frames. It does no I/O, and draws nothing at random. For each frame:

@@ -4,7 +4,7 @@ from typing import Any
 
 from dsp.arrays import Complex, Real
 from dsp.beamforming.beamformers import Beam
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.policy.rules import Rules, TrainedFrames
 
 

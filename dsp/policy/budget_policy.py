@@ -9,7 +9,7 @@ from dsp.allocation.budget_controller import PRICE_FACTORS, BudgetController
 from dsp.allocation.power_rules import CutoffRule, PowerRule
 from dsp.arrays import Real
 from dsp.beamforming.beamformers import Beam
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.policy.base import Policy
 from dsp.policy.rules import Rules, TrainedFrames
 from dsp.policy.solver import Solution

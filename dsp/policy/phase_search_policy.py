@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import Real
 from dsp.beamforming.beamformers import Beam
 from dsp.beamforming.phase_search import PhaseSearch
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.policy.base import Policy
 from dsp.policy.rules import Rules, TrainedFrames
 

@@ -10,8 +10,7 @@ from dsp.allocation.power_rules import PowerRule
 from dsp.arrays import Complex, Index, Real, squared_norm
 from dsp.beamforming.beamformers import Beam, perfect_beam
 from dsp.beamforming.steering_rule import Steering
-from dsp.estimation.estimators import PilotBlock
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate, PilotBlock
 from dsp.stopping.stopping_rule import StoppingRule
 from dsp.system_model import Link
 

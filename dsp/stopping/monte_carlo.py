@@ -12,21 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from dsp.arrays import (
-    Complex,
-    Index,
-    Mask,
-    Real,
-    complex_normal,
-    matrix_root,
-    power_of,
-    squared_norm,
-)
+from dsp.arrays import Complex, Index, Mask, Real, matrix_root, power_of, squared_norm
 from dsp.beamforming.beamformers import Beam, evaluate, perfect_beam
 from dsp.beamforming.steering_rule import Steering
 from dsp.estimation.posterior import Posterior
 from dsp.stopping.stop_distribution import Outcomes
 from dsp.stopping.stopping_rule import StoppingRule, fixed_thresholds
+from dsp.streams import complex_normal
 from dsp.system_model import GaussianChannel
 
 

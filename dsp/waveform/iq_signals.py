@@ -1,167 +1,29 @@
-"""The IQ waveforms: the training waveform with its sync header, and the WPT tone.
+"""The subcarrier and the WPT tone: making the tone, and measuring it in a capture.
 
-One period of the training waveform is
-
-    tone, code of antenna 0 | tone, code of antenna 1 | ... | pilot slot 1 | pilot slot 2 | ...
-
-The tones give the carrier offset. The codes give the timing, and differ from frame to frame, so
-they name the frame. Every antenna has its turn, so the header is lost only if all fade together.
-All of it rides on a subcarrier at a quarter of the sample rate, clear of DC and of its own image.
+Signals ride on a subcarrier at a quarter of the sample rate, clear of DC and of their own image.
 """
 
-import hashlib
+import cmath
 import math
-import struct
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import special
+from scipy import fft
 
 from dsp.arrays import Complex, oscillator, power_of
 
 SUBCARRIER = 0.25
 """In cycles per sample."""
 
-CHIPS = 128
-"""In each antenna's code."""
-
 CLOCK_TOLERANCE_PPM = 60.0
 """The guards allow for this much between the two sample clocks."""
 
-_QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
-_CODES_AT_ONCE, _CODE_SAMPLES = 16, 2**17
-_SYNC_SNR = 24.0
-"""The energy of the codes, over the noise, at which about half of the captures are recognised."""
+QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
 
+LARGEST_OFFSET = 0.2
+"""The carrier offset that is searched on each side, in cycles per sample."""
 
-@dataclass(frozen=True)
-class Layout:
-    """The lengths of a training waveform with `slots` pilot slots. The others are in samples.
-
-    A pilot symbol is `guard + window + guard` long. The receiver averages the window alone, so the
-    guards absorb its timing error, the clocks' drift and the filters' ringing.
-    """
-
-    antennas: int
-    slots: int
-    chip: int
-    window: int
-    guard: int
-
-    @cached_property
-    def segment(self) -> int:
-        """One tone, or one code."""
-        return CHIPS * self.chip
-
-    @cached_property
-    def header(self) -> int:
-        """All antennas' tones and codes."""
-        return 2 * self.segment * self.antennas
-
-    @cached_property
-    def symbol(self) -> int:
-        """One pilot symbol, with its guards."""
-        return self.window + 2 * self.guard
-
-    @cached_property
-    def pilots(self) -> int:
-        """All pilot slots."""
-        return self.slots * self.antennas * self.symbol
-
-    @cached_property
-    def period(self) -> int:
-        """A whole number of the subcarrier's cycles."""
-        return self.header + 4 * math.ceil(self.pilots / 4)
-
-    @cached_property
-    def capture(self) -> int:
-        """A capture of this length holds one whole period, wherever it starts."""
-        return 2 * self.period
-
-    @cached_property
-    def is_valid(self) -> bool:
-        return self.chip > 0 and self.chip % 4 == 0 and self.guard >= 0
-
-
-def deep_fade(prior: Complex) -> float:
-    """The ‖h‖²/m that one Rayleigh fade in a thousand falls under, but no less than 0.01.
-
-    The covariance `prior` [m, m] counts as m²/‖R‖² independent branches.
-    """
-    branches = len(prior) ** 2 / float(power_of(prior).sum())
-    return max(float(special.gammaincinv(branches, 1e-3)) / branches, 0.01)
-
-
-def plan_layout(prior: Complex, slots: int, window: int, sample_noise: float) -> Layout | None:
-    """A layout whose header is found in all but about one fade in a thousand.
-
-    `prior` is the channel's covariance, and `sample_noise` the variance of one sample's noise.
-    Returns None if the pilots are so many that no guard could cover the clocks' drift.
-    """
-    antennas = len(prior)
-    chip = 4 * max(round(_SYNC_SNR * sample_noise / (deep_fade(prior) * antennas * CHIPS * 4)), 1)
-    # The guard covers the drift over a period, which itself grows with the guard.
-    drift, symbols = CLOCK_TOLERANCE_PPM * 1e-6, slots * antennas
-    if 2 * drift * symbols > 0.6:
-        return None
-    unguarded = Layout(antennas, slots, chip, window, guard=0).period
-    timing_error = max(chip / 2, window / 2) - 0.25
-    guard = math.ceil((timing_error + drift * unguarded) / (1 - 2 * drift * symbols))
-    return Layout(antennas, slots, chip, window, guard)
-
-
-@dataclass(frozen=True, eq=False)
-class FrameCode:
-    """What makes a frame's training waveform its own.
-
-    `header` [m, 2, segment] is what each antenna sends in its turn: a tone, and then a QPSK code.
-    The `scramble` [slots, m] on the pilot symbols keeps them from forming spectral lines that
-    could pass for that tone. `chips` [m, CHIPS] are the codes alone.
-    """
-
-    header: Complex
-    scramble: Complex
-    chips: Complex
-
-    @staticmethod
-    def of(layout: Layout, point: int, frame: int) -> "FrameCode":
-        """The code of this `frame` of this `point`, from a hash of the two numbers."""
-        count = max(min(_CODES_AT_ONCE, _CODE_SAMPLES // layout.period), 1)
-        return _frame_codes(layout, point, frame - frame % count, count)[frame % count]
-
-
-@lru_cache(2)  # a stale capture asks for the frame before
-def _frame_codes(layout: Layout, point: int, first: int, count: int) -> list[FrameCode]:
-    """Those of `count` frames, which take little longer to make than one."""
-    antennas, size = layout.antennas, layout.antennas * (CHIPS + layout.slots)
-    keys = (struct.pack("<IQ", point, frame) for frame in range(first, first + count))
-    digests = b"".join(hashlib.shake_128(key).digest(size) for key in keys)
-    symbols = _QUARTER_TURNS.take(np.frombuffer(digests, np.uint8) & 3).reshape(count, size)
-    chips = symbols[:, : antennas * CHIPS].reshape(count, antennas, CHIPS)
-    scrambles = symbols[:, antennas * CHIPS :].reshape(count, layout.slots, antennas)
-    headers = np.ones((count, antennas, 2, layout.segment), np.complex64)
-    headers[:, :, 1] = chips.repeat(layout.chip, axis=2)
-    return list(map(FrameCode, headers, scrambles, chips))
-
-
-def training_waveform(layout: Layout, code: FrameCode, pilots: Complex) -> Complex:
-    """One period [m, samples], for the pilot matrix `pilots`. The header has unit power."""
-    antennas, carrier = layout.antennas, _subcarrier(layout.period)
-    waveform = np.zeros((antennas, layout.period), np.complex64)
-    # A turn is a whole number of the subcarrier's cycles.
-    turns = code.header.reshape(antennas, -1) * carrier[: 2 * layout.segment]
-    for antenna, first in enumerate(range(0, layout.header, 2 * layout.segment)):
-        waveform[antenna, first : first + 2 * layout.segment] = turns[antenna]
-    symbols = (pilots.T.astype(np.complex64)[:, None] * code.scramble).reshape(antennas, -1)
-    body = slice(layout.header, layout.header + layout.pilots)
-    np.multiply(symbols.repeat(layout.symbol, axis=1), carrier[body], out=waveform[:, body])
-    return waveform
-
-
-@lru_cache(8)
-def _subcarrier(count: int) -> Complex:
-    return np.tile(_QUARTER_TURNS, count // 4)
+_LINE_BINS = 4
+"""On each side of the peak: the window's main lobe, and room for phase noise."""
 
 
 def shifted(samples: Complex, frequency: float) -> Complex:
@@ -171,5 +33,39 @@ def shifted(samples: Complex, frequency: float) -> Complex:
 
 def tone(weights: Complex) -> Complex:
     """One period [m, 4] of the WPT signal: the `weights` [m] times one scalar carrier."""
-    waveform: Complex = weights[:, None] * _QUARTER_TURNS
+    waveform: Complex = weights[:, None] * QUARTER_TURNS
     return waveform
+
+
+def search_band(size: int) -> slice:
+    """The bins of an FFT of this `size` in which the subcarrier can fall."""
+    low, high = SUBCARRIER - LARGEST_OFFSET, SUBCARRIER + LARGEST_OFFSET
+    return slice(round(low * size), round(high * size))
+
+
+def tone_power(samples: Complex) -> tuple[float, float]:
+    """The power of the tone in `samples` [count], and the noise variance of one sample.
+
+    Only the band that the subcarrier can fall in is searched, so DC and the image do not count.
+    """
+    count = len(samples)
+    window = np.hanning(count).astype(np.float32)
+    spectrum = power_of(fft.fft(samples * window)) / float(np.square(window).sum())
+    band = search_band(count)
+    peak = band.start + int(spectrum[band].argmax())
+    # The median of exponential variables is ln 2 of their mean, and ignores lines and spurs.
+    noise = float(np.median(spectrum[band])) / np.log(2)
+    line = spectrum[peak - _LINE_BINS : peak + _LINE_BINS + 1]
+    return max(float(line.sum() - noise * len(line)) / count, 0.0), float(noise)
+
+
+def tone_offset(samples: Complex) -> float:
+    """How far the tone in `samples` [count] is from the subcarrier, in cycles per sample.
+
+    The strongest bin is refined by the turn of phase from the first half to the second.
+    """
+    count = len(samples) // 2 * 2
+    band = search_band(count)
+    coarse = (band.start + int(power_of(fft.fft(samples[:count])[band]).argmax())) / count
+    first, second = shifted(samples[:count], -coarse).reshape(2, -1).sum(axis=1, dtype=complex)
+    return float(coarse + cmath.phase(np.conj(first) * second) / (math.pi * count) - SUBCARRIER)

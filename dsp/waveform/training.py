@@ -1,15 +1,44 @@
 """What every kind of training waveform answers, so that no other code asks which kind it is."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
+from scipy import fft, special
 
-from dsp.arrays import Complex, power_of
+from dsp.arrays import Complex, oscillator, power_of
+from dsp.units import to_db
 from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.preamble import orthogonal_pilots
-from dsp.waveform.synchroniser import Acquisition
+
+_FOLLOW_SNR = 25.0
+"""The mean SNR of an antenna's pilots together, from which they correct the carrier offset."""
+
+FALSE_ALARM = 1e-6
+"""A bound on the chance that a capture passes for a frame that it does not hold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Acquisition:
+    """A frame that was found at sample `start`, with `carrier_offset` in cycles per sample.
+
+    `symbols` [slots, m] are the pilots as heard. `header_power` is the mean power of one antenna
+    at unit transmit power, and `noise_variance` that of one symbol. All are in the capture's units.
+    """
+
+    start: int
+    carrier_offset: float
+    symbols: Complex
+    header_power: float
+    noise_variance: float
+
+    @property
+    def snr_db(self) -> float | None:
+        """Of one symbol from one antenna. None if no signal or no noise was seen."""
+        is_known = self.header_power and self.noise_variance
+        return to_db(self.header_power / self.noise_variance) if is_known else None
 
 
 class TrainingLayout(Protocol):
@@ -123,3 +152,30 @@ def _power_and_band(
     edges = np.searchsorted(below, [(1 - _BAND_SHARE) / 2, (1 + _BAND_SHARE) / 2])
     low, high = (edges / layout.period - 0.5 - SUBCARRIER).tolist()
     return float(power_of(samples).mean(axis=1).sum()), (low, high)
+
+
+def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
+    """`symbols` [slots, m] without the steady turn of phase that is left in them.
+
+    A radio's filters smear short chips, which leaves the header's carrier offset a little wrong.
+    Over many slots that error turns the pilots against each other, and their mean shrinks. The
+    turn θ per slot that is taken out maximises Σᵢ |Σₖ y[k, i]·exp(-jθk)|². Pilots that stand too
+    little above `noise_variance`, that of one symbol, would only fit their noise, and are kept.
+    """
+    slots, antennas = symbols.shape
+    steps = 64 * slots
+    fit = power_of(fft.fft(symbols, steps, axis=0)).sum(axis=1) / slots
+    best = int(fit.argmax())
+    if slots < 2 or fit[best] < _FOLLOW_SNR * antennas * noise_variance:
+        return symbols
+    turn = (best / steps + 0.5) % 1 - 0.5
+    return symbols * oscillator(-turn / antennas, symbols.size).reshape(symbols.shape)
+
+
+def deep_fade(prior: Complex) -> float:
+    """The ‖h‖²/m that one Rayleigh fade in a thousand falls under, but no less than 0.01.
+
+    The covariance `prior` [m, m] counts as m²/‖R‖² independent branches.
+    """
+    branches = len(prior) ** 2 / float(power_of(prior).sum())
+    return max(float(special.gammaincinv(branches, 1e-3)) / branches, 0.01)

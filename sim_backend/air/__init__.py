@@ -1,1 +1,1 @@
-"""What a signal meets: fading `channels`, `impairments`, `array_phases`, and the `rectifier`."""
+"""What a signal meets: fading `channels`, the radios' `impairments`, and the `rectifier`."""

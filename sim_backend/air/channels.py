@@ -7,15 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import (
-    Complex,
-    Real,
-    complex_normal,
-    complex_normal_norms,
-    matrix_root,
-    squared_norm,
-)
-from dsp.streams import Stream, generator
+from dsp.arrays import Complex, Real, matrix_root, squared_norm
+from dsp.streams import Stream, complex_normal, complex_normal_norms, generator
 from dsp.system_model import GaussianChannel
 
 _BLOCK_COEFFICIENTS = 2**18

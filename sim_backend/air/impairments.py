@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -9,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.arrays import Complex, Real, complex_normal, oscillator
+from dsp.arrays import Complex, Real, oscillator
+from dsp.streams import complex_normal
 from dsp.units import from_db
 
 _TAPS = 16
 _OFFSETS = np.arange(-_TAPS // 2 + 1, _TAPS // 2 + 1)
 _DELAY_STEPS = 64
 _KERNEL_STEPS = 4096
+
+_PERIODS_S = (7.0, 19.0, 53.0)
 
 
 @dataclass(frozen=True)
@@ -184,3 +188,29 @@ class FrontEnd:
         if faults.dc_offset_dbfs is not None:
             samples += math.sqrt(from_db(faults.dc_offset_dbfs) / 2) * (1 + 1j)
         return quantise(samples, faults.converter_bits)
+
+
+class ArrayPhases:
+    """So many `radios`, whose phases wander at `drift_deg_per_s` rms, and turn at `offsets_hz`.
+
+    The wander is a sum of slow sinusoids, so the phases are a function of time alone.
+    """
+
+    def __init__(
+        self,
+        radios: int,
+        drift_deg_per_s: float,
+        offsets_hz: Sequence[float],
+        rng: np.random.Generator,
+    ) -> None:
+        self.offsets_hz = np.zeros(radios)
+        self.offsets_hz[: len(offsets_hz)] = offsets_hz
+        self._starts = 2 * math.pi * rng.random((1 + len(_PERIODS_S), radios))
+        self._speeds = 2 * math.pi / np.array(_PERIODS_S)[:, None]
+        self._swings = math.radians(drift_deg_per_s) * math.sqrt(2 / len(_PERIODS_S)) / self._speeds
+
+    def at(self, time_s: float) -> Real:
+        """Each radio's phase [radios], in radians."""
+        wander = (self._swings * np.sin(self._speeds * time_s + self._starts[1:])).sum(axis=0)
+        phases: Real = self._starts[0] + wander + 2 * math.pi * self.offsets_hz * time_s
+        return phases

@@ -11,12 +11,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsp.arrays import Complex, complex_normal, mean_power, oscillator, power_of, superposed
-from dsp.streams import Stream, generator
+from dsp.arrays import Complex, mean_power, oscillator, power_of, superposed
+from dsp.streams import Stream, complex_normal, generator
 from dsp.units import dbm_to_watts
 from dsp.waveform.iq_signals import SUBCARRIER
-from sim_backend.air.array_phases import ArrayPhases
-from sim_backend.air.impairments import FrontEnd, Impairments, phase_walk, resample
+from sim_backend.air.impairments import ArrayPhases, FrontEnd, Impairments, phase_walk, resample
 from sim_backend.air.rectifier import Rectifier
 
 _THERMAL_W_PER_HZ = dbm_to_watts(-174 + 8)

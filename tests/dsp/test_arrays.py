@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dsp.arrays import beam_gain, complex_normal, matrix_root, squared_norm
+from dsp.arrays import beam_gain, matrix_root, squared_norm
+from dsp.streams import complex_normal
 from tests.support import assert_mean
 
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dsp.arrays import beam_gain, complex_normal, squared_norm
+from dsp.arrays import beam_gain, squared_norm
 from dsp.stopping.stopping_rule import StoppingRule
+from dsp.streams import complex_normal
 from dsp.system_model import Link
 from sim_backend.reduced_training import _quantiles, train_reduced
 

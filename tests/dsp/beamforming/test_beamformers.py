@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from dsp.arrays import beam_gain, complex_normal
+from dsp.arrays import beam_gain
 from dsp.beamforming import beamformers
 from dsp.estimation.posterior import Posterior
+from dsp.streams import complex_normal
 from tests.support import assert_mean
 
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from dsp.arrays import beam_gain, complex_normal
+from dsp.arrays import beam_gain
 from dsp.beamforming.phase_search import PhaseSearch
+from dsp.streams import complex_normal
 
 
 def shares(channel, meter, count):

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from dsp.arrays import beam_gain, complex_normal, matrix_root
+from dsp.arrays import beam_gain, matrix_root
 from dsp.beamforming.steering_rule import Steering
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
+from dsp.streams import complex_normal
 from dsp.system_model import GaussianChannel, Link
 from tests.support import assert_mean
 

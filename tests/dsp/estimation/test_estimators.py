@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from dsp.arrays import complex_normal, power_of
-from dsp.estimation.estimators import PilotBlock, running_least_squares
+from dsp.arrays import power_of
+from dsp.estimation.estimators import PilotBlock, running_least_squares, strongest
+from dsp.streams import complex_normal
 from dsp.system_model import GaussianChannel
 from dsp.waveform.preamble import orthogonal_pilots, water_filling_pilots
 from tests.support import assert_mean
@@ -41,3 +42,9 @@ def test_errors_have_the_variances_of_the_closed_forms():
     lmmse = least_squares @ block.lmmse_filter(np.eye(3)).T
     assert_mean(power_of(least_squares - channels), 3 / 6)
     assert_mean(power_of(lmmse - channels), 3 / (6 + 3))
+
+
+def test_the_strongest_coefficients_keep_their_antennas():
+    estimate = strongest(np.array([[1, -3j, 2, 0.5], [4j, 0, 1, -2]]), 2)
+    assert estimate.antennas.tolist() == [[1, 2], [0, 3]]
+    assert estimate.spread(estimate.coefficients, 4).tolist() == [[0, -3j, 2, 0], [4j, 0, 0, -2]]

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from dsp.arrays import complex_normal, power_of
-from dsp.estimation.feedback import Estimate, strongest
+from dsp.arrays import power_of
+from dsp.estimation.estimators import Estimate, strongest
 from dsp.estimation.kalman import Filters, settled_variance, update
+from dsp.streams import complex_normal
 
 MEAN, HEARD, NOISE = np.array([0.6, -0.3j, 0.5 + 0.2j]), np.array([0.2 + 0.9j, 1.1, -0.4j]), 0.7
 

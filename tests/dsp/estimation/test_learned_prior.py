@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from dsp.arrays import beam_gain, complex_normal, matrix_root
+from dsp.arrays import beam_gain, matrix_root
 from dsp.beamforming.beamformers import all_antenna_beam
 from dsp.beamforming.steering_rule import Steering
-from dsp.estimation.feedback import Estimate, strongest
+from dsp.estimation.estimators import Estimate, strongest
 from dsp.estimation.learned_prior import RunningCovariance
 from dsp.estimation.posterior import fill_unreported
+from dsp.streams import complex_normal
 from dsp.system_model import GaussianChannel, Link
 from tests.support import assert_mean
 

@@ -1,8 +1,8 @@
 import numpy as np
 
-from dsp.arrays import complex_normal
-from dsp.estimation.feedback import strongest
+from dsp.estimation.estimators import strongest
 from dsp.estimation.posterior import fill_unreported
+from dsp.streams import complex_normal
 from tests.support import assert_mean
 
 

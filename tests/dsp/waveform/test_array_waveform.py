@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dsp.waveform.array_signals import array_waveform, plan_array_layout
-from dsp.waveform.array_synchroniser import ArraySynchroniser
 from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.preamble import orthogonal_pilots
+from dsp.waveform.radio_array import ArraySynchroniser, array_waveform, plan_array_layout
 
 WINDOW = 16
 

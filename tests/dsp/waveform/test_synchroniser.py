@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
-from dsp.arrays import complex_normal, power_of
-from dsp.waveform.code_search import Nearby, scores_everywhere
-from dsp.waveform.iq_signals import FrameCode, Layout, plan_layout, tone, training_waveform
+from dsp.arrays import power_of
+from dsp.streams import complex_normal
+from dsp.waveform.header_search import Nearby, scores_everywhere
+from dsp.waveform.iq_signals import tone
+from dsp.waveform.one_radio import Synchroniser
+from dsp.waveform.one_radio_signals import FrameCode, Layout, plan_layout, training_waveform
 from dsp.waveform.preamble import orthogonal_pilots
-from dsp.waveform.synchroniser import Synchroniser
 from tests.support import assert_mean
 
 LAYOUT = plan_layout(np.eye(3), 10, 4, 4.0)
@@ -119,7 +121,7 @@ def test_no_hint_changes_what_is_found(noise):
 
 
 def test_a_right_hint_spares_the_wide_search(monkeypatch):
-    monkeypatch.delattr("dsp.waveform.synchroniser.find_tones")
+    monkeypatch.delattr("dsp.waveform.one_radio.find_tones")
     samples = heard(LAYOUT, 1, np.ones(3), offset=0.05)
     samples += complex_normal(np.random.default_rng(10), samples.shape, 4.0)
     assert Synchroniser(LAYOUT, FrameCode.of(LAYOUT, 0, 1), hint=0.0505).acquire(samples)

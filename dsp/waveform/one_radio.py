@@ -1,4 +1,4 @@
-"""Finding one frame's training waveform in a capture, and reading its pilots.
+"""One radio's kind of waveform, and the synchroniser that finds a frame and reads its pilots.
 
 Nothing is carried over from earlier captures. The pilots take no part in the search, and the header
 takes none in the channel estimate, so the estimate has just the error that the paper assumes.
@@ -9,44 +9,26 @@ A stored capture replays to the last bit only while the arithmetic on its pilots
 import cmath
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
-from scipy import fft
 
-from dsp.arrays import Complex, mean_power, oscillator, power_of
-from dsp.units import to_db
-from dsp.waveform.code_search import STEPS, Nearby, scores_everywhere, threshold
-from dsp.waveform.iq_signals import SUBCARRIER, FrameCode, Layout
-from dsp.waveform.tone_search import find_tones, find_tones_near, first_turn
+from dsp.arrays import Complex, mean_power, oscillator
+from dsp.waveform.header_search import (
+    STEPS,
+    Nearby,
+    find_tones,
+    find_tones_near,
+    first_turn,
+    scores_everywhere,
+    threshold,
+)
+from dsp.waveform.iq_signals import SUBCARRIER
+from dsp.waveform.one_radio_signals import FrameCode, Layout, plan_layout, training_waveform
+from dsp.waveform.training import Acquisition, Waveform
 
 _STALE = -1
 """In place of a start: the capture holds the frame before."""
-
-_FOLLOW_SNR = 25.0
-"""The mean SNR of an antenna's pilots together, from which they correct the carrier offset."""
-
-
-@dataclass(frozen=True, eq=False)
-class Acquisition:
-    """A frame that was found at sample `start`, with `carrier_offset` in cycles per sample.
-
-    `symbols` [slots, m] are the pilots as heard. `header_power` is the mean power of one antenna
-    at unit transmit power, and `noise_variance` that of one symbol. All are in the capture's units.
-    """
-
-    start: int
-    carrier_offset: float
-    symbols: Complex
-    header_power: float
-    noise_variance: float
-
-    @property
-    def snr_db(self) -> float | None:
-        """Of one symbol from one antenna. None if no signal or no noise was seen."""
-        is_known = self.header_power and self.noise_variance
-        return to_db(self.header_power / self.noise_variance) if is_known else None
 
 
 class Synchroniser:
@@ -152,24 +134,6 @@ class Synchroniser:
             yield moved
 
 
-def follow_pilots(symbols: Complex, noise_variance: float) -> Complex:
-    """`symbols` [slots, m] without the steady turn of phase that is left in them.
-
-    A radio's filters smear short chips, which leaves the header's carrier offset a little wrong.
-    Over many slots that error turns the pilots against each other, and their mean shrinks. The
-    turn θ per slot that is taken out maximises Σᵢ |Σₖ y[k, i]·exp(-jθk)|². Pilots that stand too
-    little above `noise_variance`, that of one symbol, would only fit their noise, and are kept.
-    """
-    slots, antennas = symbols.shape
-    steps = 64 * slots
-    fit = power_of(fft.fft(symbols, steps, axis=0)).sum(axis=1) / slots
-    best = int(fit.argmax())
-    if slots < 2 or fit[best] < _FOLLOW_SNR * antennas * noise_variance:
-        return symbols
-    turn = (best / steps + 0.5) % 1 - 0.5
-    return symbols * oscillator(-turn / antennas, symbols.size).reshape(symbols.shape)
-
-
 @lru_cache(8)
 def _pilot_reading(layout: Layout) -> tuple[Complex, Complex]:
     """The window [symbol] between the guards, and -2πj times each symbol's first sample."""
@@ -195,3 +159,29 @@ def _levels(tones: Complex, layout: Layout) -> tuple[float, float]:
     block_noise = mean_power(blocks[:, 1:] - blocks[:, :-1]) / 2
     power = mean_power(np.add.reduce(blocks, axis=1)) / count**2 - block_noise / count
     return max(power / 16, 0.0), block_noise / (4 * layout.window)
+
+
+class OneRadio(Waveform[Layout]):
+    """The antennas take turns in time."""
+
+    layout_class, tone_offset, shares_phase = Layout, SUBCARRIER, True
+
+    def layout(self, prior: Complex, slots: int, window: int, sample_noise: float) -> Layout | None:
+        return plan_layout(prior, slots, window, sample_noise)
+
+    def survey_layout(self, antennas: int) -> Layout:
+        return Layout(antennas, slots=4, chip=8, window=64, guard=8)
+
+    def samples(self, layout: Layout, point: int, frame: int, pilots: Complex) -> Complex:
+        return training_waveform(layout, FrameCode.of(layout, point, frame), pilots)
+
+    def finder(
+        self,
+        layout: Layout,
+        point: int,
+        frame: int,
+        may_start_late: bool = False,
+        offset_hint: float | None = None,
+    ) -> Synchroniser:
+        previous = partial(FrameCode.of, layout, point, frame - 1) if frame else None
+        return Synchroniser(layout, FrameCode.of(layout, point, frame), previous, offset_hint)

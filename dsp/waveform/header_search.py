@@ -1,0 +1,182 @@
+"""Finding the header of one radio's training waveform in a capture, in two steps.
+
+The header's tones give the carrier offset, and roughly the start. They are looked for in windows
+of one segment, which begin at every half segment. The result is a frequency, in cycles per two
+segments, and the sample at which the first antenna's window begins.
+
+The header's codes then give the exact start, and name the frame. Starts are tried in steps of a
+quarter chip. At each, an antenna scores |correlation|²/energy. The codes are random, so on noise, a
+tone or another frame that score is about a unit exponential variable, however strong the signal.
+
+`baseband` is the capture with the tones at frequency 0. It runs on for a segment beyond the last
+header that is tried. `codes` [m, CHIPS] are those of the frame that is wanted.
+"""
+
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from dsp.arrays import Complex, Real, largest, mean_power, power_of
+from dsp.waveform.iq_signals import LARGEST_OFFSET, SUBCARRIER, search_band
+from dsp.waveform.one_radio_signals import CHIPS, Layout
+from dsp.waveform.training import FALSE_ALARM
+
+_NEAR_BINS = 2
+"""How far from a hint the tones may lie. Twice as far is looked at, to rule out a side lobe."""
+_CHANCE_OF_BETTER = 1e-9
+"""That noise somewhere in the band beats tones which were taken near a hint."""
+_TIE = 0.9999
+"""A second place with this share of the best one's power could win by rounding."""
+
+STEPS = 4
+"""In a chip."""
+
+_SEGMENT = CHIPS * STEPS
+
+
+def find_tones(samples: Complex, layout: Layout) -> tuple[int, int]:
+    """The place in `samples` [count] where the tones together are strongest."""
+    halves, hop, size = _halves(samples, layout), layout.segment // 2, 2 * layout.segment
+    windows = np.zeros((len(halves) - 1, size), np.complex64)
+    windows[:, :hop], windows[:, hop : 2 * hop] = halves[:-1], halves[1:]
+    band = search_band(size)
+    total = _together(fft.fft(windows, overwrite_x=True)[:, band], layout.antennas)
+    window, line = divmod(int(total.argmax()), total.shape[1])
+    return band.start + line, window * hop
+
+
+def find_tones_near(samples: Complex, layout: Layout, offset: float) -> tuple[int, int] | None:
+    """What `find_tones` would give, from the few bins around the carrier `offset` alone.
+
+    It is None unless the peak is close to `offset`, has no equal, and is too strong for noise to
+    beat. If `offset` is wrong, a strong code can pass for that peak, but is then not recognised.
+    """
+    if not abs(offset) < LARGEST_OFFSET - 2 * (_NEAR_BINS + 1) / layout.segment:
+        return None
+    lowest = round((SUBCARRIER + offset) * 2 * layout.segment) - 2 * _NEAR_BINS
+    waves, half_turn = _few_bins(lowest, layout.segment)
+    halves = np.vecdot(waves, _halves(samples, layout)[:, None])
+    total = _together(halves[:-1] + halves[1:] * half_turn, layout.antennas)
+    window, line = divmod(int(total.argmax()), total.shape[1])
+    peak, noise = float(total[window, line]), layout.segment * mean_power(samples)
+    is_clear = (
+        _NEAR_BINS <= line <= 3 * _NEAR_BINS
+        and peak > noise * _clear_level(layout.antennas, len(samples))
+        and np.count_nonzero(total > _TIE * peak) == 1
+    )
+    return (lowest + line, window * layout.segment // 2) if is_clear else None
+
+
+def first_turn(baseband: Complex, layout: Layout, start: int) -> int:
+    """`start`, moved by whole antennas' turns to where the tones are strongest, within a period.
+
+    Where an outer antenna has faded, the search can take a header to begin a turn early or late,
+    if its windows happen to fit the other period better. `baseband` has the tones at frequency 0.
+    """
+    antennas, segment = layout.antennas, layout.segment
+    turns = range(1 - antennas, 2 * antennas - 1)
+    places = [(start + 2 * segment * turn) % layout.period for turn in turns]
+    powers = [abs(complex(np.add.reduce(baseband[at : at + segment]))) ** 2 for at in places]
+    return places[max(range(2 * antennas - 1), key=lambda n: sum(powers[n : n + antennas]))]
+
+
+def _halves(samples: Complex, layout: Layout) -> Complex:
+    hop = layout.segment // 2
+    return samples[: len(samples) // hop * hop].reshape(-1, hop)
+
+
+def _together(spectra: Complex, antennas: int) -> Real:
+    """The power [starts, bins] of all antennas' turns, from the `spectra` [windows, bins]."""
+    power = power_of(spectra)
+    starts = len(power) - 4 * (antennas - 1)
+    total = power[:starts]
+    for antenna in range(1, antennas):
+        total = total + power[4 * antenna : 4 * antenna + starts]
+    return total
+
+
+@lru_cache(8)
+def _few_bins(lowest: int, segment: int) -> tuple[Complex, Complex]:
+    """The waves [bins, half a segment] from bin `lowest` on, and what undoes their turn by then."""
+    bins = lowest + np.arange(4 * _NEAR_BINS + 1)
+    turns = np.exp(1j * np.pi / segment * np.outer(bins, np.arange(segment // 2 + 1)))
+    return turns[:, :-1].astype(np.complex64), turns[:, -1].conj().astype(np.complex64)
+
+
+@lru_cache(8)
+def _clear_level(antennas: int, count: int) -> float:
+    """Over the mean power of a bin. `count` samples have fewer than twice as many places."""
+    return float(special.gammainccinv(antennas, _CHANCE_OF_BETTER / (2 * count)))
+
+
+@cache
+def threshold(antennas: int, starts: int) -> float:
+    """The score, summed over the antennas, that chance passes at any of so many `starts`."""
+    return float(special.gammainccinv(antennas, FALSE_ALARM / starts))
+
+
+def scores_everywhere(baseband: Complex, codes: Complex, layout: Layout, starts: int) -> Real:
+    """The score [starts] at every step from the first sample on."""
+    antennas, segments = layout.antennas, (starts - 1) // _SEGMENT + 1
+    chips = _chips(baseband, 0, segments, layout)[STEPS:-STEPS]
+    strides = _SEGMENT, 2 * _SEGMENT, STEPS, 1
+
+    running = np.zeros((len(chips) // STEPS + 1, STEPS))
+    np.cumsum(power_of(chips).reshape(-1, STEPS), axis=0, dtype=float, out=running[1:])
+    energy = (running[CHIPS:-1] - running[: -CHIPS - 1]).astype(np.float32)
+    energy += 1e-6 * largest(energy) + 1e-30  # or rounding would score in silence
+
+    spectra = fft.fft(_view(chips, (segments, antennas, 2 * CHIPS, STEPS), strides), axis=2)
+    spectra *= fft.fft(codes, 2 * CHIPS).conj()[:, :, None].repeat(STEPS, axis=2)
+    fit = power_of(fft.ifft(spectra, axis=2, overwrite_x=True)[:, :, :CHIPS])
+    fit /= _view(energy, fit.shape, strides)
+    scores: Real = np.add.reduce(fit, axis=1).ravel()[:starts]
+    return scores
+
+
+class Nearby:
+    """The starts of one segment, from the step `first` on.
+
+    The beam waits for this search, and at its size a NumPy call costs more than its arithmetic. So
+    it correlates directly, at whole chips, and works out scores around the strongest alone.
+    """
+
+    def __init__(self, baseband: Complex, first: int, layout: Layout) -> None:
+        self._first, self._chips = first, _chips(baseband, first, 1, layout)
+        whole_chips = self._chips[STEPS:-STEPS:STEPS].copy()
+        self._at_chips = _view(whole_chips, (CHIPS, layout.antennas, CHIPS), (1, 2 * CHIPS, 1))
+
+    def peak(self, codes: Complex) -> tuple[int | None, float]:
+        """The best step and its score. The step is None if the scores may go on rising past it."""
+        correlation = np.vecdot(codes, self._at_chips)
+        centre = STEPS * int(np.vecdot(correlation, correlation).real.argmax())
+        shape = 2 * STEPS + 1, *codes.shape
+        heard = _view(self._chips[centre:], shape, (1, 2 * _SEGMENT, STEPS))
+        correlation = np.vecdot(codes, heard)
+        scores = np.vecdot(correlation, correlation / (np.vecdot(heard, heard) + 1e-30)).real
+        best = int(scores.argmax())
+        step = self._first + centre + best - STEPS
+        return step if 0 < best < 2 * STEPS else None, scores.item(best)
+
+
+def _chips(baseband: Complex, first: int, segments: int, layout: Layout) -> Complex:
+    """The sum of a chip at each step, for starts in so many `segments` from the step `first` on.
+
+    They begin at the first antenna's code, and have a chip to spare at either end.
+    """
+    step, count = layout.chip // STEPS, (segments + 2 * layout.antennas - 1) * _SEGMENT + 2 * STEPS
+    begin = (first + _SEGMENT - STEPS) * step
+    steps = baseband[begin : begin + (count + STEPS - 1) * step]
+    if step > 1:
+        steps = np.einsum("ns->n", steps.reshape(-1, step))
+    pairs = steps[:-1] + steps[1:]
+    return pairs[:-2] + pairs[2:]
+
+
+def _view(values: NDArray[Any], shape: tuple[int, ...], strides: tuple[int, ...]) -> NDArray[Any]:
+    """Overlapping parts of `values`, without a copy. The `strides` are in elements."""
+    size = values.itemsize
+    return np.ndarray(shape, values.dtype, values, strides=[size * each for each in strides])
