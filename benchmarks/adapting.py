@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.support import parser, print_table, sized
-from dsp.arrays import complex_normal
+from dsp.streams import complex_normal
 from hil.bench.simulated import channel_source
 from tests.hil.plans.support import (
     energies,

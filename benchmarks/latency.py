@@ -14,7 +14,7 @@ import zmq
 
 import hil
 from benchmarks.support import parser, print_table, scratch, sized
-from dsp.waveform.synchroniser import Synchroniser
+from dsp.waveform.one_radio import Synchroniser
 from hil.bench.simulated import LoopbackBench
 from sim_backend.loopback import LoopbackReceiver
 from tests.support import free_address

@@ -19,11 +19,9 @@ from hil.loop.feedback.messages import Expect, Request
 from hil.loop.feedback.proxy import ReceiverProxy
 from hil.plans.on_air import antenna_unit_w
 from hil.plans.plan import Plan
-from sim_backend.air.array_phases import ArrayPhases
 from sim_backend.air.channels import ChannelSource, RandomChannel, TraceChannel, static_channel
-from sim_backend.air.impairments import FrontEnd, Impairments
-from sim_backend.loopback import Air, LoopbackReceiver, LoopbackTransmitter
-from sim_backend.loopback_array import ArrayAir
+from sim_backend.air.impairments import ArrayPhases, FrontEnd, Impairments
+from sim_backend.loopback import Air, ArrayAir, LoopbackReceiver, LoopbackTransmitter
 from sim_backend.symbol import SymbolSimulator
 
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from dsp.arrays import Complex
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.policy.rules import TrainedFrames
 from dsp.streams import Stream, generator
 from dsp.units import to_db

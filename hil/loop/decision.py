@@ -7,14 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import complex_normal
-from dsp.estimation.estimators import running_least_squares
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate, running_least_squares
 from dsp.policy.rules import Rules
 from dsp.stopping.stopping_rule import StoppingRule, read_thresholds
-from dsp.streams import Stream, generator
-from dsp.waveform.synchroniser import Acquisition, follow_pilots
-from dsp.waveform.training import TrainingLayout
+from dsp.streams import Stream, complex_normal, generator
+from dsp.waveform.training import Acquisition, TrainingLayout, follow_pilots
 from hil.loop.feedback.messages import Train
 
 

@@ -6,11 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from dsp.arrays import Complex, largest
-from dsp.estimation.feedback import Estimate
-from dsp.waveform.synchroniser import Acquisition
-from dsp.waveform.tone_frequency import tone_offset
-from dsp.waveform.tone_power import tone_power
-from dsp.waveform.training import TrainingLayout
+from dsp.estimation.estimators import Estimate
+from dsp.waveform.iq_signals import tone_offset, tone_power
+from dsp.waveform.training import Acquisition, TrainingLayout
 from hil.common.errors import DeviceError
 from hil.config import size_limits
 from hil.devices.protocols import Receiver

@@ -9,7 +9,7 @@ import numpy as np
 from dsp.allocation.power_rules import CutoffRule
 from dsp.arrays import Complex, Real, squared_norm
 from dsp.beamforming.beamformers import Beam, matched
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.policy.base import Policy
 from dsp.policy.rules import Rules, TrainedFrames
 from dsp.stopping.stopping_rule import StoppingRule, read_thresholds

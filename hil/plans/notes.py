@@ -4,8 +4,7 @@ from dsp.allocation.harvesters import TableHarvester
 from dsp.allocation.power_rules import CurveRule
 from dsp.stopping.importance_sampling import TARGET_ERROR
 from dsp.units import to_db, watts_to_dbm
-from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM
-from dsp.waveform.tone_search import LARGEST_OFFSET
+from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM, LARGEST_OFFSET
 from hil.config.inputs.calibration import calibrated_settings
 from hil.config.keys.bench import RADIO_BACKENDS
 from hil.config.keys.experiment import Config

@@ -9,8 +9,7 @@ from dsp.allocation.mean_curve import MeanCurve
 from dsp.allocation.power_rules import CurveRule, CutoffRule
 from dsp.beamforming.steering_rule import Steering
 from dsp.method_names import Length
-from dsp.policy.learned_prior_policy import LearningSettings
-from dsp.policy.length_selector import LengthSelector
+from dsp.policy.learned_prior_policy import LearningSettings, LengthSelector
 from dsp.policy.prediction import Prediction, predict, predict_tracking
 from dsp.policy.rules import Rules
 from dsp.policy.solver import (

@@ -11,8 +11,7 @@ import numpy as np
 from dsp.arrays import power_of
 from dsp.beamforming import beamformers
 from dsp.units import to_db
-from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM
-from dsp.waveform.tone_search import LARGEST_OFFSET
+from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM, LARGEST_OFFSET
 from hil.bench.doctor.array import phase_drift, reference_clock
 from hil.bench.doctor.checks import Check, judge
 from hil.bench.doctor.settling import judge_settling, leave_room_for_meter

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Complex, Real, beam_gain, complex_normal, matrix_root, squared_norm
+from dsp.arrays import Complex, Real, beam_gain, matrix_root, squared_norm
 from dsp.policy.rules import TrainedFrames
 from dsp.statistics import count_to_decide
+from dsp.streams import complex_normal
 from hil.plans.plan import Plan
 from hil.results.comparisons import pairs
 from hil.results.comparisons.verdicts import scheme_of

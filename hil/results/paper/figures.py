@@ -10,8 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dsp.arrays import complex_normal, power_of
+from dsp.arrays import power_of
 from dsp.stopping.fixed_length import order_statistic_gain
+from dsp.streams import complex_normal
 from dsp.units import watts_to_dbm
 from hil.bench.simulated import symbol_simulator
 from hil.common.files import example_folder

@@ -149,7 +149,7 @@ class TestOnEmulatedPlutos:
     def test_doctor_advises_a_frame_length_from_the_drift(self, monkeypatch):
         # A wander this slow has the same rate whenever the doctor gets to it. Long frames have it
         # watched for long, so that a late sounding matters little.
-        monkeypatch.setattr("sim_backend.air.array_phases._PERIODS_S", (7e4, 19e4, 53e4))
+        monkeypatch.setattr("sim_backend.air.impairments._PERIODS_S", (7e4, 19e4, 53e4))
         drift = {"bench.impairments.phase_drift_deg_per_s": 40, "bench.slot_s": 0.06}
         settings = emulated(3) | QUIET_CABLES | drift
         planted = array_phases(make_plan(load_first({}, settings)))

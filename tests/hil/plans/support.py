@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from dsp.arrays import beam_gain, complex_normal, squared_norm
+from dsp.arrays import beam_gain, squared_norm
 from dsp.policy.rules import TrainedFrames
+from dsp.streams import complex_normal
 from hil.config.load import load
 from hil.plans.planner import make_plan
 from tests.support import SYMBOL

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hil
-from dsp.arrays import complex_normal
+from dsp.streams import complex_normal
 from hil.bench.simulated import symbol_simulator
 from tests.hil.plans.support import plan_of, play
 from tests.support import ROOT, SYMBOL, planned, point_of

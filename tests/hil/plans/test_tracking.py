@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dsp.arrays import complex_normal
+from dsp.streams import complex_normal
 from hil.bench.simulated import channel_source
 from tests.hil.plans.support import (
     energies,
