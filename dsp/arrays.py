@@ -1,4 +1,8 @@
-"""Array types, and the small operations on them that every module needs."""
+"""Array types, and the small operations on them that every module needs.
+
+Some sums take one of two ways, by the size of the array, whichever is faster. The two round
+differently, so changing a limit or the order of a sum changes the last bits of seeded frames.
+"""
 
 import base64
 import math
@@ -15,8 +19,7 @@ Mask = NDArray[np.bool_]
 
 _SHORT_ROW = 8
 _FEW_ROWS = 64
-"""With so few, the number of calls costs more than the arithmetic."""
-_ONE_THREAD = 1024
+_FEW_SAMPLES = 1024
 
 
 def power_of(values: Complex) -> Real:
@@ -31,20 +34,20 @@ def mean_power(values: Complex) -> float:
 
 
 def largest(values: Real) -> float:
-    """`values.max()`, which takes several times as long for a single frame."""
+    """`values.max()`, without the overhead that a single frame would notice."""
     return float(values.item(values.argmax()))
 
 
 def squared_norm(vectors: Complex) -> Real:
     """‖x‖² [...] of `vectors` [..., m]."""
-    is_few = vectors.size <= _FEW_ROWS * vectors.shape[-1]
-    norm: Real = np.vecdot(vectors, vectors).real if is_few else _row_sums(power_of(vectors))
+    has_few_rows = vectors.size <= _FEW_ROWS * vectors.shape[-1]
+    norm: Real = np.vecdot(vectors, vectors).real if has_few_rows else row_sums(power_of(vectors))
     return norm
 
 
 def beam_gain(channels: Complex, weights: Complex) -> Real:
     """|hᵀw|² [...] of `channels` and `weights` [..., m]: the power received per unit sent."""
-    return power_of(_row_sums(channels * weights))
+    return power_of(row_sums(channels * weights))
 
 
 def superposed(gains: Complex, signals: Complex) -> Complex:
@@ -52,7 +55,7 @@ def superposed(gains: Complex, signals: Complex) -> Complex:
 
     A long matrix product would wake BLAS's threads, which takes far longer than the sum.
     """
-    if signals.size < _ONE_THREAD:
+    if signals.size < _FEW_SAMPLES:
         product: Complex = gains @ signals[: len(gains)]
         return product.astype(np.complex64, copy=False)
     total = np.zeros(signals.shape[1], np.complex64)
@@ -61,21 +64,11 @@ def superposed(gains: Complex, signals: Complex) -> Complex:
     return total
 
 
-def _row_sums(values: NDArray[Any]) -> Any:
-    # NumPy starts its inner loop anew for each row, so short rows are added as whole columns.
+def row_sums(values: NDArray[Any]) -> Any:
+    """The sums [...] of `values` [..., m]. NumPy's own sum is slow on many short rows."""
     if values.shape[-1] > _SHORT_ROW:
         return np.einsum("...i->...", values)
     return reduce(np.add, (values[..., column] for column in range(values.shape[-1])))
-
-
-def filled(like: Real, value: float) -> Real:
-    """An array shaped as `like` and full of `value`.
-
-    `np.full_like` does the same, but takes several times as long for a single frame.
-    """
-    values = np.empty(like.shape, like.dtype)
-    values.fill(value)
-    return values
 
 
 def matrix_root(covariance: Complex) -> Complex:
@@ -91,6 +84,7 @@ def matrix_root(covariance: Complex) -> Complex:
 def oscillator(frequency: float, count: int, phase: float = 0.0) -> Complex:
     """exp(j(2π·frequency·n + phase)) for n < `count`, with the frequency in cycles per sample."""
     # An outer product of two short ramps needs only about 2·√count exponentials.
+    # Stored captures replay to the last bit only with this arithmetic.
     width = math.isqrt(count) + 1
     ramp = 2j * np.pi * frequency * np.arange(width)
     fine = np.exp(ramp).astype(np.complex64)

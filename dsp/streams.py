@@ -1,7 +1,8 @@
 """Random streams that depend on the seed and on their place alone.
 
 Frame 500 therefore draws the same numbers whether or not frames 0 to 499 ran in this process, and
-two schemes with one seed meet the same channels.
+two schemes with one seed meet the same channels. A change to how anything here is drawn changes
+every seeded frame.
 """
 
 import math
@@ -10,10 +11,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from dsp.arrays import Complex, Real, _row_sums
+from dsp.arrays import Complex, Real, row_sums
 
-_CACHED_DRAWS = 2**14
-"""So many fit the processor's cache, with what they are made from."""
+_DRAWS_AT_ONCE = 2**14
+"""So many fit the processor's cache. This also decides which random bits each draw gets."""
 
 
 class Stream(IntEnum):
@@ -56,11 +57,11 @@ def complex_normal(
 
 
 def complex_normal_norms(rng: np.random.Generator, count: int, length: int) -> Real:
-    """‖x‖² [count] of the vectors [count, length] that `complex_normal` would draw, but sooner."""
+    """‖x‖² [count] of the vectors [count, length] that `complex_normal` would draw."""
     powers = np.empty(count * length, np.float32)
     for part, power, _ in _polar_draws(rng, len(powers), 1.0):
         powers[part] = power
-    norms: Real = _row_sums(powers.reshape(count, length))
+    norms: Real = row_sums(powers.reshape(count, length))
     return norms
 
 
@@ -68,8 +69,8 @@ def _polar_draws(
     rng: np.random.Generator, count: int, variance: float
 ) -> Iterator[tuple[slice, Real, Real]]:
     """A part of the draws at a time: their places, their powers, and their phases in turns."""
-    for first in range(0, count, _CACHED_DRAWS):
-        size = min(_CACHED_DRAWS, count - first)
+    for first in range(0, count, _DRAWS_AT_ONCE):
+        size = min(_DRAWS_AT_ONCE, count - first)
         uniform = rng.bit_generator.random_raw(size).view(np.uint32).astype(np.float32)
         uniform += 0.5  # never zero
         uniform *= 2.0**-32

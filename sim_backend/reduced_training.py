@@ -8,6 +8,8 @@ dimensions. A slot's noise moves these as
     along' = along + ‖h‖ + n₁        across'² = (across + n₂)² + (n₃² + ... + n₂ₘ²)
 
 and the last sum is one draw from a gamma distribution.
+
+The constants below decide which random bits each frame gets. Changing one changes seeded results.
 """
 
 import math
@@ -21,10 +23,10 @@ from dsp.arrays import Complex, Index, Real
 from dsp.stopping.stopping_rule import StoppingRule
 from dsp.system_model import Link
 
-_CACHED_FRAMES = 2**14
+_FRAMES_AT_ONCE = 2**14
 """So many fit the processor's cache, with their random numbers."""
-_LEVELS = 2**16
-_WORTH_DROPPING = 0.15
+_QUANTILES = 2**16
+_STOPPED_SHARE_TO_DROP = 0.15
 """Stopped frames are carried along until they are this share, since removing them takes longer."""
 
 
@@ -54,10 +56,9 @@ def train_reduced(
             left -= len(done)
         if not left:
             return
-        if left < (1 - _WORTH_DROPPING) * len(rows):
+        if left < (1 - _STOPPED_SHARE_TO_DROP) * len(rows):
             going = np.isfinite(along).nonzero()[0]
-            rows = rows.take(going, mode="wrap")  # the quickest mode
-            gains, along, across = (row.take(going, mode="wrap") for row in (gains, along, across))
+            rows, gains, along, across = (each.take(going) for each in (rows, gains, along, across))
         norms = _add_slot(gains, along, across, antennas, slot_noise, rng)
 
 
@@ -91,13 +92,13 @@ def _first_slots(
     along: Real = gains * slots
     across, shares = np.empty_like(gains), np.empty_like(gains)
     deviation = math.sqrt(slots * slot_noise)
-    for first in range(0, len(gains), _CACHED_FRAMES):
-        part = slice(first, first + _CACHED_FRAMES)
+    for first in range(0, len(gains), _FRAMES_AT_ONCE):
+        part = slice(first, first + _FRAMES_AT_ONCE)
         first_axis, second_axis, others = _noise(rng, len(gains[part]), antennas, 1.0)
         along[part] += deviation * first_axis
-        others += np.square(second_axis, out=second_axis)
-        np.divide(second_axis, others, out=shares[part])
-        np.multiply(deviation, np.sqrt(others), out=across[part])
+        across_power = others + np.square(second_axis)
+        shares[part] = np.square(second_axis) / across_power
+        across[part] = deviation * np.sqrt(across_power)
     return along, across, shares
 
 
@@ -106,15 +107,13 @@ def _add_slot(
 ) -> Real:
     """Move `along` and `across` [n] in place by one more slot. Returns the sums' squared norms."""
     norms = np.empty_like(gains)
-    for first in range(0, len(gains), _CACHED_FRAMES):
-        part = slice(first, first + _CACHED_FRAMES)
+    for first in range(0, len(gains), _FRAMES_AT_ONCE):
+        part = slice(first, first + _FRAMES_AT_ONCE)
         first_axis, second_axis, others = _noise(rng, len(gains[part]), antennas, variance)
-        first_axis += gains[part]
-        along[part] += first_axis
-        second_axis += across[part]
-        others += np.square(second_axis, out=second_axis)
-        np.sqrt(others, out=across[part])
-        np.add(others, np.square(along[part], out=first_axis), out=norms[part])
+        along[part] += first_axis + gains[part]
+        across_power = others + np.square(second_axis + across[part])
+        across[part] = np.sqrt(across_power)
+        norms[part] = across_power + np.square(along[part])
     return norms
 
 
@@ -128,6 +127,7 @@ def _noise(
     normal, gamma = _quantiles(antennas, variance)
     bits = rng.bit_generator.random_raw((3 * count + 3) // 4).view(np.uint16)
     first, second, third = bits[: 3 * count].astype(np.intp).reshape(3, count)
+    # No index wraps. That mode is only the fastest, by 7 % of a whole run.
     return (
         normal.take(first, mode="wrap"),
         normal.take(second, mode="wrap"),
@@ -141,8 +141,8 @@ def _quantiles(antennas: int, variance: float) -> tuple[Real, Real]:
 
     Their distribution functions are right to 10⁻⁵, and they are scaled to the exact mean power.
     """
-    scores = special.ndtri((np.arange(_LEVELS) + 0.5) / _LEVELS)
-    normal, gamma = scores * math.sqrt(variance / 2 / np.mean(scores**2)), np.zeros(_LEVELS)
+    scores = special.ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+    normal, gamma = scores * math.sqrt(variance / 2 / np.mean(scores**2)), np.zeros(_QUANTILES)
     if antennas > 1:  # its cube root is nearly normal, so a few exact values are enough
         nodes = np.linspace(scores[0], scores[-1], 1024)
         roots = np.cbrt(special.gammaincinv(antennas - 1, special.ndtr(nodes)))

@@ -51,10 +51,17 @@ class SymbolSimulator:
         return counts
 
     def _spans(self, first: int, count: int) -> Iterator[tuple[int, int]]:
-        rules, end = self.policy.rules, first + count
-        # A quarter block stays in the cache. A dynamic length splits its span, so it takes more.
-        length = block_length(rules.link.antennas) // (4 if rules.stopping.is_fixed else 1)
-        length *= 4 if self._is_reducible else 1  # it keeps little of each frame
+        """The first frame and the count of each batch.
+
+        A batch's noise is seeded by its first frame, so other lengths would give other results.
+        """
+        rules = self.policy.rules
+        length = block_length(rules.link.antennas)
+        if rules.stopping.is_fixed:
+            length //= 4  # so that the batch stays in the processor's cache
+        elif self._is_reducible:
+            length *= 4  # each frame is only two numbers
+        end = first + count
         while first < end:
             size = min(length - first % length, end - first)
             yield first, size
@@ -139,12 +146,8 @@ class SymbolSimulator:
                 yield slots, rows[done], channels.take(done, axis=0), estimate
                 rows, channels = rows[going], channels.take(going, axis=0)
                 estimates = estimates.take(going, axis=0)
-            heard = complex_normal(rng, channels.shape, slot_noise)
-            heard += channels
+            heard = channels + complex_normal(rng, channels.shape, slot_noise)
             slots += 1
-            # The running mean, without new arrays.
-            heard *= 1 / slots
-            estimates *= 1 - 1 / slots
-            estimates += heard
+            estimates = estimates * (1 - 1 / slots) + heard * (1 / slots)
         if len(rows):
             yield slots, rows, channels, rules.steering.estimate(estimates, slots)

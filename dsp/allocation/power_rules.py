@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from dsp.allocation.mean_curve import MeanCurve
-from dsp.arrays import Index, Real, filled
+from dsp.arrays import Index, Real
 from dsp.beamforming.beamformers import Beam
 from dsp.method_names import Scheme
 from dsp.stopping.stop_distribution import Outcomes, share_above
@@ -73,7 +73,7 @@ class CutoffRule:
     def choose(self, training_slots: int, beam: Beam, frames: Index) -> Real:
         """The power p [batch] of the frames numbered `frames`, with `beam` after k slots."""
         if self.cutoff is None:
-            return filled(beam.signal, self.peak)
+            return np.full_like(beam.signal, self.peak)
         return self.power(training_slots, beam.expected_gain)
 
     def power(self, training_slots: int | Index, expected_gain: Real) -> Real:

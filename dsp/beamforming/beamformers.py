@@ -52,8 +52,7 @@ def matched(estimates: Complex, power: Real | None = None) -> Complex:
     if np.count_nonzero(norm) < len(norm):
         weights[norm == 0, 0] = 1
         norm[norm == 0] = 1
-    # Repeating the factors is quicker than broadcasting them over short rows.
-    weights *= (1 / norm).astype(weights.dtype).repeat(weights.shape[1]).reshape(weights.shape)
+    weights *= (1 / norm).astype(weights.dtype)[:, None]
     return weights
 
 

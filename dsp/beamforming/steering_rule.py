@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, beam_gain, filled, squared_norm
+from dsp.arrays import Complex, Index, beam_gain, squared_norm
 from dsp.beamforming import beamformers
 from dsp.beamforming.beamformers import Beam
 from dsp.estimation.estimators import Estimate, PilotBlock, strongest
@@ -115,7 +115,7 @@ class Steering:
                 weights = beamformers.matched(coefficients, aligned)
             scale = self._shrinkage(training_slots) if self.estimator == "ls" else 1.0
             signal = scale**2 * aligned
-            variance = filled(signal, self.link.posterior_variance(training_slots))
+            variance = np.full_like(signal, self.link.posterior_variance(training_slots))
         else:
             posterior = self._posterior(estimate, training_slots)
             is_optimal = self.beamformer == "optimal"

@@ -1,7 +1,7 @@
 """The LS and LMMSE estimators (Sections III-C and III-D), and what is fed back (III-A)."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -13,13 +13,9 @@ def running_mean(values: Complex) -> Complex:
 
     The result has the same shape.
     """
-    means: Complex = np.add.accumulate(values, axis=-2, dtype=complex) / _counts(values.shape[-2])
+    counts = np.arange(1, values.shape[-2] + 1, dtype=complex)[:, None]
+    means: Complex = np.add.accumulate(values, axis=-2, dtype=complex) / counts
     return means
-
-
-@cache
-def _counts(slots: int) -> Complex:
-    return np.arange(1, slots + 1, dtype=complex)[:, None]
 
 
 def running_least_squares(symbols: Complex, unmixer: Complex) -> Complex:

@@ -12,14 +12,14 @@ tone or another frame that score is about a unit exponential variable, however s
 header that is tried. `codes` [m, CHIPS] are those of the frame that is wanted.
 """
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from dsp.arrays import Complex, Real, largest, mean_power, power_of
+from dsp.arrays import Complex, Real, mean_power, power_of
 from dsp.waveform.iq_signals import LARGEST_OFFSET, SUBCARRIER, search_band
 from dsp.waveform.one_radio_signals import CHIPS, Layout
 from dsp.waveform.training import FALSE_ALARM
@@ -108,11 +108,12 @@ def _few_bins(lowest: int, segment: int) -> tuple[Complex, Complex]:
 
 @lru_cache(8)
 def _clear_level(antennas: int, count: int) -> float:
-    """Over the mean power of a bin. `count` samples have fewer than twice as many places."""
+    """The power that noise reaches nowhere in `count` samples, over the mean power of a bin."""
+    # The search of the whole band tries fewer than two places for each sample.
     return float(special.gammainccinv(antennas, _CHANCE_OF_BETTER / (2 * count)))
 
 
-@cache
+@lru_cache(8)
 def threshold(antennas: int, starts: int) -> float:
     """The score, summed over the antennas, that chance passes at any of so many `starts`."""
     return float(special.gammainccinv(antennas, FALSE_ALARM / starts))
@@ -127,7 +128,7 @@ def scores_everywhere(baseband: Complex, codes: Complex, layout: Layout, starts:
     running = np.zeros((len(chips) // STEPS + 1, STEPS))
     np.cumsum(power_of(chips).reshape(-1, STEPS), axis=0, dtype=float, out=running[1:])
     energy = (running[CHIPS:-1] - running[: -CHIPS - 1]).astype(np.float32)
-    energy += 1e-6 * largest(energy) + 1e-30  # or rounding would score in silence
+    energy += 1e-6 * float(energy.max()) + 1e-30  # or rounding would score in silence
 
     spectra = fft.fft(_view(chips, (segments, antennas, 2 * CHIPS, STEPS), strides), axis=2)
     spectra *= fft.fft(codes, 2 * CHIPS).conj()[:, :, None].repeat(STEPS, axis=2)

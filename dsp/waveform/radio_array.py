@@ -115,7 +115,6 @@ def plan_array_layout(prior: Complex, slots: int, window: int, sample_noise: flo
         block += step * math.ceil((needed / energy - 1) * block / step / 2)
 
 
-@lru_cache(4)
 def code_spectra(layout: ArrayLayout, point: int, frame: int) -> Complex:
     """Each antenna's code in this frame, as the amplitudes [m, bins] of its `code_bins`.
 
@@ -126,7 +125,7 @@ def code_spectra(layout: ArrayLayout, point: int, frame: int) -> Complex:
     chips = np.frombuffer(digest.digest(layout.antennas * size // _CHIP), np.uint8) & 3
     steps = _PHASE_STEPS[chips].reshape(layout.antennas, -1).repeat(_CHIP, axis=1)
     spectra = fft.fft(_PHASORS[np.cumsum(steps, axis=1) & 63], norm="forward", overwrite_x=True)
-    kept: Complex = spectra[:, layout.code_bins].copy()
+    kept: Complex = spectra[:, layout.code_bins]
     return kept
 
 
@@ -147,7 +146,7 @@ def array_waveform(layout: ArrayLayout, point: int, frame: int, pilots: Complex)
     return shifted(waveform, SUBCARRIER)
 
 
-@lru_cache(4)
+@lru_cache(4)  # for eight radios, this takes 12 ms
 def _steady_parts(layout: ArrayLayout) -> tuple[Complex, Complex]:
     """The lines, and pilots of the energy `window` in each block. Both are [m, samples]."""
     turns = 2j * np.pi * np.arange(layout.period) / layout.period

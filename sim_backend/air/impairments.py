@@ -117,19 +117,13 @@ def quantise(samples: Complex, bits: int) -> Complex:
     return counts.view(np.complex64)
 
 
-def converter_counts(
-    samples: Complex, bits: int, full_scale: float = 1.0, peak: float = math.inf
-) -> Complex:
-    """The whole numbers that such a converter has for I and Q. `full_scale` is 2^(bits - 1).
-
-    Knowing the samples' `peak` can spare the time to clip them.
-    """
+def converter_counts(samples: Complex, bits: int, full_scale: float = 1.0) -> Complex:
+    """The whole numbers that such a converter has for I and Q. `full_scale` is 2^(bits - 1)."""
     steps = 2.0 ** (bits - 1)
     parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
     counts: Real = parts * (steps / full_scale)
     np.rint(counts, out=counts)
-    if peak * steps / full_scale > steps - 1:
-        counts.clip(-steps, steps - 1, out=counts)
+    counts.clip(-steps, steps - 1, out=counts)
     return counts.view(np.complex64)
 
 

@@ -152,7 +152,7 @@ class Medium:
             offset = seen.carrier_offset_ppm * 1e-6 * tuning.carrier_hz / rate
             if abs(offset) >= 1 or abs(seen.sample_clock_offset_ppm) >= 1e3:
                 continue  # it is tuned elsewhere
-            # Signals that are alike go through the filters and the mixer together.
+            # Filtering and mixing an array's signals together keeps this as fast as the transfer.
             periods = filters(np.array([signal.field for signal, *_ in stretches]), offset)
             total, pace = np.zeros_like(samples), 1 + seen.sample_clock_offset_ppm * 1e-6
             for period, (signal, begin, end, turn) in zip(periods, stretches, strict=True):

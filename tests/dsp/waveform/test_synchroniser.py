@@ -6,7 +6,12 @@ from dsp.streams import complex_normal
 from dsp.waveform.header_search import Nearby, scores_everywhere
 from dsp.waveform.iq_signals import tone
 from dsp.waveform.one_radio import Synchroniser
-from dsp.waveform.one_radio_signals import FrameCode, Layout, plan_layout, training_waveform
+from dsp.waveform.one_radio_signals import (
+    Layout,
+    frame_code,
+    plan_layout,
+    training_waveform,
+)
 from dsp.waveform.preamble import orthogonal_pilots
 from tests.support import assert_mean
 
@@ -20,7 +25,7 @@ def acquire(samples, layout, code):
 def heard(layout, frame, channel, delay=1234, offset=0.0):
     """A capture made by plain indexing, without the simulator."""
     pilots = orthogonal_pilots(layout.antennas)
-    period = channel @ training_waveform(layout, FrameCode.of(layout, 0, frame), pilots)
+    period = channel @ training_waveform(layout, frame_code(layout, 0, frame), pilots)
     time = np.arange(layout.capture)
     samples = period[(time - delay) % layout.period] * np.exp(2j * np.pi * offset * time)
     return samples.astype(np.complex64)
@@ -31,7 +36,7 @@ def test_delay_offset_and_channel_come_back(antennas):
     rng, layout = np.random.default_rng(antennas), plan_layout(np.eye(antennas), 4, 4, 0.1)
     channel, offset = complex_normal(rng, (antennas,)), rng.uniform(-0.19, 0.19)
     delay = int(rng.integers(layout.period))
-    found = acquire(heard(layout, 7, channel, delay, offset), layout, FrameCode.of(layout, 0, 7))
+    found = acquire(heard(layout, 7, channel, delay, offset), layout, frame_code(layout, 0, 7))
     assert found.start == delay
     assert found.carrier_offset == pytest.approx(offset, abs=1e-6)
     estimate = found.symbols.mean(axis=0) * np.sqrt(antennas)
@@ -43,13 +48,13 @@ def test_delay_offset_and_channel_come_back(antennas):
 def test_one_antenna_is_enough_when_the_others_have_faded(alive):
     samples = heard(LAYOUT, 1, 0.8 * np.eye(3)[alive], offset=0.049)
     samples += complex_normal(np.random.default_rng(alive), samples.shape, 4.0)
-    assert abs(acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 0, 1)).start - 1234) <= 1
+    assert abs(acquire(samples, LAYOUT, frame_code(LAYOUT, 0, 1)).start - 1234) <= 1
 
 
 def test_the_symbols_have_the_stated_noise_and_the_header_measures_it():
     rng, channel = np.random.default_rng(5), np.array([1, 1j, -1.0]) * 2
     clean = heard(LAYOUT, 1, channel, offset=-0.03)
-    code = FrameCode.of(LAYOUT, 0, 1)
+    code = frame_code(LAYOUT, 0, 1)
     found = [acquire(clean + complex_normal(rng, clean.shape, 4), LAYOUT, code) for _ in range(200)]
     assert_mean([power_of(one.symbols).mean() for one in found], 4 / 3 + 1)
     assert_mean([one.noise_variance for one in found], 1)
@@ -60,8 +65,8 @@ def test_no_other_frame_passes_however_strong():
     rng = np.random.default_rng(6)
     for frame in range(300):
         samples = heard(LAYOUT, frame, 1e3 * complex_normal(rng, (3,)), delay=frame)
-        assert acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 0, frame + 1)) is None
-    assert acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 1, frame)) is None
+        assert acquire(samples, LAYOUT, frame_code(LAYOUT, 0, frame + 1)) is None
+    assert acquire(samples, LAYOUT, frame_code(LAYOUT, 1, frame)) is None
 
 
 @pytest.mark.parametrize(
@@ -76,26 +81,26 @@ def test_no_other_frame_passes_however_strong():
     ids=["silence", "tone", "noise", "cut short", "empty"],
 )
 def test_nothing_is_found_where_no_whole_frame_is(samples):
-    assert acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 0, 0)) is None
+    assert acquire(samples, LAYOUT, frame_code(LAYOUT, 0, 0)) is None
 
 
 def test_the_real_usrp_noise_capture_holds_no_preamble(data):
     samples = np.fromfile(next(data.glob("*.sigmf-data")), "<c8")
     assert len(samples) == 312_500
-    assert not any(acquire(samples, LAYOUT, FrameCode.of(LAYOUT, 0, n)) for n in range(20))
+    assert not any(acquire(samples, LAYOUT, frame_code(LAYOUT, 0, n)) for n in range(20))
 
 
 @pytest.mark.parametrize("channel", [[1, 1j, -1], [0, 1, 0], [0, 0, 1]])
 def test_the_start_is_exact_wherever_the_tones_point(channel):
     """A silent antenna makes the tones point to the wrong place, and so do the capture's ends."""
-    code, channel = FrameCode.of(LAYOUT, 0, 1), np.array(channel)
+    code, channel = frame_code(LAYOUT, 0, 1), np.array(channel)
     for delay in [*range(0, LAYOUT.period, 37), LAYOUT.period - 1]:
         found = acquire(heard(LAYOUT, 1, channel, delay, 0.02), LAYOUT, code)
         assert found.start % LAYOUT.period == delay
 
 
 def test_knowing_the_previous_frame_turns_it_down_and_loses_no_true_one():
-    rng, codes = np.random.default_rng(8), [FrameCode.of(LAYOUT, 0, frame) for frame in (0, 1)]
+    rng, codes = np.random.default_rng(8), [frame_code(LAYOUT, 0, frame) for frame in (0, 1)]
     informed, starts = Synchroniser(LAYOUT, codes[1], lambda: codes[0]), []
     for delay in range(0, LAYOUT.period, 29):
         channel, noise = complex_normal(rng, (3,)), complex_normal(rng, (LAYOUT.capture,), 4)
@@ -109,7 +114,7 @@ def test_knowing_the_previous_frame_turns_it_down_and_loses_no_true_one():
 
 @pytest.mark.parametrize("noise", [0.01, 4, 40])
 def test_no_hint_changes_what_is_found(noise):
-    rng, code = np.random.default_rng(9), FrameCode.of(LAYOUT, 0, 1)
+    rng, code = np.random.default_rng(9), frame_code(LAYOUT, 0, 1)
     for _ in range(60):
         channel, offset = complex_normal(rng, (3,)), rng.uniform(-0.19, 0.19)
         samples = heard(LAYOUT, 1, channel, int(rng.integers(LAYOUT.period)), offset)
@@ -124,12 +129,12 @@ def test_a_right_hint_spares_the_wide_search(monkeypatch):
     monkeypatch.delattr("dsp.waveform.one_radio.find_tones")
     samples = heard(LAYOUT, 1, np.ones(3), offset=0.05)
     samples += complex_normal(np.random.default_rng(10), samples.shape, 4.0)
-    assert Synchroniser(LAYOUT, FrameCode.of(LAYOUT, 0, 1), hint=0.0505).acquire(samples)
+    assert Synchroniser(LAYOUT, frame_code(LAYOUT, 0, 1), hint=0.0505).acquire(samples)
 
 
 def test_a_strong_code_near_a_wrong_hint_does_not_hide_the_frame():
     layout = Layout(antennas=1, slots=5, chip=20, window=4, guard=3)
-    samples, code = heard(layout, 1, np.ones(1)), FrameCode.of(layout, 0, 1)
+    samples, code = heard(layout, 1, np.ones(1)), frame_code(layout, 0, 1)
     for hint in np.arange(5, 60) / layout.segment:
         assert Synchroniser(layout, code, hint=hint).acquire(samples).start == 1235
 
@@ -137,7 +142,7 @@ def test_a_strong_code_near_a_wrong_hint_does_not_hide_the_frame():
 def test_starts_lie_on_one_grid_whichever_way_they_are_found():
     """A stored capture replays exactly only if they do."""
     layout = Layout(antennas=1, slots=5, chip=12, window=4, guard=3)
-    code = FrameCode.of(layout, 0, 1)
+    code = frame_code(layout, 0, 1)
     assert layout.period % 3
     for delay in range(0, layout.period, 41):
         assert acquire(heard(layout, 1, np.ones(1), delay), layout, code).start % 3 == 0
@@ -147,7 +152,7 @@ def test_starts_lie_on_one_grid_whichever_way_they_are_found():
 def test_the_nearby_search_finds_the_start_and_the_score_of_the_full_one(antennas, chip, noise):
     """One correlates directly and the other by FFT."""
     rng, layout = np.random.default_rng(antennas), Layout(antennas, 10, chip, 4, 3)
-    codes, step = FrameCode.of(layout, 0, 1).chips, chip // 4
+    codes, step = frame_code(layout, 0, 1).chips, chip // 4
     for _ in range(20):
         delay, channel = int(rng.integers(400 * step, 900 * step)), np.ones(antennas)
         samples = heard(layout, 1, channel, delay, offset=-0.25)
