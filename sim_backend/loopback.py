@@ -10,12 +10,18 @@ from dsp.streams import Stream, generator
 from dsp.units import from_db
 from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
 from sim_backend.air.channels import ChannelSource
-from sim_backend.air.impairments import ArrayPhases, Chance, FrontEnd, converter_counts, resample
+from sim_backend.air.impairments import (
+    ArrayPhases,
+    CaptureDraws,
+    FrontEnd,
+    converter_counts,
+    resample,
+)
 
 _SILENCE = np.zeros(4, np.complex64)
 _FRAMES_AHEAD, _SAMPLES_AHEAD = 16, 2**17
 
-_DELAYS = 2**32
+_PLACE_OF_DELAYS = 2**32
 """This frame's place in the radios' random stream, beyond those of its captures."""
 _SPARE_SAMPLES = 512
 
@@ -95,7 +101,7 @@ class LoopbackReceiver:
         self.unit_amplitude = 1 / math.sqrt(headroom * (1 + sample_noise))
         self._frame, self._captures = -1, 0
         self._last: Complex = _SILENCE
-        self._ahead: dict[tuple[int, int], Chance] = {}
+        self._ahead: dict[tuple[int, int], CaptureDraws] = {}
 
     def set_gain(self, gain_db: int) -> int:
         return 0
@@ -108,16 +114,16 @@ class LoopbackReceiver:
         is_stale = attempt < front_end.impairments.stale_buffers
         if is_stale and len(self._last) == count:
             return self._last
-        chance, field = self._chance(attempt, count), _SILENCE if is_stale else air.heard(count)
+        draws, field = self._draws(attempt, count), _SILENCE if is_stale else air.heard(count)
         if not is_stale:
             duration_ns = round(count / front_end.sample_rate_hz * 1e9)
             air.clock.sleep_until(air.clock.now_ns() + duration_ns)
-        samples = front_end.downconvert(field, chance)
-        samples += chance.noise
+        samples = front_end.downconvert(field, draws)
+        samples += draws.noise
         self._last = front_end.digitise(samples)
         return self._last
 
-    def _chance(self, attempt: int, count: int) -> Chance:
+    def _draws(self, attempt: int, count: int) -> CaptureDraws:
         """What is random in this capture of this frame.
 
         For the first capture that is not stale, it is drawn for several frames in a row. That keeps
@@ -125,7 +131,7 @@ class LoopbackReceiver:
         """
         frame, front_end = self._air.frame, self._front_end
 
-        def draw(frame: int) -> Chance:
+        def draw(frame: int) -> CaptureDraws:
             rng = generator(self._air.seed, Stream.RADIO, frame, attempt)
             return front_end.draw(count, self.unit_amplitude, self._noise, rng)
 
@@ -167,7 +173,10 @@ class ArrayAir(Air):
     def send(self, samples: Complex, scale: float) -> None:
         """Each radio starts its own part of `samples` at a random time."""
         sent = shifted(samples, -SUBCARRIER) * (scale * self._paths)[:, None].astype(np.complex64)
-        rng, period = generator(self.seed, Stream.RADIO, self.frame, _DELAYS), sent.shape[1]
+        rng, period = (
+            generator(self.seed, Stream.RADIO, self.frame, _PLACE_OF_DELAYS),
+            sent.shape[1],
+        )
         self._parts = np.zeros((len(self._parts), period), np.complex64)
         for radio, delay in enumerate(rng.random(len(self._parts)) * period):
             part = sent[self._owners == radio].sum(axis=0)

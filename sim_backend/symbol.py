@@ -79,7 +79,7 @@ class SymbolSimulator:
     def _frame(self, frame: int, channel: Complex) -> Totals:
         """One frame of a policy that adapts. Its noise does not depend on how a run is split."""
         rules, rng = self.policy.rules, generator(self._seed, Stream.ESTIMATE, frame)
-        if rules.stopping.is_fixed and not (rules.ends and rules.stopping.longest):
+        if rules.stopping.is_fixed and not (rules.custom_stop and rules.stopping.longest):
             ((slots, _, _, estimate),) = self._train(channel[None], rng)
         else:
             shape = (rules.stopping.longest, len(channel))

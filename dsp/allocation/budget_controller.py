@@ -23,11 +23,11 @@ SETTLING_FRAMES = 2000
 """A longer run has settled by this frame. The tolerance is then 28 budgets, or four frames at the
 default peak. With less room than that, chance alone would move the price."""
 
-_PLANNED_FRAMES, _REMEMBERED_FRAMES = 300, 4000
+_PLAN_FADES_IN_FRAMES, _REMEMBERED_FRAMES = 300, 4000
 """The plan's share in the spending fades by a factor e in so many frames. The rest is the mean of
 the frames seen, of which the last so many are remembered."""
 
-_TELLING_CREDIT, _TELLING_DEBT = 40, 150
+_CREDIT_THAT_DISCREDITS_THE_PLAN, _DEBT_THAT_DISCREDITS_THE_PLAN = 40, 150
 """It also fades by a factor e at this credit or debt, which a channel like the planned one seldom
 runs up: 40 idle frames, or 20 in a row at the default peak."""
 
@@ -57,8 +57,15 @@ class BudgetController:
     @cached_property
     def spending(self) -> Real:
         """What a frame is expected to radiate at each price, [prices]."""
-        refuted = (self.debt / (_TELLING_DEBT if self.debt > 0 else _TELLING_CREDIT)) ** 2
-        share = math.exp(-self.frames / _PLANNED_FRAMES - refuted)
+        refuted = (
+            self.debt
+            / (
+                _DEBT_THAT_DISCREDITS_THE_PLAN
+                if self.debt > 0
+                else _CREDIT_THAT_DISCREDITS_THE_PLAN
+            )
+        ) ** 2
+        share = math.exp(-self.frames / _PLAN_FADES_IN_FRAMES - refuted)
         return self.seen + share * (self.planned - self.seen)
 
     @cached_property

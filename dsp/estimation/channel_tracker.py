@@ -16,11 +16,11 @@ MEMORIES: Real = 1 - np.tile(_DRIFTS, 2)
 KEEPS_PHASE = np.repeat([False, True], len(_DRIFTS))
 """Whether each model takes the common phase to carry over from frame to frame."""
 
-_SWITCH = 1e-4
+_MODEL_SWITCH_CHANCE = 1e-4
 """The chance that another model takes over between two estimates. No weight falls to nothing."""
-_FADING_DOUBT = 0.8
+_UNCONFIRMED_JUMP_KEEPS = 0.8
 """A jump that an estimate does not confirm keeps this share of its weight."""
-_CONFIRMED = 0.8
+_JUMP_IS_CERTAIN = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class ChannelTracker:
         return cls(Filters(np.zeros(shape, complex), np.ones(shape), modes, lasting), weights)
 
     @property
-    def doubt(self) -> float:
+    def jump_probability(self) -> float:
         """The probability that the channel has just jumped."""
         return float(self.weights[1].sum())
 
@@ -92,13 +92,13 @@ class ChannelTracker:
         Page's test.
         """
         filters, weights = self.filters, self.weights.copy()
-        weights[1] *= _FADING_DOUBT
+        weights[1] *= _UNCONFIRMED_JUMP_KEEPS
         if weights[1].sum() < jump:
             mean, variance = filters.mean.copy(), filters.variance.copy()
             mean[1], variance[1] = 0, filters.lasting
             filters = Filters(mean, variance, filters.modes, filters.lasting)
             weights[1] = jump / 2 * (0.9 * self.motion + 0.1 / len(MEMORIES))
-        weights[0] += _SWITCH * weights[0].mean()
+        weights[0] += _MODEL_SWITCH_CHANCE * weights[0].mean()
         filters, evidence = update(filters, estimate, noise, KEEPS_PHASE)
         scores = np.log(weights + 1e-300) + evidence
         return ChannelTracker(filters, special.softmax(scores))
@@ -106,12 +106,14 @@ class ChannelTracker:
     @property
     def has_jumped(self) -> bool:
         """Whether a jump is as good as certain."""
-        return self.doubt > _CONFIRMED
+        return self.jump_probability > _JUMP_IS_CERTAIN
 
     def past_jump(self) -> "ChannelTracker":
         """The tracker in which the filters that began at the jump have taken over."""
         filters, newer = self.filters, [1, 1]
-        weights = np.stack([self.weights[1] / self.doubt, np.zeros_like(self.weights[1])])
+        weights = np.stack(
+            [self.weights[1] / self.jump_probability, np.zeros_like(self.weights[1])]
+        )
         kept = replace(filters, mean=filters.mean[newer], variance=filters.variance[newer])
         return ChannelTracker(kept, weights)
 

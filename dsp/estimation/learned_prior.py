@@ -68,7 +68,9 @@ class RunningCovariance:
         scatter = self.scatter + weight**2 * float(power_of(surprise).sum())
         return RunningCovariance(self.mean + weight / total * surprise, total, scatter)
 
-    def hearing(self, estimate: Estimate, prior: Complex, noise: float) -> "RunningCovariance":
+    def after_feedback(
+        self, estimate: Estimate, prior: Complex, noise: float
+    ) -> "RunningCovariance":
         """`after` a frame's LS `estimate` as it was fed back, filled in by the `prior` R [m, m]."""
         return self.after(fill_unreported(estimate, prior, noise), noise)
 

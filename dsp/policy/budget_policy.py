@@ -15,7 +15,7 @@ from dsp.policy.rules import Rules, TrainedFrames
 from dsp.policy.solver import Solution
 from dsp.stopping.stopping_rule import StoppingRule
 
-_RUNG, _RUNGS = 0.1, 20
+_LOG_PRICE_STEP, _MOST_STEPS = 0.1, 20
 """The joint stopping rule follows the price in steps of 10 %, and so many of them each way."""
 
 
@@ -96,10 +96,13 @@ class BudgetPolicy(Policy):
 
     def _stopping(self) -> StoppingRule:
         solution, planned = self._solution, self._solution.rules
-        rung = min(max(round(math.log(self._controller.steady_factor) / _RUNG), -_RUNGS), _RUNGS)
-        if solution.stopping_at is None or rung == 0:
+        step = min(
+            max(round(math.log(self._controller.steady_factor) / _LOG_PRICE_STEP), -_MOST_STEPS),
+            _MOST_STEPS,
+        )
+        if solution.stopping_at is None or step == 0:
             return planned.stopping
-        return solution.stopping_at(planned.power_rule.price * math.exp(rung * _RUNG))
+        return solution.stopping_at(planned.power_rule.price * math.exp(step * _LOG_PRICE_STEP))
 
     def _affordable(self, training_slots: int, power: Real) -> Real:
         """`power` [batch], clipped so that the debt stays within its limits at any price."""

@@ -25,7 +25,7 @@ from dsp.system_model import Link
 
 _REVIEW_FRAMES = 8
 """The training length is chosen anew this often."""
-_AS_PLANNED = 0.7
+_SHARE_THAT_KEEPS_THE_PLAN = 0.7
 """While the learned prior asks for this share of the slots that R = I does, it says too little to
 give up a dynamic rule that was planned for R = I."""
 
@@ -47,8 +47,8 @@ class LengthSelector:
     def __init__(self, link: Link, feedback_dimension: int, iid_slots: int) -> None:
         self._link, self._feedback_dimension = link, feedback_dimension
         self.iid_slots = iid_slots
-        audible = min(math.ceil(link.slot_noise), math.ceil(link.longest_training / 2))
-        self.probe_slots = max(iid_slots, audible)
+        slots_for_unit_snr = min(math.ceil(link.slot_noise), math.ceil(link.longest_training / 2))
+        self.probe_slots = max(iid_slots, slots_for_unit_snr)
         lost = self.probe_slots + link.feedback_slots
         self.probe_period = math.ceil(lost / (_PROBE_SHARE * link.slots))
         self.longest = min(3 * self.probe_slots, link.longest_training)
@@ -156,7 +156,7 @@ class LearnedPriorPolicy(BudgetPolicy):
         if slots and estimate is not None:
             noise = self.rules.link.slot_noise / slots
             estimate = self.rules.steering.least_squares(estimate, slots)
-            self._covariance = self._covariance.hearing(estimate, self._prior, noise)
+            self._covariance = self._covariance.after_feedback(estimate, self._prior, noise)
         self._prior = self._covariance.prior()
         if (self._controller.frames + 1) % _REVIEW_FRAMES == 0:
             self._length = self._best_length(self._power_rule())
@@ -181,7 +181,9 @@ class LearnedPriorPolicy(BudgetPolicy):
         if isinstance(length, int):
             return StoppingRule.fixed(length)
         planned = self._solution.rules
-        if not planned.stopping.is_fixed and slots >= max(_AS_PLANNED * self._iid_length, 1):
+        if not planned.stopping.is_fixed and slots >= max(
+            _SHARE_THAT_KEEPS_THE_PLAN * self._iid_length, 1
+        ):
             return super()._stopping()
         if self._controller.frames % selector.probe_period == 0:
             slots = max(slots, selector.probe_slots)

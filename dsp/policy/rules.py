@@ -39,8 +39,8 @@ class Rules:
     steering: Steering
     stopping: StoppingRule
     power_rule: PowerRule
-    ends: Callable[[int, Complex], bool] | None = None
-    """A further rule, asked with k and the LS estimate [m], that can end training sooner."""
+    custom_stop: Callable[[int, Complex], bool] | None = None
+    """A user's rule, asked with k and the LS estimate [m], that can end training sooner."""
 
     @property
     def link(self) -> Link:
@@ -59,8 +59,9 @@ class Rules:
         first k slots alone, so the result is that of deciding slot by slot.
         """
         slots = 1 + int(self.stopping.stops(slice(1, None), squared_norm(least_squares)).argmax())
-        if ends := self.ends:
-            slots = next((k for k in range(1, slots) if ends(k, least_squares[k - 1])), slots)
+        if self.custom_stop:
+            sooner = (k for k in range(1, slots) if self.custom_stop(k, least_squares[k - 1]))
+            slots = next(sooner, slots)
         return slots, self.steering.estimate(least_squares[slots - 1 : slots], slots)
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:

@@ -67,7 +67,7 @@ def solve_separately(model: TrainingModel, length: Length, scheme: Scheme, peak:
 
 
 @dataclass(frozen=True, eq=False)
-class _Option:
+class _Candidate:
     """A stopping rule, with the power rule that spends the rest of the budget."""
 
     rules: Rules
@@ -76,25 +76,25 @@ class _Option:
 
 
 @dataclass(frozen=True, eq=False)
-class _Judge:
+class _Evaluator:
     """Compares stopping rules at one `budget`. `balance` gives the power rule for a WPT energy."""
 
     model: TrainingModel
     balance: Callable[[Outcomes, float], PowerRule]
     budget: float
 
-    def option(self, stopping: StoppingRule, outcomes: Outcomes | None = None) -> _Option:
+    def option(self, stopping: StoppingRule, outcomes: Outcomes | None = None) -> _Candidate:
         model = self.model
         outcomes = outcomes or model.outcomes(stopping)
         rule = self.balance(outcomes, self.budget - outcomes.mean(outcomes.slots))
         cases, power = rule.split_by_power(outcomes)
-        return _Option(
+        return _Candidate(
             Rules(model.steering, stopping, rule),
             cases.mean(model.link.wpt_symbols(cases.slots) * rule.harvest(cases, power)),
             outcomes.mean((outcomes.slots == stopping.longest).astype(float)),
         )
 
-    def final(self, chosen: _Option) -> Rules:
+    def final(self, chosen: _Candidate) -> Rules:
         """The chosen rules, priced anew: on the samples that chose them, they were also lucky."""
         stopping, rule = chosen.rules.stopping, chosen.rules.power_rule
         if not (rule.price and self.model.refines):
@@ -108,27 +108,28 @@ def solve_jointly(model: TrainingModel, length: Length, rule: PowerRule, budget:
     `rule` gives the peak and the harvester, and its price is found here. A dynamic length comes
     from `PricedStopping`, and is kept only if it beats the best fixed length at the same budget.
     """
-    link, judge = model.link, _Judge(model, partial(rule.at_budget, model.link), budget)
+    link, evaluator = model.link, _Evaluator(model, partial(rule.at_budget, model.link), budget)
 
     @cache
-    def fixed(slots: int) -> _Option:
-        return judge.option(StoppingRule.fixed(slots))
+    def fixed(slots: int) -> _Candidate:
+        return evaluator.option(StoppingRule.fixed(slots))
 
     if isinstance(length, int):
-        return Solution(judge.final(fixed(length)), budget)
+        return Solution(evaluator.final(fixed(length)), budget)
     if not model.steering.uses_estimate or not link.longest_training:
-        return Solution(judge.final(fixed(0)), budget)
-    typical = _climb(fixed, model.best_trained_length, link.longest_training)
+        return Solution(evaluator.final(fixed(0)), budget)
+    typical = _hill_climb(fixed, model.best_trained_length, link.longest_training)
     best_fixed = max(fixed(0), fixed(typical), key=lambda found: found.harvest)
     if length != "dynamic":
-        return Solution(judge.final(best_fixed), budget)
+        return Solution(evaluator.final(best_fixed), budget)
 
     horizon = link.horizon(typical)
     while True:
         priced = PricedStopping(link, model.stages(horizon, typical), horizon, rule)
         # The rule can jump at the price, so both sides are tried.
         sides = [
-            judge.option(priced.at_price(price)) for price in sorted(set(priced.bracket(budget)))
+            evaluator.option(priced.at_price(price))
+            for price in sorted(set(priced.bracket(budget)))
         ]
         best = max(sides, key=lambda found: found.harvest)
         reaches = best.rules.stopping.longest == horizon and best.cut_short > _CUT_SHORT
@@ -136,8 +137,8 @@ def solve_jointly(model: TrainingModel, length: Length, rule: PowerRule, budget:
             break
         horizon = min(2 * horizon, link.longest_training)
     if best.harvest <= best_fixed.harvest:
-        return Solution(judge.final(best_fixed), budget)
-    return Solution(judge.final(best), budget, priced.at_price, horizon)
+        return Solution(evaluator.final(best_fixed), budget)
+    return Solution(evaluator.final(best), budget, priced.at_price, horizon)
 
 
 def solve_for_scheme(model: TrainingModel, scheme: Scheme, peak: float) -> Solution:
@@ -152,28 +153,30 @@ def solve_for_scheme(model: TrainingModel, scheme: Scheme, peak: float) -> Solut
     length: Length = "best" if scheme == "cpa" else "dynamic"
     if scheme != "lpa":
         return solve_jointly(model, length, CutoffRule(peak), budget)
-    judge = _Judge(model, lambda cases, left: allocate(scheme, link, cases, peak, left), budget)
+    evaluator = _Evaluator(
+        model, lambda cases, left: allocate(scheme, link, cases, peak, left), budget
+    )
     levels = solve_jointly(model.unrefined(), length, CutoffRule(peak), budget).rules.stopping
 
     @cache
-    def cut_off(slots: int) -> _Option:
-        return judge.option(StoppingRule.of(np.append(levels.thresholds[:slots], 0)))
+    def cut_off(slots: int) -> _Candidate:
+        return evaluator.option(StoppingRule.of(np.append(levels.thresholds[:slots], 0)))
 
     @cache
-    def one_chance(slots: int) -> _Option:
+    def one_chance(slots: int) -> _Candidate:
         norms, outcomes = model.stages(slots, slots).at(slots)
         order = np.argsort(-norms)
         served = (budget - slots - 1) / (peak * link.wpt_symbols(slots))
         thresholds = fixed_thresholds(slots + 1)
         thresholds[slots] = np.interp(served, np.cumsum(outcomes.probability[order]), norms[order])
-        return judge.option(StoppingRule.of(thresholds))
+        return evaluator.option(StoppingRule.of(thresholds))
 
-    options = [judge.option(StoppingRule.fixed(0))]
+    options = [evaluator.option(StoppingRule.fixed(0))]
     for family, longest in ((cut_off, levels.longest), (one_chance, link.longest_training - 1)):
         if longest > 0:
             start = min(max(levels.longest // 2, 1), longest)
-            options.append(family(_climb(family, start, longest)))
-    return Solution(judge.final(max(options, key=lambda found: found.harvest)), budget)
+            options.append(family(_hill_climb(family, start, longest)))
+    return Solution(evaluator.final(max(options, key=lambda found: found.harvest)), budget)
 
 
 def planned_spending(model: TrainingModel, rules: Rules) -> Real:
@@ -192,7 +195,7 @@ def planned_spending(model: TrainingModel, rules: Rules) -> Real:
     return spending
 
 
-def _climb(option: Callable[[int], _Option], start: int, longest: int) -> int:
+def _hill_climb(option: Callable[[int], _Candidate], start: int, longest: int) -> int:
     """The length from 1 to `longest` at the local maximum of the harvest that is uphill of
     `start`."""
     best, step = start, max(start // 2, 1)

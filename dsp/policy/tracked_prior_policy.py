@@ -22,17 +22,17 @@ from dsp.system_model import Link
 
 _REVIEW_FRAMES = 24
 """The schedule is chosen anew this often, and sooner after the start or a jump."""
-_JUMP = 1e-3
+_JUMP_CHANCE = 1e-3
 """The chance of a jump that is assumed for each frame."""
-_SUSPECT = 0.005
+_JUMP_IS_SUSPECTED = 0.005
 """From this probability of a jump on, every frame trains until the matter is settled."""
-_AS_PLANNED = 0.8, 1.5
+_SHARES_THAT_KEEP_THE_PLAN = 0.8, 1.5
 """While a schedule asks for between these shares of the slots that a new channel does, memory says
 too little to give up a dynamic rule that was planned without it."""
 _SAME_BEAM = 1e-4
 """Beams whose difference has this share of their power point alike, and are within 2 % in power."""
 
-LONGEST_PERIOD = 4
+_LONGEST_PERIOD = 4
 _WATCH_SNR = 5.0
 """Every four frames must together give an estimate of this SNR, so that a jump shows in time."""
 
@@ -68,9 +68,9 @@ class Scheduler:
         ladder = np.rint(np.geomspace(1, selector.longest, 32)).astype(int).tolist()
         options = [
             (slots, period)
-            for period in range(1, LONGEST_PERIOD + 1)
+            for period in range(1, _LONGEST_PERIOD + 1)
             for slots in sorted({*ladder, watch, selector.probe_slots})
-            if slots * LONGEST_PERIOD >= watch * period
+            if slots * _LONGEST_PERIOD >= watch * period
         ]
         options += [(watch, 3 * selector.probe_period)] * (iid_slots == 0)
         self._slots, self._periods = np.array(options).T
@@ -94,9 +94,9 @@ class Scheduler:
         known = 1 - settled_variance(kept, information * (1 - kept * wasted))
         total = link.wpt_symbols(slots) * np.interp(1 - known, _UNKNOWN, worth) - price * slots
         # The frames without training, in as many equal stretches as the usual periods have frames.
-        stretches = np.minimum(periods - 1, LONGEST_PERIOD - 1)
+        stretches = np.minimum(periods - 1, _LONGEST_PERIOD - 1)
         length = (periods - 1) / np.maximum(stretches, 1)
-        for stretch in range(LONGEST_PERIOD - 1):
+        for stretch in range(_LONGEST_PERIOD - 1):
             left = known * step ** (0.5 + (stretch + 0.5) * length)
             symbols = link.symbols * length * (stretch < stretches)
             total += symbols * np.interp(1 - left, _UNKNOWN, worth)
@@ -133,7 +133,7 @@ class TrackedPriorPolicy(BudgetPolicy):
         self._scheduler = Scheduler(link, selector)
         self._covariance = RunningCovariance.empty(link.antennas)
         self._tracker = ChannelTracker.start(link.antennas)
-        self._heard: tuple[Estimate, ChannelTracker] | None = None
+        self._last_update: tuple[Estimate, ChannelTracker] | None = None
         self._schedule, self._as_planned = Schedule(selector.probe_slots, 1, 1.0), True
         self._iid_length = selector.best_length(self._tracker.prior(), solution.rules.power_rule)
         super().__init__(solution, settled_by)
@@ -161,7 +161,7 @@ class TrackedPriorPolicy(BudgetPolicy):
         # One long pause must not pass for the usual spacing.
         clock.spacing += 0.05 * (min(clock.gap, 3 * clock.spacing) - clock.spacing)
         clock.gap, clock.quiet_frames, clock.age = 0.0, clock.quiet_frames + 1, clock.age + 1
-        self._pass(1)
+        self._let_time_pass(1)
         if clock.age % _REVIEW_FRAMES == 0 or clock.age in (1, 3, 6, 12):
             self._review()
         super().observe(slots, estimate, radiated, dc_power_w)
@@ -169,7 +169,7 @@ class TrackedPriorPolicy(BudgetPolicy):
     def elapse(self, frames: float) -> None:
         """Let the estimate age by so many `frames`. The next frame may then train for longer."""
         if frames > 0:
-            self._pass(frames)
+            self._let_time_pass(frames)
             self._revise()
 
     def state(self) -> dict[str, Any]:
@@ -186,39 +186,41 @@ class TrackedPriorPolicy(BudgetPolicy):
         self._covariance = RunningCovariance.of(state["memory"])
         self._tracker = self._tracker.restored(state["tracker"])
         self._schedule, self._as_planned = Schedule(*state["schedule"]), state["as_planned"]
-        self._clock, self._heard = _Clock(**state["clock"]), None
+        self._clock, self._last_update = _Clock(**state["clock"]), None
         super().restore(state)
 
     def _beam(self, trained: TrainedFrames) -> Beam:
         """Lemma 2's beam on all antennas, for one frame, given its estimate and all before it."""
         estimate = trained.estimate
-        tracker = self._tracker if estimate is None else self._hearing(trained.slots, estimate)
+        tracker = (
+            self._tracker if estimate is None else self._updated_tracker(trained.slots, estimate)
+        )
         known, unknown = tracker.moments()
         top = np.linalg.eigh(known + unknown)[1][:, -1]
-        signal, variance = (np.array([_along(top, moment)]) for moment in (known, unknown))
+        signal, variance = (np.array([_power_along(top, moment)]) for moment in (known, unknown))
         return Beam(top.conj()[None], signal, variance)
 
-    def _hearing(self, slots: int, estimate: Estimate) -> ChannelTracker:
+    def _updated_tracker(self, slots: int, estimate: Estimate) -> ChannelTracker:
         """The tracker after `estimate`. `aim` and `observe` both need it, so it is kept."""
-        if self._heard is None or self._heard[0] is not estimate:
+        if self._last_update is None or self._last_update[0] is not estimate:
             plain, clock = self.rules.steering.least_squares(estimate, slots), self._clock
-            jump = min(_JUMP * clock.quiet_time / clock.spacing, 0.3)
+            jump = min(_JUMP_CHANCE * clock.quiet_time / clock.spacing, 0.3)
             noise = self.rules.link.slot_noise / slots
-            self._heard = estimate, self._tracker.after(plain, noise, jump)
-        return self._heard[1]
+            self._last_update = estimate, self._tracker.after(plain, noise, jump)
+        return self._last_update[1]
 
     def _learn(self, slots: int, estimate: Estimate) -> None:
-        tracker, covariance = self._hearing(slots, estimate), self._covariance
+        tracker, covariance = self._updated_tracker(slots, estimate), self._covariance
         if tracker.has_jumped:
             tracker, self._clock.age = tracker.past_jump(), 0
             covariance = RunningCovariance.empty(self.rules.link.antennas)
         plain = self.rules.steering.least_squares(estimate, slots)
         noise = self.rules.link.slot_noise / slots
-        self._covariance = covariance.hearing(plain, self._tracker.prior(), noise)
+        self._covariance = covariance.after_feedback(plain, self._tracker.prior(), noise)
         self._tracker = tracker.with_covariance(self._covariance.prior())
 
-    def _pass(self, frames: float) -> None:
-        self._tracker, self._heard = self._tracker.later(frames), None
+    def _let_time_pass(self, frames: float) -> None:
+        self._tracker, self._last_update = self._tracker.later(frames), None
         self._clock.gap += frames
         self._clock.quiet_time += frames
 
@@ -229,7 +231,7 @@ class TrackedPriorPolicy(BudgetPolicy):
         self._schedule = self._scheduler.best(
             tracker.prior(), tracker.motion, self._clock.spacing, rule
         )
-        (slots, period, _), (least, most) = self._schedule, _AS_PLANNED
+        (slots, period, _), (least, most) = self._schedule, _SHARES_THAT_KEEP_THE_PLAN
         is_alike = period == 1 and least * self._iid_length <= slots <= most * self._iid_length
         # Only the planned lengths tell LPA which frames are strong.
         self._as_planned = is_alike or rule.goes_by_length
@@ -242,26 +244,29 @@ class TrackedPriorPolicy(BudgetPolicy):
         (slots, period, _), clock = self._schedule, self._clock
         waited = max(clock.quiet_frames, clock.quiet_time / (2 * clock.spacing))
         is_due = waited >= period or not clock.age
-        return StoppingRule.fixed(max(slots * is_due, self._catching_up()))
+        return StoppingRule.fixed(max(slots * is_due, self._slots_to_catch_up()))
 
-    def _catching_up(self) -> int:
+    def _slots_to_catch_up(self) -> int:
         """The slots to train for now, if much less is known than the schedule takes for granted."""
         tracker, most = self._tracker, self._learning.selector.probe_slots
-        if self._schedule.period > LONGEST_PERIOD:
+        if self._schedule.period > _LONGEST_PERIOD:
             return 0  # nothing is known that a jump could spoil
-        if tracker.doubt > _SUSPECT:
+        if tracker.jump_probability > _JUMP_IS_SUSPECTED:
             return most
         tolerated = max(1.5 * self._schedule.unknown, 0.12)
         if tolerated >= 1:
             return 0
         known, unknown = tracker.moments()
         top = np.linalg.eigh(known + unknown)[1][:, -1]
-        variance, wanted = _along(top, unknown), tolerated * _along(top, tracker.prior())
+        variance, wanted = (
+            _power_along(top, unknown),
+            tolerated * _power_along(top, tracker.prior()),
+        )
         if variance <= wanted:
             return 0
         needed = self._solution.rules.link.slot_noise * (1 / wanted - 1 / variance)
         return min(math.ceil(needed), most)
 
 
-def _along(direction: Complex, moment: Complex) -> float:
+def _power_along(direction: Complex, moment: Complex) -> float:
     return max(float(np.vdot(direction, moment @ direction).real), 0.0)

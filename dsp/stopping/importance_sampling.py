@@ -42,7 +42,7 @@ def precise_outcomes(
     The samples are independent of those on which `stopping` was fitted and chosen.
     """
     link = steering.link
-    tilt, anchor = _towards(MonteCarloTraining(steering, channel), stopping, typical_slots, power)
+    tilt, anchor = _fit_tilt(MonteCarloTraining(steering, channel), stopping, typical_slots, power)
     # Beyond 64 antennas a batch grows dearer, since it cannot shrink any more.
     most = max(round(_MOST_BATCHES * min(64 / link.antennas, 1) ** 2), 3)
     batches: list[Outcomes] = []
@@ -59,7 +59,7 @@ def precise_outcomes(
     return Sampled(_merged(Outcomes.join(batches)), float(error))
 
 
-def _towards(
+def _fit_tilt(
     frames: MonteCarloTraining,
     stopping: StoppingRule,
     typical_slots: int,

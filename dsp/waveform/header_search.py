@@ -31,10 +31,10 @@ _CHANCE_OF_BETTER = 1e-9
 _TIE = 0.9999
 """A second place with this share of the best one's power could win by rounding."""
 
-STEPS = 4
+STEPS_PER_CHIP = 4
 """In a chip."""
 
-_SEGMENT = CHIPS * STEPS
+_STEPS_PER_SEGMENT = CHIPS * STEPS_PER_CHIP
 
 
 def find_tones(samples: Complex, layout: Layout) -> tuple[int, int]:
@@ -43,7 +43,7 @@ def find_tones(samples: Complex, layout: Layout) -> tuple[int, int]:
     windows = np.zeros((len(halves) - 1, size), np.complex64)
     windows[:, :hop], windows[:, hop : 2 * hop] = halves[:-1], halves[1:]
     band = search_band(size)
-    total = _together(fft.fft(windows, overwrite_x=True)[:, band], layout.antennas)
+    total = _summed_over_antennas(fft.fft(windows, overwrite_x=True)[:, band], layout.antennas)
     window, line = divmod(int(total.argmax()), total.shape[1])
     return band.start + line, window * hop
 
@@ -57,9 +57,9 @@ def find_tones_near(samples: Complex, layout: Layout, offset: float) -> tuple[in
     if not abs(offset) < LARGEST_OFFSET - 2 * (_NEAR_BINS + 1) / layout.segment:
         return None
     lowest = round((SUBCARRIER + offset) * 2 * layout.segment) - 2 * _NEAR_BINS
-    waves, half_turn = _few_bins(lowest, layout.segment)
+    waves, half_turn = _dft_rows(lowest, layout.segment)
     halves = np.vecdot(waves, _halves(samples, layout)[:, None])
-    total = _together(halves[:-1] + halves[1:] * half_turn, layout.antennas)
+    total = _summed_over_antennas(halves[:-1] + halves[1:] * half_turn, layout.antennas)
     window, line = divmod(int(total.argmax()), total.shape[1])
     peak, noise = float(total[window, line]), layout.segment * mean_power(samples)
     is_clear = (
@@ -70,7 +70,7 @@ def find_tones_near(samples: Complex, layout: Layout, offset: float) -> tuple[in
     return (lowest + line, window * layout.segment // 2) if is_clear else None
 
 
-def first_turn(baseband: Complex, layout: Layout, start: int) -> int:
+def realigned_start(baseband: Complex, layout: Layout, start: int) -> int:
     """`start`, moved by whole antennas' turns to where the tones are strongest, within a period.
 
     Where an outer antenna has faded, the search can take a header to begin a turn early or late,
@@ -88,7 +88,7 @@ def _halves(samples: Complex, layout: Layout) -> Complex:
     return samples[: len(samples) // hop * hop].reshape(-1, hop)
 
 
-def _together(spectra: Complex, antennas: int) -> Real:
+def _summed_over_antennas(spectra: Complex, antennas: int) -> Real:
     """The power [starts, bins] of all antennas' turns, from the `spectra` [windows, bins]."""
     power = power_of(spectra)
     starts = len(power) - 4 * (antennas - 1)
@@ -99,7 +99,7 @@ def _together(spectra: Complex, antennas: int) -> Real:
 
 
 @lru_cache(8)
-def _few_bins(lowest: int, segment: int) -> tuple[Complex, Complex]:
+def _dft_rows(lowest: int, segment: int) -> tuple[Complex, Complex]:
     """The waves [bins, half a segment] from bin `lowest` on, and what undoes their turn by then."""
     bins = lowest + np.arange(4 * _NEAR_BINS + 1)
     turns = np.exp(1j * np.pi / segment * np.outer(bins, np.arange(segment // 2 + 1)))
@@ -114,31 +114,33 @@ def _clear_level(antennas: int, count: int) -> float:
 
 
 @lru_cache(8)
-def threshold(antennas: int, starts: int) -> float:
+def detection_threshold(antennas: int, starts: int) -> float:
     """The score, summed over the antennas, that chance passes at any of so many `starts`."""
     return float(special.gammainccinv(antennas, FALSE_ALARM / starts))
 
 
 def scores_everywhere(baseband: Complex, codes: Complex, layout: Layout, starts: int) -> Real:
     """The score [starts] at every step from the first sample on."""
-    antennas, segments = layout.antennas, (starts - 1) // _SEGMENT + 1
-    chips = _chips(baseband, 0, segments, layout)[STEPS:-STEPS]
-    strides = _SEGMENT, 2 * _SEGMENT, STEPS, 1
+    antennas, segments = layout.antennas, (starts - 1) // _STEPS_PER_SEGMENT + 1
+    chips = _chips(baseband, 0, segments, layout)[STEPS_PER_CHIP:-STEPS_PER_CHIP]
+    strides = _STEPS_PER_SEGMENT, 2 * _STEPS_PER_SEGMENT, STEPS_PER_CHIP, 1
 
-    running = np.zeros((len(chips) // STEPS + 1, STEPS))
-    np.cumsum(power_of(chips).reshape(-1, STEPS), axis=0, dtype=float, out=running[1:])
+    running = np.zeros((len(chips) // STEPS_PER_CHIP + 1, STEPS_PER_CHIP))
+    np.cumsum(power_of(chips).reshape(-1, STEPS_PER_CHIP), axis=0, dtype=float, out=running[1:])
     energy = (running[CHIPS:-1] - running[: -CHIPS - 1]).astype(np.float32)
     energy += 1e-6 * float(energy.max()) + 1e-30  # or rounding would score in silence
 
-    spectra = fft.fft(_view(chips, (segments, antennas, 2 * CHIPS, STEPS), strides), axis=2)
-    spectra *= fft.fft(codes, 2 * CHIPS).conj()[:, :, None].repeat(STEPS, axis=2)
+    spectra = fft.fft(
+        _overlapping(chips, (segments, antennas, 2 * CHIPS, STEPS_PER_CHIP), strides), axis=2
+    )
+    spectra *= fft.fft(codes, 2 * CHIPS).conj()[:, :, None].repeat(STEPS_PER_CHIP, axis=2)
     fit = power_of(fft.ifft(spectra, axis=2, overwrite_x=True)[:, :, :CHIPS])
-    fit /= _view(energy, fit.shape, strides)
+    fit /= _overlapping(energy, fit.shape, strides)
     scores: Real = np.add.reduce(fit, axis=1).ravel()[:starts]
     return scores
 
 
-class Nearby:
+class LocalSearch:
     """The starts of one segment, from the step `first` on.
 
     The beam waits for this search, and at its size a NumPy call costs more than its arithmetic. So
@@ -147,20 +149,24 @@ class Nearby:
 
     def __init__(self, baseband: Complex, first: int, layout: Layout) -> None:
         self._first, self._chips = first, _chips(baseband, first, 1, layout)
-        whole_chips = self._chips[STEPS:-STEPS:STEPS].copy()
-        self._at_chips = _view(whole_chips, (CHIPS, layout.antennas, CHIPS), (1, 2 * CHIPS, 1))
+        whole_chips = self._chips[STEPS_PER_CHIP:-STEPS_PER_CHIP:STEPS_PER_CHIP].copy()
+        self._at_chips = _overlapping(
+            whole_chips, (CHIPS, layout.antennas, CHIPS), (1, 2 * CHIPS, 1)
+        )
 
     def peak(self, codes: Complex) -> tuple[int | None, float]:
         """The best step and its score. The step is None if the scores may go on rising past it."""
         correlation = np.vecdot(codes, self._at_chips)
-        centre = STEPS * int(np.vecdot(correlation, correlation).real.argmax())
-        shape = 2 * STEPS + 1, *codes.shape
-        heard = _view(self._chips[centre:], shape, (1, 2 * _SEGMENT, STEPS))
+        centre = STEPS_PER_CHIP * int(np.vecdot(correlation, correlation).real.argmax())
+        shape = 2 * STEPS_PER_CHIP + 1, *codes.shape
+        heard = _overlapping(
+            self._chips[centre:], shape, (1, 2 * _STEPS_PER_SEGMENT, STEPS_PER_CHIP)
+        )
         correlation = np.vecdot(codes, heard)
         scores = np.vecdot(correlation, correlation / (np.vecdot(heard, heard) + 1e-30)).real
         best = int(scores.argmax())
-        step = self._first + centre + best - STEPS
-        return step if 0 < best < 2 * STEPS else None, scores.item(best)
+        step = self._first + centre + best - STEPS_PER_CHIP
+        return step if 0 < best < 2 * STEPS_PER_CHIP else None, scores.item(best)
 
 
 def _chips(baseband: Complex, first: int, segments: int, layout: Layout) -> Complex:
@@ -168,16 +174,21 @@ def _chips(baseband: Complex, first: int, segments: int, layout: Layout) -> Comp
 
     They begin at the first antenna's code, and have a chip to spare at either end.
     """
-    step, count = layout.chip // STEPS, (segments + 2 * layout.antennas - 1) * _SEGMENT + 2 * STEPS
-    begin = (first + _SEGMENT - STEPS) * step
-    steps = baseband[begin : begin + (count + STEPS - 1) * step]
+    step, count = (
+        layout.chip // STEPS_PER_CHIP,
+        (segments + 2 * layout.antennas - 1) * _STEPS_PER_SEGMENT + 2 * STEPS_PER_CHIP,
+    )
+    begin = (first + _STEPS_PER_SEGMENT - STEPS_PER_CHIP) * step
+    steps = baseband[begin : begin + (count + STEPS_PER_CHIP - 1) * step]
     if step > 1:
         steps = np.einsum("ns->n", steps.reshape(-1, step))
     pairs = steps[:-1] + steps[1:]
     return pairs[:-2] + pairs[2:]
 
 
-def _view(values: NDArray[Any], shape: tuple[int, ...], strides: tuple[int, ...]) -> NDArray[Any]:
+def _overlapping(
+    values: NDArray[Any], shape: tuple[int, ...], strides: tuple[int, ...]
+) -> NDArray[Any]:
     """Overlapping parts of `values`, without a copy. The `strides` are in elements."""
     size = values.itemsize
     return np.ndarray(shape, values.dtype, values, strides=[size * each for each in strides])

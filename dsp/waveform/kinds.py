@@ -5,10 +5,10 @@ from dataclasses import fields
 from typing import Any
 
 from dsp.waveform.one_radio import OneRadio
-from dsp.waveform.radio_array import Array
+from dsp.waveform.radio_array import RadioArray
 from dsp.waveform.training import TrainingLayout, Waveform
 
-ONE_RADIO, ARRAY = OneRadio(), Array()
+ONE_RADIO, ARRAY = OneRadio(), RadioArray()
 
 
 def read_layout(lengths: Mapping[str, int]) -> tuple[Waveform[Any], TrainingLayout]:

@@ -15,13 +15,13 @@ import numpy as np
 
 from dsp.arrays import Complex, mean_power, oscillator
 from dsp.waveform.header_search import (
-    STEPS,
-    Nearby,
+    STEPS_PER_CHIP,
+    LocalSearch,
+    detection_threshold,
     find_tones,
     find_tones_near,
-    first_turn,
+    realigned_start,
     scores_everywhere,
-    threshold,
 )
 from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.one_radio_signals import (
@@ -91,7 +91,7 @@ class Synchroniser:
         symbols = np.vecdot(self._window, body.reshape(-1, len(self._window)))
         symbols *= self._unscramble
         symbols = symbols * np.exp(self._derotation * residual)
-        header_power, noise_variance = _levels(header[:, 0], layout)
+        header_power, noise_variance = _power_and_noise(header[:, 0], layout)
         return Acquisition(
             start=start,
             carrier_offset=cycles / turn + residual - SUBCARRIER,
@@ -116,16 +116,16 @@ class Synchroniser:
         loses no true one.
         """
         layout, codes = self._layout, self._code.chips
-        step = layout.chip // STEPS
+        step = layout.chip // STEPS_PER_CHIP
         starts = latest // step + 1
-        least = threshold(layout.antennas, starts)
+        least = detection_threshold(layout.antennas, starts)
         for guess in self._guesses(baseband, likely, latest):
             first = min(max((guess - layout.segment // 2) // step, 0), starts - 1)
-            nearby = Nearby(baseband, first, layout)
+            nearby = LocalSearch(baseband, first, layout)
             best, score = nearby.peak(codes)
             if score > least:
                 # At either end of the capture, the header is there twice.
-                if best is not None and STEPS <= best < starts - STEPS:
+                if best is not None and STEPS_PER_CHIP <= best < starts - STEPS_PER_CHIP:
                     return best * step
                 break
             if self._previous and nearby.peak(self._previous().chips)[1] > least:
@@ -138,7 +138,7 @@ class Synchroniser:
         if likely > latest:  # the tones of a period that is cut short, so try the one before
             likely -= self._layout.period
         yield likely
-        if (moved := first_turn(baseband, self._layout, likely)) != likely:
+        if (moved := realigned_start(baseband, self._layout, likely)) != likely:
             yield moved
 
 
@@ -147,7 +147,7 @@ def _mixer(cycles: int, count: int) -> Complex:
     return oscillator(-cycles / count, count)
 
 
-def _levels(tones: Complex, layout: Layout) -> tuple[float, float]:
+def _power_and_noise(tones: Complex, layout: Layout) -> tuple[float, float]:
     """The mean power of `tones` [m, samples], and the noise variance of one pilot symbol.
 
     Neighbouring blocks are compared, so what is left of the carrier offset has no effect.

@@ -163,11 +163,13 @@ class ArraySynchroniser:
     after k slots has the paper's error variance, mσ²/k.
 
     An antenna that is not heard may be in a fade, or its radio may not have started yet. With
-    `waits`, the first capture that lacks one is therefore turned down.
+    `may_start_late`, the first capture that lacks one is therefore turned down.
     """
 
-    def __init__(self, layout: ArrayLayout, point: int, frame: int, waits: bool = False) -> None:
-        self._layout, self._waits = layout, waits
+    def __init__(
+        self, layout: ArrayLayout, point: int, frame: int, may_start_late: bool = False
+    ) -> None:
+        self._layout, self._may_start_late = layout, may_start_late
         self._lines, self._codes = layout.lines, code_spectra(layout, point, frame).conj()
 
     def acquire(self, samples: Complex) -> Acquisition | None:
@@ -193,7 +195,8 @@ class ArraySynchroniser:
         return Acquisition(
             start=layout.period,
             carrier_offset=frequency - SUBCARRIER,
-            symbols=self._pilots(spectra[1], upper * lower.conj()) * _across(complex(both[0])),
+            symbols=self._pilots(spectra[1], upper * lower.conj())
+            * _rotation_against_leakage(complex(both[0])),
             header_power=line_power / layout.line_amplitude**2,
             noise_variance=noise * layout.period / layout.window,
         )
@@ -245,8 +248,8 @@ class ArraySynchroniser:
         floor = 4 * math.sqrt(noise) + 0.02 * second.max()
         if np.any(second - first > floor + 0.05 * second):
             return False
-        if self._waits and second.min() < floor:
-            self._waits = False
+        if self._may_start_late and second.min() < floor:
+            self._may_start_late = False
             return False
         return True
 
@@ -264,7 +267,7 @@ class ArraySynchroniser:
         return cosines * math.sqrt(layout.block / (2 * layout.window))
 
 
-def _across(leakage: complex) -> complex:
+def _rotation_against_leakage(leakage: complex) -> complex:
     """The common phase for an estimate, with which its beam arrives at right angles to `leakage`.
 
     An array's beam is at its oscillators' frequency, so their leakage would add to its amplitude.
@@ -272,7 +275,7 @@ def _across(leakage: complex) -> complex:
     return cmath.exp(-1j * (cmath.phase(leakage) + math.pi / 2))
 
 
-class Array(Waveform[ArrayLayout]):
+class RadioArray(Waveform[ArrayLayout]):
     """The antennas send at once. The tone is at the oscillators, where no start time turns it."""
 
     layout_class, tone_offset, shares_phase = ArrayLayout, 0.0, False

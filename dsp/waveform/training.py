@@ -71,13 +71,13 @@ class FrameFinder(Protocol):
         """The frame in `samples` [count], or None if they do not hold it."""
 
 
-Lengths = TypeVar("Lengths", bound=TrainingLayout)
+LayoutT = TypeVar("LayoutT", bound=TrainingLayout)
 
 
-class Waveform(ABC, Generic[Lengths]):
+class Waveform(ABC, Generic[LayoutT]):
     """How a transmitter sends its pilots and its tone, and how a receiver finds them."""
 
-    layout_class: type[Lengths]
+    layout_class: type[LayoutT]
 
     tone_offset: float
     """How far the WPT tone is above the transmit oscillator, in cycles per sample."""
@@ -100,7 +100,7 @@ class Waveform(ABC, Generic[Lengths]):
     @abstractmethod
     def layout(
         self, prior: Complex, slots: int, window: int, sample_noise: float
-    ) -> Lengths | None:
+    ) -> LayoutT | None:
         """One whose header is found in nearly every fade, or None if the `slots` are too many.
 
         `prior` [m, m] is the channel's covariance. A pilot symbol has the energy of `window`
@@ -108,17 +108,17 @@ class Waveform(ABC, Generic[Lengths]):
         """
 
     @abstractmethod
-    def survey_layout(self, antennas: int) -> Lengths:
+    def survey_layout(self, antennas: int) -> LayoutT:
         """For measuring a bench before a run: a long header, and a few slots of strong pilots."""
 
     @abstractmethod
-    def samples(self, layout: Lengths, point: int, frame: int, pilots: Complex) -> Complex:
+    def samples(self, layout: LayoutT, point: int, frame: int, pilots: Complex) -> Complex:
         """One period [m, samples] of this frame's training, for the pilot matrix [m, m]."""
 
     @abstractmethod
     def finder(
         self,
-        layout: Lengths,
+        layout: LayoutT,
         point: int,
         frame: int,
         may_start_late: bool = False,
@@ -130,11 +130,11 @@ class Waveform(ABC, Generic[Lengths]):
         `offset_hint` is the carrier offset to expect, in cycles per sample, and only saves time.
         """
 
-    def mean_power(self, layout: Lengths) -> float:
+    def mean_power(self, layout: LayoutT) -> float:
         """What all antennas together send while they train, in units of P0."""
         return _power_and_band(self, layout)[0]
 
-    def occupied_band(self, layout: Lengths) -> tuple[float, float]:
+    def occupied_band(self, layout: LayoutT) -> tuple[float, float]:
         """The band with 99 % of the power before any filter, in cycles per sample from the tone."""
         return _power_and_band(self, layout)[1]
 
@@ -144,7 +144,7 @@ _BAND_SHARE = 0.99
 
 @cache
 def _power_and_band(
-    waveform: Waveform[Lengths], layout: Lengths
+    waveform: Waveform[LayoutT], layout: LayoutT
 ) -> tuple[float, tuple[float, float]]:
     samples = waveform.samples(layout, 0, 0, orthogonal_pilots(layout.antennas))
     spectrum = np.fft.fftshift(power_of(np.fft.fft(samples)).sum(axis=0, dtype=float))

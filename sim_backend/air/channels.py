@@ -12,7 +12,7 @@ from dsp.streams import Stream, complex_normal, complex_normal_norms, generator
 from dsp.system_model import GaussianChannel
 
 _BLOCK_COEFFICIENTS = 2**18
-_LEVELS = 40
+_TIME_BITS = 40
 """A channel with memory is defined for 2⁴⁰ blocks."""
 
 
@@ -78,7 +78,7 @@ class RandomChannel(ChannelSource):
     def _with_memory(self, fresh: Complex, number: int) -> Complex:
         """x[t] = ρ·x[t-1] + √(1 - ρ²)·`fresh`[t], conditioned on the values at the block's ends."""
         memory, length = self._model.memory, self._length
-        start, end = self._ends(number)
+        start, end = self._block_ends(number)
         if memory == 1:
             return np.tile(start.astype(np.complex64), (length, 1))
         block = fresh * np.float32(math.sqrt(1 - memory**2))
@@ -93,7 +93,7 @@ class RandomChannel(ChannelSource):
         pinned: Complex = (block + pull * (end - block[-1])).astype(np.complex64)
         return pinned
 
-    def _ends(self, number: int) -> tuple[Complex, Complex]:
+    def _block_ends(self, number: int) -> tuple[Complex, Complex]:
         """x [m] in the last frame before block `number`, and in the last frame of it.
 
         The process is drawn at the two ends of time, and then at the middle of ever shorter spans,
@@ -106,7 +106,7 @@ class RandomChannel(ChannelSource):
             drawn: Complex = complex_normal(rng, (len(self._root),)).astype(complex)
             return drawn * math.sqrt(variance)
 
-        low, span = 0, 2**_LEVELS
+        low, span = 0, 2**_TIME_BITS
         start = draw(low, 1)
         end = math.exp(decay * span) * start + draw(span, -math.expm1(2 * decay * span))
         while span := span // 2:

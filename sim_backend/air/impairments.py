@@ -97,9 +97,9 @@ def phase_walk(count: int, linewidth: float, rng: np.random.Generator) -> Comple
     """exp(jφ) [count] of a random walk φ. Its 3 dB `linewidth` is in cycles per sample."""
     phase = np.add.accumulate(rng.standard_normal(count, dtype=np.float32))
     phase *= math.sqrt(2 * math.pi * linewidth)
-    turns = np.empty(count, np.complex64)
-    turns.real, turns.imag = np.cos(phase), np.sin(phase)
-    return turns
+    phasors = np.empty(count, np.complex64)
+    phasors.real, phasors.imag = np.cos(phase), np.sin(phase)
+    return phasors
 
 
 def iq_imbalance(samples: Complex, gain_db: float, phase_deg: float) -> Complex:
@@ -127,15 +127,15 @@ def converter_counts(samples: Complex, bits: int, full_scale: float = 1.0) -> Co
     return counts.view(np.complex64)
 
 
-class Chance(NamedTuple):
+class CaptureDraws(NamedTuple):
     """What is random in a capture.
 
     It starts at the share `start` of the signal's period. The oscillators and the receiver's gain
-    multiply it by `turns`, which is [count] or one number, and then `noise` [count] is added.
+    multiply it by `phasors`, which is [count] or one number, and then `noise` [count] is added.
     """
 
     start: float
-    turns: Complex | complex
+    phasors: Complex | complex
     noise: Complex
 
 
@@ -152,36 +152,38 @@ class FrontEnd:
         """In cycles per sample."""
         return self.impairments.carrier_offset_ppm * 1e-6 * self.carrier_hz / self.sample_rate_hz
 
-    def draw(self, count: int, gain: float, noise: float, rng: np.random.Generator) -> Chance:
+    def draw(self, count: int, gain: float, noise: float, rng: np.random.Generator) -> CaptureDraws:
         """For `count` samples, at an amplitude `gain`, in noise of the variance `noise`."""
-        faults, offset = self.impairments, self.carrier_offset
+        impairments, offset = self.impairments, self.carrier_offset
         start, phase = rng.random(), rng.random() * 2 * math.pi
-        if faults.common_phase_deg is not None:
-            phase = math.radians(faults.common_phase_deg)
-        turns = gain * (oscillator(offset, count, phase) if offset else cmath.exp(1j * phase))
-        if linewidth := faults.phase_noise_linewidth_hz / self.sample_rate_hz:
-            turns = turns * phase_walk(count, linewidth, rng)
-        return Chance(start, turns, complex_normal(rng, (count,), noise * gain**2))
+        if impairments.common_phase_deg is not None:
+            phase = math.radians(impairments.common_phase_deg)
+        phasors = gain * (oscillator(offset, count, phase) if offset else cmath.exp(1j * phase))
+        if linewidth := impairments.phase_noise_linewidth_hz / self.sample_rate_hz:
+            phasors = phasors * phase_walk(count, linewidth, rng)
+        return CaptureDraws(start, phasors, complex_normal(rng, (count,), noise * gain**2))
 
-    def downconvert(self, period: Complex, chance: Chance) -> Complex:
+    def downconvert(self, period: Complex, draws: CaptureDraws) -> Complex:
         """The samples of a repeating signal, as another radio's clock and oscillator see it."""
-        faults = self.impairments
+        impairments = self.impairments
         start = (
-            chance.start * len(period) if faults.delay_samples is None else -faults.delay_samples
+            draws.start * len(period)
+            if impairments.delay_samples is None
+            else -impairments.delay_samples
         )
-        rate = 1 + faults.sample_clock_offset_ppm * 1e-6
-        samples = resample(period, start, rate, len(chance.noise))
-        samples *= chance.turns
+        rate = 1 + impairments.sample_clock_offset_ppm * 1e-6
+        samples = resample(period, start, rate, len(draws.noise))
+        samples *= draws.phasors
         return samples
 
     def digitise(self, samples: Complex) -> Complex:
         """Add the receiver's own faults. Full scale is 1. It may overwrite `samples`."""
-        faults = self.impairments
-        if faults.iq_gain_db or faults.iq_phase_deg:
-            samples = iq_imbalance(samples, faults.iq_gain_db, faults.iq_phase_deg)
-        if faults.dc_offset_dbfs is not None:
-            samples += math.sqrt(from_db(faults.dc_offset_dbfs) / 2) * (1 + 1j)
-        return quantise(samples, faults.converter_bits)
+        impairments = self.impairments
+        if impairments.iq_gain_db or impairments.iq_phase_deg:
+            samples = iq_imbalance(samples, impairments.iq_gain_db, impairments.iq_phase_deg)
+        if impairments.dc_offset_dbfs is not None:
+            samples += math.sqrt(from_db(impairments.dc_offset_dbfs) / 2) * (1 + 1j)
+        return quantise(samples, impairments.converter_bits)
 
 
 class ArrayPhases:

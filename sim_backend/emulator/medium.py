@@ -43,7 +43,7 @@ class _Signal:
 
 
 @dataclass
-class Sender:
+class Emitter:
     """A radio's place in the medium. Its ports repeat `emission` [ports, samples], in √W."""
 
     number: int
@@ -71,7 +71,7 @@ class Medium:
     ) -> None:
         self.lock = threading.RLock()
         self.rectifier = rectifier
-        self.senders: list[Sender] = []
+        self.senders: list[Emitter] = []
         self.radiated_w = self.peak_radiated_w = self.extra_noise_w = self._radiated_j = 0.0
         self._channel, self._path_gain, self._impairments = channel, path_gain, impairments
         self._seed, self._draws, self._phases = seed, itertools.count(), phases
@@ -86,11 +86,11 @@ class Medium:
     def generator(self) -> np.random.Generator:
         return generator(self._seed, Stream.EMULATOR, next(self._draws))
 
-    def add_sender(self, ports: int) -> Sender:
+    def add_sender(self, ports: int) -> Emitter:
         """Its ports are the next antennas. Ports beyond the channel's are terminated."""
         first = self.senders[-1].antennas.stop if self.senders else 0
         silence = np.zeros((ports, 1), np.complex64)
-        sender = Sender(len(self.senders), slice(first, first + ports), silence)
+        sender = Emitter(len(self.senders), slice(first, first + ports), silence)
         sender.history.append(_Signal(0.0, silence[0], Tuning(0, 1)))
         self.senders.append(sender)
         return sender
@@ -101,7 +101,7 @@ class Medium:
             for sender in self.senders:
                 self.emit(sender, sender.emission, sender.history[-1].tuning)
 
-    def emit(self, sender: Sender, emission: Complex, tuning: Tuning) -> None:
+    def emit(self, sender: Emitter, emission: Complex, tuning: Tuning) -> None:
         """From now on the sender's ports repeat `emission`."""
         paths = (self._channel[sender.antennas] * math.sqrt(self._path_gain)).astype(np.complex64)
         heard = superposed(paths, emission)
@@ -138,8 +138,8 @@ class Medium:
 
         Its `filters` take one period of several signals, and their offset in cycles per sample.
         """
-        rate, rng, faults = tuning.sample_rate_hz, self.generator(), self._impairments
-        common = faults.common_phase_deg
+        rate, rng, impairments = tuning.sample_rate_hz, self.generator(), self._impairments
+        common = impairments.common_phase_deg
         common = 360 * rng.random() if common is None else common
         samples = np.zeros(count, np.complex64)
         wander, alike = self._wander(start), defaultdict(list)
@@ -161,16 +161,16 @@ class Medium:
                 total[begin:end] += resample(period, elapsed, pace, end - begin)
             total *= oscillator(offset, count, math.radians(common))
             samples += total
-        if faults.phase_noise_linewidth_hz:
-            samples *= phase_walk(count, faults.phase_noise_linewidth_hz / rate, rng)
+        if impairments.phase_noise_linewidth_hz:
+            samples *= phase_walk(count, impairments.phase_noise_linewidth_hz / rate, rng)
         # The noise is left white, with the density that the filters give it where the tone lies.
         passed = float(power_of(filters(np.ones(1, np.complex64), SUBCARRIER))[0])
         noise = (_THERMAL_W_PER_HZ * rate + self.extra_noise_w) * passed / full_scale_w
         samples += complex_normal(rng, (count,), noise)
-        return FrontEnd(faults, tuning.carrier_hz, rate).digitise(samples)
+        return FrontEnd(impairments, tuning.carrier_hz, rate).digitise(samples)
 
     def _stretches(
-        self, sender: Sender, start: float, count: int, rate: float
+        self, sender: Emitter, start: float, count: int, rate: float
     ) -> Iterator[tuple[_Signal, int, int]]:
         """What a sender had on the air during a capture, with the samples that each part spans."""
         with self.lock:
@@ -184,12 +184,13 @@ class Medium:
 
     def _as_seen(self, sent: Tuning, tuning: Tuning, same_crystal: bool) -> Impairments:
         """The offsets of what is `sent` from a receiver's oscillator and clock."""
-        faults = self._impairments
+        impairments = self._impairments
         carrier_ppm = (sent.carrier_hz / tuning.carrier_hz - 1) * 1e6
         clock_ppm = (sent.sample_rate_hz / tuning.sample_rate_hz - 1) * 1e6
         return Impairments(
-            carrier_offset_ppm=carrier_ppm + faults.carrier_offset_ppm * (not same_crystal),
-            sample_clock_offset_ppm=clock_ppm + faults.sample_clock_offset_ppm * (not same_crystal),
+            carrier_offset_ppm=carrier_ppm + impairments.carrier_offset_ppm * (not same_crystal),
+            sample_clock_offset_ppm=clock_ppm
+            + impairments.sample_clock_offset_ppm * (not same_crystal),
         )
 
     def _beat_hz(self, signal: _Signal) -> float:

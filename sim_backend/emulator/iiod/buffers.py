@@ -13,7 +13,7 @@ def sleep_until(moment: float) -> None:
 
 
 @dataclass(frozen=True)
-class Delays:
+class EmulatedDelays:
     """Assumed, since no measured figures are public."""
 
     rearm_s: float = 0.005

@@ -11,9 +11,9 @@ from sim_backend.emulator.iiod.sysfs import (
     EINVAL,
     Attribute,
     Channel,
-    Device,
+    IioDevice,
     Refused,
-    Setting,
+    StoredAttribute,
     fixed_point,
     whole,
 )
@@ -42,8 +42,8 @@ class Converter:
     ) -> None:
         self._chip, self.rate_divider = chip, 1
         own = range(2 * board.ports)
-        self._scales = [Setting(1.0, _fraction, ".6f") for _ in own]
-        self._phases = [Setting(0.0, _fraction, ".6f") for _ in own]
+        self._scales = [StoredAttribute(1.0, _fraction, ".6f") for _ in own]
+        self._phases = [StoredAttribute(0.0, _fraction, ".6f") for _ in own]
         shared = {"sampling_frequency": Attribute(lambda: self.sample_rate_hz)}
         if board.is_pluto:
             shared["sampling_frequency"].store = self._divide
@@ -55,10 +55,10 @@ class Converter:
             attributes = dict(shared)
             if n in own:
                 attributes |= {"calibscale": self._scales[n], "calibphase": self._phases[n]}
-                attributes |= {} if output else {"calibbias": Setting(0, whole)}
+                attributes |= {} if output else {"calibbias": StoredAttribute(0, whole)}
             form = ("le:S16/16>>0" if output else "le:S12/16>>0") if streams else None
             channels.append(Channel(f"voltage{n}", output, attributes, None, form))
-        self.device = Device(name, channels)
+        self.device = IioDevice(name, channels)
 
     @property
     def sample_rate_hz(self) -> int:
@@ -91,7 +91,9 @@ class Dac(Converter):
         count = 4 * board.ports
         self._tone_hz = [9_279_985] * count
         self._tone_turns = [0.0 if n // 2 % 2 else 0.25 for n in range(count)]
-        self._tone_scales = [Setting(board.idle_dds_scale, _fraction, ".6f") for _ in range(count)]
+        self._tone_scales = [
+            StoredAttribute(board.idle_dds_scale, _fraction, ".6f") for _ in range(count)
+        ]
         self.device.channels += map(self._tone_generator, range(count))
 
     def tones(self, port: int) -> Complex:

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from sim_backend.emulator.iiod.sysfs import EINVAL, Attribute, Refused, Setting
+from sim_backend.emulator.iiod.sysfs import EINVAL, Attribute, Refused, StoredAttribute
 
 
 class DebugFiles:
@@ -12,9 +12,9 @@ class DebugFiles:
         # Each chip's driver tunes its own interface delays, in the registers 6 and 7.
         self.registers, self._register = {0x6: 0x07 + len(name) % 4, 0x7: 0x70 - len(name)}, 0
         self.tests = {
-            "loopback": Setting(0, partial(_test_mode, 1)),
-            "bist_prbs": Setting(0, partial(_test_mode, 1)),
-            "bist_tone": Setting(0, partial(_test_mode, 4)),
+            "loopback": StoredAttribute(0, partial(_test_mode, 1)),
+            "bist_prbs": StoredAttribute(0, partial(_test_mode, 1)),
+            "bist_tone": StoredAttribute(0, partial(_test_mode, 4)),
         }
         self.attributes = self.tests | {"direct_reg_access": Attribute(self._show, self._access)}
 

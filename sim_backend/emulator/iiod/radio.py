@@ -12,7 +12,7 @@ import numpy as np
 from dsp.arrays import Complex
 from dsp.units import dbm_to_watts, from_db
 from sim_backend.emulator.iiod.boards import IDENTITY, Board
-from sim_backend.emulator.iiod.buffers import Buffer, Delays, sleep_until
+from sim_backend.emulator.iiod.buffers import Buffer, EmulatedDelays, sleep_until
 from sim_backend.emulator.iiod.converters import Converter, Dac
 from sim_backend.emulator.iiod.leftovers import leftovers
 from sim_backend.emulator.iiod.sysfs import (
@@ -21,7 +21,7 @@ from sim_backend.emulator.iiod.sysfs import (
     EINVAL,
     ENODEV,
     ETIMEDOUT,
-    Device,
+    IioDevice,
     Refused,
     context_xml,
 )
@@ -64,7 +64,7 @@ class EmulatedRadio:
         self,
         board: Board,
         medium: Medium,
-        delays: Delays,
+        delays: EmulatedDelays,
         transmits: bool,
         reference_hz: float | None = None,
         leakage_dbfs: float = _CALIBRATED_LEAKAGE_DBFS,
@@ -173,7 +173,7 @@ class EmulatedRadio:
         timer.daemon = True
         timer.start()
 
-    def _wait_until_stopped(self, device: Device) -> None:
+    def _wait_until_stopped(self, device: IioDevice) -> None:
         """The daemon opens a device only once the cyclic buffer before has been destroyed."""
         with self._lock:
             old = self._buffers.get(device.name)
@@ -181,7 +181,7 @@ class EmulatedRadio:
             sleep_until(old.stops)
             self._free(device, old)
 
-    def _free(self, device: Device, buffer: Buffer) -> None:
+    def _free(self, device: IioDevice, buffer: Buffer) -> None:
         """The timer and the next opening both come here, and the later one finds nothing to do."""
         with self._lock:
             if self._buffers.get(device.name) is buffer:
@@ -279,12 +279,12 @@ class EmulatedRadio:
             ]
         self._emit()
 
-    def _device(self, device_id: str) -> Device:
+    def _device(self, device_id: str) -> IioDevice:
         if device_id not in self._devices:
             raise Refused(ENODEV)
         return self._devices[device_id]
 
-    def _touch(self, address: Address) -> Device:
+    def _touch(self, address: Address) -> IioDevice:
         device = self._device(address[0])
         self.touched.add((device.name, *address[1:]))
         return device

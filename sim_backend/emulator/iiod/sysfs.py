@@ -55,7 +55,7 @@ def constant(text: str) -> Attribute:
     return Attribute(lambda: text)
 
 
-class Setting(Attribute, Generic[_Value]):
+class StoredAttribute(Attribute, Generic[_Value]):
     """An attribute that keeps the `value` that `parse` makes of each write."""
 
     def __init__(self, value: _Value, parse: Callable[[str], _Value], form: str = "") -> None:
@@ -75,7 +75,7 @@ class Channel:
 
 
 @dataclass
-class Device:
+class IioDevice:
     name: str
     channels: list[Channel]
     attributes: dict[str, Attribute] = field(default_factory=dict)
@@ -129,7 +129,7 @@ def one_of(words: Sequence[str]) -> Callable[[str], str]:
     return parse
 
 
-def context_xml(devices: dict[str, Device], description: str, identity: dict[str, str]) -> bytes:
+def context_xml(devices: dict[str, IioDevice], description: str, identity: dict[str, str]) -> bytes:
     """What PRINT returns. `devices` are by id."""
     add = ElementTree.SubElement
     context = ElementTree.Element("context", name="network", description=description)

@@ -7,7 +7,7 @@ from sim_backend.emulator.iiod.sysfs import (
     EINVAL,
     Attribute,
     Channel,
-    Device,
+    IioDevice,
     Refused,
     constant,
     denied,
@@ -48,7 +48,7 @@ class TddEngine:
         self._clock_hz, self._state = clock_hz, _IDLE
         self._registers: dict[str, int] = {}
         channels = [Channel(f"channel{n}", True, self._channel(n)) for n in range(len(open_levels))]
-        self.device = Device(TDD_DEVICE, channels, self._attributes(), label="iio-axi-tdd-0")
+        self.device = IioDevice(TDD_DEVICE, channels, self._attributes(), label="iio-axi-tdd-0")
 
     @property
     def passes_receive(self) -> bool:

@@ -19,9 +19,9 @@ from sim_backend.emulator.iiod.sysfs import (
     EOPNOTSUPP,
     Attribute,
     Channel,
-    Device,
+    IioDevice,
     Refused,
-    Setting,
+    StoredAttribute,
     constant,
     denied,
     fixed_point,
@@ -62,11 +62,13 @@ class Transceiver:
         self.sync_steps: list[int] = []
         self.powerdown, self._external = {RX: 0, TX: 0}, {RX: 0, TX: 0}
         self.port = {
-            RX: Setting("A_BALANCED", one_of(_RX_PORTS)),
-            TX: Setting("A", one_of(("A", "B"))),
+            RX: StoredAttribute("A_BALANCED", one_of(_RX_PORTS)),
+            TX: StoredAttribute("A", one_of(("A", "B"))),
         }
         self.gain_db = {RX: [71.0] * board.ports, TX: [-10.0] * board.ports}
-        self._gain_mode = [Setting("slow_attack", one_of(_GAIN_MODES)) for _ in range(board.ports)]
+        self._gain_mode = [
+            StoredAttribute("slow_attack", one_of(_GAIN_MODES)) for _ in range(board.ports)
+        ]
         self.debug = DebugFiles(name)
         self.device = self._describe(name)
 
@@ -86,8 +88,8 @@ class Transceiver:
         has_oscillator = not (self.powerdown[side] or self._external[side])
         return self.state == "fdd" and has_oscillator and self.port[side].value[0] == "A"
 
-    def _describe(self, name: str) -> Device:
-        awake, receive = self._awake, {name: Setting(1, switch) for name in _TRACKING}
+    def _describe(self, name: str) -> IioDevice:
+        awake, receive = self._awake, {name: StoredAttribute(1, switch) for name in _TRACKING}
         both = Attribute(lambda: min(self._fir_enabled.values()), partial(self._enable, (RX, TX)))
         channels = [
             self._oscillator(RX),
@@ -102,13 +104,13 @@ class Transceiver:
             "calib_mode": Attribute(self._show_calibration, self._store_calibration),
             "filter_fir_config": Attribute(self._show_fir, self._load_fir),
             "multichip_sync": Attribute(denied, self._sync),
-            "trx_rate_governor": Setting("nominal", one_of(("nominal", "highest_osr"))),
+            "trx_rate_governor": StoredAttribute("nominal", one_of(("nominal", "highest_osr"))),
             "tx_path_rates": Attribute(lambda: self._clocks),
             "xo_correction": Attribute(lambda: self.xo_correction_hz, self._correct),
         }
         # The state register does not tell waiting from sleeping.
         state = Attribute(lambda: self.state.replace("wait", "sleep"), self._enter)
-        return Device(
+        return IioDevice(
             name, channels, awake(attributes) | {"ensm_mode": state}, self.debug.attributes
         )
 

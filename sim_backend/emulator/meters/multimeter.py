@@ -7,8 +7,8 @@ from sim_backend.air.rectifier import Rectifier
 from sim_backend.emulator.meters.scpi import (
     OVERLOAD,
     Commands,
-    Instrument,
-    Refusal,
+    EmulatedInstrument,
+    ScpiError,
     choice,
     number,
     step_up,
@@ -38,7 +38,7 @@ _MODELS = {
 }
 
 
-class EmulatedMultimeter(Instrument):
+class EmulatedMultimeter(EmulatedInstrument):
     def __init__(
         self, model: str, rectifier: Rectifier, line_hz: float, baud: int | None = None
     ) -> None:
@@ -96,7 +96,7 @@ class EmulatedMultimeter(Instrument):
 
     def _read(self, _: str) -> str | None:
         if not self._remote:
-            raise Refusal(550, "Command not allowed in local")
+            raise ScpiError(550, "Command not allowed in local")
         if self.is_stalled():
             return None
         integration_s = self._cycles / self._line_hz

@@ -17,7 +17,7 @@ Commands = dict[str, Callable[[str], str | None]]
 """By header, written as in a manual. Each takes its parameters, and may give a reply."""
 
 
-class Refusal(Exception):
+class ScpiError(Exception):
     """An entry for the error queue."""
 
     def __init__(self, code: int, text: str) -> None:
@@ -35,7 +35,7 @@ def choice(text: str, *words: str) -> str:
     for word in words:
         if spelling(word).fullmatch(text.strip().strip("\"'")):
             return word
-    raise Refusal(-224, "Illegal parameter value")
+    raise ScpiError(-224, "Illegal parameter value")
 
 
 def switch(text: str) -> bool:
@@ -43,15 +43,15 @@ def switch(text: str) -> bool:
 
 
 def number(text: str, least: float, most: float, default: float) -> float:
-    with suppress(Refusal):
+    with suppress(ScpiError):
         named = {"MINimum": least, "MAXimum": most, "DEFault": default}
         return named[choice(text, *named)]
     try:
         value = float(text)
     except ValueError:
-        raise Refusal(-104, "Data type error") from None
+        raise ScpiError(-104, "Data type error") from None
     if not least <= value <= most:
-        raise Refusal(-222, "Data out of range")
+        raise ScpiError(-222, "Data out of range")
     return value
 
 
@@ -60,7 +60,7 @@ def step_up(value: float, steps: Sequence[float]) -> float:
     return next((step for step in steps if step >= value * (1 - 1e-9)), steps[-1])
 
 
-class Instrument:
+class EmulatedInstrument:
     """It ignores the next `stalls` requests for a reading, and answers the next `late_s` late.
 
     `errors` is its queue, which `*RST` leaves alone. With a `baud` rate it is on RS-232.
@@ -129,10 +129,10 @@ class Instrument:
             try:
                 act = next((act for form, act in self._commands if form.fullmatch(header)), None)
                 if act is None:
-                    raise Refusal(-113, "Undefined header")
+                    raise ScpiError(-113, "Undefined header")
                 if (reply := act(parameters)) is not None:
                     replies.append(reply)
-            except Refusal as refusal:
+            except ScpiError as refusal:
                 self.errors.append(str(refusal))
                 break
         return ";".join(replies) or None

@@ -9,8 +9,8 @@ from sim_backend.air.rectifier import Rectifier
 from sim_backend.emulator.meters.scpi import (
     NOT_A_NUMBER,
     Commands,
-    Instrument,
-    Refusal,
+    EmulatedInstrument,
+    ScpiError,
     choice,
     number,
     step_up,
@@ -26,7 +26,7 @@ _COMPLIANCE_BIT = 8
 _AMPS, _LEVEL = "[:SENSe[1]]:CURRent[:DC]", ":SOURce[1]:VOLTage[:LEVel][:IMMediate][:AMPLitude]"
 
 
-class EmulatedSourceMeter(Instrument):
+class EmulatedSourceMeter(EmulatedInstrument):
     """Current out of its HI terminal is positive, so a harvester's current reads negative."""
 
     def __init__(
@@ -75,7 +75,7 @@ class EmulatedSourceMeter(Instrument):
     def _set_range(self, text: str) -> None:
         range_a = step_up(number(text, 0, 1.05, 1e-4) / _OVERRANGE, _RANGES_A)
         if range_a > step_up(self._limit_a / _OVERRANGE, _RANGES_A):
-            raise Refusal(824, "Cannot exceed compliance range")
+            raise ScpiError(824, "Cannot exceed compliance range")
         self._range_a = range_a
 
     def _add_functions(self, names: str) -> None:
@@ -90,7 +90,7 @@ class EmulatedSourceMeter(Instrument):
     def _read_2400(self, _: str) -> str | None:
         """Elements come in a fixed order. A voltage that is not measured is the programmed one."""
         if not self.output_on:
-            raise Refusal(803, "Not permitted with OUTPUT off")
+            raise ScpiError(803, "Not permitted with OUTPUT off")
         if self.is_stalled():
             return None
         volts, amps, limited = self._convert()

@@ -3,7 +3,7 @@ import pytest
 
 from dsp.arrays import power_of
 from dsp.streams import complex_normal
-from dsp.waveform.header_search import Nearby, scores_everywhere
+from dsp.waveform.header_search import LocalSearch, scores_everywhere
 from dsp.waveform.iq_signals import tone
 from dsp.waveform.one_radio import Synchroniser
 from dsp.waveform.one_radio_signals import (
@@ -159,7 +159,7 @@ def test_the_nearby_search_finds_the_start_and_the_score_of_the_full_one(antenna
         samples += complex_normal(rng, samples.shape, noise)
         baseband = np.pad(samples, (0, 2 * layout.segment))
         scores = scores_everywhere(baseband, codes, layout, 1000)
-        start, score = Nearby(baseband, 390, layout).peak(codes)
+        start, score = LocalSearch(baseband, 390, layout).peak(codes)
         assert start == scores.argmax()
         assert abs(start - delay / step) < 2
         assert score == pytest.approx(scores.max(), rel=1e-3)
