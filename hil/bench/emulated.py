@@ -23,7 +23,7 @@ from hil.plans.planner import make_plan
 from sim_backend.air.channels import static_channel
 from sim_backend.air.rectifier import Rectifier
 from sim_backend.emulator.iiod.boards import BOARDS, IDENTITY
-from sim_backend.emulator.iiod.buffers import Delays
+from sim_backend.emulator.iiod.buffers import EmulatedDelays
 from sim_backend.emulator.iiod.protocol import Connection
 from sim_backend.emulator.iiod.radio import TX_FULL_SCALE_DBM, EmulatedRadio
 from sim_backend.emulator.medium import Medium
@@ -176,9 +176,9 @@ def _transmitters(config: BenchConfig, antennas: int, medium: Medium) -> Iterato
         yield EmulatedRadio(board, medium, _delays(config), True, reference_hz, leakage_dbfs)
 
 
-def _delays(config: BenchConfig) -> Delays:
+def _delays(config: BenchConfig) -> EmulatedDelays:
     stated = config.emulator
-    return Delays(stated.rearm_s, stated.usb_bytes_per_s, stated.round_trip_s)
+    return EmulatedDelays(stated.rearm_s, stated.usb_bytes_per_s, stated.round_trip_s)
 
 
 def _serve(radio: EmulatedRadio, source: BufferedIOBase, sink: BufferedIOBase) -> None:

@@ -8,7 +8,7 @@ from hil.config.keys.bench import BenchConfig
 from sim_backend.air.rectifier import Rectifier
 from sim_backend.emulator.meters import profiler
 from sim_backend.emulator.meters.multimeter import EmulatedMultimeter
-from sim_backend.emulator.meters.scpi import Instrument
+from sim_backend.emulator.meters.scpi import EmulatedInstrument
 from sim_backend.emulator.meters.source_meter import EmulatedSourceMeter
 from sim_backend.emulator.server import HOST, LocalServer
 from sim_backend.emulator.terminal import HAS_TERMINALS, LocalTerminal
@@ -25,10 +25,10 @@ _MODELS = {
 
 def serve_meter(
     bench: BenchConfig, rectifier: Rectifier, listen: Callable[[Any], LocalServer], stack: ExitStack
-) -> tuple[Instrument | profiler.EmulatedProfiler, str]:
+) -> tuple[EmulatedInstrument | profiler.EmulatedProfiler, str]:
     """The instrument and its address. It is on a serial line if the bench's own meter is."""
     config = bench.meter
-    meter: Instrument | profiler.EmulatedProfiler
+    meter: EmulatedInstrument | profiler.EmulatedProfiler
     if config.model == "energy_profiler":
         baud = config.serial.baud or profiler.BAUD
         meter = profiler.EmulatedProfiler(rectifier, bench.emulator.profiler_rate_hz)

@@ -99,7 +99,7 @@ class CustomPolicy(Policy):
 
     def __init__(self, rules: Rules, own: OwnPolicy, peak: float) -> None:
         ends = own.ends if own.stops else None
-        super().__init__(replace(rules, power_rule=CutoffRule(peak), ends=ends))
+        super().__init__(replace(rules, power_rule=CutoffRule(peak), custom_stop=ends))
         self._own, self.adapts = own, own.stops or own.observes
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:

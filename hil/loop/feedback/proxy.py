@@ -65,7 +65,7 @@ class ReceiverProxy:
             **_levels(stopping),
         )
         reply = self._ask(request, Feedback)
-        if not (1 if rules.ends else stopping.shortest) <= reply.slots <= stopping.longest:
+        if not (1 if rules.custom_stop else stopping.shortest) <= reply.slots <= stopping.longest:
             raise FrameFailure("malformed", f"the plan never stops after {reply.slots} slots")
         _check_antennas(reply, rules.steering.feedback_dimension, rules.link.antennas)
         self._carrier_offset_hz = reply.carrier_offset_hz
