@@ -25,8 +25,14 @@ The symbols, in all docstrings:
     p, P1      a frame's WPT power; its peak
     P2, λ      the mean WPT energy of a frame; the price of radiated energy
 
-Shapes are in brackets, and arrays carry a leading batch axis. The receiver hears y = hᵀx + z for a
-transmitted vector x, so a beam holds the conjugate of the channel.
+The receiver hears y = hᵀx + z for a transmitted vector x, so a beam holds the conjugate of the
+channel.
+
+Shapes are in brackets. Every channel, estimate and beam has a leading batch axis, even when it has
+one row. A row is one flat channel: from the m antennas to one receiver, on one tone, in one frame.
+So more frames, more receivers and more tones are all more rows. One frame's beam is weights
+[tones, m], and its estimate has a row for each receiver and tone. The paper has one of each. Code
+that can handle only one row raises an error for more, and does not take the first in silence.
 
 The channel has unit mean power per antenna. Power is in units of the nominal transmit power P0, and
 energy in P0 times one symbol period, so a training slot radiates 1. Names that end in `_w` are in

@@ -86,7 +86,7 @@ class SymbolSimulator:
             errors = running_mean(complex_normal(rng, shape, rules.link.slot_noise))
             slots, estimate = rules.decide(channel + errors)
         totals, dc_power = self._transfer(slots, estimate, np.array([frame]), channel[None], rng)
-        self.policy.observe(slots, estimate, totals.radiated.total, float(dc_power[0]))
+        self.policy.observe(slots, estimate, totals.radiated.total, dc_power.item())
         return totals
 
     def _transfer(

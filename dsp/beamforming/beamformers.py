@@ -17,6 +17,8 @@ from dsp.estimation.posterior import Posterior, fill_unreported
 class Beam:
     """`weights` w [batch, m], and what is known of the gain |hᵀw|² that they will have.
 
+    One frame has a row for each tone, so one row in the paper's experiment.
+
     Given the estimate, hᵀw is Gaussian. `signal` [batch] is the power of its mean, and `variance`
     [batch] is its variance. A gain of 1 is the mean of one antenna alone.
     """

@@ -86,17 +86,19 @@ class PilotBlock:
 class Estimate:
     """A channel estimate as it is fed back: `coefficients` [batch, q] on `antennas` [batch, q].
 
-    The antennas count from 0, in rising order. None stands for all m of them.
+    One frame has a row for each receiver and tone, so one row in the paper's experiment. The
+    antennas count from 0, in rising order. None stands for all m of them.
     """
 
     coefficients: Complex
     antennas: Index | None = None
 
-    def listed_antennas(self) -> list[int]:
-        """The q antennas of the batch's first frame, as a plain list."""
+    def listed_antennas(self) -> list[list[int]]:
+        """The q antennas of each row, as plain lists."""
         if self.antennas is None:
-            return list(range(self.coefficients.shape[1]))
-        return [int(antenna) for antenna in self.antennas[0]]
+            return [list(range(len(row))) for row in self.coefficients]
+        listed: list[list[int]] = self.antennas.tolist()
+        return listed
 
     def spread(self, values: Complex, antenna_count: int, fill: complex = 0) -> Complex:
         """[batch, m], with `values` [batch, q] on the reported antennas and `fill` on the rest."""

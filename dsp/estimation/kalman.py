@@ -42,6 +42,8 @@ def update(
 ) -> tuple[Filters, Real]:
     """The filters after an LS `estimate` y = h + CN(0, `noise`·I), and each one's log-likelihood.
 
+    A filter follows one channel, so the estimate must have one row.
+
     With S = Σ + noise·I and K = ΣS⁻¹, the mean becomes a + b, for a = (I - K)μ and b = Ky. Where
     not `keeps_phase` [models], y has also turned by an unknown angle. That angle is then von Mises,
     around that of z = μᴴS⁻¹y with the concentration 2|z|. So a is turned onto y, and
@@ -50,7 +52,7 @@ def update(
 
     The top eigenvector of the last three terms is the new mean, and the rest counts as variance.
     """
-    heard = estimate.coefficients[0].astype(complex)
+    (heard,) = estimate.coefficients.astype(complex)
     modes, variance = filters.modes, filters.variance
     mean: Complex = filters.mean @ modes.conj()
     if estimate.antennas is None:
@@ -60,8 +62,9 @@ def update(
         match = np.vecdot(mean, seen / spread)
         evidence = -(np.log(spread) + (power_of(mean) + power_of(seen)) / spread).sum(axis=-1)
     else:
-        rows = modes[:, None, estimate.antennas[0]]
-        cross, expected = rows * variance[..., None, :], filters.mean[..., estimate.antennas[0]]
+        (reported,) = estimate.antennas
+        rows = modes[:, None, reported]
+        cross, expected = rows * variance[..., None, :], filters.mean[..., reported]
         block = cross @ rows.conj().swapaxes(-1, -2) + noise * np.eye(len(heard))
         inverse = np.linalg.inv(block)
         of_mean, of_heard = np.vecdot(inverse.conj(), expected[..., None, :]), inverse @ heard
@@ -109,7 +112,8 @@ def _given_weaker(filters: Filters, estimate: Estimate, noise: float) -> tuple[F
 
     The antennas are treated as independent, which is exact when R is a multiple of I.
     """
-    silent = np.delete(np.arange(filters.mean.shape[-1]), estimate.listed_antennas())
+    (reported,) = estimate.listed_antennas()
+    silent = np.delete(np.arange(filters.mean.shape[-1]), reported)
     rows, variance = filters.modes[:, silent], filters.variance
     mean, shares = filters.mean[..., silent], power_of(rows)
     power = power_of(mean)

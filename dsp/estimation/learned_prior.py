@@ -59,7 +59,8 @@ class RunningCovariance:
         `estimate` is that frame's LS estimate from `fill_unreported`, as a batch of one. `noise` is
         s/k, the variance of its error on each antenna.
         """
-        seen, antennas = estimate.mean[0], len(self.mean)
+        (seen,) = estimate.mean
+        antennas = len(self.mean)
         unseen = estimate.covariance.reshape(antennas, antennas)
         surprise = np.outer(seen, seen.conj()) + unseen - noise * np.eye(antennas) - self.mean
         # The inverse of the variance of ĥĥᴴ, for a channel of unit variance.

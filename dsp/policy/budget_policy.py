@@ -46,11 +46,9 @@ class BudgetPolicy(Policy):
         beam, slots, planned = self._beam(trained), trained.slots, self._solution.rules.power_rule
         if self._solution.budget is None or not planned.price:
             return beam, self._affordable(slots, planned.choose(slots, beam, trained.frames))
-        gain, variance = beam.expected_gain[:1, None], beam.variance[:1, None]
-        powers = planned.power_at(
-            planned.price * PRICE_FACTORS, np.array([[slots]]), gain, variance
-        )
-        self._powers = powers[0]
+        gain, variance = beam.expected_gain[:, None], beam.variance[:, None]
+        prices = planned.price * PRICE_FACTORS
+        (self._powers,) = planned.power_at(prices, np.array([[slots]]), gain, variance)
         if isinstance(planned, CutoffRule):
             # Frames whose scores the controller cannot tell apart share what is left, as in a plan.
             power = np.array([self._controller.at_price(self._powers)])
