@@ -104,7 +104,7 @@ class ReceiverEnd:
                 return Feedback(
                     **numbers,
                     slots=slots,
-                    antennas=estimate.listed_antennas(),
+                    antennas=estimate.listed_antennas()[0],
                     coefficients=[(c.real, c.imag) for c in estimate.coefficients[0].tolist()],
                     snr_db=found.snr_db,
                     carrier_offset_hz=found.carrier_offset * bench.sample_rate_hz,
