@@ -51,8 +51,10 @@ class Link:
     def wpt_symbols(self, training_slots: Index) -> Index: ...
     def wpt_symbols(self, training_slots: int | Index) -> int | Index:
         """m(N - k - feedback slots): the symbols left for WPT after k slots. It is T for k = 0."""
-        lost = training_slots + self.feedback_slots * (training_slots > 0)
-        return self.antennas * (self.slots - lost)
+        after_training = self.antennas * (self.slots - training_slots - self.feedback_slots)
+        if isinstance(training_slots, np.ndarray):
+            return np.where(training_slots > 0, after_training, self.symbols)
+        return after_training if training_slots > 0 else self.symbols
 
     def posterior_variance(self, training_slots: int) -> float:
         """s/(k + s): the variance of each coefficient, given k slots and R = I (Lemma 4)."""

@@ -22,7 +22,7 @@ _SILENCE = np.zeros(4, np.complex64)
 _FRAMES_AHEAD, _SAMPLES_AHEAD = 16, 2**17
 
 _PLACE_OF_DELAYS = 2**32
-"""This frame's place in the radios' random stream, beyond those of its captures."""
+"""Where an array's delays lie in a frame's random stream. The captures take the places from 0."""
 _SPARE_SAMPLES = 512
 
 
@@ -110,14 +110,18 @@ class LoopbackReceiver:
         air, front_end = self._air, self._front_end
         if air.frame != self._frame:
             self._frame, self._captures = air.frame, 0
-        attempt, self._captures = self._captures, self._captures + 1
+        attempt = self._captures
+        self._captures += 1
         is_stale = attempt < front_end.impairments.stale_buffers
         if is_stale and len(self._last) == count:
             return self._last
-        draws, field = self._draws(attempt, count), _SILENCE if is_stale else air.heard(count)
-        if not is_stale:
+        if is_stale:
+            field = _SILENCE
+        else:
+            field = air.heard(count)
             duration_ns = round(count / front_end.sample_rate_hz * 1e9)
             air.clock.sleep_until(air.clock.now_ns() + duration_ns)
+        draws = self._draws(attempt, count)
         samples = front_end.downconvert(field, draws)
         samples += draws.noise
         self._last = front_end.digitise(samples)

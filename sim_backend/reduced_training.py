@@ -45,19 +45,20 @@ def train_reduced(
     along, across, shares = _first_slots(gains, first, antennas, slot_noise, rng)
     norms, on_sums, left = np.square(along) + np.square(across), _for_sums(stopping), count
     for slots in range(first, stopping.longest + 1):
-        if len(done := on_sums.stops(slots, norms).nonzero()[0]):
+        done = np.flatnonzero(on_sums.stops(slots, norms))
+        if len(done):
             stopped = rows.take(done)
             estimates = _vectors(along.take(done), across.take(done), shares.take(stopped))
             estimates *= 1 / slots
             turned = np.zeros_like(estimates)
             turned[:, 0] = gains.take(done)
             yield slots, stopped, turned, estimates
-            along[done] = np.nan  # which never stops again
+            along[done] = np.nan  # NaN passes no threshold, so these frames do not stop twice
             left -= len(done)
         if not left:
             return
         if left < (1 - _STOPPED_SHARE_TO_DROP) * len(rows):
-            going = np.isfinite(along).nonzero()[0]
+            going = np.flatnonzero(np.isfinite(along))
             rows, gains, along, across = (each.take(going) for each in (rows, gains, along, across))
         norms = _add_slot(gains, along, across, antennas, slot_noise, rng)
 
@@ -66,10 +67,8 @@ def _for_sums(stopping: StoppingRule) -> StoppingRule:
     """The same rule for the sum of k slots in place of their mean, in single precision."""
     squares = np.maximum(np.arange(stopping.longest + 1), 1) ** 2
     with np.errstate(over="ignore"):
-        levels = (np.array([stopping.thresholds, stopping.abandon_below]) * squares).astype(
-            np.float32
-        )
-    return StoppingRule(*levels)
+        levels = np.array([stopping.thresholds, stopping.abandon_below]) * squares
+        return StoppingRule(*levels.astype(np.float32))
 
 
 def _vectors(along: Real, across: Real, shares: Real) -> Complex:

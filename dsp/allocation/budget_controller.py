@@ -23,13 +23,15 @@ SETTLING_FRAMES = 2000
 """A longer run has settled by this frame. The tolerance is then 28 budgets, or four frames at the
 default peak. With less room than that, chance alone would move the price."""
 
-_PLAN_FADES_IN_FRAMES, _REMEMBERED_FRAMES = 300, 4000
-"""The plan's share in the spending fades by a factor e in so many frames. The rest is the mean of
-the frames seen, of which the last so many are remembered."""
+_PLAN_FADES_IN_FRAMES = 300
+"""The expected spending is a mix of the plan's and of what the frames so far have shown. The plan's
+share falls by a factor e in so many frames."""
+
+_REMEMBERED_FRAMES = 4000
 
 _CREDIT_THAT_DISCREDITS_THE_PLAN, _DEBT_THAT_DISCREDITS_THE_PLAN = 40, 150
-"""It also fades by a factor e at this credit or debt, which a channel like the planned one seldom
-runs up: 40 idle frames, or 20 in a row at the default peak."""
+"""The plan's share also falls by a factor e at this credit or debt, since a channel like the
+planned one seldom runs it up. It takes 40 idle frames, or 20 in a row at the default peak."""
 
 _FRAME_VARIANCE = 12.0
 """A debt of variance v per frame stays within ±B at the least cost if it is repaid over about
@@ -57,14 +59,10 @@ class BudgetController:
     @cached_property
     def spending(self) -> Real:
         """What a frame is expected to radiate at each price, [prices]."""
-        refuted = (
-            self.debt
-            / (
-                _DEBT_THAT_DISCREDITS_THE_PLAN
-                if self.debt > 0
-                else _CREDIT_THAT_DISCREDITS_THE_PLAN
-            )
-        ) ** 2
+        scale = _CREDIT_THAT_DISCREDITS_THE_PLAN
+        if self.debt > 0:
+            scale = _DEBT_THAT_DISCREDITS_THE_PLAN
+        refuted = (self.debt / scale) ** 2
         share = math.exp(-self.frames / _PLAN_FADES_IN_FRAMES - refuted)
         return self.seen + share * (self.planned - self.seen)
 
@@ -80,14 +78,15 @@ class BudgetController:
 
     def _factor_for(self, target: float) -> float:
         spending = self.spending
-        # Beyond the prices at which spending changes, a further step would only mislead others.
+        # The price stays where spending still depends on it, since the stopping rule and the
+        # training length follow the price too.
         margin = 1e-3 * min(spending[0] - spending[-1], 1)
         if margin <= 0:
             return 1.0
         target = min(max(target, spending[-1] + margin), spending[0] - margin)
-        dear = int(np.argmax(spending <= target))
-        share = (spending[dear - 1] - target) / (spending[dear - 1] - spending[dear])
-        return math.exp((1 - share) * _LOG_FACTORS[dear - 1] + share * _LOG_FACTORS[dear])
+        above = int(np.argmax(spending <= target))
+        share = (spending[above - 1] - target) / (spending[above - 1] - spending[above])
+        return math.exp((1 - share) * _LOG_FACTORS[above - 1] + share * _LOG_FACTORS[above])
 
     def at_price(self, values: Real) -> float:
         """`values` [prices], interpolated at the present price."""
@@ -138,7 +137,11 @@ class BudgetController:
 
     @property
     def _target(self) -> float:
-        """1 - debt/(frames to repay it in): what a frame should now radiate on average."""
+        """What a frame should now radiate on average: 1 - D/H, for the debt D.
+
+        H is the frames in which to repay it: those until `settled_by`, plus (B² - D²)/12, where B
+        is the debt that is tolerated. So the debt is repaid faster as it nears B.
+        """
         room = max(self._slack**2 - self.debt**2, 0) / _FRAME_VARIANCE
         left = max(self.settled_by - self.frames, 0)
         return 1 - self.debt / max(left + min(room, _REMEMBERED_FRAMES / 2), 1)

@@ -63,7 +63,7 @@ class CutoffRule:
         """
         if self.length_scores is not None:
             gain = self.length_scores.take(slots, mode="clip")
-        power: Real = self.peak * (gain > prices)
+        power: Real = np.where(gain > prices, self.peak, 0.0)
         return power
 
     def at_price(self, price: float) -> Self:
@@ -159,7 +159,8 @@ class CurveRule:
 
     def choose(self, training_slots: int, beam: Beam, frames: Index) -> Real:
         """The power p [batch] of the frames numbered `frames` [batch], with `beam`."""
-        discount = _MARGIN * (frames * _GOLDEN % 1 < self.duty)
+        # Multiples of the golden ratio spread evenly over [0, 1), in any stretch of frames.
+        discount = np.where(frames * _GOLDEN % 1 < self.duty, _MARGIN, 0.0)
         return self._power(beam.expected_gain, beam.variance, self.price * (1 - discount))
 
     def mean_power(self, outcomes: Outcomes) -> Real:
@@ -178,7 +179,7 @@ class CurveRule:
         """`outcomes`, split so that each point has one power, and those powers [points]."""
         power = self.mean_power(outcomes)
         cheap = self.at_price(self.price * (1 - _MARGIN)).mean_power(outcomes)
-        return outcomes.split(self.duty * (cheap != power), cheap, power)
+        return outcomes.split(np.where(cheap != power, self.duty, 0.0), cheap, power)
 
     def at_budget(self, link: Link, outcomes: Outcomes, budget: float) -> Self:
         """The rule with the price and duty that make E[m(N - k)·p] = `budget`, by bisection.

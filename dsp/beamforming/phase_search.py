@@ -75,14 +75,19 @@ class PhaseSearch:
             fall = _NUDGE_LOSS * antennas**2 / (2 * max(antennas - 1, 1))
             nudge = max(math.acos(max(1 - fall, 0)), _LEAST_NUDGE)
             return 0.0, nudge, -nudge
-        count = 4 if self.step >= antennas else (*_FIRST_READINGS, 3)[min(self.step - 1, 4)]
+        if self.step >= antennas:
+            count = 4
+        elif self.step <= len(_FIRST_READINGS):
+            count = _FIRST_READINGS[self.step - 1]
+        else:
+            count = 3
         return tuple(math.tau * turn / count for turn in range(count))
 
     def _after_circle(self) -> "PhaseSearch":
         readings, antennas, floor = np.array(self.readings), len(self.phases), self.floor
         wave = complex(readings @ np.exp(1j * np.array(self._offsets)))
         is_flat = readings.max() <= 0 or np.ptp(readings) <= _FLAT * readings.max()
-        if self.step == 1 < antennas:
+        if self.step == 1 and antennas > 1:
             if is_flat:
                 return self._scattering()
             # Anything but a clean sinusoid may be the noise of a meter at its floor.
@@ -116,9 +121,9 @@ class PhaseSearch:
         if differs and (stands_out or count == _MOST_TRIALS):
             phases = self._scattered(int(readings.argmax()))
             return PhaseSearch(phases, len(phases), floor=middle, trials=self.trials + count)
-        return (
-            self if count < _MOST_TRIALS else PhaseSearch(self.phases, trials=self.trials + count)
-        )
+        if count < _MOST_TRIALS:
+            return self
+        return PhaseSearch(self.phases, trials=self.trials + count)
 
     def _scattering(self) -> "PhaseSearch":
         return PhaseSearch(self.phases, 0, trials=self.trials)

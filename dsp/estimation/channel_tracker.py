@@ -110,7 +110,8 @@ class ChannelTracker:
 
     def past_jump(self) -> "ChannelTracker":
         """The tracker in which the filters that began at the jump have taken over."""
-        filters, newer = self.filters, [1, 1]
+        filters = self.filters
+        newer = [1, 1]  # both halves of the bank get the filters that began at the jump
         weights = np.stack(
             [self.weights[1] / self.jump_probability, np.zeros_like(self.weights[1])]
         )

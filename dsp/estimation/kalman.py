@@ -79,7 +79,7 @@ def update(
     concentration = 2 * np.abs(match)
     bessel = special.i0e(concentration)
     evidence += np.where(keeps_phase, 2 * match.real, concentration + np.log(bessel))
-    old *= np.exp(1j * np.angle(match) * ~keeps_phase)[..., None]
+    old *= np.exp(1j * np.where(keeps_phase, 0.0, np.angle(match)))[..., None]
     agreement = np.where(keeps_phase, 1, np.minimum(special.i1e(concentration) / bessel, 1))
     mean, rest = _principal(
         np.sqrt((1 + agreement) / 2)[..., None] * (old + new),

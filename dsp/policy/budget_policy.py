@@ -64,7 +64,9 @@ class BudgetPolicy(Policy):
         dc_power_w: float | None,
     ) -> None:
         """Count the energy `radiated` against the budget, and set the rules for the new price."""
-        budget, power, self._powers = self._solution.budget, self._powers, None
+        budget = self._solution.budget
+        power = self._powers
+        self._powers = None
         spent = float(radiated) / budget if budget else 1.0
         spending: Real | float = spent  # a failed frame would have cost the same at any price
         if budget and slots is not None and power is not None:

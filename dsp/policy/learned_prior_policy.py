@@ -26,8 +26,8 @@ from dsp.system_model import Link
 _REVIEW_FRAMES = 8
 """The training length is chosen anew this often."""
 _SHARE_THAT_KEEPS_THE_PLAN = 0.7
-"""While the learned prior asks for this share of the slots that R = I does, it says too little to
-give up a dynamic rule that was planned for R = I."""
+"""The planned dynamic rule is kept while the best length for the learned prior is at least this
+share of that for R = I. The prior then helps too little to make up for losing that rule."""
 
 _PROBE_SHARE = 0.03
 """The share of all slots that goes to probes."""
@@ -79,7 +79,7 @@ class LengthSelector:
             trained = list(values.values())[1:]
             if trained[-1] > 0 and len(trained) - np.argmax(trained) > 2:
                 break  # two steps past the top
-        return max(values, key=values.__getitem__)
+        return max(values, key=lambda slots: values[slots])
 
     def surplus(self, prior: Complex, noise: float, rule: PowerRule) -> float:
         """E[harvest - λp] in one WPT symbol, on a channel CN(0, `prior` [m, m]).

@@ -95,7 +95,7 @@ class _Evaluator:
         )
 
     def final(self, chosen: _Candidate) -> Rules:
-        """The chosen rules, priced anew: on the samples that chose them, they were also lucky."""
+        """The chosen rules, priced on new samples, since those that chose them flatter them."""
         stopping, rule = chosen.rules.stopping, chosen.rules.power_rule
         if not (rule.price and self.model.refines):
             return chosen.rules
@@ -196,11 +196,12 @@ def planned_spending(model: TrainingModel, rules: Rules) -> Real:
 
 
 def _hill_climb(option: Callable[[int], _Candidate], start: int, longest: int) -> int:
-    """The length from 1 to `longest` at the local maximum of the harvest that is uphill of
-    `start`."""
+    """The length from 1 to `longest` at which the harvest peaks, going uphill from `start`."""
     best, step = start, max(start // 2, 1)
     while step:
         near = (best, max(best - step, 1), min(best + step, longest))
         better = max(near, key=lambda slots: option(slots).harvest)
-        best, step = better, step // 2 if better == best else step
+        if better == best:
+            step //= 2
+        best = better
     return best

@@ -27,8 +27,8 @@ _JUMP_CHANCE = 1e-3
 _JUMP_IS_SUSPECTED = 0.005
 """From this probability of a jump on, every frame trains until the matter is settled."""
 _SHARES_THAT_KEEP_THE_PLAN = 0.8, 1.5
-"""While a schedule asks for between these shares of the slots that a new channel does, memory says
-too little to give up a dynamic rule that was planned without it."""
+"""The planned dynamic rule is kept while the schedule's length, over the best one for a new
+channel, lies between these. Memory then helps too little to make up for losing that rule."""
 _SAME_BEAM = 1e-4
 """Beams whose difference has this share of their power point alike, and are within 2 % in power."""
 
@@ -72,7 +72,8 @@ class Scheduler:
             for slots in sorted({*ladder, watch, selector.probe_slots})
             if slots * _LONGEST_PERIOD >= watch * period
         ]
-        options += [(watch, 3 * selector.probe_period)] * (iid_slots == 0)
+        if iid_slots == 0:
+            options.append((watch, 3 * selector.probe_period))
         self._slots, self._periods = np.array(options).T
 
     def best(self, prior: Complex, motion: Real, spacing: float, rule: PowerRule) -> Schedule:
@@ -90,15 +91,17 @@ class Scheduler:
         price = 0.0 if rule.goes_by_length else rule.price
         step = MEMORIES[:, None] ** (2 * spacing)
         kept, information = step**periods, slots * level / link.slot_noise
-        wasted = _PHASE_SNR / (_PHASE_SNR + link.antennas * information) * ~KEEPS_PHASE[:, None]
+        wasted_on_phase = _PHASE_SNR / (_PHASE_SNR + link.antennas * information)
+        wasted = np.where(KEEPS_PHASE[:, None], 0.0, wasted_on_phase)
         known = 1 - settled_variance(kept, information * (1 - kept * wasted))
         total = link.wpt_symbols(slots) * np.interp(1 - known, _UNKNOWN, worth) - price * slots
-        # The frames without training, in as many equal stretches as the usual periods have frames.
+        # The frames between two trainings count one by one. Those of the one long period are
+        # lumped into three equal stretches.
         stretches = np.minimum(periods - 1, _LONGEST_PERIOD - 1)
         length = (periods - 1) / np.maximum(stretches, 1)
         for stretch in range(_LONGEST_PERIOD - 1):
             left = known * step ** (0.5 + (stretch + 0.5) * length)
-            symbols = link.symbols * length * (stretch < stretches)
+            symbols = np.where(stretch < stretches, link.symbols * length, 0.0)
             total += symbols * np.interp(1 - left, _UNKNOWN, worth)
         best = int(np.argmax(motion @ total / periods))
         unknown = 1 - motion @ (known * kept)[:, best]
@@ -140,7 +143,10 @@ class TrackedPriorPolicy(BudgetPolicy):
         self.longest_training = learning.longest_training(self.longest_training)
 
     def accepts(self, sent: Complex, wanted: Complex) -> bool:
-        """Between estimates the beam creeps, as what is known fades. Its common phase is free."""
+        """Whether the two beams are nearly the same, but for a common phase.
+
+        Between estimates the beam moves a little in each frame, which is not worth a reload.
+        """
         power = float(squared_norm(wanted))
         distance = power + float(squared_norm(sent)) - 2 * float(abs(np.vdot(sent, wanted)))
         return distance < _SAME_BEAM * power
@@ -231,7 +237,8 @@ class TrackedPriorPolicy(BudgetPolicy):
         self._schedule = self._scheduler.best(
             tracker.prior(), tracker.motion, self._clock.spacing, rule
         )
-        (slots, period, _), (least, most) = self._schedule, _SHARES_THAT_KEEP_THE_PLAN
+        slots, period, _ = self._schedule
+        least, most = _SHARES_THAT_KEEP_THE_PLAN
         is_alike = period == 1 and least * self._iid_length <= slots <= most * self._iid_length
         # Only the planned lengths tell LPA which frames are strong.
         self._as_planned = is_alike or rule.goes_by_length
@@ -244,7 +251,7 @@ class TrackedPriorPolicy(BudgetPolicy):
         (slots, period, _), clock = self._schedule, self._clock
         waited = max(clock.quiet_frames, clock.quiet_time / (2 * clock.spacing))
         is_due = waited >= period or not clock.age
-        return StoppingRule.fixed(max(slots * is_due, self._slots_to_catch_up()))
+        return StoppingRule.fixed(max(slots if is_due else 0, self._slots_to_catch_up()))
 
     def _slots_to_catch_up(self) -> int:
         """The slots to train for now, if much less is known than the schedule takes for granted."""

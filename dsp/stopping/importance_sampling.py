@@ -43,7 +43,7 @@ def precise_outcomes(
     """
     link = steering.link
     tilt, anchor = _fit_tilt(MonteCarloTraining(steering, channel), stopping, typical_slots, power)
-    # Beyond 64 antennas a batch grows dearer, since it cannot shrink any more.
+    # Beyond 64 antennas a batch keeps its size and takes ever longer, so fewer are allowed.
     most = max(round(_MOST_BATCHES * min(64 / link.antennas, 1) ** 2), 3)
     batches: list[Outcomes] = []
     sums, error = [], np.inf
@@ -67,7 +67,8 @@ def _fit_tilt(
 ) -> tuple[Tilt, int]:
     """The mean and variance of the points whose frames get power, and those frames' mean length.
 
-    That is one step of the cross-entropy method. What may be chance is left out.
+    That is one step of the cross-entropy method. A shift or a variance that could be mere
+    sampling error is left out.
     """
     sent, slots = np.zeros((2, len(frames.white)))
     for _ in range(2):  # the points stand for the estimate at the length that the first pass finds

@@ -84,7 +84,8 @@ class EstimateChain:
         for slots in range(stopping.shortest, stopping.longest):
             level = stopping.thresholds[slots] / self.scale(slots)
             share = share_above(self.nodes, self.widths, level)
-            if floor := stopping.abandon_below[slots] / self.scale(slots):
+            floor = stopping.abandon_below[slots] / self.scale(slots)
+            if floor:
                 share += 1 - share_above(self.nodes, self.widths, floor)
             stopped = alive * np.minimum(share, 1)
             parts.append(self.outcomes(slots, stopped))

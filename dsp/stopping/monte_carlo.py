@@ -23,8 +23,7 @@ from dsp.system_model import GaussianChannel
 
 
 class Tilt(NamedTuple):
-    """Points are drawn from CN(`shift` [m], diag(`variance` [m])), and weighted back to CN(0,
-    I)."""
+    """The proposal of importance sampling: CN(`shift` [m], diag(`variance` [m])), for CN(0, I)."""
 
     shift: Complex
     variance: Real
@@ -70,10 +69,9 @@ class MonteCarloTraining:
             return
         alive, anchor = np.ones(self._count, bool), min(typical_slots, stopping.longest)
         # Dropping the frames that have stopped is quicker, but changes the draws of the others.
-        # The plain frames choose the rules, and stored runs rely on that choice.
-        for slots, estimates in self._paths(
-            stopping.longest, anchor, alive if self._tilt else None
-        ):
+        # Frames without a tilt choose the rules of stored runs, so none of those is dropped.
+        kept = alive if self._tilt else None
+        for slots, estimates in self._paths(stopping.longest, anchor, kept):
             if len(estimates) < len(rows):
                 rows = rows[alive[rows]]
             stops = alive[rows] & stopping.stops(slots, squared_norm(estimates))
@@ -160,7 +158,8 @@ class MonteCarloTraining:
         channels = truth.mean + complex_normal(rng, shape) @ matrix_root(truth.covariance).T
         total, rows = np.zeros_like(anchored), np.arange(self._count)
         for slots in range(1, horizon + 1):
-            if alive is not None and not (kept := alive[rows]).all():
+            if alive is not None and not alive[rows].all():
+                kept = alive[rows]
                 rows, total = rows[kept], total[kept]
                 anchored, channels = anchored[kept], channels[kept]
                 shape = total.shape

@@ -27,18 +27,16 @@ from dsp.waveform.training import FALSE_ALARM
 _NEAR_BINS = 2
 """How far from a hint the tones may lie. Twice as far is looked at, to rule out a side lobe."""
 _CHANCE_OF_BETTER = 1e-9
-"""That noise somewhere in the band beats tones which were taken near a hint."""
+"""The chance that noise elsewhere in the band is stronger than tones accepted near a hint."""
 _TIE = 0.9999
 """A second place with this share of the best one's power could win by rounding."""
 
 STEPS_PER_CHIP = 4
-"""In a chip."""
-
 _STEPS_PER_SEGMENT = CHIPS * STEPS_PER_CHIP
 
 
 def find_tones(samples: Complex, layout: Layout) -> tuple[int, int]:
-    """The place in `samples` [count] where the tones together are strongest."""
+    """The frequency and the start at which the tones in `samples` [count] are strongest."""
     halves, hop, size = _halves(samples, layout), layout.segment // 2, 2 * layout.segment
     windows = np.zeros((len(halves) - 1, size), np.complex64)
     windows[:, :hop], windows[:, hop : 2 * hop] = halves[:-1], halves[1:]
@@ -74,13 +72,15 @@ def realigned_start(baseband: Complex, layout: Layout, start: int) -> int:
     """`start`, moved by whole antennas' turns to where the tones are strongest, within a period.
 
     Where an outer antenna has faded, the search can take a header to begin a turn early or late,
-    if its windows happen to fit the other period better. `baseband` has the tones at frequency 0.
+    if its windows happen to fit the other period better. That is so in about one frame of six,
+    which this spares the full search.
     """
     antennas, segment = layout.antennas, layout.segment
     turns = range(1 - antennas, 2 * antennas - 1)
     places = [(start + 2 * segment * turn) % layout.period for turn in turns]
     powers = [abs(complex(np.add.reduce(baseband[at : at + segment]))) ** 2 for at in places]
-    return places[max(range(2 * antennas - 1), key=lambda n: sum(powers[n : n + antennas]))]
+    totals = [sum(powers[first : first + antennas]) for first in range(2 * antennas - 1)]
+    return places[totals.index(max(totals))]
 
 
 def _halves(samples: Complex, layout: Layout) -> Complex:
@@ -93,6 +93,7 @@ def _summed_over_antennas(spectra: Complex, antennas: int) -> Real:
     power = power_of(spectra)
     starts = len(power) - 4 * (antennas - 1)
     total = power[:starts]
+    # An antenna's turn is two segments long, so the next one's tone is four windows later.
     for antenna in range(1, antennas):
         total = total + power[4 * antenna : 4 * antenna + starts]
     return total
@@ -100,7 +101,10 @@ def _summed_over_antennas(spectra: Complex, antennas: int) -> Real:
 
 @lru_cache(8)
 def _dft_rows(lowest: int, segment: int) -> tuple[Complex, Complex]:
-    """The waves [bins, half a segment] from bin `lowest` on, and what undoes their turn by then."""
+    """The DFT's waves [bins, half a segment], from bin `lowest` on.
+
+    The second result [bins] undoes the phase that each wave reaches after that half segment.
+    """
     bins = lowest + np.arange(4 * _NEAR_BINS + 1)
     turns = np.exp(1j * np.pi / segment * np.outer(bins, np.arange(segment // 2 + 1)))
     return turns[:, :-1].astype(np.complex64), turns[:, -1].conj().astype(np.complex64)
@@ -115,7 +119,7 @@ def _clear_level(antennas: int, count: int) -> float:
 
 @lru_cache(8)
 def detection_threshold(antennas: int, starts: int) -> float:
-    """The score, summed over the antennas, that chance passes at any of so many `starts`."""
+    """The score that noise passes at any of so many `starts` with the chance `FALSE_ALARM`."""
     return float(special.gammainccinv(antennas, FALSE_ALARM / starts))
 
 
@@ -128,7 +132,7 @@ def scores_everywhere(baseband: Complex, codes: Complex, layout: Layout, starts:
     running = np.zeros((len(chips) // STEPS_PER_CHIP + 1, STEPS_PER_CHIP))
     np.cumsum(power_of(chips).reshape(-1, STEPS_PER_CHIP), axis=0, dtype=float, out=running[1:])
     energy = (running[CHIPS:-1] - running[: -CHIPS - 1]).astype(np.float32)
-    energy += 1e-6 * float(energy.max()) + 1e-30  # or rounding would score in silence
+    energy += 1e-6 * float(energy.max()) + 1e-30  # rounding errors in silence must not score
 
     spectra = fft.fft(
         _overlapping(chips, (segments, antennas, 2 * CHIPS, STEPS_PER_CHIP), strides), axis=2
@@ -143,8 +147,8 @@ def scores_everywhere(baseband: Complex, codes: Complex, layout: Layout, starts:
 class LocalSearch:
     """The starts of one segment, from the step `first` on.
 
-    The beam waits for this search, and at its size a NumPy call costs more than its arithmetic. So
-    it correlates directly, at whole chips, and works out scores around the strongest alone.
+    It correlates at whole chips, and works out scores only around the strongest. The beam waits for
+    this, and would wait twice as long for `scores_everywhere`.
     """
 
     def __init__(self, baseband: Complex, first: int, layout: Layout) -> None:
@@ -166,7 +170,8 @@ class LocalSearch:
         scores = np.vecdot(correlation, correlation / (np.vecdot(heard, heard) + 1e-30)).real
         best = int(scores.argmax())
         step = self._first + centre + best - STEPS_PER_CHIP
-        return step if 0 < best < 2 * STEPS_PER_CHIP else None, scores.item(best)
+        is_peak = 0 < best < 2 * STEPS_PER_CHIP
+        return (step if is_peak else None), scores.item(best)
 
 
 def _chips(baseband: Complex, first: int, segments: int, layout: Layout) -> Complex:

@@ -69,14 +69,16 @@ class Synchroniser:
         latest, segment, header_length = count - layout.period, layout.segment, layout.header
         if latest < 0:
             return None
-        # Whole turns of the mixer, with room for the search to run over the end.
-        turn = 2 * segment
-        turns = np.zeros((count // turn + 2, turn), np.complex64)
-        centred = turns.ravel()
-        np.subtract(samples, complex(np.add.reduce(samples)) / count, out=centred[:count])
-        for cycles, likely in self._tones(centred[: latest + header_length]):
-            baseband = (turns * _mixer(cycles, turn)).ravel()
-            if (start := self._find_codes(baseband, likely, latest)) is not None:
+        # The mixer repeats after two segments, so the samples are laid out in rows of that length.
+        # The zeros at the end let the search run past the last sample.
+        mixer_period = 2 * segment
+        rows = np.zeros((count // mixer_period + 2, mixer_period), np.complex64)
+        without_dc = rows.ravel()
+        without_dc[:count] = samples - complex(np.add.reduce(samples)) / count
+        for cycles, likely in self._tones(without_dc[: latest + header_length]):
+            baseband = (rows * _mixer(cycles, mixer_period)).ravel()
+            start = self._find_codes(baseband, likely, latest)
+            if start is not None:
                 break
         if start is None or start == _STALE:
             return None
@@ -94,51 +96,53 @@ class Synchroniser:
         header_power, noise_variance = _power_and_noise(header[:, 0], layout)
         return Acquisition(
             start=start,
-            carrier_offset=cycles / turn + residual - SUBCARRIER,
+            carrier_offset=cycles / mixer_period + residual - SUBCARRIER,
             symbols=symbols.reshape(layout.slots, layout.antennas),
             header_power=header_power,
             noise_variance=noise_variance,
         )
 
     def _tones(self, samples: Complex) -> Iterator[tuple[int, int]]:
-        """The places to try: near the hint, and then in the whole band."""
-        layout, hint = self._layout, self._hint
-        if near := None if hint is None else find_tones_near(samples, layout, hint):
+        """The frequencies and starts to try: near the hint, and then in the whole band."""
+        near = None if self._hint is None else find_tones_near(samples, self._layout, self._hint)
+        if near:
             yield near
-        if (anywhere := find_tones(samples, layout)) != near:
+        anywhere = find_tones(samples, self._layout)
+        if anywhere != near:
             yield anywhere
 
     def _find_codes(self, baseband: Complex, likely: int, latest: int) -> int | None:
         """The sample, up to `latest`, at which the header starts, or None, or `_STALE`.
 
         The starts around the likely ones are tried first, and all of them only if that shows no
-        clear peak. Each try meets the threshold for all, so the short cut adds no false frame and
-        loses no true one.
+        clear peak. Each try meets the threshold of the full search, so the short cut adds no false
+        frame and loses no true one.
         """
         layout, codes = self._layout, self._code.chips
         step = layout.chip // STEPS_PER_CHIP
         starts = latest // step + 1
-        least = detection_threshold(layout.antennas, starts)
+        threshold = detection_threshold(layout.antennas, starts)
         for guess in self._guesses(baseband, likely, latest):
             first = min(max((guess - layout.segment // 2) // step, 0), starts - 1)
             nearby = LocalSearch(baseband, first, layout)
             best, score = nearby.peak(codes)
-            if score > least:
-                # At either end of the capture, the header is there twice.
+            if score > threshold:
+                # A header at one end of the capture is also at the other. The full search picks.
                 if best is not None and STEPS_PER_CHIP <= best < starts - STEPS_PER_CHIP:
                     return best * step
                 break
-            if self._previous and nearby.peak(self._previous().chips)[1] > least:
+            if self._previous and nearby.peak(self._previous().chips)[1] > threshold:
                 return _STALE
         scores = scores_everywhere(baseband, codes, layout, starts)
         best = int(scores.argmax())
-        return best * step if scores[best] > least else None
+        return best * step if scores[best] > threshold else None
 
     def _guesses(self, baseband: Complex, likely: int, latest: int) -> Iterator[int]:
         if likely > latest:  # the tones of a period that is cut short, so try the one before
             likely -= self._layout.period
         yield likely
-        if (moved := realigned_start(baseband, self._layout, likely)) != likely:
+        moved = realigned_start(baseband, self._layout, likely)
+        if moved != likely:
             yield moved
 
 

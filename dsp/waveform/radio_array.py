@@ -162,8 +162,8 @@ class ArraySynchroniser:
     As with one radio, the lines and the code take no part in the channel estimate. So the estimate
     after k slots has the paper's error variance, mσ²/k.
 
-    An antenna that is not heard may be in a fade, or its radio may not have started yet. With
-    `may_start_late`, the first capture that lacks one is therefore turned down.
+    An antenna that is not heard may be in a fade, or its radio may not have started yet. If a radio
+    `may_start_late`, the first capture that lacks an antenna is therefore turned down.
     """
 
     def __init__(
@@ -182,15 +182,17 @@ class ArraySynchroniser:
             before, after = self._spectra(samples, frequency)[:, self._lines.ravel()]
             frequency += cmath.phase(np.vdot(before, after)) / (2 * math.pi * layout.period)
             spectra = self._spectra(samples, frequency)
-            if self._has_codes(both := spectra.mean(axis=0)):
+            both = spectra.mean(axis=0)
+            if self._has_codes(both):
                 break
         else:
             return None
         noise = self._noise(spectra[1])
-        # A radio that starts within a period passes for noise there, which would hide its start.
+        # A radio that starts within a period looks like noise there, so the quieter period counts.
         if not self._is_steady(spectra[:, self._lines], min(noise, self._noise(spectra[0]))):
             return None
-        lower, upper = lines = both[self._lines]
+        lines = both[self._lines]
+        lower, upper = lines
         line_power = max(float(power_of(lines).mean()) - noise / 2, 0.0)
         return Acquisition(
             start=layout.period,
@@ -204,7 +206,7 @@ class ArraySynchroniser:
     def _frequencies(self, samples: Complex) -> Iterator[float]:
         """The oscillator's frequency at which the lines together are strongest, to ⅛ of a bin.
 
-        Strong pilots can pass for lines. So the second guess is where both together are strongest.
+        Strong pilots can pass for lines, so a second guess counts the pilots' power too.
         """
         layout, size = self._layout, _STEPS_PER_BIN * self._layout.period
         power = power_of(fft.fft(samples, size))
@@ -214,7 +216,8 @@ class ArraySynchroniser:
         for bins in (self._lines, pilots):
             for line in (first + _STEPS_PER_BIN * bins).ravel().tolist():
                 total += power[line : line + count]
-            if (best := int(total.argmax())) != tried:
+            best = int(total.argmax())
+            if best != tried:
                 tried = best
                 yield (first + best) / size
 

@@ -14,7 +14,7 @@ from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.preamble import orthogonal_pilots
 
 _FOLLOW_SNR = 25.0
-"""The mean SNR of an antenna's pilots together, from which they correct the carrier offset."""
+"""The SNR that an antenna's pilots together must have before they correct the carrier offset."""
 
 FALSE_ALARM = 1e-6
 """A bound on the chance that a capture passes for a frame that it does not hold."""
@@ -37,8 +37,9 @@ class Acquisition:
     @property
     def snr_db(self) -> float | None:
         """Of one symbol from one antenna. None if no signal or no noise was seen."""
-        is_known = self.header_power and self.noise_variance
-        return to_db(self.header_power / self.noise_variance) if is_known else None
+        if not (self.header_power and self.noise_variance):
+            return None
+        return to_db(self.header_power / self.noise_variance)
 
 
 class TrainingLayout(Protocol):

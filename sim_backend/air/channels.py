@@ -27,7 +27,7 @@ class ChannelSource(Protocol):
 
 
 def block_length(antennas: int) -> int:
-    """How many frames are drawn at once: a multiple of four."""
+    """How many frames are drawn at once: a multiple of four. Seeded channels depend on it."""
     return 4 * max(_BLOCK_COEFFICIENTS // (4 * antennas), 1)
 
 
@@ -109,11 +109,11 @@ class RandomChannel(ChannelSource):
         low, span = 0, 2**_TIME_BITS
         start = draw(low, 1)
         end = math.exp(decay * span) * start + draw(span, -math.expm1(2 * decay * span))
-        while span := span // 2:
+        while span > 1:
+            span //= 2
             kept = math.exp(decay * span)
-            middle = kept / (1 + kept**2) * (start + end) + draw(
-                low + span, math.tanh(-decay * span)
-            )
+            expected = kept / (1 + kept**2) * (start + end)
+            middle = expected + draw(low + span, math.tanh(-decay * span))
             if number < low + span:
                 end = middle
             else:

@@ -131,7 +131,7 @@ class CaptureDraws(NamedTuple):
     """What is random in a capture.
 
     It starts at the share `start` of the signal's period. The oscillators and the receiver's gain
-    multiply it by `phasors`, which is [count] or one number, and then `noise` [count] is added.
+    multiply it by `phasors`, which is [count] or one number. Then `noise` [count] is added.
     """
 
     start: float
@@ -155,11 +155,14 @@ class FrontEnd:
     def draw(self, count: int, gain: float, noise: float, rng: np.random.Generator) -> CaptureDraws:
         """For `count` samples, at an amplitude `gain`, in noise of the variance `noise`."""
         impairments, offset = self.impairments, self.carrier_offset
-        start, phase = rng.random(), rng.random() * 2 * math.pi
+        # Both are drawn even if they are stated, so that stating one changes no other draw.
+        start = rng.random()
+        phase = rng.random() * 2 * math.pi
         if impairments.common_phase_deg is not None:
             phase = math.radians(impairments.common_phase_deg)
         phasors = gain * (oscillator(offset, count, phase) if offset else cmath.exp(1j * phase))
-        if linewidth := impairments.phase_noise_linewidth_hz / self.sample_rate_hz:
+        if impairments.phase_noise_linewidth_hz:
+            linewidth = impairments.phase_noise_linewidth_hz / self.sample_rate_hz
             phasors = phasors * phase_walk(count, linewidth, rng)
         return CaptureDraws(start, phasors, complex_normal(rng, (count,), noise * gain**2))
 

@@ -187,11 +187,10 @@ class Medium:
         impairments = self._impairments
         carrier_ppm = (sent.carrier_hz / tuning.carrier_hz - 1) * 1e6
         clock_ppm = (sent.sample_rate_hz / tuning.sample_rate_hz - 1) * 1e6
-        return Impairments(
-            carrier_offset_ppm=carrier_ppm + impairments.carrier_offset_ppm * (not same_crystal),
-            sample_clock_offset_ppm=clock_ppm
-            + impairments.sample_clock_offset_ppm * (not same_crystal),
-        )
+        if not same_crystal:
+            carrier_ppm += impairments.carrier_offset_ppm
+            clock_ppm += impairments.sample_clock_offset_ppm
+        return Impairments(carrier_offset_ppm=carrier_ppm, sample_clock_offset_ppm=clock_ppm)
 
     def _beat_hz(self, signal: _Signal) -> float:
         return signal.tuning.carrier_hz - self.senders[0].history[-1].tuning.carrier_hz

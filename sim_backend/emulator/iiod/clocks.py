@@ -38,7 +38,8 @@ def clock_chain(rate_hz: int, fir_factor: int, reference_hz: int) -> ClockChain:
     """The chain that the driver picks for a sample rate. It can come out a hertz low."""
     filtered = rate_hz * fir_factor
     # The highest oversampling is taken only where the ADC would otherwise run too slowly.
-    for dividers in _HALF_BANDS[filtered * 8 >= LOWEST_CONVERTER_HZ :]:
+    choices = _HALF_BANDS if filtered * 8 < LOWEST_CONVERTER_HZ else _HALF_BANDS[1:]
+    for dividers in choices:
         adc = filtered * dividers[0] * dividers[1] * dividers[2]
         if LOWEST_CONVERTER_HZ <= adc <= _HIGHEST_ADC_HZ and filtered <= HIGHEST_FIR_HZ:
             break

@@ -82,7 +82,8 @@ class EmulatedRadio:
         self._adcs: list[Converter] = []
         for n in range(board.chips):
             events = partial(self._lose_phase, n), partial(self._burst, n)
-            self.chips.append(chip := Transceiver(f"ad9361-phy{'-B' * n}", board, *events))
+            chip = Transceiver("ad9361-phy-B" if n else "ad9361-phy", board, *events)
+            self.chips.append(chip)
             streams = 0 if n else 2 * board.ports * board.chips
             adc = "cf-ad9361-lpc" if board.chips == 1 else f"cf-ad9361-{'AB'[n]}"
             self._dacs.append(
@@ -128,7 +129,9 @@ class EmulatedRadio:
     def write(self, address: Address, text: str) -> None:
         with self._lock:
             self._touch(address).find(*address[1:]).store(text)
-            if address[1::2] != ("INPUT", "hardwaregain"):
+            _, kind, _, name = address
+            is_receive_gain = kind == "INPUT" and name == "hardwaregain"
+            if not is_receive_gain:
                 self._emit()
             self._written.notify_all()
 
@@ -202,7 +205,8 @@ class EmulatedRadio:
         samples = (top_bits.astype(np.float32) / 2**15).view(np.complex64)
         self._play(buffer, samples.reshape(-1, len(buffer.streams) // 2).T, due)
         if not buffer.cyclic:
-            self._play(buffer, None, due := due + buffer.samples / self._dacs[0].sample_rate_hz)
+            due += buffer.samples / self._dacs[0].sample_rate_hz
+            self._play(buffer, None, due)
         return due
 
     def refill(self, buffer: Buffer) -> tuple[bytes, float]:
@@ -240,7 +244,8 @@ class EmulatedRadio:
 
     def _wait_for_receive_dma(self, buffer: Buffer) -> None:
         """While the TDD engine holds the DMA back, no block begins to fill."""
-        if (tdd := self.tdd) is None or tdd.passes_receive:
+        tdd = self.tdd
+        if tdd is None or tdd.passes_receive:
             return
         with self._written:
             wait_s = self.timeout_s or _LONGEST_WAIT_S
@@ -262,8 +267,11 @@ class EmulatedRadio:
     def _play(self, buffer: Buffer, waveform: Complex | None, due: float) -> None:
         """The output is worked out before it is `due`, so that this costs no time of its own."""
         with self._lock:
-            before, buffer.waveform = buffer.waveform, waveform
-            emission, changes, buffer.waveform = self._emission(), self._changes, before
+            before = buffer.waveform
+            buffer.waveform = waveform
+            emission = self._emission()
+            buffer.waveform = before
+            changes = self._changes
         sleep_until(due)
         with self._lock:
             buffer.waveform = waveform
@@ -296,7 +304,8 @@ class EmulatedRadio:
         """A calibration powers the oscillator up for a moment, whatever the gain."""
         self._calibrated_hz[chip] = hertz = self.chips[chip].oscillator_hz(TX)
         self.bursts_hz.append(hertz)
-        self._medium.burst(_CALIBRATION_BURST_W * self._transmits)
+        if self._transmits:
+            self._medium.burst(_CALIBRATION_BURST_W)
 
     def _leakage(self, chip: int) -> float:
         """The part that is attenuated, over full scale."""

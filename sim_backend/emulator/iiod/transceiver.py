@@ -210,7 +210,9 @@ class Transceiver:
 
     def _gains(self) -> tuple[int, int]:
         hertz = self._wanted_lo[RX]
-        return (-1, 73) if hertz <= 1.3e9 else (-3, 71) if hertz <= 4e9 else (-10, 62)
+        if hertz <= 1.3e9:
+            return -1, 73
+        return (-3, 71) if hertz <= 4e9 else (-10, 62)
 
     def _amplify(self, side: bool, port: int, text: str) -> None:
         gain_db = fixed_point(text.removesuffix("dB").rstrip())

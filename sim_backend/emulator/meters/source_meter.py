@@ -96,7 +96,7 @@ class EmulatedSourceMeter(EmulatedInstrument):
         volts, amps, limited = self._convert()
         volts = volts if "VOLTage[:DC]" in self._functions else self._level_v
         age_s = time.perf_counter() - self._started
-        values = volts, amps, NOT_A_NUMBER, age_s, _COMPLIANCE_BIT * limited
+        values = volts, amps, NOT_A_NUMBER, age_s, _COMPLIANCE_BIT if limited else 0
         pairs = zip(_ELEMENTS, values, strict=True)
         return ",".join(f"{value:+.6E}" for name, value in pairs if name in self._elements)
 
@@ -109,7 +109,7 @@ class EmulatedSourceMeter(EmulatedInstrument):
             return None
         volts, amps, _ = self._convert()
         values = {"SOURce": volts, "READing": amps if "CURRent[:DC]" in self._functions else volts}
-        return ",".join(f"{values[name] * self.output_on:.6E}" for name in elements)
+        return ",".join(f"{values[name] if self.output_on else 0:.6E}" for name in elements)
 
     def _convert(self) -> tuple[float, float, bool]:
         """Volts, amperes, and whether the limit holds them. Auto-zero takes two more turns."""
