@@ -99,7 +99,8 @@ class LoopbackReceiver:
         self._air, self._front_end, self._noise = air, front_end, sample_noise
         headroom = from_db(front_end.impairments.adc_headroom_db)
         self.unit_amplitude = 1 / math.sqrt(headroom * (1 + sample_noise))
-        self._frame, self._captures = -1, 0
+        self._frame = -1
+        self._captures = 0
         self._last: Complex = _SILENCE
         self._ahead: dict[tuple[int, int], CaptureDraws] = {}
 
@@ -109,7 +110,8 @@ class LoopbackReceiver:
     def capture(self, count: int) -> Complex:
         air, front_end = self._air, self._front_end
         if air.frame != self._frame:
-            self._frame, self._captures = air.frame, 0
+            self._frame = air.frame
+            self._captures = 0
         attempt = self._captures
         self._captures += 1
         is_stale = attempt < front_end.impairments.stale_buffers
@@ -164,23 +166,24 @@ class ArrayAir(Air):
         frame_s: float,
         sample_rate_hz: float,
     ) -> None:
-        self._owners, self._gains, self._phases = np.array(owners), np.array(gains), phases
+        self._owners = np.array(owners)
+        self._gains = np.array(gains)
+        self._phases = phases
         self._frame_s, self._sample_rate_hz = frame_s, sample_rate_hz
         self._parts: Complex = np.zeros((len(phases.offsets_hz), 4), np.complex64)
         super().__init__(channels, seed)
 
     def begin_frame(self, frame: int) -> None:
         super().begin_frame(frame)
-        self._began_ns, self._paths = self.clock.now_ns(), self.channel * self._gains
+        self._began_ns = self.clock.now_ns()
+        self._paths = self.channel * self._gains
         self.channel = self._paths * np.exp(1j * self._phases.at(self._now_s()))[self._owners]
 
     def send(self, samples: Complex, scale: float) -> None:
         """Each radio starts its own part of `samples` at a random time."""
         sent = shifted(samples, -SUBCARRIER) * (scale * self._paths)[:, None].astype(np.complex64)
-        rng, period = (
-            generator(self.seed, Stream.RADIO, self.frame, _PLACE_OF_DELAYS),
-            sent.shape[1],
-        )
+        rng = generator(self.seed, Stream.RADIO, self.frame, _PLACE_OF_DELAYS)
+        period = sent.shape[1]
         self._parts = np.zeros((len(self._parts), period), np.complex64)
         for radio, delay in enumerate(rng.random(len(self._parts)) * period):
             part = sent[self._owners == radio].sum(axis=0)

@@ -38,12 +38,17 @@ def train_reduced(
     The frames are rows of `channel_norms` [n], which holds ‖h‖². The others are [rows, 2], on the
     first two of each frame's own axes, since they are zero on the rest.
     """
-    count, antennas, slot_noise = len(channel_norms), link.antennas, link.slot_noise
-    rows, gains = np.arange(count, dtype=np.int32), np.sqrt(channel_norms, dtype=np.float32)
+    count = len(channel_norms)
+    antennas = link.antennas
+    slot_noise = link.slot_noise
+    rows = np.arange(count, dtype=np.int32)
+    gains = np.sqrt(channel_norms, dtype=np.float32)
     # Until the first chance to stop, the slots' noise can be drawn as one sum.
     first = stopping.shortest
     along, across, shares = _first_slots(gains, first, antennas, slot_noise, rng)
-    norms, on_sums, left = np.square(along) + np.square(across), _for_sums(stopping), count
+    norms = np.square(along) + np.square(across)
+    on_sums = _for_sums(stopping)
+    left = count
     for slots in range(first, stopping.longest + 1):
         done = np.flatnonzero(on_sums.stops(slots, norms))
         if len(done):
@@ -141,7 +146,8 @@ def _quantiles(antennas: int, variance: float) -> tuple[Real, Real]:
     Their distribution functions are right to 10⁻⁵, and they are scaled to the exact mean power.
     """
     scores = special.ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-    normal, gamma = scores * math.sqrt(variance / 2 / np.mean(scores**2)), np.zeros(_QUANTILES)
+    normal = scores * math.sqrt(variance / 2 / np.mean(scores**2))
+    gamma = np.zeros(_QUANTILES)
     if antennas > 1:  # its cube root is nearly normal, so a few exact values are enough
         nodes = np.linspace(scores[0], scores[-1], 1024)
         roots = np.cbrt(special.gammaincinv(antennas - 1, special.ndtr(nodes)))

@@ -34,7 +34,8 @@ class SymbolSimulator:
         self.policy, self.channels, self._seed = policy, channels, seed
         self._harvester, self._unit_power_w = harvester, unit_power_w
         # A user's policy, or one that learns, may look at each antenna's own coefficient.
-        rules, is_plain = policy.rules, type(policy) is Policy
+        rules = policy.rules
+        is_plain = type(policy) is Policy
         self._is_reducible = is_plain and rules.steering.is_textbook and not rules.stopping.is_fixed
 
     def simulate(self, first: int, count: int) -> Totals:
@@ -71,14 +72,16 @@ class SymbolSimulator:
         if self.policy.adapts:
             channels = self.channels.frames(first, count)
             return sum(map(self._frame, range(first, first + count), channels), Totals())
-        rng, totals = generator(self._seed, Stream.ESTIMATE, first), Totals()
+        rng = generator(self._seed, Stream.ESTIMATE, first)
+        totals = Totals()
         for slots, rows, stopped, estimate in self._groups(first, count, rng):
             totals += self._transfer(slots, estimate, first + rows, stopped, rng)[0]
         return totals
 
     def _frame(self, frame: int, channel: Complex) -> Totals:
         """One frame of a policy that adapts. Its noise does not depend on how a run is split."""
-        rules, rng = self.policy.rules, generator(self._seed, Stream.ESTIMATE, frame)
+        rules = self.policy.rules
+        rng = generator(self._seed, Stream.ESTIMATE, frame)
         if rules.stopping.is_fixed and not (rules.custom_stop and rules.stopping.longest):
             ((slots, _, _, estimate),) = self._train(channel[None], rng)
         else:
@@ -102,7 +105,8 @@ class SymbolSimulator:
         beam, power = self.policy.aim(TrainedFrames(frames, slots, estimate, lambda: rng, channels))
         received = power * beam_gain(channels, beam.weights)
         dc_power = self._harvester.dc_power(received * self._unit_power_w)
-        count, symbols = len(frames), link.wpt_symbols(slots)
+        count = len(frames)
+        symbols = link.wpt_symbols(slots)
         totals = Totals(
             frames=count,
             energy=Moments.of(received).scaled(symbols),
@@ -118,13 +122,15 @@ class SymbolSimulator:
         if not self._is_reducible:
             yield from self._train(self.channels.frames(first, count), rng)
             return
-        rules, norms = self.policy.rules, self.channels.norms(first, count)
+        rules = self.policy.rules
+        norms = self.channels.norms(first, count)
         for slots, rows, turned, heard in train_reduced(norms, rules.link, rules.stopping, rng):
             yield slots, rows, turned, Estimate(rules.steering.filtered(heard, slots))
 
     def _train(self, channels: Complex, rng: np.random.Generator) -> Iterator[_Group]:
         """For each length: the rows of `channels` that stop there, their channels and reports."""
-        rules, rows = self.policy.rules, np.arange(len(channels))
+        rules = self.policy.rules
+        rows = np.arange(len(channels))
         slots = rules.stopping.shortest
         if slots == 0:
             yield 0, rows, channels, None
@@ -144,7 +150,8 @@ class SymbolSimulator:
                 done, going = np.flatnonzero(stops), np.flatnonzero(~stops)
                 estimate = rules.steering.estimate(estimates.take(done, axis=0), slots)
                 yield slots, rows[done], channels.take(done, axis=0), estimate
-                rows, channels = rows[going], channels.take(going, axis=0)
+                rows = rows[going]
+                channels = channels.take(going, axis=0)
                 estimates = estimates.take(going, axis=0)
             heard = channels + complex_normal(rng, channels.shape, slot_noise)
             slots += 1

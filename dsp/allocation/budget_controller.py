@@ -109,7 +109,8 @@ class BudgetController:
 
         `spending` [prices] is what that frame would have radiated at each price.
         """
-        frames, debt = self.frames + 1, self.debt + radiated - 1
+        frames = self.frames + 1
+        debt = self.debt + radiated - 1
         seen = self.seen + (spending - self.seen) / min(frames, _REMEMBERED_FRAMES)
         return BudgetController(self.planned, seen, self.settled_by, frames, debt)
 

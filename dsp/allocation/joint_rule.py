@@ -54,8 +54,10 @@ class PricedStopping:
         """The rule that trains for at least one slot, and the mean energy that it radiates."""
         if price in self._solved:
             return self._solved[price]
-        stages, rule = self._stages, self._rule.at_price(price)
-        thresholds, abandon_below = fixed_thresholds(self.horizon), np.zeros(self.horizon + 1)
+        stages = self._stages
+        rule = self._rule.at_price(price)
+        thresholds = fixed_thresholds(self.horizon)
+        abandon_below = np.zeros(self.horizon + 1)
         value, spent = self._stop(rule, stages.at(self.horizon)[1])
         for slots in range(self.horizon - 1, 0, -1):
             norms, outcomes = stages.at(slots)

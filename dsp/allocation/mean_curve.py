@@ -107,7 +107,8 @@ def _fading(uncertain: float) -> Real:
 
 def _hull_steps(x: list[float], y: list[float]) -> tuple[list[int], list[float]]:
     """For the upper hull of each point and those before it: its last corner, and its last slope."""
-    before, slopes = [0], [math.inf]
+    before = [0]
+    slopes = [math.inf]
     for point in range(1, len(x)):
         corner = point - 1
         while (slope := (y[point] - y[corner]) / (x[point] - x[corner])) >= slopes[corner]:

@@ -48,9 +48,11 @@ class PhaseSearch:
     def weights(self) -> Complex:
         """The weights w [m] to measure next: ‖w‖ = 1, with equal power on the antennas in use."""
         if self.step == 0:
-            phases, on = np.array(self._scattered(len(self.readings))), np.ones(len(self.phases))
+            phases = np.array(self._scattered(len(self.readings)))
+            on = np.ones(len(self.phases))
         else:
-            phases, on = np.array(self.phases), np.ones(len(self.phases))
+            phases = np.array(self.phases)
+            on = np.ones(len(self.phases))
             on[self.step + 1 :] = 0
             phases[self.step % len(phases)] += self._offsets[len(self.readings)]
         return np.asarray(on * np.exp(1j * phases) / math.sqrt(on.sum()), complex)
@@ -84,7 +86,9 @@ class PhaseSearch:
         return tuple(math.tau * turn / count for turn in range(count))
 
     def _after_circle(self) -> "PhaseSearch":
-        readings, antennas, floor = np.array(self.readings), len(self.phases), self.floor
+        readings = np.array(self.readings)
+        antennas = len(self.phases)
+        floor = self.floor
         wave = complex(readings @ np.exp(1j * np.array(self._offsets)))
         is_flat = readings.max() <= 0 or np.ptp(readings) <= _FLAT * readings.max()
         if self.step == 1 and antennas > 1:
@@ -103,7 +107,9 @@ class PhaseSearch:
         The curvature may only shorten the turn, as it must on the cliff of a rectifier. Over so
         small an angle, a low curvature is mostly the meter's noise.
         """
-        (centre, ahead, behind), level, nudge = self.readings, max(self.readings), self._offsets[1]
+        centre, ahead, behind = self.readings
+        level = max(self.readings)
+        nudge = self._offsets[1]
         if level <= _LOST * self.best and self.best > 2 * self.floor:
             return PhaseSearch(self.phases, trials=self.trials)
         if centre <= max(self.floor, 0):
@@ -114,8 +120,10 @@ class PhaseSearch:
         return replace(self._turned(min(max(turn, -nudge), nudge)), best=max(self.best, centre))
 
     def _after_trial(self) -> "PhaseSearch":
-        readings, count = np.array(self.readings), len(self.readings)
-        middle, top = float(np.median(readings)), readings.max()
+        readings = np.array(self.readings)
+        count = len(self.readings)
+        middle = float(np.median(readings))
+        top = readings.max()
         differs = top > max(middle + _FLAT * abs(middle), 0)
         stands_out = count >= _FEWEST_TRIALS and top - middle > 4 * (middle - readings.min())
         if differs and (stands_out or count == _MOST_TRIALS):
@@ -134,6 +142,7 @@ class PhaseSearch:
         return tuple(rng.uniform(0, math.tau, len(self.phases)).tolist())
 
     def _turned(self, turn: float) -> "PhaseSearch":
-        phases, antenna = list(self.phases), self.step % len(self.phases)
+        phases = list(self.phases)
+        antenna = self.step % len(self.phases)
         phases[antenna] = (phases[antenna] + turn) % math.tau
         return replace(self, phases=tuple(phases), step=self.step + 1, readings=())

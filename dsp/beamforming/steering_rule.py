@@ -104,7 +104,8 @@ class Steering:
         if self.steers_unreported:
             whole = self._whole_posterior(estimate, training_slots)
             return beamformers.evaluate(beamformers.optimal(whole), whole)
-        coefficients, aim = estimate.coefficients, _FROM_ESTIMATE.get(self.beamformer)
+        coefficients = estimate.coefficients
+        aim = _FROM_ESTIMATE.get(self.beamformer)
         if self.prior.is_iid:
             # The posterior is a multiple of ĥ with white spread, so Lemma 2 gives the matched beam.
             if aim:
@@ -134,7 +135,8 @@ class Steering:
         The optimal beamformer takes the top eigenvector of R, unless R = I. `random_phases` and
         `phase_search` get phases from `rng`. Otherwise the antennas take turns, frame by frame.
         """
-        count, antennas = len(frames), self.link.antennas
+        count = len(frames)
+        antennas = self.link.antennas
         prior = Posterior(np.zeros((count, antennas), complex), self.prior.second_moment)
         if self.beamformer in ("random_phases", "phase_search"):
             weights = beamformers.random_phases(rng, count, antennas)
@@ -153,18 +155,22 @@ class Steering:
 
     def _whole_posterior(self, estimate: Estimate, training_slots: int) -> Posterior:
         """The channel on all antennas, given the reported ones and that the others are weaker."""
-        block, prior = self.pilot_block(training_slots), self.prior.second_moment
+        block = self.pilot_block(training_slots)
+        prior = self.prior.second_moment
         lmmse = self._lmmse_filter(training_slots)
         if self.estimator == "ls":
-            to_mean, reported = lmmse, block.estimate_covariance(prior)
+            to_mean = lmmse
+            reported = block.estimate_covariance(prior)
         else:
-            to_mean, reported = np.eye(len(prior), dtype=complex), lmmse @ prior
+            to_mean = np.eye(len(prior), dtype=complex)
+            reported = lmmse @ prior
         # The estimate's covariance is singular where water-filling left directions out.
         full = fill_unreported(estimate, reported, 1e-9 * np.trace(reported).real)
         return full.through(to_mean, block.error_covariance(prior))
 
     def _posterior(self, estimate: Estimate, training_slots: int) -> Posterior:
-        block, prior = self.pilot_block(training_slots), self.prior.second_moment
+        block = self.pilot_block(training_slots)
+        prior = self.prior.second_moment
         lmmse = self._lmmse_filter(training_slots)
         if estimate.antennas is None:
             mean = (
@@ -172,7 +178,8 @@ class Steering:
             )
             return Posterior(mean, block.error_covariance(prior))
         if self.estimator == "ls":
-            cross, reported = prior @ block.projector, block.estimate_covariance(prior)
+            cross = prior @ block.projector
+            reported = block.estimate_covariance(prior)
         else:
             # The LMMSE error is orthogonal to the estimate, so E[hĥᴴ] = E[ĥĥᴴ].
             cross = reported = lmmse @ prior

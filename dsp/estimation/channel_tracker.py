@@ -65,14 +65,16 @@ class ChannelTracker:
 
     def moments(self) -> tuple[Complex, Complex]:
         """E[μμᴴ] and E[Σ] over the filters, each [m, m]. Their sum is E[hhᴴ]."""
-        filters, weights = self.filters, self.weights[..., None]
+        filters = self.filters
+        weights = self.weights[..., None]
         means = filters.mean.reshape(-1, filters.mean.shape[-1])
         known = (means * weights.reshape(-1, 1)).T @ means.conj()
         return known, self._matrix((weights * filters.variance).sum(axis=(0, 2)))
 
     def later(self, frames: float) -> "ChannelTracker":
         """So many `frames` later: μ ← aμ and Σ ← a²Σ + (1 - a²)R, with a = ρ^frames."""
-        filters, kept = self.filters, (MEMORIES**frames)[:, None]
+        filters = self.filters
+        kept = (MEMORIES**frames)[:, None]
         variance = filters.lasting + kept**2 * (filters.variance - filters.lasting)
         moved = Filters(kept * filters.mean, variance, filters.modes, filters.lasting)
         return ChannelTracker(moved, self.weights)
@@ -91,11 +93,13 @@ class ChannelTracker:
         for a jump begin again whenever that is likelier than the jump that they follow, which is
         Page's test.
         """
-        filters, weights = self.filters, self.weights.copy()
+        filters = self.filters
+        weights = self.weights.copy()
         weights[1] *= _UNCONFIRMED_JUMP_KEEPS
         if weights[1].sum() < jump:
             mean, variance = filters.mean.copy(), filters.variance.copy()
-            mean[1], variance[1] = 0, filters.lasting
+            mean[1] = 0
+            variance[1] = filters.lasting
             filters = Filters(mean, variance, filters.modes, filters.lasting)
             weights[1] = jump / 2 * (0.9 * self.motion + 0.1 / len(MEMORIES))
         weights[0] += _MODEL_SWITCH_CHANCE * weights[0].mean()

@@ -56,18 +56,23 @@ def update(
     modes, variance = filters.modes, filters.variance
     mean: Complex = filters.mean @ modes.conj()
     if estimate.antennas is None:
-        seen, spread = (heard @ modes.conj())[:, None], variance + noise
+        seen = (heard @ modes.conj())[:, None]
+        spread = variance + noise
         gain = variance / spread
-        old, new, variance = (1 - gain) * mean, gain * seen, gain * noise
+        old = (1 - gain) * mean
+        new = gain * seen
+        variance = gain * noise
         match = np.vecdot(mean, seen / spread)
         evidence = -(np.log(spread) + (power_of(mean) + power_of(seen)) / spread).sum(axis=-1)
     else:
         (reported,) = estimate.antennas
         rows = modes[:, None, reported]
-        cross, expected = rows * variance[..., None, :], filters.mean[..., reported]
+        cross = rows * variance[..., None, :]
+        expected = filters.mean[..., reported]
         block = cross @ rows.conj().swapaxes(-1, -2) + noise * np.eye(len(heard))
         inverse = np.linalg.inv(block)
-        of_mean, of_heard = np.vecdot(inverse.conj(), expected[..., None, :]), inverse @ heard
+        of_mean = np.vecdot(inverse.conj(), expected[..., None, :])
+        of_heard = inverse @ heard
         old = mean - (cross.conj() * of_mean[..., None]).sum(axis=-2)
         new = (cross.conj() * of_heard[..., None]).sum(axis=-2)
         learned = (cross.conj() * (inverse @ cross)).sum(axis=-2).real
@@ -114,8 +119,10 @@ def _given_weaker(filters: Filters, estimate: Estimate, noise: float) -> tuple[F
     """
     (reported,) = estimate.listed_antennas()
     silent = np.delete(np.arange(filters.mean.shape[-1]), reported)
-    rows, variance = filters.modes[:, silent], filters.variance
-    mean, shares = filters.mean[..., silent], power_of(rows)
+    rows = filters.modes[:, silent]
+    variance = filters.variance
+    mean = filters.mean[..., silent]
+    shares = power_of(rows)
     power = power_of(mean)
     # The floor keeps the distribution's argument small, and its value above zero.
     spread = np.maximum(variance @ shares.swapaxes(1, 2) + noise, power / 40)

@@ -39,7 +39,8 @@ class RunningCovariance:
         variances, modes = np.linalg.eigh(self.mean)
         level = max(float(variances.mean()), 1e-3)
         shape = variances - variances.mean()
-        size, error = float(shape @ shape), self.scatter / self.weight**2
+        size = float(shape @ shape)
+        error = self.scatter / self.weight**2
         trusted = 1 - error / size if size > error else 0.0
         variances = np.maximum(level + trusted * shape, 0)
         prior: Complex = (modes * (variances * level / variances.mean())) @ modes.conj().T

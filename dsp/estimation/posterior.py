@@ -54,7 +54,8 @@ def fill_unreported(estimate: Estimate, prior: Complex, noise: float) -> Posteri
     is weaker than all of those. That step is approximate. Without it, every antenna that is seldom
     reported would be overrated.
     """
-    known, antennas = estimate.coefficients.astype(complex), len(prior)
+    known = estimate.coefficients.astype(complex)
+    antennas = len(prior)
     if estimate.antennas is None:
         return Posterior(known, np.zeros_like(prior))
     covariance = prior + noise * np.eye(antennas)

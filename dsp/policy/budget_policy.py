@@ -34,7 +34,8 @@ class BudgetPolicy(Policy):
         spending: Real = np.ones(1)
         if solution.budget and solution.spending is not None:
             spending = solution.spending / solution.budget
-        self._solution, self._planned = solution, BudgetController(spending, spending, settled_by)
+        self._solution = solution
+        self._planned = BudgetController(spending, spending, settled_by)
         self._controller = self._planned
         self._powers: Real | None = None
         """What the frame that was last aimed would have got at each price."""
@@ -43,7 +44,9 @@ class BudgetPolicy(Policy):
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
         """As `Rules.aim` for one frame, with the power held to what the controller allows."""
-        beam, slots, planned = self._beam(trained), trained.slots, self._solution.rules.power_rule
+        beam = self._beam(trained)
+        slots = trained.slots
+        planned = self._solution.rules.power_rule
         if self._solution.budget is None or not planned.price:
             return beam, self._affordable(slots, planned.choose(slots, beam, trained.frames))
         gain, variance = beam.expected_gain[:, None], beam.variance[:, None]

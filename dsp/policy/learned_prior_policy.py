@@ -71,7 +71,8 @@ class LengthSelector:
         The price λ and the surplus are those of `rule`. The mean is over 256 sampled frames, for
         zero and about a dozen other lengths.
         """
-        link, price = self._link, 0.0 if rule.goes_by_length else rule.price
+        link = self._link
+        price = 0.0 if rule.goes_by_length else rule.price
         values = {0: link.symbols * self.surplus(prior, math.inf, rule)}
         for slots in self._lengths:
             worth = self.surplus(prior, link.slot_noise / slots, rule)
@@ -167,7 +168,8 @@ class LearnedPriorPolicy(BudgetPolicy):
         return super().state() | {"memory": self._covariance.state(), "length": self._length}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._covariance, self._length = RunningCovariance.of(state["memory"]), state["length"]
+        self._covariance = RunningCovariance.of(state["memory"])
+        self._length = state["length"]
         self._prior = self._covariance.prior()
         super().restore(state)
 

@@ -59,7 +59,8 @@ def predict(
         left = tracked_budget - outcomes.mean(outcomes.slots)
         return rules.power_rule.at_budget(link, outcomes, left)
 
-    outcomes, error = model.outcomes(rules.stopping), 0.0
+    outcomes = model.outcomes(rules.stopping)
+    error = 0.0
     rule = priced(outcomes)
     if rule.price and model.refines:
         outcomes, error = model.refined(rules.stopping, rule.mean_power)
@@ -95,7 +96,8 @@ def predict_tracking(
     lengths = np.arange(1, link.longest_training + 1) if slots is None else np.array([slots])
     unknown = settled_variance(np.array(memory**2), lengths / link.slot_noise)
     best = np.argmax(link.wpt_symbols(lengths) * (link.antennas - (link.antennas - 1) * unknown))
-    length, variance = int(lengths[best]), max(float(unknown[best]), 1e-12)
+    length = int(lengths[best])
+    variance = max(float(unknown[best]), 1e-12)
     # As much would be known of a new channel after those slots, in less noise.
     quieter = replace(link, noise_variance=length * variance / (1 - variance) / link.antennas)
     channel = GaussianChannel.rayleigh(link.antennas)

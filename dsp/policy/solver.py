@@ -58,7 +58,8 @@ def solve_separately(model: TrainingModel, length: Length, scheme: Scheme, peak:
     stopping = model.stopping(length)
     if scheme == "constant":
         return Solution(Rules(model.steering, stopping, CutoffRule()))
-    outcomes, budget = model.outcomes(stopping), wpt_budget(model)
+    outcomes = model.outcomes(stopping)
+    budget = wpt_budget(model)
     rule = allocate(scheme, model.link, outcomes, peak, budget)
     if rule.price and model.refines:
         outcomes = model.refined(stopping, rule.mean_power).outcomes
@@ -108,7 +109,8 @@ def solve_jointly(model: TrainingModel, length: Length, rule: PowerRule, budget:
     `rule` gives the peak and the harvester, and its price is found here. A dynamic length comes
     from `PricedStopping`, and is kept only if it beats the best fixed length at the same budget.
     """
-    link, evaluator = model.link, _Evaluator(model, partial(rule.at_budget, model.link), budget)
+    link = model.link
+    evaluator = _Evaluator(model, partial(rule.at_budget, model.link), budget)
 
     @cache
     def fixed(slots: int) -> _Candidate:
@@ -149,7 +151,8 @@ def solve_for_scheme(model: TrainingModel, scheme: Scheme, peak: float) -> Solut
     the better of two such rules: LCPA's without giving up, cut off at the best slot; and a single
     chance to stop, one slot before the rest, for as many frames as the budget can serve.
     """
-    link, budget = model.link, total_budget(model)
+    link = model.link
+    budget = total_budget(model)
     length: Length = "best" if scheme == "cpa" else "dynamic"
     if scheme != "lpa":
         return solve_jointly(model, length, CutoffRule(peak), budget)
@@ -184,11 +187,13 @@ def planned_spending(model: TrainingModel, rules: Rules) -> Real:
 
     The mean is over 512 frames that are spread evenly over the model's outcomes.
     """
-    outcomes, rule = model.outcomes(rules.stopping), rules.power_rule
+    outcomes = model.outcomes(rules.stopping)
+    rule = rules.power_rule
     order = np.lexsort((outcomes.believed_gain, outcomes.slots))
     places = np.searchsorted(np.cumsum(outcomes.probability[order]), (np.arange(512) + 0.5) / 512)
     frames = order.take(places, mode="clip")[:, None]
-    slots, gain = outcomes.slots[frames], outcomes.believed_gain[frames]
+    slots = outcomes.slots[frames]
+    gain = outcomes.believed_gain[frames]
     prices = rule.price * PRICE_FACTORS
     power = rule.power_at(prices, slots, gain, outcomes.believed_variance[frames])
     spending: Real = np.mean(slots + model.link.wpt_symbols(slots) * power, axis=0)
@@ -197,7 +202,8 @@ def planned_spending(model: TrainingModel, rules: Rules) -> Real:
 
 def _hill_climb(option: Callable[[int], _Candidate], start: int, longest: int) -> int:
     """The length from 1 to `longest` at which the harvest peaks, going uphill from `start`."""
-    best, step = start, max(start // 2, 1)
+    best = start
+    step = max(start // 2, 1)
     while step:
         near = (best, max(best - step, 1), min(best + step, longest))
         better = max(near, key=lambda slots: option(slots).harvest)

@@ -90,7 +90,8 @@ class Scheduler:
 
         price = 0.0 if rule.goes_by_length else rule.price
         step = MEMORIES[:, None] ** (2 * spacing)
-        kept, information = step**periods, slots * level / link.slot_noise
+        kept = step**periods
+        information = slots * level / link.slot_noise
         wasted_on_phase = _PHASE_SNR / (_PHASE_SNR + link.antennas * information)
         wasted = np.where(KEEPS_PHASE[:, None], 0.0, wasted_on_phase)
         known = 1 - settled_variance(kept, information * (1 - kept * wasted))
@@ -132,12 +133,14 @@ class TrackedPriorPolicy(BudgetPolicy):
 
     def __init__(self, solution: Solution, learning: LearningSettings, settled_by: int) -> None:
         link, selector = solution.rules.link, learning.selector
-        self._learning, self._clock = learning, _Clock()
+        self._learning = learning
+        self._clock = _Clock()
         self._scheduler = Scheduler(link, selector)
         self._covariance = RunningCovariance.empty(link.antennas)
         self._tracker = ChannelTracker.start(link.antennas)
         self._last_update: tuple[Estimate, ChannelTracker] | None = None
-        self._schedule, self._as_planned = Schedule(selector.probe_slots, 1, 1.0), True
+        self._schedule = Schedule(selector.probe_slots, 1, 1.0)
+        self._as_planned = True
         self._iid_length = selector.best_length(self._tracker.prior(), solution.rules.power_rule)
         super().__init__(solution, settled_by)
         self.longest_training = learning.longest_training(self.longest_training)
@@ -163,10 +166,13 @@ class TrackedPriorPolicy(BudgetPolicy):
         self._covariance = self._covariance.faded(self._learning.forgetting)
         if slots and estimate is not None:
             self._learn(slots, estimate)
-            clock.quiet_frames, clock.quiet_time = 0, 0.0
+            clock.quiet_frames = 0
+            clock.quiet_time = 0.0
         # One long pause must not pass for the usual spacing.
         clock.spacing += 0.05 * (min(clock.gap, 3 * clock.spacing) - clock.spacing)
-        clock.gap, clock.quiet_frames, clock.age = 0.0, clock.quiet_frames + 1, clock.age + 1
+        clock.gap = 0.0
+        clock.quiet_frames += 1
+        clock.age += 1
         self._let_time_pass(1)
         if clock.age % _REVIEW_FRAMES == 0 or clock.age in (1, 3, 6, 12):
             self._review()
@@ -191,8 +197,10 @@ class TrackedPriorPolicy(BudgetPolicy):
     def restore(self, state: dict[str, Any]) -> None:
         self._covariance = RunningCovariance.of(state["memory"])
         self._tracker = self._tracker.restored(state["tracker"])
-        self._schedule, self._as_planned = Schedule(*state["schedule"]), state["as_planned"]
-        self._clock, self._last_update = _Clock(**state["clock"]), None
+        self._schedule = Schedule(*state["schedule"])
+        self._as_planned = state["as_planned"]
+        self._clock = _Clock(**state["clock"])
+        self._last_update = None
         super().restore(state)
 
     def _beam(self, trained: TrainedFrames) -> Beam:
@@ -209,16 +217,19 @@ class TrackedPriorPolicy(BudgetPolicy):
     def _updated_tracker(self, slots: int, estimate: Estimate) -> ChannelTracker:
         """The tracker after `estimate`. `aim` and `observe` both need it, so it is kept."""
         if self._last_update is None or self._last_update[0] is not estimate:
-            plain, clock = self.rules.steering.least_squares(estimate, slots), self._clock
+            plain = self.rules.steering.least_squares(estimate, slots)
+            clock = self._clock
             jump = min(_JUMP_CHANCE * clock.quiet_time / clock.spacing, 0.3)
             noise = self.rules.link.slot_noise / slots
             self._last_update = estimate, self._tracker.after(plain, noise, jump)
         return self._last_update[1]
 
     def _learn(self, slots: int, estimate: Estimate) -> None:
-        tracker, covariance = self._updated_tracker(slots, estimate), self._covariance
+        tracker = self._updated_tracker(slots, estimate)
+        covariance = self._covariance
         if tracker.has_jumped:
-            tracker, self._clock.age = tracker.past_jump(), 0
+            tracker = tracker.past_jump()
+            self._clock.age = 0
             covariance = RunningCovariance.empty(self.rules.link.antennas)
         plain = self.rules.steering.least_squares(estimate, slots)
         noise = self.rules.link.slot_noise / slots
@@ -226,14 +237,16 @@ class TrackedPriorPolicy(BudgetPolicy):
         self._tracker = tracker.with_covariance(self._covariance.prior())
 
     def _let_time_pass(self, frames: float) -> None:
-        self._tracker, self._last_update = self._tracker.later(frames), None
+        self._tracker = self._tracker.later(frames)
+        self._last_update = None
         self._clock.gap += frames
         self._clock.quiet_time += frames
 
     def _review(self) -> None:
         if isinstance(self._learning.length, int):
             return
-        tracker, rule = self._tracker, self._power_rule()
+        tracker = self._tracker
+        rule = self._power_rule()
         self._schedule = self._scheduler.best(
             tracker.prior(), tracker.motion, self._clock.spacing, rule
         )
@@ -265,10 +278,8 @@ class TrackedPriorPolicy(BudgetPolicy):
             return 0
         known, unknown = tracker.moments()
         top = np.linalg.eigh(known + unknown)[1][:, -1]
-        variance, wanted = (
-            _power_along(top, unknown),
-            tolerated * _power_along(top, tracker.prior()),
-        )
+        variance = _power_along(top, unknown)
+        wanted = tolerated * _power_along(top, tracker.prior())
         if variance <= wanted:
             return 0
         needed = self._solution.rules.link.slot_noise * (1 / wanted - 1 / variance)

@@ -39,7 +39,8 @@ def best_fixed_length(link: Link, feedback_dimension: int) -> int:
     The paper rounds to whole symbols, but a preamble has whole slots. Of equals, the shorter wins.
     """
     gain = order_statistic_gain(link.antennas, feedback_dimension)
-    noise, usable = link.slot_noise, link.slots - link.feedback_slots
+    noise = link.slot_noise
+    usable = link.slots - link.feedback_slots
     ideal = math.sqrt(noise * (usable + noise) * (gain - 2) / gain) - noise
     below = max(math.floor(ideal), 0)
     lengths = [min(slots, link.longest_training) for slots in (0, below, below + 1)]
@@ -71,7 +72,8 @@ def best_antenna_count(link: Link) -> tuple[int, int, float]:
     It assumes R = I and full feedback. Feedback takes as many symbols from T as in `link`. Every
     whole m is tried, since rounding the continuous optimum can miss.
     """
-    symbols, noise = link.symbols - link.antennas * link.feedback_slots, link.noise_variance
+    symbols = link.symbols - link.antennas * link.feedback_slots
+    noise = link.noise_variance
     options = {(1, 0): float(link.symbols)}
     for antennas in range(2, symbols):
         slot_noise = antennas * noise

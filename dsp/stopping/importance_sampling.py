@@ -46,7 +46,8 @@ def precise_outcomes(
     # Beyond 64 antennas a batch keeps its size and takes ever longer, so fewer are allowed.
     most = max(round(_MOST_BATCHES * min(64 / link.antennas, 1) ** 2), 3)
     batches: list[Outcomes] = []
-    sums, error = [], np.inf
+    sums = []
+    error = np.inf
     while len(batches) < most and error > TARGET_ERROR:
         frames = MonteCarloTraining(steering, channel, 2 + len(batches), tilt)
         batch = Outcomes.join([part for _, part in frames.stops(stopping, anchor)])
@@ -73,10 +74,12 @@ def _fit_tilt(
     sent, slots = np.zeros((2, len(frames.white)))
     for _ in range(2):  # the points stand for the estimate at the length that the first pass finds
         for rows, part in frames.stops(stopping, typical_slots):
-            sent[rows], slots[rows] = power(part), part.slots
+            sent[rows] = power(part)
+            slots[rows] = part.slots
         if stopping.is_fixed or not sent.any():
             break
-        anchor, typical_slots = typical_slots, round(np.average(slots, weights=sent))
+        anchor = typical_slots
+        typical_slots = round(np.average(slots, weights=sent))
         if anchor == typical_slots:
             break
     # Idle frames keep a share, since the mean length and the outage need them.

@@ -80,7 +80,8 @@ class EstimateChain:
 
         The probabilities are carried forward slot by slot, less those of the frames that stop.
         """
-        parts, alive = [], self.marginal
+        parts = []
+        alive = self.marginal
         for slots in range(stopping.shortest, stopping.longest):
             level = stopping.thresholds[slots] / self.scale(slots)
             share = share_above(self.nodes, self.widths, level)
@@ -105,7 +106,8 @@ class EstimateChain:
     def _step(self, slots: int) -> tuple[sparse.csr_array, sparse.csr_array]:
         if slots in self._steps:
             return self._steps[slots]
-        noise, nodes = self.link.slot_noise, self.nodes[:, None]
+        noise = self.link.slot_noise
+        nodes = self.nodes[:, None]
         fresh = noise / ((slots + noise) * (slots + 1))
         (normal, normal_weights), (gamma, gamma_weights) = self._normal, self._gamma
         along = (np.sqrt((1 - fresh) * nodes) + np.sqrt(fresh / 2) * normal) ** 2
@@ -117,7 +119,8 @@ class EstimateChain:
 
     def _average_at(self, points: Real, weights: Real) -> sparse.csr_array:
         """The matrix whose row i averages a function on the grid over `points`[i]."""
-        nodes, size = self.nodes, len(self.nodes)
+        nodes = self.nodes
+        size = len(self.nodes)
         left = np.clip(np.searchsorted(nodes, points) - 1, 0, size - 2).astype(np.int32)
         upper = (points - nodes[left]) / (nodes[left + 1] - nodes[left])
         weights = weights / weights.sum()

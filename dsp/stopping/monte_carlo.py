@@ -63,11 +63,13 @@ class MonteCarloTraining:
 
     def stops(self, stopping: StoppingRule, typical_slots: int) -> Iterator[tuple[Index, Outcomes]]:
         """For each length: the rows of `white` whose frames stop there, and their outcomes."""
-        rows, chances = np.arange(self._count), self._chances()
+        rows = np.arange(self._count)
+        chances = self._chances()
         if stopping.is_fixed:
             yield rows, replace(self.fixed(stopping.longest), probability=chances)
             return
-        alive, anchor = np.ones(self._count, bool), min(typical_slots, stopping.longest)
+        alive = np.ones(self._count, bool)
+        anchor = min(typical_slots, stopping.longest)
         # Dropping the frames that have stopped is quicker, but changes the draws of the others.
         # Frames without a tilt choose the rules of stored runs, so none of those is dropped.
         kept = alive if self._tilt else None
@@ -136,12 +138,14 @@ class MonteCarloTraining:
         return chances
 
     def _estimates(self, slots: int) -> Complex:
-        block, channel = self._steering.pilot_block(slots), self._channel
+        block = self._steering.pilot_block(slots)
+        channel = self._channel
         root = matrix_root(block.estimate_covariance(channel.covariance))
         return block.projector @ channel.mean + self.white @ root.T
 
     def _truth(self, slots: int, estimates: Complex) -> Posterior:
-        block, channel = self._steering.pilot_block(slots), self._channel
+        block = self._steering.pilot_block(slots)
+        channel = self._channel
         mean = (estimates - channel.mean) @ block.lmmse_filter(channel.covariance).T
         return Posterior(channel.mean + mean, block.error_covariance(channel.covariance))
 
@@ -152,11 +156,14 @@ class MonteCarloTraining:
 
         Frames that the caller takes out of `alive` [count] are left out from then on.
         """
-        rng, noise = np.random.default_rng(self._seed), self._steering.link.slot_noise
+        rng = np.random.default_rng(self._seed)
+        noise = self._steering.link.slot_noise
         anchored = self._estimates(anchor)
-        truth, shape = self._truth(anchor, anchored), anchored.shape
+        truth = self._truth(anchor, anchored)
+        shape = anchored.shape
         channels = truth.mean + complex_normal(rng, shape) @ matrix_root(truth.covariance).T
-        total, rows = np.zeros_like(anchored), np.arange(self._count)
+        total = np.zeros_like(anchored)
+        rows = np.arange(self._count)
         for slots in range(1, horizon + 1):
             if alive is not None and not alive[rows].all():
                 kept = alive[rows]

@@ -81,7 +81,8 @@ class TrainingModel:
 
     def fixed_energy(self, training_slots: int) -> float:
         """m(N - k)·E[|hᵀw|²]: the mean energy with k slots in every frame, at constant power."""
-        steering, symbols = self.steering, self.link.wpt_symbols(training_slots)
+        steering = self.steering
+        symbols = self.link.wpt_symbols(training_slots)
         if steering.beamformer == "perfect":
             return float(symbols * self.link.antennas)
         aims_by_prior = steering.beamformer == "optimal" and not steering.prior.is_iid

@@ -37,7 +37,9 @@ _STEPS_PER_SEGMENT = CHIPS * STEPS_PER_CHIP
 
 def find_tones(samples: Complex, layout: Layout) -> tuple[int, int]:
     """The frequency and the start at which the tones in `samples` [count] are strongest."""
-    halves, hop, size = _halves(samples, layout), layout.segment // 2, 2 * layout.segment
+    halves = _halves(samples, layout)
+    hop = layout.segment // 2
+    size = 2 * layout.segment
     windows = np.zeros((len(halves) - 1, size), np.complex64)
     windows[:, :hop], windows[:, hop : 2 * hop] = halves[:-1], halves[1:]
     band = search_band(size)
@@ -59,7 +61,8 @@ def find_tones_near(samples: Complex, layout: Layout, offset: float) -> tuple[in
     halves = np.vecdot(waves, _halves(samples, layout)[:, None])
     total = _summed_over_antennas(halves[:-1] + halves[1:] * half_turn, layout.antennas)
     window, line = divmod(int(total.argmax()), total.shape[1])
-    peak, noise = float(total[window, line]), layout.segment * mean_power(samples)
+    peak = float(total[window, line])
+    noise = layout.segment * mean_power(samples)
     is_clear = (
         _NEAR_BINS <= line <= 3 * _NEAR_BINS
         and peak > noise * _clear_level(layout.antennas, len(samples))
@@ -125,7 +128,8 @@ def detection_threshold(antennas: int, starts: int) -> float:
 
 def scores_everywhere(baseband: Complex, codes: Complex, layout: Layout, starts: int) -> Real:
     """The score [starts] at every step from the first sample on."""
-    antennas, segments = layout.antennas, (starts - 1) // _STEPS_PER_SEGMENT + 1
+    antennas = layout.antennas
+    segments = (starts - 1) // _STEPS_PER_SEGMENT + 1
     chips = _chips(baseband, 0, segments, layout)[STEPS_PER_CHIP:-STEPS_PER_CHIP]
     strides = _STEPS_PER_SEGMENT, 2 * _STEPS_PER_SEGMENT, STEPS_PER_CHIP, 1
 
@@ -152,7 +156,8 @@ class LocalSearch:
     """
 
     def __init__(self, baseband: Complex, first: int, layout: Layout) -> None:
-        self._first, self._chips = first, _chips(baseband, first, 1, layout)
+        self._first = first
+        self._chips = _chips(baseband, first, 1, layout)
         whole_chips = self._chips[STEPS_PER_CHIP:-STEPS_PER_CHIP:STEPS_PER_CHIP].copy()
         self._at_chips = _overlapping(
             whole_chips, (CHIPS, layout.antennas, CHIPS), (1, 2 * CHIPS, 1)
@@ -179,10 +184,8 @@ def _chips(baseband: Complex, first: int, segments: int, layout: Layout) -> Comp
 
     They begin at the first antenna's code, and have a chip to spare at either end.
     """
-    step, count = (
-        layout.chip // STEPS_PER_CHIP,
-        (segments + 2 * layout.antennas - 1) * _STEPS_PER_SEGMENT + 2 * STEPS_PER_CHIP,
-    )
+    step = layout.chip // STEPS_PER_CHIP
+    count = (segments + 2 * layout.antennas - 1) * _STEPS_PER_SEGMENT + 2 * STEPS_PER_CHIP
     begin = (first + _STEPS_PER_SEGMENT - STEPS_PER_CHIP) * step
     steps = baseband[begin : begin + (count + STEPS_PER_CHIP - 1) * step]
     if step > 1:

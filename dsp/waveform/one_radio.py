@@ -65,8 +65,11 @@ class Synchroniser:
 
     def acquire(self, samples: Complex) -> Acquisition | None:
         """The frame in `samples` [count], or None if no whole period of it is there."""
-        layout, count = self._layout, len(samples)
-        latest, segment, header_length = count - layout.period, layout.segment, layout.header
+        layout = self._layout
+        count = len(samples)
+        latest = count - layout.period
+        segment = layout.segment
+        header_length = layout.header
         if latest < 0:
             return None
         # The mixer repeats after two segments, so the samples are laid out in rows of that length.
@@ -168,7 +171,9 @@ def _power_and_noise(tones: Complex, layout: Layout) -> tuple[float, float]:
 class OneRadio(Waveform[Layout]):
     """The antennas take turns in time."""
 
-    layout_class, tone_offset, shares_phase = Layout, SUBCARRIER, True
+    layout_class = Layout
+    tone_offset = SUBCARRIER
+    shares_phase = True
 
     def layout(self, prior: Complex, slots: int, window: int, sample_noise: float) -> Layout | None:
         return plan_layout(prior, slots, window, sample_noise)

@@ -86,7 +86,8 @@ def plan_layout(prior: Complex, slots: int, window: int, sample_noise: float) ->
     antennas = len(prior)
     chip = 4 * max(round(_SYNC_SNR * sample_noise / (deep_fade(prior) * antennas * CHIPS * 4)), 1)
     # The guard covers the drift over a period, which itself grows with the guard.
-    drift, symbols = CLOCK_TOLERANCE_PPM * 1e-6, slots * antennas
+    drift = CLOCK_TOLERANCE_PPM * 1e-6
+    symbols = slots * antennas
     if 2 * drift * symbols > 0.6:
         return None
     unguarded = Layout(antennas, slots, chip, window, guard=0).period

@@ -103,7 +103,8 @@ def plan_array_layout(prior: Complex, slots: int, window: int, sample_noise: flo
     `prior` [m, m] is the channel's covariance, and `sample_noise` the variance of one sample's
     noise. Each line is also 50 times its noise at a gain of 1, which keeps the pilots' phases.
     """
-    antennas, step = len(prior), shortest_block(len(prior))
+    antennas = len(prior)
+    step = shortest_block(len(prior))
     blocks = max(slots, 2 * antennas, _FEWEST_BLOCKS)
     needed = sample_noise * max(100 * antennas, (10 + 7 * antennas) / deep_fade(prior))
     block = step * math.ceil(8 * window / step)
@@ -170,7 +171,8 @@ class ArraySynchroniser:
         self, layout: ArrayLayout, point: int, frame: int, may_start_late: bool = False
     ) -> None:
         self._layout, self._may_start_late = layout, may_start_late
-        self._lines, self._codes = layout.lines, code_spectra(layout, point, frame).conj()
+        self._lines = layout.lines
+        self._codes = code_spectra(layout, point, frame).conj()
 
     def acquire(self, samples: Complex) -> Acquisition | None:
         """The frame in `samples` [count], or None if it does not fill two periods of them."""
@@ -208,10 +210,13 @@ class ArraySynchroniser:
 
         Strong pilots can pass for lines, so a second guess counts the pilots' power too.
         """
-        layout, size = self._layout, _STEPS_PER_BIN * self._layout.period
+        layout = self._layout
+        size = _STEPS_PER_BIN * self._layout.period
         power = power_of(fft.fft(samples, size))
-        first, count = round((SUBCARRIER - LARGEST_OFFSET) * size), int(2 * LARGEST_OFFSET * size)
-        total, tried = np.zeros(count, np.float32), None
+        first = round((SUBCARRIER - LARGEST_OFFSET) * size)
+        count = int(2 * LARGEST_OFFSET * size)
+        total = np.zeros(count, np.float32)
+        tried = None
         pilots = np.outer((1, -1), layout.blocks * np.arange(1, layout.antennas + 1))
         for bins in (self._lines, pilots):
             for line in (first + _STEPS_PER_BIN * bins).ravel().tolist():
@@ -229,7 +234,8 @@ class ArraySynchroniser:
 
     def _noise(self, spectrum: Complex) -> float:
         """The variance of one bin, from the empty ones among the pilots."""
-        blocks, reach = self._layout.blocks, self._layout.antennas + 2
+        blocks = self._layout.blocks
+        reach = self._layout.antennas + 2
         empty = spectrum[: reach * blocks].reshape(reach, blocks)[:, 1:]
         return float(power_of(empty).mean())
 
@@ -265,7 +271,8 @@ class ArraySynchroniser:
         reach = (layout.antennas + 2) * layout.blocks
         band = fft.ifft(np.concatenate([spectrum[:reach], spectrum[-reach:]]), norm="forward")
         harmonics = fft.fft(band.reshape(layout.blocks, -1), norm="forward")
-        cycles, turn = np.arange(1, layout.antennas + 1), np.exp(1j * np.angle(delays))
+        cycles = np.arange(1, layout.antennas + 1)
+        turn = np.exp(1j * np.angle(delays))
         cosines: Complex = harmonics[:, cycles] * turn.conj() + harmonics[:, -cycles] * turn
         return cosines * math.sqrt(layout.block / (2 * layout.window))
 
@@ -281,7 +288,9 @@ def _rotation_against_leakage(leakage: complex) -> complex:
 class RadioArray(Waveform[ArrayLayout]):
     """The antennas send at once. The tone is at the oscillators, where no start time turns it."""
 
-    layout_class, tone_offset, shares_phase = ArrayLayout, 0.0, False
+    layout_class = ArrayLayout
+    tone_offset = 0.0
+    shares_phase = False
     feature = "array", "hear an array"
 
     def layout(self, prior: Complex, slots: int, window: int, sample_noise: float) -> ArrayLayout:

@@ -106,7 +106,8 @@ class RandomChannel(ChannelSource):
             drawn: Complex = complex_normal(rng, (len(self._root),)).astype(complex)
             return drawn * math.sqrt(variance)
 
-        low, span = 0, 2**_TIME_BITS
+        low = 0
+        span = 2**_TIME_BITS
         start = draw(low, 1)
         end = math.exp(decay * span) * start + draw(span, -math.expm1(2 * decay * span))
         while span > 1:
@@ -117,7 +118,8 @@ class RandomChannel(ChannelSource):
             if number < low + span:
                 end = middle
             else:
-                low, start = low + span, middle
+                low += span
+                start = middle
         return start, end
 
 

@@ -59,7 +59,8 @@ def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
     begins = np.arange(0, count, stretch)
     times = start + begins + (rate - 1) * (begins + np.minimum(begins + stretch, count) - 1) / 2
     wholes = np.floor(times).astype(int)
-    places, span = wholes - wholes[0], stretch + _TAPS - 1
+    places = wholes - wholes[0]
+    span = stretch + _TAPS - 1
     line = _repeated(period, wholes[0] + _OFFSETS[0], places[-1] + span)
     kernels = _kernels().take(np.rint((times - wholes) * _KERNEL_STEPS).astype(int), axis=0)
     return _filtered(sliding_window_view(line, span)[places], kernels)[:count]

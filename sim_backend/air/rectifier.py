@@ -27,7 +27,8 @@ class Rectifier:
         self.curve, self.coupling = curve, coupling
         self.load_ohm, self._time_constant_s = load_ohm, time_constant_s
         self._capacitance_f = capacitance_f
-        self._lock, self._time = threading.Lock(), time.perf_counter()
+        self._lock = threading.Lock()
+        self._time = time.perf_counter()
         self._volts = self._volt_seconds = self.dc_power_w = self.energy_j = 0.0
 
     def illuminate(self, receiver_power_w: float) -> None:

@@ -74,7 +74,9 @@ class Medium:
         self.senders: list[Emitter] = []
         self.radiated_w = self.peak_radiated_w = self.extra_noise_w = self._radiated_j = 0.0
         self._channel, self._path_gain, self._impairments = channel, path_gain, impairments
-        self._seed, self._draws, self._phases = seed, itertools.count(), phases
+        self._seed = seed
+        self._draws = itertools.count()
+        self._phases = phases
         self._epoch = self._changed = time.perf_counter()
 
     @property
@@ -108,7 +110,8 @@ class Medium:
         levels = complex(np.add.reduce(heard)) / len(heard), mean_power(heard)
         radiated_w = mean_power(emission) * len(emission)
         with self.lock:
-            self._radiated_j, self._changed = self.radiated_j, time.perf_counter()
+            self._radiated_j = self.radiated_j
+            self._changed = time.perf_counter()
             sender.emission, sender.radiated_w = emission, radiated_w
             sender.history.append(_Signal(self._changed, heard, tuning, *levels))
             self.radiated_w = sum(each.radiated_w for each in self.senders)
@@ -138,11 +141,14 @@ class Medium:
 
         Its `filters` take one period of several signals, and their offset in cycles per sample.
         """
-        rate, rng, impairments = tuning.sample_rate_hz, self.generator(), self._impairments
+        rate = tuning.sample_rate_hz
+        rng = self.generator()
+        impairments = self._impairments
         common = impairments.common_phase_deg
         common = 360 * rng.random() if common is None else common
         samples = np.zeros(count, np.complex64)
-        wander, alike = self._wander(start), defaultdict(list)
+        wander = self._wander(start)
+        alike = defaultdict(list)
         for sender in self.senders:
             for signal, begin, end in self._stretches(sender, start, count, rate):
                 turn = self._phase(wander[sender.number], signal, start)
@@ -154,7 +160,8 @@ class Medium:
                 continue  # it is tuned elsewhere
             # Filtering and mixing an array's signals together keeps this as fast as the transfer.
             periods = filters(np.array([signal.field for signal, *_ in stretches]), offset)
-            total, pace = np.zeros_like(samples), 1 + seen.sample_clock_offset_ppm * 1e-6
+            total = np.zeros_like(samples)
+            pace = 1 + seen.sample_clock_offset_ppm * 1e-6
             for period, (signal, begin, end, turn) in zip(periods, stretches, strict=True):
                 elapsed = ((start - signal.since) * rate + begin) % length
                 period *= cmath.rect(1 / math.sqrt(full_scale_w), turn)
@@ -210,7 +217,9 @@ class Medium:
 
     def _illuminate(self) -> None:
         """Only what the radios send at their oscillators adds up in amplitude."""
-        now, steady, rest = time.perf_counter(), 0j, 0.0
+        now = time.perf_counter()
+        steady = 0j
+        rest = 0.0
         for sender, wander in zip(self.senders, self._wander(now), strict=False):
             signal = sender.history[-1]
             rest += signal.power_w

@@ -40,7 +40,8 @@ class Converter:
     def __init__(
         self, name: str, board: Board, chip: Transceiver, streams: int, output: bool
     ) -> None:
-        self._chip, self.rate_divider = chip, 1
+        self._chip = chip
+        self.rate_divider = 1
         own = range(2 * board.ports)
         self._scales = [StoredAttribute(1.0, _fraction, ".6f") for _ in own]
         self._phases = [StoredAttribute(0.0, _fraction, ".6f") for _ in own]
@@ -87,7 +88,8 @@ class Dac(Converter):
 
     def __init__(self, name: str, board: Board, chip: Transceiver, streams: int) -> None:
         super().__init__(name, board, chip, streams, output=True)
-        self.sources, self._enabled = ["tones"] * board.ports, 1
+        self.sources = ["tones"] * board.ports
+        self._enabled = 1
         count = 4 * board.ports
         self._tone_hz = [9_279_985] * count
         self._tone_turns = [0.0 if n // 2 % 2 else 0.25 for n in range(count)]

@@ -10,7 +10,8 @@ class DebugFiles:
 
     def __init__(self, name: str) -> None:
         # Each chip's driver tunes its own interface delays, in the registers 6 and 7.
-        self.registers, self._register = {0x6: 0x07 + len(name) % 4, 0x7: 0x70 - len(name)}, 0
+        self.registers = {0x6: 0x07 + len(name) % 4, 0x7: 0x70 - len(name)}
+        self._register = 0
         self.tests = {
             "loopback": StoredAttribute(0, partial(_test_mode, 1)),
             "bist_prbs": StoredAttribute(0, partial(_test_mode, 1)),

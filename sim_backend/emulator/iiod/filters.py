@@ -66,10 +66,12 @@ class FilterChain:
 
     def response(self, frequency: Real) -> Complex:
         """The complex gain at each `frequency`, in cycles per sample."""
-        factor, gain = 1, np.ones(len(frequency), complex)
+        factor = 1
+        gain = np.ones(len(frequency), complex)
         if fir := self.fir:
             # Interpolation puts zeros between the samples, which divides the gain by its factor.
-            factor, unit = fir.factor, 2**15 * (fir.factor if self.transmits else 1)
+            factor = fir.factor
+            unit = 2**15 * (fir.factor if self.transmits else 1)
             step = (0.5 if fir.gain_db == -6 else 1) if self.transmits else 2 ** (fir.gain_db / 6)
             gain *= polyval(np.exp(-2j * np.pi * frequency / factor), fir.taps) * step / unit
         half_band = _TX_HALF_BAND if self.transmits else _RX_HALF_BAND

@@ -75,7 +75,8 @@ class EmulatedRadio:
         self._calibrated_hz: dict[int, float] = {}
         self.sender = medium.add_sender(board.chips * board.ports) if transmits else None
         self._lock = threading.RLock()
-        self._transmits, self._rng = transmits, medium.generator()
+        self._transmits = transmits
+        self._rng = medium.generator()
         self._phases = self._rng.random(board.chips)
         self.chips: list[Transceiver] = []
         self._dacs: list[Dac] = []
@@ -95,7 +96,8 @@ class EmulatedRadio:
         if board.firmware in OPEN_LEVELS:
             self.tdd = TddEngine(OPEN_LEVELS[board.firmware], self._interface_hz)
             parts.append(self.tdd)
-        self._written, self.timeout_s = threading.Condition(self._lock), 1.0
+        self._written = threading.Condition(self._lock)
+        self.timeout_s = 1.0
         self._devices = {f"iio:device{n}": part.device for n, part in enumerate(parts, start=1)}
         self._buffers: dict[str, Buffer] = {}
         self._block_counts: dict[str, int] = {}
@@ -217,7 +219,8 @@ class EmulatedRadio:
         self._wait_for_receive_dma(buffer)
         if buffer.lent:
             self._enqueue(buffer)
-        start, buffer.lent = buffer.queued.popleft(), True
+        start = buffer.queued.popleft()
+        buffer.lent = True
         full = start + buffer.samples / self._adcs[0].sample_rate_hz
         arrival = max(full, time.perf_counter()) + buffer.size / self.delays.usb_bytes_per_s
         sleep_until(full)
@@ -316,7 +319,8 @@ class EmulatedRadio:
 
     def _tuning(self, side: bool) -> Tuning:
         """What the first chip really makes. A wrong `xo_correction` moves both frequencies."""
-        chip, core = self.chips[0], (self._dacs if side else self._adcs)[0]
+        chip = self.chips[0]
+        core = (self._dacs if side else self._adcs)[0]
         error = self._reference_hz / chip.xo_correction_hz
         return Tuning(chip.oscillator_hz(side) * error, core.sample_rate_hz * error)
 
@@ -342,7 +346,8 @@ class EmulatedRadio:
         chip = self.chips[number]
         if not chip.is_live(TX):
             return _SILENCE
-        samples, gain = self._baseband(number, port), from_db(chip.gain_db[TX][port])
+        samples = self._baseband(number, port)
+        gain = from_db(chip.gain_db[TX][port])
         if abs(chip.oscillator_hz(TX) - self.chips[0].oscillator_hz(TX)) > 100:
             samples = _SILENCE  # this chip was left on another frequency
         if samples.any():

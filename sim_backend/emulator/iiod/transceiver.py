@@ -52,13 +52,16 @@ class Transceiver:
         self, name: str, board: Board, retuned: Callable[[], None], burst: Callable[[], None]
     ) -> None:
         self._board, self._retuned, self._burst = board, retuned, burst
-        self.state, self._calibration = "fdd", "auto"
+        self.state = "fdd"
+        self._calibration = "auto"
         self.xo_correction_hz = board.xo_correction_hz
-        self._wanted_rate, self._wanted_lo = 30_720_000, {RX: 2_400_000_000, TX: 2_450_000_000}
+        self._wanted_rate = 30_720_000
+        self._wanted_lo = {RX: 2_400_000_000, TX: 2_450_000_000}
         self._calibrated_hz = self._wanted_lo[TX]
         self._clocks = clock_chain(self._wanted_rate, 1, self.xo_correction_hz)
         self._bandwidth = {RX: 18_000_000, TX: 18_000_000}
-        self._fir, self._fir_enabled = {RX: Fir(), TX: Fir()}, {RX: 0, TX: 0}
+        self._fir = {RX: Fir(), TX: Fir()}
+        self._fir_enabled = {RX: 0, TX: 0}
         self.sync_steps: list[int] = []
         self.powerdown, self._external = {RX: 0, TX: 0}, {RX: 0, TX: 0}
         self.port = {
@@ -89,7 +92,8 @@ class Transceiver:
         return self.state == "fdd" and has_oscillator and self.port[side].value[0] == "A"
 
     def _describe(self, name: str) -> IioDevice:
-        awake, receive = self._awake, {name: StoredAttribute(1, switch) for name in _TRACKING}
+        awake = self._awake
+        receive = {name: StoredAttribute(1, switch) for name in _TRACKING}
         both = Attribute(lambda: min(self._fir_enabled.values()), partial(self._enable, (RX, TX)))
         channels = [
             self._oscillator(RX),
@@ -199,7 +203,8 @@ class Transceiver:
             self._burst()
 
     def _power(self, side: bool, text: str) -> None:
-        was_off, self.powerdown[side] = self.powerdown[side], switch(text)
+        was_off = self.powerdown[side]
+        self.powerdown[side] = switch(text)
         if side == TX and was_off and not self.powerdown[side]:
             self._retuned()
 
@@ -241,10 +246,12 @@ class Transceiver:
 
     def _set_clocks(self, rate: int) -> None:
         self._clocks = clock_chain(rate, self._fir_factor(), self.xo_correction_hz)
-        self._wanted_rate, self.sync_steps = rate, []
+        self._wanted_rate = rate
+        self.sync_steps = []
 
     def _show_fir(self) -> str:
-        rx, tx = self._fir[RX], self._fir[TX]
+        rx = self._fir[RX]
+        tx = self._fir[TX]
         return f"FIR Rx: {len(rx.taps)},{rx.factor} Tx: {len(tx.taps)},{tx.factor}"
 
     def _load_fir(self, text: str) -> None:
@@ -256,7 +263,8 @@ class Transceiver:
         changed = self._fir_enabled | dict.fromkeys(sides, switch(text))
         if changed == self._fir_enabled:
             return
-        self._fir_enabled, used = changed, [self._fir[side] for side in changed if changed[side]]
+        self._fir_enabled = changed
+        used = [self._fir[side] for side in changed if changed[side]]
         try:
             if any(fir.factor not in (1, 2, 4) for fir in used):
                 raise Refused(EINVAL)

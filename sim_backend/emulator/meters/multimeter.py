@@ -42,7 +42,9 @@ class EmulatedMultimeter(EmulatedInstrument):
     def __init__(
         self, model: str, rectifier: Rectifier, line_hz: float, baud: int | None = None
     ) -> None:
-        self._model, self._rectifier, self._line_hz = _MODELS[model], rectifier, line_hz
+        self._model = _MODELS[model]
+        self._rectifier = rectifier
+        self._line_hz = line_hz
         self._remote = not (model == "34401A" and baud)
         commands: Commands = {
             ":READ?": self._read,
@@ -56,7 +58,8 @@ class EmulatedMultimeter(EmulatedInstrument):
             self._model.auto_zero: lambda on: setattr(self, "_auto_zero", switch(on)),
         }
         if model == "MODEL DMM6500":
-            self.obeys_break, self.command_ends = False, b"\n"
+            self.obeys_break = False
+            self.command_ends = b"\n"
             self.no_error = '0,"No error;0;0 0"'
         else:
             commands[":CONFigure:VOLTage[:DC]"] = self._configure
@@ -65,7 +68,9 @@ class EmulatedMultimeter(EmulatedInstrument):
         if model == "MODEL 2000":
             commands[":INITiate:CONTinuous"] = lambda on: _accept(on, "OFF", "0")
         elif model.startswith("344"):
-            self.ending, self.command_ends, self.no_error = "\r\n", b"\n", '+0,"No error"'
+            self.ending = "\r\n"
+            self.command_ends = b"\n"
+            self.no_error = '+0,"No error"'
         if baud and model != "MODEL DMM6500":
             commands[":SYSTem:REMote"] = lambda _: setattr(self, "_remote", True)
             commands[":SYSTem:LOCal"] = lambda _: setattr(self, "_remote", model != "34401A")
@@ -73,7 +78,8 @@ class EmulatedMultimeter(EmulatedInstrument):
 
     def reset(self) -> None:
         self._range_v: float | None = None
-        self._cycles, self._auto_zero = self._model.reset_cycles, True
+        self._cycles = self._model.reset_cycles
+        self._auto_zero = True
 
     def _configure(self, parameters: str) -> None:
         """It also puts the integration time back to its default."""

@@ -17,7 +17,9 @@ class EmulatedProfiler:
     """It falls silent for a while when it has `stalls`."""
 
     def __init__(self, rectifier: Rectifier, rate_hz: float) -> None:
-        self._rectifier, self._period_s, self.stalls = rectifier, 1 / rate_hz, 0
+        self._rectifier = rectifier
+        self._period_s = 1 / rate_hz
+        self.stalls = 0
 
     def serve(self, source: BufferedIOBase, sink: BufferedIOBase) -> None:
         while True:

@@ -76,7 +76,9 @@ class EmulatedInstrument:
 
     def __init__(self, model: str, commands: Commands, baud: int | None) -> None:
         self.errors: deque[str] = deque(maxlen=20)
-        self.stalls, self.late_s, self.baud = 0, 0.0, baud
+        self.stalls = 0
+        self.late_s = 0.0
+        self.baud = baud
         common: Commands = {
             "*IDN?": lambda _: f"{IDENTITY},{model},0,1",
             "*RST": lambda _: self.reset(),
@@ -86,7 +88,8 @@ class EmulatedInstrument:
             ":SYSTem:ERRor[:NEXT]?": self._next_error,
         }
         self._commands = [(spelling(header), act) for header, act in (common | commands).items()]
-        self._busy, self._broken = threading.Lock(), threading.Event()
+        self._busy = threading.Lock()
+        self._broken = threading.Event()
         self.reset()
 
     def reset(self) -> None:
@@ -96,13 +99,15 @@ class EmulatedInstrument:
         """Input is taken while a reading is made, so that a break can cut it short."""
         waiting: queue.SimpleQueue[tuple[bytes, threading.Event] | None] = queue.SimpleQueue()
         threading.Thread(target=self._work, args=(waiting, sink), daemon=True).start()
-        line, broken = bytearray(), threading.Event()
+        line = bytearray()
+        broken = threading.Event()
         try:
             while received := source.read1(1024):
                 for byte in received:
                     if byte == 3 and self.baud and self.obeys_break:
                         broken.set()
-                        line, broken = bytearray(), threading.Event()
+                        line = bytearray()
+                        broken = threading.Event()
                     elif byte in (self.command_ends if self.baud else b"\n"):
                         waiting.put((bytes(line), broken))
                         line.clear()
@@ -113,14 +118,17 @@ class EmulatedInstrument:
 
     def is_stalled(self) -> bool:
         """Called as a reading is asked for."""
-        late_s, self.late_s = self.late_s, 0.0
+        late_s = self.late_s
+        self.late_s = 0.0
         self._broken.wait(late_s)
-        stalled, self.stalls = self.stalls > 0, max(self.stalls - 1, 0)
+        stalled = self.stalls > 0
+        self.stalls = max(self.stalls - 1, 0)
         return stalled
 
     def execute(self, message: str) -> str | None:
         """A command after a semicolon starts where the last one's header branched."""
-        replies, branch = [], ""
+        replies = []
+        branch = ""
         for command in filter(None, map(str.strip, message.split(";"))):
             header, parameters = [*command.split(maxsplit=1), ""][:2]
             if not header.startswith("*"):

@@ -32,7 +32,9 @@ class EmulatedSourceMeter(EmulatedInstrument):
     def __init__(
         self, model: str, rectifier: Rectifier, line_hz: float, baud: int | None = None
     ) -> None:
-        self._rectifier, self._line_hz, self._started = rectifier, line_hz, time.perf_counter()
+        self._rectifier = rectifier
+        self._line_hz = line_hz
+        self._started = time.perf_counter()
         self.off_state = "NORMal"
         commands: Commands = {
             ":OUTPut[1][:STATe]": lambda on: setattr(self, "output_on", switch(on)),
@@ -46,13 +48,15 @@ class EmulatedSourceMeter(EmulatedInstrument):
             f"{_AMPS}:NPLCycles?": lambda _: f"{self._cycles:.2f}",
         }
         if model == "MODEL 2400":
-            self.ending, limit = "\r", f"{_AMPS}:PROTection[:LEVel]"
+            self.ending = "\r"
+            limit = f"{_AMPS}:PROTection[:LEVel]"
             commands[":OUTPut[1]:SMODe"] = self._set_off_state
             commands["[:SENSe[1]]:FUNCtion[:ON]"] = self._add_functions
             commands[":FORMat:ELEMents[:SENSe[1]]"] = self._set_elements
             commands[":READ?"] = self._read_2400
         else:
-            self.no_error, limit = '0,"No error;0;0 0"', ":SOURce[1]:VOLTage:ILIMit[:LEVel]"
+            self.no_error = '0,"No error;0;0 0"'
+            limit = ":SOURce[1]:VOLTage:ILIMit[:LEVel]"
             commands[":OUTPut[1][:VOLTage]:SMODe"] = self._set_off_state
             commands["[:SENSe[1]]:FUNCtion[:ON]"] = self._set_function
             commands[":READ?"] = self._read_2450
@@ -62,9 +66,13 @@ class EmulatedSourceMeter(EmulatedInstrument):
         super().__init__(model, commands, baud)
 
     def reset(self) -> None:
-        self.output_on, self._level_v, self._cycles = False, 0.0, 1.0
-        self._limit_a, self._range_a = 1.05e-4, 1.0
-        self._functions, self._elements = {"CURRent[:DC]"}, set(_ELEMENTS)
+        self.output_on = False
+        self._level_v = 0.0
+        self._cycles = 1.0
+        self._limit_a = 1.05e-4
+        self._range_a = 1.0
+        self._functions = {"CURRent[:DC]"}
+        self._elements = set(_ELEMENTS)
 
     def _set_source(self, name: str) -> None:
         choice(name, "VOLTage")
