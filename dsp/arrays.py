@@ -1,7 +1,11 @@
-"""Array types, and the small operations on them that every module needs."""
+"""Array types, and the small operations on them that every module needs.
 
+Some sums take one of two ways, by the size of the array, whichever is faster. The two round
+differently, so changing a limit or the order of a sum changes the last bits of seeded frames.
+"""
+
+import base64
 import math
-from collections.abc import Iterator
 from functools import reduce
 from typing import Any
 
@@ -15,10 +19,7 @@ Mask = NDArray[np.bool_]
 
 _SHORT_ROW = 8
 _FEW_ROWS = 64
-"""With so few, the number of calls costs more than the arithmetic."""
-_ONE_THREAD = 1024
-_CACHED_DRAWS = 2**14
-"""So many fit the processor's cache, with what they are made from."""
+_FEW_SAMPLES = 1024
 
 
 def power_of(values: Complex) -> Real:
@@ -33,20 +34,20 @@ def mean_power(values: Complex) -> float:
 
 
 def largest(values: Real) -> float:
-    """`values.max()`, which takes several times as long for a single frame."""
+    """`values.max()`, without the overhead that a single frame would notice."""
     return float(values.item(values.argmax()))
 
 
 def squared_norm(vectors: Complex) -> Real:
     """‖x‖² [...] of `vectors` [..., m]."""
-    is_few = vectors.size <= _FEW_ROWS * vectors.shape[-1]
-    norm: Real = np.vecdot(vectors, vectors).real if is_few else _row_sums(power_of(vectors))
+    has_few_rows = vectors.size <= _FEW_ROWS * vectors.shape[-1]
+    norm: Real = np.vecdot(vectors, vectors).real if has_few_rows else row_sums(power_of(vectors))
     return norm
 
 
 def beam_gain(channels: Complex, weights: Complex) -> Real:
     """|hᵀw|² [...] of `channels` and `weights` [..., m]: the power received per unit sent."""
-    return power_of(_row_sums(channels * weights))
+    return power_of(row_sums(channels * weights))
 
 
 def superposed(gains: Complex, signals: Complex) -> Complex:
@@ -54,7 +55,7 @@ def superposed(gains: Complex, signals: Complex) -> Complex:
 
     A long matrix product would wake BLAS's threads, which takes far longer than the sum.
     """
-    if signals.size < _ONE_THREAD:
+    if signals.size < _FEW_SAMPLES:
         product: Complex = gains @ signals[: len(gains)]
         return product.astype(np.complex64, copy=False)
     total = np.zeros(signals.shape[1], np.complex64)
@@ -63,62 +64,11 @@ def superposed(gains: Complex, signals: Complex) -> Complex:
     return total
 
 
-def _row_sums(values: NDArray[Any]) -> Any:
-    # NumPy starts its inner loop anew for each row, so short rows are added as whole columns.
+def row_sums(values: NDArray[Any]) -> Any:
+    """The sums [...] of `values` [..., m]. NumPy's own sum is slow on many short rows."""
     if values.shape[-1] > _SHORT_ROW:
         return np.einsum("...i->...", values)
     return reduce(np.add, (values[..., column] for column in range(values.shape[-1])))
-
-
-def filled(like: Real, value: float) -> Real:
-    """An array shaped as `like` and full of `value`.
-
-    `np.full_like` does the same, but takes several times as long for a single frame.
-    """
-    values = np.empty(like.shape, like.dtype)
-    values.fill(value)
-    return values
-
-
-def complex_normal(
-    rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0
-) -> Complex:
-    """Circular Gaussian draws with E|x|² = `variance`, in single precision.
-
-    By Box and Muller: an exponential power and a uniform phase, from 32 random bits each. That
-    takes whole arrays at each step, and so about half the time of NumPy's own normal draws.
-    """
-    draws = np.empty(math.prod(shape), np.complex64)
-    for part, radius, phase in _polar_draws(rng, len(draws), variance):
-        np.sqrt(radius, out=radius)
-        phase *= 2 * math.pi
-        np.multiply(radius, np.cos(phase), out=draws[part].real)
-        np.multiply(radius, np.sin(phase), out=draws[part].imag)
-    return draws.reshape(shape)
-
-
-def complex_normal_norms(rng: np.random.Generator, count: int, length: int) -> Real:
-    """‖x‖² [count] of the vectors [count, length] that `complex_normal` would draw, but sooner."""
-    powers = np.empty(count * length, np.float32)
-    for part, power, _ in _polar_draws(rng, len(powers), 1.0):
-        powers[part] = power
-    norms: Real = _row_sums(powers.reshape(count, length))
-    return norms
-
-
-def _polar_draws(
-    rng: np.random.Generator, count: int, variance: float
-) -> Iterator[tuple[slice, Real, Real]]:
-    """A part of the draws at a time: their places, their powers, and their phases in turns."""
-    for first in range(0, count, _CACHED_DRAWS):
-        size = min(_CACHED_DRAWS, count - first)
-        uniform = rng.bit_generator.random_raw(size).view(np.uint32).astype(np.float32)
-        uniform += 0.5  # never zero
-        uniform *= 2.0**-32
-        power = uniform[:size]
-        np.log(power, out=power)
-        power *= -float(variance)
-        yield slice(first, first + size), power, uniform[size:]
 
 
 def matrix_root(covariance: Complex) -> Complex:
@@ -134,9 +84,23 @@ def matrix_root(covariance: Complex) -> Complex:
 def oscillator(frequency: float, count: int, phase: float = 0.0) -> Complex:
     """exp(j(2π·frequency·n + phase)) for n < `count`, with the frequency in cycles per sample."""
     # An outer product of two short ramps needs only about 2·√count exponentials.
+    # Stored captures replay to the last bit only with this arithmetic.
     width = math.isqrt(count) + 1
     ramp = 2j * np.pi * frequency * np.arange(width)
     fine = np.exp(ramp).astype(np.complex64)
     coarse = np.exp(ramp * width + 1j * phase).astype(np.complex64)
     samples: Complex = (coarse[:, None] * fine).ravel()[:count]
     return samples
+
+
+def packed(values: Real) -> str:
+    """`values`, flattened, as little-endian doubles in Base64.
+
+    A policy's state is stored with every frame, and decimals would be slow to write.
+    """
+    return base64.b64encode(values.astype("<f8").tobytes()).decode()
+
+
+def unpacked(text: str) -> Real:
+    """The values [count] that were `packed`, exactly."""
+    return np.frombuffer(base64.b64decode(text), "<f8").astype(float)

@@ -1,18 +1,29 @@
 """A transmitter, a receiver and a power probe that share a simulated channel and clock."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from dsp.arrays import Complex, largest, mean_power, superposed
+from dsp.arrays import Complex, largest, mean_power, oscillator, power_of, superposed
 from dsp.streams import Stream, generator
 from dsp.units import from_db
-from dsp.waveform.iq_signals import tone
+from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
 from sim_backend.air.channels import ChannelSource
-from sim_backend.air.impairments import Chance, FrontEnd, converter_counts
+from sim_backend.air.impairments import (
+    ArrayPhases,
+    CaptureDraws,
+    FrontEnd,
+    converter_counts,
+    resample,
+)
 
 _SILENCE = np.zeros(4, np.complex64)
 _FRAMES_AHEAD, _SAMPLES_AHEAD = 16, 2**17
+
+_PLACE_OF_DELAYS = 2**32
+"""Where an array's delays lie in a frame's random stream. The captures take the places from 0."""
+_SPARE_SAMPLES = 512
 
 
 class VirtualClock:
@@ -66,8 +77,8 @@ class LoopbackTransmitter:
 
     def transmit(self, waveform: Complex) -> None:
         peak = largest(np.abs(waveform))
-        full_scale = 1.01 * peak or 1.0
-        counts = converter_counts(waveform, self._bits, full_scale, peak)
+        full_scale = 1.01 * peak if peak else 1.0
+        counts = converter_counts(waveform, self._bits, full_scale)
         self._air.send(counts, full_scale / 2 ** (self._bits - 1))
 
     def beam(self, weights: Complex) -> None:
@@ -88,9 +99,10 @@ class LoopbackReceiver:
         self._air, self._front_end, self._noise = air, front_end, sample_noise
         headroom = from_db(front_end.impairments.adc_headroom_db)
         self.unit_amplitude = 1 / math.sqrt(headroom * (1 + sample_noise))
-        self._frame, self._captures = -1, 0
+        self._frame = -1
+        self._captures = 0
         self._last: Complex = _SILENCE
-        self._ahead: dict[tuple[int, int], Chance] = {}
+        self._ahead: dict[tuple[int, int], CaptureDraws] = {}
 
     def set_gain(self, gain_db: int) -> int:
         return 0
@@ -98,25 +110,34 @@ class LoopbackReceiver:
     def capture(self, count: int) -> Complex:
         air, front_end = self._air, self._front_end
         if air.frame != self._frame:
-            self._frame, self._captures = air.frame, 0
-        attempt, self._captures = self._captures, self._captures + 1
+            self._frame = air.frame
+            self._captures = 0
+        attempt = self._captures
+        self._captures += 1
         is_stale = attempt < front_end.impairments.stale_buffers
         if is_stale and len(self._last) == count:
             return self._last
-        chance, field = self._chance(attempt, count), _SILENCE if is_stale else air.heard(count)
-        if not is_stale:
+        if is_stale:
+            field = _SILENCE
+        else:
+            field = air.heard(count)
             duration_ns = round(count / front_end.sample_rate_hz * 1e9)
             air.clock.sleep_until(air.clock.now_ns() + duration_ns)
-        samples = front_end.downconvert(field, chance)
-        samples += chance.noise
+        draws = self._draws(attempt, count)
+        samples = front_end.downconvert(field, draws)
+        samples += draws.noise
         self._last = front_end.digitise(samples)
         return self._last
 
-    def _chance(self, attempt: int, count: int) -> Chance:
-        """That of the first fresh capture is drawn for several frames in a row, to save time."""
+    def _draws(self, attempt: int, count: int) -> CaptureDraws:
+        """What is random in this capture of this frame.
+
+        For the first capture that is not stale, it is drawn for several frames in a row. That keeps
+        the processor's cache warm, and saves 6 % of a frame.
+        """
         frame, front_end = self._air.frame, self._front_end
 
-        def draw(frame: int) -> Chance:
+        def draw(frame: int) -> CaptureDraws:
             rng = generator(self._air.seed, Stream.RADIO, frame, attempt)
             return front_end.draw(count, self.unit_amplitude, self._noise, rng)
 
@@ -126,3 +147,63 @@ class LoopbackReceiver:
             frames = range(frame, frame + min(_SAMPLES_AHEAD // count + 1, _FRAMES_AHEAD))
             self._ahead = {(each, count): draw(each) for each in frames}
         return self._ahead.pop((frame, count))
+
+
+class ArrayAir(Air):
+    """Antenna i is on the radio `owners`[i], and sends `gains`[i] times the mean amplitude.
+
+    The `phases` follow the plan's time, in which each frame takes `frame_s`. So a frame meets the
+    same ones in any process.
+    """
+
+    def __init__(
+        self,
+        channels: ChannelSource,
+        seed: int,
+        owners: Sequence[int],
+        gains: Sequence[float],
+        phases: ArrayPhases,
+        frame_s: float,
+        sample_rate_hz: float,
+    ) -> None:
+        self._owners = np.array(owners)
+        self._gains = np.array(gains)
+        self._phases = phases
+        self._frame_s, self._sample_rate_hz = frame_s, sample_rate_hz
+        self._parts: Complex = np.zeros((len(phases.offsets_hz), 4), np.complex64)
+        super().__init__(channels, seed)
+
+    def begin_frame(self, frame: int) -> None:
+        super().begin_frame(frame)
+        self._began_ns = self.clock.now_ns()
+        self._paths = self.channel * self._gains
+        self.channel = self._paths * np.exp(1j * self._phases.at(self._now_s()))[self._owners]
+
+    def send(self, samples: Complex, scale: float) -> None:
+        """Each radio starts its own part of `samples` at a random time."""
+        sent = shifted(samples, -SUBCARRIER) * (scale * self._paths)[:, None].astype(np.complex64)
+        rng = generator(self.seed, Stream.RADIO, self.frame, _PLACE_OF_DELAYS)
+        period = sent.shape[1]
+        self._parts = np.zeros((len(self._parts), period), np.complex64)
+        for radio, delay in enumerate(rng.random(len(self._parts)) * period):
+            part = sent[self._owners == radio].sum(axis=0)
+            self._parts[radio] = resample(part, delay, 1, period) if period > 4 else part
+
+    def mute(self) -> None:
+        self._parts = np.zeros((len(self._parts), 4), np.complex64)
+
+    def heard(self, count: int) -> Complex:
+        turns = np.exp(1j * self._phases.at(self._now_s())).astype(np.complex64)
+        parts = self._parts * turns[:, None]
+        if self._phases.offsets_hz.any():  # the sum then no longer repeats
+            parts = np.tile(parts, math.ceil((count + _SPARE_SAMPLES) / parts.shape[1]))
+            for part, hertz in zip(parts, self._phases.offsets_hz, strict=True):
+                part *= oscillator(hertz / self._sample_rate_hz, len(part))
+        return shifted(parts.sum(axis=0), SUBCARRIER)
+
+    def received_power(self) -> float:
+        turns = np.exp(1j * self._phases.at(self._now_s()))
+        return float(power_of(turns @ self._parts).mean())
+
+    def _now_s(self) -> float:
+        return self.frame * self._frame_s + (self.clock.now_ns() - self._began_ns) / 1e9

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.allocation.harvesters import Harvester
-from dsp.arrays import Complex, Index, Real, beam_gain, complex_normal, squared_norm
-from dsp.estimation.estimators import running_mean
-from dsp.estimation.feedback import Estimate
+from dsp.arrays import Complex, Index, Real, beam_gain, squared_norm
+from dsp.estimation.estimators import Estimate, running_mean
 from dsp.policy.base import Policy
 from dsp.policy.rules import TrainedFrames
 from dsp.statistics import Moments, Totals
-from dsp.streams import Stream, generator
+from dsp.streams import Stream, complex_normal, generator
 from sim_backend.air.channels import ChannelSource, block_length
 from sim_backend.reduced_training import train_reduced
 
@@ -35,7 +34,8 @@ class SymbolSimulator:
         self.policy, self.channels, self._seed = policy, channels, seed
         self._harvester, self._unit_power_w = harvester, unit_power_w
         # A user's policy, or one that learns, may look at each antenna's own coefficient.
-        rules, is_plain = policy.rules, type(policy) is Policy
+        rules = policy.rules
+        is_plain = type(policy) is Policy
         self._is_reducible = is_plain and rules.steering.is_textbook and not rules.stopping.is_fixed
 
     def simulate(self, first: int, count: int) -> Totals:
@@ -52,10 +52,17 @@ class SymbolSimulator:
         return counts
 
     def _spans(self, first: int, count: int) -> Iterator[tuple[int, int]]:
-        rules, end = self.policy.rules, first + count
-        # A quarter block stays in the cache. A dynamic length splits its span, so it takes more.
-        length = block_length(rules.link.antennas) // (4 if rules.stopping.is_fixed else 1)
-        length *= 4 if self._is_reducible else 1  # it keeps little of each frame
+        """The first frame and the count of each batch.
+
+        A batch's noise is seeded by its first frame, so other lengths would give other results.
+        """
+        rules = self.policy.rules
+        length = block_length(rules.link.antennas)
+        if rules.stopping.is_fixed:
+            length //= 4  # so that the batch stays in the processor's cache
+        elif self._is_reducible:
+            length *= 4  # each frame is only two numbers
+        end = first + count
         while first < end:
             size = min(length - first % length, end - first)
             yield first, size
@@ -65,22 +72,24 @@ class SymbolSimulator:
         if self.policy.adapts:
             channels = self.channels.frames(first, count)
             return sum(map(self._frame, range(first, first + count), channels), Totals())
-        rng, totals = generator(self._seed, Stream.ESTIMATE, first), Totals()
+        rng = generator(self._seed, Stream.ESTIMATE, first)
+        totals = Totals()
         for slots, rows, stopped, estimate in self._groups(first, count, rng):
             totals += self._transfer(slots, estimate, first + rows, stopped, rng)[0]
         return totals
 
     def _frame(self, frame: int, channel: Complex) -> Totals:
         """One frame of a policy that adapts. Its noise does not depend on how a run is split."""
-        rules, rng = self.policy.rules, generator(self._seed, Stream.ESTIMATE, frame)
-        if rules.stopping.is_fixed and not (rules.ends and rules.stopping.longest):
+        rules = self.policy.rules
+        rng = generator(self._seed, Stream.ESTIMATE, frame)
+        if rules.stopping.is_fixed and not (rules.custom_stop and rules.stopping.longest):
             ((slots, _, _, estimate),) = self._train(channel[None], rng)
         else:
             shape = (rules.stopping.longest, len(channel))
             errors = running_mean(complex_normal(rng, shape, rules.link.slot_noise))
             slots, estimate = rules.decide(channel + errors)
         totals, dc_power = self._transfer(slots, estimate, np.array([frame]), channel[None], rng)
-        self.policy.observe(slots, estimate, totals.radiated.total, float(dc_power[0]))
+        self.policy.observe(slots, estimate, totals.radiated.total, dc_power.item())
         return totals
 
     def _transfer(
@@ -96,7 +105,8 @@ class SymbolSimulator:
         beam, power = self.policy.aim(TrainedFrames(frames, slots, estimate, lambda: rng, channels))
         received = power * beam_gain(channels, beam.weights)
         dc_power = self._harvester.dc_power(received * self._unit_power_w)
-        count, symbols = len(frames), link.wpt_symbols(slots)
+        count = len(frames)
+        symbols = link.wpt_symbols(slots)
         totals = Totals(
             frames=count,
             energy=Moments.of(received).scaled(symbols),
@@ -112,13 +122,15 @@ class SymbolSimulator:
         if not self._is_reducible:
             yield from self._train(self.channels.frames(first, count), rng)
             return
-        rules, norms = self.policy.rules, self.channels.norms(first, count)
+        rules = self.policy.rules
+        norms = self.channels.norms(first, count)
         for slots, rows, turned, heard in train_reduced(norms, rules.link, rules.stopping, rng):
             yield slots, rows, turned, Estimate(rules.steering.filtered(heard, slots))
 
     def _train(self, channels: Complex, rng: np.random.Generator) -> Iterator[_Group]:
         """For each length: the rows of `channels` that stop there, their channels and reports."""
-        rules, rows = self.policy.rules, np.arange(len(channels))
+        rules = self.policy.rules
+        rows = np.arange(len(channels))
         slots = rules.stopping.shortest
         if slots == 0:
             yield 0, rows, channels, None
@@ -138,14 +150,11 @@ class SymbolSimulator:
                 done, going = np.flatnonzero(stops), np.flatnonzero(~stops)
                 estimate = rules.steering.estimate(estimates.take(done, axis=0), slots)
                 yield slots, rows[done], channels.take(done, axis=0), estimate
-                rows, channels = rows[going], channels.take(going, axis=0)
+                rows = rows[going]
+                channels = channels.take(going, axis=0)
                 estimates = estimates.take(going, axis=0)
-            heard = complex_normal(rng, channels.shape, slot_noise)
-            heard += channels
+            heard = channels + complex_normal(rng, channels.shape, slot_noise)
             slots += 1
-            # The running mean, without new arrays.
-            heard *= 1 / slots
-            estimates *= 1 - 1 / slots
-            estimates += heard
+            estimates = estimates * (1 - 1 / slots) + heard * (1 / slots)
         if len(rows):
             yield slots, rows, channels, rules.steering.estimate(estimates, slots)

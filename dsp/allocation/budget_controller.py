@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Real
-from dsp.estimation.packing import packed, unpacked
+from dsp.arrays import Real, packed, unpacked
 
 _LOG_FACTORS = 0.25 * np.sinh(np.linspace(-5, 5, 257))
 PRICE_FACTORS: Real = np.exp(_LOG_FACTORS)
@@ -24,13 +23,15 @@ SETTLING_FRAMES = 2000
 """A longer run has settled by this frame. The tolerance is then 28 budgets, or four frames at the
 default peak. With less room than that, chance alone would move the price."""
 
-_PLANNED_FRAMES, _REMEMBERED_FRAMES = 300, 4000
-"""The plan's share in the spending fades by a factor e in so many frames. The rest is the mean of
-the frames seen, of which the last so many are remembered."""
+_PLAN_FADES_IN_FRAMES = 300
+"""The expected spending is a mix of the plan's and of what the frames so far have shown. The plan's
+share falls by a factor e in so many frames."""
 
-_TELLING_CREDIT, _TELLING_DEBT = 40, 150
-"""It also fades by a factor e at this credit or debt, which a channel like the planned one seldom
-runs up: 40 idle frames, or 20 in a row at the default peak."""
+_REMEMBERED_FRAMES = 4000
+
+_CREDIT_THAT_DISCREDITS_THE_PLAN, _DEBT_THAT_DISCREDITS_THE_PLAN = 40, 150
+"""The plan's share also falls by a factor e at this credit or debt, since a channel like the
+planned one seldom runs it up. It takes 40 idle frames, or 20 in a row at the default peak."""
 
 _FRAME_VARIANCE = 12.0
 """A debt of variance v per frame stays within ±B at the least cost if it is repaid over about
@@ -58,8 +59,11 @@ class BudgetController:
     @cached_property
     def spending(self) -> Real:
         """What a frame is expected to radiate at each price, [prices]."""
-        refuted = (self.debt / (_TELLING_DEBT if self.debt > 0 else _TELLING_CREDIT)) ** 2
-        share = math.exp(-self.frames / _PLANNED_FRAMES - refuted)
+        scale = _CREDIT_THAT_DISCREDITS_THE_PLAN
+        if self.debt > 0:
+            scale = _DEBT_THAT_DISCREDITS_THE_PLAN
+        refuted = (self.debt / scale) ** 2
+        share = math.exp(-self.frames / _PLAN_FADES_IN_FRAMES - refuted)
         return self.seen + share * (self.planned - self.seen)
 
     @cached_property
@@ -74,14 +78,15 @@ class BudgetController:
 
     def _factor_for(self, target: float) -> float:
         spending = self.spending
-        # Beyond the prices at which spending changes, a further step would only mislead others.
+        # The price stays where spending still depends on it, since the stopping rule and the
+        # training length follow the price too.
         margin = 1e-3 * min(spending[0] - spending[-1], 1)
         if margin <= 0:
             return 1.0
         target = min(max(target, spending[-1] + margin), spending[0] - margin)
-        dear = int(np.argmax(spending <= target))
-        share = (spending[dear - 1] - target) / (spending[dear - 1] - spending[dear])
-        return math.exp((1 - share) * _LOG_FACTORS[dear - 1] + share * _LOG_FACTORS[dear])
+        above = int(np.argmax(spending <= target))
+        share = (spending[above - 1] - target) / (spending[above - 1] - spending[above])
+        return math.exp((1 - share) * _LOG_FACTORS[above - 1] + share * _LOG_FACTORS[above])
 
     def at_price(self, values: Real) -> float:
         """`values` [prices], interpolated at the present price."""
@@ -104,7 +109,8 @@ class BudgetController:
 
         `spending` [prices] is what that frame would have radiated at each price.
         """
-        frames, debt = self.frames + 1, self.debt + radiated - 1
+        frames = self.frames + 1
+        debt = self.debt + radiated - 1
         seen = self.seen + (spending - self.seen) / min(frames, _REMEMBERED_FRAMES)
         return BudgetController(self.planned, seen, self.settled_by, frames, debt)
 
@@ -132,7 +138,11 @@ class BudgetController:
 
     @property
     def _target(self) -> float:
-        """1 - debt/(frames to repay it in): what a frame should now radiate on average."""
+        """What a frame should now radiate on average: 1 - D/H, for the debt D.
+
+        H is the frames in which to repay it: those until `settled_by`, plus (B² - D²)/12, where B
+        is the debt that is tolerated. So the debt is repaid faster as it nears B.
+        """
         room = max(self._slack**2 - self.debt**2, 0) / _FRAME_VARIANCE
         left = max(self.settled_by - self.frames, 0)
         return 1 - self.debt / max(left + min(room, _REMEMBERED_FRAMES / 2), 1)

@@ -9,13 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Complex, Index, Real, beam_gain, power_of, squared_norm
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.estimation.posterior import Posterior, fill_unreported
 
 
 @dataclass(frozen=True, eq=False)
 class Beam:
     """`weights` w [batch, m], and what is known of the gain |hᵀw|² that they will have.
+
+    One frame has a row for each tone, so one row in the paper's experiment.
 
     Given the estimate, hᵀw is Gaussian. `signal` [batch] is the power of its mean, and `variance`
     [batch] is its variance. A gain of 1 is the mean of one antenna alone.
@@ -52,8 +54,7 @@ def matched(estimates: Complex, power: Real | None = None) -> Complex:
     if np.count_nonzero(norm) < len(norm):
         weights[norm == 0, 0] = 1
         norm[norm == 0] = 1
-    # Repeating the factors is quicker than broadcasting them over short rows.
-    weights *= (1 / norm).astype(weights.dtype).repeat(weights.shape[1]).reshape(weights.shape)
+    weights *= (1 / norm).astype(weights.dtype)[:, None]
     return weights
 
 

@@ -48,9 +48,11 @@ class PhaseSearch:
     def weights(self) -> Complex:
         """The weights w [m] to measure next: ‖w‖ = 1, with equal power on the antennas in use."""
         if self.step == 0:
-            phases, on = np.array(self._scattered(len(self.readings))), np.ones(len(self.phases))
+            phases = np.array(self._scattered(len(self.readings)))
+            on = np.ones(len(self.phases))
         else:
-            phases, on = np.array(self.phases), np.ones(len(self.phases))
+            phases = np.array(self.phases)
+            on = np.ones(len(self.phases))
             on[self.step + 1 :] = 0
             phases[self.step % len(phases)] += self._offsets[len(self.readings)]
         return np.asarray(on * np.exp(1j * phases) / math.sqrt(on.sum()), complex)
@@ -75,14 +77,21 @@ class PhaseSearch:
             fall = _NUDGE_LOSS * antennas**2 / (2 * max(antennas - 1, 1))
             nudge = max(math.acos(max(1 - fall, 0)), _LEAST_NUDGE)
             return 0.0, nudge, -nudge
-        count = 4 if self.step >= antennas else (*_FIRST_READINGS, 3)[min(self.step - 1, 4)]
+        if self.step >= antennas:
+            count = 4
+        elif self.step <= len(_FIRST_READINGS):
+            count = _FIRST_READINGS[self.step - 1]
+        else:
+            count = 3
         return tuple(math.tau * turn / count for turn in range(count))
 
     def _after_circle(self) -> "PhaseSearch":
-        readings, antennas, floor = np.array(self.readings), len(self.phases), self.floor
+        readings = np.array(self.readings)
+        antennas = len(self.phases)
+        floor = self.floor
         wave = complex(readings @ np.exp(1j * np.array(self._offsets)))
         is_flat = readings.max() <= 0 or np.ptp(readings) <= _FLAT * readings.max()
-        if self.step == 1 < antennas:
+        if self.step == 1 and antennas > 1:
             if is_flat:
                 return self._scattering()
             # Anything but a clean sinusoid may be the noise of a meter at its floor.
@@ -98,7 +107,9 @@ class PhaseSearch:
         The curvature may only shorten the turn, as it must on the cliff of a rectifier. Over so
         small an angle, a low curvature is mostly the meter's noise.
         """
-        (centre, ahead, behind), level, nudge = self.readings, max(self.readings), self._offsets[1]
+        centre, ahead, behind = self.readings
+        level = max(self.readings)
+        nudge = self._offsets[1]
         if level <= _LOST * self.best and self.best > 2 * self.floor:
             return PhaseSearch(self.phases, trials=self.trials)
         if centre <= max(self.floor, 0):
@@ -109,16 +120,18 @@ class PhaseSearch:
         return replace(self._turned(min(max(turn, -nudge), nudge)), best=max(self.best, centre))
 
     def _after_trial(self) -> "PhaseSearch":
-        readings, count = np.array(self.readings), len(self.readings)
-        middle, top = float(np.median(readings)), readings.max()
+        readings = np.array(self.readings)
+        count = len(self.readings)
+        middle = float(np.median(readings))
+        top = readings.max()
         differs = top > max(middle + _FLAT * abs(middle), 0)
         stands_out = count >= _FEWEST_TRIALS and top - middle > 4 * (middle - readings.min())
         if differs and (stands_out or count == _MOST_TRIALS):
             phases = self._scattered(int(readings.argmax()))
             return PhaseSearch(phases, len(phases), floor=middle, trials=self.trials + count)
-        return (
-            self if count < _MOST_TRIALS else PhaseSearch(self.phases, trials=self.trials + count)
-        )
+        if count < _MOST_TRIALS:
+            return self
+        return PhaseSearch(self.phases, trials=self.trials + count)
 
     def _scattering(self) -> "PhaseSearch":
         return PhaseSearch(self.phases, 0, trials=self.trials)
@@ -129,6 +142,7 @@ class PhaseSearch:
         return tuple(rng.uniform(0, math.tau, len(self.phases)).tolist())
 
     def _turned(self, turn: float) -> "PhaseSearch":
-        phases, antenna = list(self.phases), self.step % len(self.phases)
+        phases = list(self.phases)
+        antenna = self.step % len(self.phases)
         phases[antenna] = (phases[antenna] + turn) % math.tau
         return replace(self, phases=tuple(phases), step=self.step + 1, readings=())

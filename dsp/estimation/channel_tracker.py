@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dsp.arrays import Complex, Real, power_of
-from dsp.estimation.feedback import Estimate
+from dsp.arrays import Complex, Real, packed, power_of, unpacked
+from dsp.estimation.estimators import Estimate
 from dsp.estimation.kalman import Filters, update
-from dsp.estimation.packing import packed, unpacked
 
 _DRIFTS = (1, 0.7, 0.45, 0.28, 0.16, 0.09, 0.05, 0.025, 0.012, 0.006, 0.003, 1e-3, 3e-4, 3e-5)
 MEMORIES: Real = 1 - np.tile(_DRIFTS, 2)
@@ -17,11 +16,11 @@ MEMORIES: Real = 1 - np.tile(_DRIFTS, 2)
 KEEPS_PHASE = np.repeat([False, True], len(_DRIFTS))
 """Whether each model takes the common phase to carry over from frame to frame."""
 
-_SWITCH = 1e-4
+_MODEL_SWITCH_CHANCE = 1e-4
 """The chance that another model takes over between two estimates. No weight falls to nothing."""
-_FADING_DOUBT = 0.8
+_UNCONFIRMED_JUMP_KEEPS = 0.8
 """A jump that an estimate does not confirm keeps this share of its weight."""
-_CONFIRMED = 0.8
+_JUMP_IS_CERTAIN = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ class ChannelTracker:
         return cls(Filters(np.zeros(shape, complex), np.ones(shape), modes, lasting), weights)
 
     @property
-    def doubt(self) -> float:
+    def jump_probability(self) -> float:
         """The probability that the channel has just jumped."""
         return float(self.weights[1].sum())
 
@@ -66,14 +65,16 @@ class ChannelTracker:
 
     def moments(self) -> tuple[Complex, Complex]:
         """E[μμᴴ] and E[Σ] over the filters, each [m, m]. Their sum is E[hhᴴ]."""
-        filters, weights = self.filters, self.weights[..., None]
+        filters = self.filters
+        weights = self.weights[..., None]
         means = filters.mean.reshape(-1, filters.mean.shape[-1])
         known = (means * weights.reshape(-1, 1)).T @ means.conj()
         return known, self._matrix((weights * filters.variance).sum(axis=(0, 2)))
 
     def later(self, frames: float) -> "ChannelTracker":
         """So many `frames` later: μ ← aμ and Σ ← a²Σ + (1 - a²)R, with a = ρ^frames."""
-        filters, kept = self.filters, (MEMORIES**frames)[:, None]
+        filters = self.filters
+        kept = (MEMORIES**frames)[:, None]
         variance = filters.lasting + kept**2 * (filters.variance - filters.lasting)
         moved = Filters(kept * filters.mean, variance, filters.modes, filters.lasting)
         return ChannelTracker(moved, self.weights)
@@ -92,14 +93,16 @@ class ChannelTracker:
         for a jump begin again whenever that is likelier than the jump that they follow, which is
         Page's test.
         """
-        filters, weights = self.filters, self.weights.copy()
-        weights[1] *= _FADING_DOUBT
+        filters = self.filters
+        weights = self.weights.copy()
+        weights[1] *= _UNCONFIRMED_JUMP_KEEPS
         if weights[1].sum() < jump:
             mean, variance = filters.mean.copy(), filters.variance.copy()
-            mean[1], variance[1] = 0, filters.lasting
+            mean[1] = 0
+            variance[1] = filters.lasting
             filters = Filters(mean, variance, filters.modes, filters.lasting)
             weights[1] = jump / 2 * (0.9 * self.motion + 0.1 / len(MEMORIES))
-        weights[0] += _SWITCH * weights[0].mean()
+        weights[0] += _MODEL_SWITCH_CHANCE * weights[0].mean()
         filters, evidence = update(filters, estimate, noise, KEEPS_PHASE)
         scores = np.log(weights + 1e-300) + evidence
         return ChannelTracker(filters, special.softmax(scores))
@@ -107,12 +110,15 @@ class ChannelTracker:
     @property
     def has_jumped(self) -> bool:
         """Whether a jump is as good as certain."""
-        return self.doubt > _CONFIRMED
+        return self.jump_probability > _JUMP_IS_CERTAIN
 
     def past_jump(self) -> "ChannelTracker":
         """The tracker in which the filters that began at the jump have taken over."""
-        filters, newer = self.filters, [1, 1]
-        weights = np.stack([self.weights[1] / self.doubt, np.zeros_like(self.weights[1])])
+        filters = self.filters
+        newer = [1, 1]  # both halves of the bank get the filters that began at the jump
+        weights = np.stack(
+            [self.weights[1] / self.jump_probability, np.zeros_like(self.weights[1])]
+        )
         kept = replace(filters, mean=filters.mean[newer], variance=filters.variance[newer])
         return ChannelTracker(kept, weights)
 

@@ -1,11 +1,11 @@
-"""The least-squares (LS) and LMMSE channel estimators (Sections III-C and III-D)."""
+"""The LS and LMMSE estimators (Sections III-C and III-D), and what is fed back (III-A)."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from dsp.arrays import Complex
+from dsp.arrays import Complex, Index, power_of
 
 
 def running_mean(values: Complex) -> Complex:
@@ -13,13 +13,9 @@ def running_mean(values: Complex) -> Complex:
 
     The result has the same shape.
     """
-    means: Complex = np.add.accumulate(values, axis=-2, dtype=complex) / _counts(values.shape[-2])
+    counts = np.arange(1, values.shape[-2] + 1, dtype=complex)[:, None]
+    means: Complex = np.add.accumulate(values, axis=-2, dtype=complex) / counts
     return means
-
-
-@cache
-def _counts(slots: int) -> Complex:
-    return np.arange(1, slots + 1, dtype=complex)[:, None]
 
 
 def running_least_squares(symbols: Complex, unmixer: Complex) -> Complex:
@@ -84,3 +80,38 @@ class PilotBlock:
         but the lemma needs an error that is independent of h, which only LS has.
         """
         return covariance - self.lmmse_filter(covariance) @ covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A channel estimate as it is fed back: `coefficients` [batch, q] on `antennas` [batch, q].
+
+    One frame has a row for each receiver and tone, so one row in the paper's experiment. The
+    antennas count from 0, in rising order. None stands for all m of them.
+    """
+
+    coefficients: Complex
+    antennas: Index | None = None
+
+    def listed_antennas(self) -> list[list[int]]:
+        """The q antennas of each row, as plain lists."""
+        if self.antennas is None:
+            return [list(range(len(row))) for row in self.coefficients]
+        listed: list[list[int]] = self.antennas.tolist()
+        return listed
+
+    def spread(self, values: Complex, antenna_count: int, fill: complex = 0) -> Complex:
+        """[batch, m], with `values` [batch, q] on the reported antennas and `fill` on the rest."""
+        if self.antennas is None:
+            return values
+        full = np.full((len(values), antenna_count), fill, values.dtype)
+        np.put_along_axis(full, self.antennas, values, axis=1)
+        return full
+
+
+def strongest(coefficients: Complex, count: int) -> Estimate:
+    """The `count` (q) entries of largest magnitude in each row of `coefficients` [batch, m]."""
+    if count == coefficients.shape[1]:
+        return Estimate(coefficients)
+    antennas = np.sort(np.argpartition(power_of(coefficients), -count, axis=1)[:, -count:], axis=1)
+    return Estimate(np.take_along_axis(coefficients, antennas, axis=1), antennas)

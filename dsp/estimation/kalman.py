@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from dsp.arrays import Complex, Mask, Real, power_of
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 
 
 def settled_variance(kept: Real, information: Real) -> Real:
@@ -42,6 +42,8 @@ def update(
 ) -> tuple[Filters, Real]:
     """The filters after an LS `estimate` y = h + CN(0, `noise`·I), and each one's log-likelihood.
 
+    A filter follows one channel, so the estimate must have one row.
+
     With S = Σ + noise·I and K = ΣS⁻¹, the mean becomes a + b, for a = (I - K)μ and b = Ky. Where
     not `keeps_phase` [models], y has also turned by an unknown angle. That angle is then von Mises,
     around that of z = μᴴS⁻¹y with the concentration 2|z|. So a is turned onto y, and
@@ -50,21 +52,27 @@ def update(
 
     The top eigenvector of the last three terms is the new mean, and the rest counts as variance.
     """
-    heard = estimate.coefficients[0].astype(complex)
+    (heard,) = estimate.coefficients.astype(complex)
     modes, variance = filters.modes, filters.variance
     mean: Complex = filters.mean @ modes.conj()
     if estimate.antennas is None:
-        seen, spread = (heard @ modes.conj())[:, None], variance + noise
+        seen = (heard @ modes.conj())[:, None]
+        spread = variance + noise
         gain = variance / spread
-        old, new, variance = (1 - gain) * mean, gain * seen, gain * noise
+        old = (1 - gain) * mean
+        new = gain * seen
+        variance = gain * noise
         match = np.vecdot(mean, seen / spread)
         evidence = -(np.log(spread) + (power_of(mean) + power_of(seen)) / spread).sum(axis=-1)
     else:
-        rows = modes[:, None, estimate.antennas[0]]
-        cross, expected = rows * variance[..., None, :], filters.mean[..., estimate.antennas[0]]
+        (reported,) = estimate.antennas
+        rows = modes[:, None, reported]
+        cross = rows * variance[..., None, :]
+        expected = filters.mean[..., reported]
         block = cross @ rows.conj().swapaxes(-1, -2) + noise * np.eye(len(heard))
         inverse = np.linalg.inv(block)
-        of_mean, of_heard = np.vecdot(inverse.conj(), expected[..., None, :]), inverse @ heard
+        of_mean = np.vecdot(inverse.conj(), expected[..., None, :])
+        of_heard = inverse @ heard
         old = mean - (cross.conj() * of_mean[..., None]).sum(axis=-2)
         new = (cross.conj() * of_heard[..., None]).sum(axis=-2)
         learned = (cross.conj() * (inverse @ cross)).sum(axis=-2).real
@@ -76,7 +84,7 @@ def update(
     concentration = 2 * np.abs(match)
     bessel = special.i0e(concentration)
     evidence += np.where(keeps_phase, 2 * match.real, concentration + np.log(bessel))
-    old *= np.exp(1j * np.angle(match) * ~keeps_phase)[..., None]
+    old *= np.exp(1j * np.where(keeps_phase, 0.0, np.angle(match)))[..., None]
     agreement = np.where(keeps_phase, 1, np.minimum(special.i1e(concentration) / bessel, 1))
     mean, rest = _principal(
         np.sqrt((1 + agreement) / 2)[..., None] * (old + new),
@@ -109,9 +117,12 @@ def _given_weaker(filters: Filters, estimate: Estimate, noise: float) -> tuple[F
 
     The antennas are treated as independent, which is exact when R is a multiple of I.
     """
-    silent = np.delete(np.arange(filters.mean.shape[-1]), estimate.listed_antennas())
-    rows, variance = filters.modes[:, silent], filters.variance
-    mean, shares = filters.mean[..., silent], power_of(rows)
+    (reported,) = estimate.listed_antennas()
+    silent = np.delete(np.arange(filters.mean.shape[-1]), reported)
+    rows = filters.modes[:, silent]
+    variance = filters.variance
+    mean = filters.mean[..., silent]
+    shares = power_of(rows)
     power = power_of(mean)
     # The floor keeps the distribution's argument small, and its value above zero.
     spread = np.maximum(variance @ shares.swapaxes(1, 2) + noise, power / 40)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex, power_of
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.estimation.posterior import Posterior, fill_unreported
 
 
@@ -39,7 +39,8 @@ class RunningCovariance:
         variances, modes = np.linalg.eigh(self.mean)
         level = max(float(variances.mean()), 1e-3)
         shape = variances - variances.mean()
-        size, error = float(shape @ shape), self.scatter / self.weight**2
+        size = float(shape @ shape)
+        error = self.scatter / self.weight**2
         trusted = 1 - error / size if size > error else 0.0
         variances = np.maximum(level + trusted * shape, 0)
         prior: Complex = (modes * (variances * level / variances.mean())) @ modes.conj().T
@@ -59,7 +60,8 @@ class RunningCovariance:
         `estimate` is that frame's LS estimate from `fill_unreported`, as a batch of one. `noise` is
         s/k, the variance of its error on each antenna.
         """
-        seen, antennas = estimate.mean[0], len(self.mean)
+        (seen,) = estimate.mean
+        antennas = len(self.mean)
         unseen = estimate.covariance.reshape(antennas, antennas)
         surprise = np.outer(seen, seen.conj()) + unseen - noise * np.eye(antennas) - self.mean
         # The inverse of the variance of ĥĥᴴ, for a channel of unit variance.
@@ -68,7 +70,9 @@ class RunningCovariance:
         scatter = self.scatter + weight**2 * float(power_of(surprise).sum())
         return RunningCovariance(self.mean + weight / total * surprise, total, scatter)
 
-    def hearing(self, estimate: Estimate, prior: Complex, noise: float) -> "RunningCovariance":
+    def after_feedback(
+        self, estimate: Estimate, prior: Complex, noise: float
+    ) -> "RunningCovariance":
         """`after` a frame's LS `estimate` as it was fed back, filled in by the `prior` R [m, m]."""
         return self.after(fill_unreported(estimate, prior, noise), noise)
 

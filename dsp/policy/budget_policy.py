@@ -9,13 +9,13 @@ from dsp.allocation.budget_controller import PRICE_FACTORS, BudgetController
 from dsp.allocation.power_rules import CutoffRule, PowerRule
 from dsp.arrays import Real
 from dsp.beamforming.beamformers import Beam
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.policy.base import Policy
 from dsp.policy.rules import Rules, TrainedFrames
 from dsp.policy.solver import Solution
 from dsp.stopping.stopping_rule import StoppingRule
 
-_RUNG, _RUNGS = 0.1, 20
+_LOG_PRICE_STEP, _MOST_STEPS = 0.1, 20
 """The joint stopping rule follows the price in steps of 10 %, and so many of them each way."""
 
 
@@ -34,7 +34,8 @@ class BudgetPolicy(Policy):
         spending: Real = np.ones(1)
         if solution.budget and solution.spending is not None:
             spending = solution.spending / solution.budget
-        self._solution, self._planned = solution, BudgetController(spending, spending, settled_by)
+        self._solution = solution
+        self._planned = BudgetController(spending, spending, settled_by)
         self._controller = self._planned
         self._powers: Real | None = None
         """What the frame that was last aimed would have got at each price."""
@@ -43,14 +44,14 @@ class BudgetPolicy(Policy):
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:
         """As `Rules.aim` for one frame, with the power held to what the controller allows."""
-        beam, slots, planned = self._beam(trained), trained.slots, self._solution.rules.power_rule
+        beam = self._beam(trained)
+        slots = trained.slots
+        planned = self._solution.rules.power_rule
         if self._solution.budget is None or not planned.price:
             return beam, self._affordable(slots, planned.choose(slots, beam, trained.frames))
-        gain, variance = beam.expected_gain[:1, None], beam.variance[:1, None]
-        powers = planned.power_at(
-            planned.price * PRICE_FACTORS, np.array([[slots]]), gain, variance
-        )
-        self._powers = powers[0]
+        gain, variance = beam.expected_gain[:, None], beam.variance[:, None]
+        prices = planned.price * PRICE_FACTORS
+        (self._powers,) = planned.power_at(prices, np.array([[slots]]), gain, variance)
         if isinstance(planned, CutoffRule):
             # Frames whose scores the controller cannot tell apart share what is left, as in a plan.
             power = np.array([self._controller.at_price(self._powers)])
@@ -66,7 +67,9 @@ class BudgetPolicy(Policy):
         dc_power_w: float | None,
     ) -> None:
         """Count the energy `radiated` against the budget, and set the rules for the new price."""
-        budget, power, self._powers = self._solution.budget, self._powers, None
+        budget = self._solution.budget
+        power = self._powers
+        self._powers = None
         spent = float(radiated) / budget if budget else 1.0
         spending: Real | float = spent  # a failed frame would have cost the same at any price
         if budget and slots is not None and power is not None:
@@ -96,10 +99,13 @@ class BudgetPolicy(Policy):
 
     def _stopping(self) -> StoppingRule:
         solution, planned = self._solution, self._solution.rules
-        rung = min(max(round(math.log(self._controller.steady_factor) / _RUNG), -_RUNGS), _RUNGS)
-        if solution.stopping_at is None or rung == 0:
+        step = min(
+            max(round(math.log(self._controller.steady_factor) / _LOG_PRICE_STEP), -_MOST_STEPS),
+            _MOST_STEPS,
+        )
+        if solution.stopping_at is None or step == 0:
             return planned.stopping
-        return solution.stopping_at(planned.power_rule.price * math.exp(rung * _RUNG))
+        return solution.stopping_at(planned.power_rule.price * math.exp(step * _LOG_PRICE_STEP))
 
     def _affordable(self, training_slots: int, power: Real) -> Real:
         """`power` [batch], clipped so that the debt stays within its limits at any price."""

@@ -42,11 +42,12 @@ def precise_outcomes(
     The samples are independent of those on which `stopping` was fitted and chosen.
     """
     link = steering.link
-    tilt, anchor = _towards(MonteCarloTraining(steering, channel), stopping, typical_slots, power)
-    # Beyond 64 antennas a batch grows dearer, since it cannot shrink any more.
+    tilt, anchor = _fit_tilt(MonteCarloTraining(steering, channel), stopping, typical_slots, power)
+    # Beyond 64 antennas a batch keeps its size and takes ever longer, so fewer are allowed.
     most = max(round(_MOST_BATCHES * min(64 / link.antennas, 1) ** 2), 3)
     batches: list[Outcomes] = []
-    sums, error = [], np.inf
+    sums = []
+    error = np.inf
     while len(batches) < most and error > TARGET_ERROR:
         frames = MonteCarloTraining(steering, channel, 2 + len(batches), tilt)
         batch = Outcomes.join([part for _, part in frames.stops(stopping, anchor)])
@@ -59,7 +60,7 @@ def precise_outcomes(
     return Sampled(_merged(Outcomes.join(batches)), float(error))
 
 
-def _towards(
+def _fit_tilt(
     frames: MonteCarloTraining,
     stopping: StoppingRule,
     typical_slots: int,
@@ -67,15 +68,18 @@ def _towards(
 ) -> tuple[Tilt, int]:
     """The mean and variance of the points whose frames get power, and those frames' mean length.
 
-    That is one step of the cross-entropy method. What may be chance is left out.
+    That is one step of the cross-entropy method. A shift or a variance that could be mere
+    sampling error is left out.
     """
     sent, slots = np.zeros((2, len(frames.white)))
     for _ in range(2):  # the points stand for the estimate at the length that the first pass finds
         for rows, part in frames.stops(stopping, typical_slots):
-            sent[rows], slots[rows] = power(part), part.slots
+            sent[rows] = power(part)
+            slots[rows] = part.slots
         if stopping.is_fixed or not sent.any():
             break
-        anchor, typical_slots = typical_slots, round(np.average(slots, weights=sent))
+        anchor = typical_slots
+        typical_slots = round(np.average(slots, weights=sent))
         if anchor == typical_slots:
             break
     # Idle frames keep a share, since the mean length and the outage need them.

@@ -12,27 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from dsp.arrays import (
-    Complex,
-    Index,
-    Mask,
-    Real,
-    complex_normal,
-    matrix_root,
-    power_of,
-    squared_norm,
-)
+from dsp.arrays import Complex, Index, Mask, Real, matrix_root, power_of, squared_norm
 from dsp.beamforming.beamformers import Beam, evaluate, perfect_beam
 from dsp.beamforming.steering_rule import Steering
 from dsp.estimation.posterior import Posterior
 from dsp.stopping.stop_distribution import Outcomes
 from dsp.stopping.stopping_rule import StoppingRule, fixed_thresholds
+from dsp.streams import complex_normal
 from dsp.system_model import GaussianChannel
 
 
 class Tilt(NamedTuple):
-    """Points are drawn from CN(`shift` [m], diag(`variance` [m])), and weighted back to CN(0,
-    I)."""
+    """The proposal of importance sampling: CN(`shift` [m], diag(`variance` [m])), for CN(0, I)."""
 
     shift: Complex
     variance: Real
@@ -72,16 +63,17 @@ class MonteCarloTraining:
 
     def stops(self, stopping: StoppingRule, typical_slots: int) -> Iterator[tuple[Index, Outcomes]]:
         """For each length: the rows of `white` whose frames stop there, and their outcomes."""
-        rows, chances = np.arange(self._count), self._chances()
+        rows = np.arange(self._count)
+        chances = self._chances()
         if stopping.is_fixed:
             yield rows, replace(self.fixed(stopping.longest), probability=chances)
             return
-        alive, anchor = np.ones(self._count, bool), min(typical_slots, stopping.longest)
+        alive = np.ones(self._count, bool)
+        anchor = min(typical_slots, stopping.longest)
         # Dropping the frames that have stopped is quicker, but changes the draws of the others.
-        # The plain frames choose the rules, and stored runs rely on that choice.
-        for slots, estimates in self._paths(
-            stopping.longest, anchor, alive if self._tilt else None
-        ):
+        # Frames without a tilt choose the rules of stored runs, so none of those is dropped.
+        kept = alive if self._tilt else None
+        for slots, estimates in self._paths(stopping.longest, anchor, kept):
             if len(estimates) < len(rows):
                 rows = rows[alive[rows]]
             stops = alive[rows] & stopping.stops(slots, squared_norm(estimates))
@@ -146,12 +138,14 @@ class MonteCarloTraining:
         return chances
 
     def _estimates(self, slots: int) -> Complex:
-        block, channel = self._steering.pilot_block(slots), self._channel
+        block = self._steering.pilot_block(slots)
+        channel = self._channel
         root = matrix_root(block.estimate_covariance(channel.covariance))
         return block.projector @ channel.mean + self.white @ root.T
 
     def _truth(self, slots: int, estimates: Complex) -> Posterior:
-        block, channel = self._steering.pilot_block(slots), self._channel
+        block = self._steering.pilot_block(slots)
+        channel = self._channel
         mean = (estimates - channel.mean) @ block.lmmse_filter(channel.covariance).T
         return Posterior(channel.mean + mean, block.error_covariance(channel.covariance))
 
@@ -162,13 +156,17 @@ class MonteCarloTraining:
 
         Frames that the caller takes out of `alive` [count] are left out from then on.
         """
-        rng, noise = np.random.default_rng(self._seed), self._steering.link.slot_noise
+        rng = np.random.default_rng(self._seed)
+        noise = self._steering.link.slot_noise
         anchored = self._estimates(anchor)
-        truth, shape = self._truth(anchor, anchored), anchored.shape
+        truth = self._truth(anchor, anchored)
+        shape = anchored.shape
         channels = truth.mean + complex_normal(rng, shape) @ matrix_root(truth.covariance).T
-        total, rows = np.zeros_like(anchored), np.arange(self._count)
+        total = np.zeros_like(anchored)
+        rows = np.arange(self._count)
         for slots in range(1, horizon + 1):
-            if alive is not None and not (kept := alive[rows]).all():
+            if alive is not None and not alive[rows].all():
+                kept = alive[rows]
                 rows, total = rows[kept], total[kept]
                 anchored, channels = anchored[kept], channels[kept]
                 shape = total.shape

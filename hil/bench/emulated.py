@@ -22,13 +22,13 @@ from hil.plans.planner import make_plan
 from sim_backend.air.channels import static_channel
 from sim_backend.air.rectifier import Rectifier
 from sim_backend.emulator.iiod.boards import BOARDS, IDENTITY
-from sim_backend.emulator.iiod.buffers import Delays
+from sim_backend.emulator.iiod.buffers import EmulatedDelays
 from sim_backend.emulator.iiod.protocol import Connection
 from sim_backend.emulator.iiod.radio import TX_FULL_SCALE_DBM, EmulatedRadio
 from sim_backend.emulator.medium import Medium
 from sim_backend.emulator.meters import profiler
 from sim_backend.emulator.meters.multimeter import EmulatedMultimeter
-from sim_backend.emulator.meters.scpi import Instrument
+from sim_backend.emulator.meters.scpi import EmulatedInstrument
 from sim_backend.emulator.meters.source_meter import EmulatedSourceMeter
 from sim_backend.emulator.server import HOST, LocalServer
 from sim_backend.emulator.terminal import HAS_TERMINALS, LocalTerminal
@@ -198,9 +198,9 @@ def _transmitters(config: BenchConfig, antennas: int, medium: Medium) -> Iterato
         yield EmulatedRadio(board, medium, _delays(config), True, reference_hz, leakage_dbfs)
 
 
-def _delays(config: BenchConfig) -> Delays:
+def _delays(config: BenchConfig) -> EmulatedDelays:
     stated = config.emulator
-    return Delays(stated.rearm_s, stated.usb_bytes_per_s, stated.round_trip_s)
+    return EmulatedDelays(stated.rearm_s, stated.usb_bytes_per_s, stated.round_trip_s)
 
 
 def _serve(radio: EmulatedRadio, source: BufferedIOBase, sink: BufferedIOBase) -> None:
@@ -258,10 +258,10 @@ _MODELS = {
 
 def serve_meter(
     bench: BenchConfig, rectifier: Rectifier, listen: Callable[[Any], LocalServer], stack: ExitStack
-) -> tuple[Instrument | profiler.EmulatedProfiler, str]:
+) -> tuple[EmulatedInstrument | profiler.EmulatedProfiler, str]:
     """The instrument and its address. It is on a serial line if the bench's own meter is."""
     config = bench.meter
-    meter: Instrument | profiler.EmulatedProfiler
+    meter: EmulatedInstrument | profiler.EmulatedProfiler
     if config.model == "energy_profiler":
         baud = config.serial.baud or profiler.BAUD
         meter = profiler.EmulatedProfiler(rectifier, bench.emulator.profiler_rate_hz)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.policy.rules import TrainedFrames
 from dsp.streams import Stream, generator
 from dsp.units import to_db

@@ -9,7 +9,7 @@ import numpy as np
 from dsp.allocation.power_rules import CutoffRule
 from dsp.arrays import Complex, Real, squared_norm
 from dsp.beamforming.beamformers import Beam, matched
-from dsp.estimation.feedback import Estimate
+from dsp.estimation.estimators import Estimate
 from dsp.policy.base import Policy
 from dsp.policy.rules import Rules, TrainedFrames
 from dsp.stopping.stopping_rule import StoppingRule, read_thresholds
@@ -99,7 +99,7 @@ class CustomPolicy(Policy):
 
     def __init__(self, rules: Rules, own: OwnPolicy, peak: float) -> None:
         ends = own.ends if own.stops else None
-        super().__init__(replace(rules, power_rule=CutoffRule(peak), ends=ends))
+        super().__init__(replace(rules, power_rule=CutoffRule(peak), custom_stop=ends))
         self._own, self.adapts = own, own.stops or own.observes
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:

@@ -7,19 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import (
-    Complex,
-    Real,
-    complex_normal,
-    complex_normal_norms,
-    matrix_root,
-    squared_norm,
-)
-from dsp.streams import Stream, generator
+from dsp.arrays import Complex, Real, matrix_root, squared_norm
+from dsp.streams import Stream, complex_normal, complex_normal_norms, generator
 from dsp.system_model import GaussianChannel
 
 _BLOCK_COEFFICIENTS = 2**18
-_LEVELS = 40
+_TIME_BITS = 40
 """A channel with memory is defined for 2⁴⁰ blocks."""
 
 
@@ -34,7 +27,7 @@ class ChannelSource(Protocol):
 
 
 def block_length(antennas: int) -> int:
-    """How many frames are drawn at once: a multiple of four."""
+    """How many frames are drawn at once: a multiple of four. Seeded channels depend on it."""
     return 4 * max(_BLOCK_COEFFICIENTS // (4 * antennas), 1)
 
 
@@ -85,7 +78,7 @@ class RandomChannel(ChannelSource):
     def _with_memory(self, fresh: Complex, number: int) -> Complex:
         """x[t] = ρ·x[t-1] + √(1 - ρ²)·`fresh`[t], conditioned on the values at the block's ends."""
         memory, length = self._model.memory, self._length
-        start, end = self._ends(number)
+        start, end = self._block_ends(number)
         if memory == 1:
             return np.tile(start.astype(np.complex64), (length, 1))
         block = fresh * np.float32(math.sqrt(1 - memory**2))
@@ -100,7 +93,7 @@ class RandomChannel(ChannelSource):
         pinned: Complex = (block + pull * (end - block[-1])).astype(np.complex64)
         return pinned
 
-    def _ends(self, number: int) -> tuple[Complex, Complex]:
+    def _block_ends(self, number: int) -> tuple[Complex, Complex]:
         """x [m] in the last frame before block `number`, and in the last frame of it.
 
         The process is drawn at the two ends of time, and then at the middle of ever shorter spans,
@@ -113,18 +106,20 @@ class RandomChannel(ChannelSource):
             drawn: Complex = complex_normal(rng, (len(self._root),)).astype(complex)
             return drawn * math.sqrt(variance)
 
-        low, span = 0, 2**_LEVELS
+        low = 0
+        span = 2**_TIME_BITS
         start = draw(low, 1)
         end = math.exp(decay * span) * start + draw(span, -math.expm1(2 * decay * span))
-        while span := span // 2:
+        while span > 1:
+            span //= 2
             kept = math.exp(decay * span)
-            middle = kept / (1 + kept**2) * (start + end) + draw(
-                low + span, math.tanh(-decay * span)
-            )
+            expected = kept / (1 + kept**2) * (start + end)
+            middle = expected + draw(low + span, math.tanh(-decay * span))
             if number < low + span:
                 end = middle
             else:
-                low, start = low + span, middle
+                low += span
+                start = middle
         return start, end
 
 

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -9,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.arrays import Complex, Real, complex_normal, oscillator
+from dsp.arrays import Complex, Real, oscillator
+from dsp.streams import complex_normal
 from dsp.units import from_db
 
 _TAPS = 16
 _OFFSETS = np.arange(-_TAPS // 2 + 1, _TAPS // 2 + 1)
 _DELAY_STEPS = 64
 _KERNEL_STEPS = 4096
+
+_PERIODS_S = (7.0, 19.0, 53.0)
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,8 @@ def resample(period: Complex, start: float, rate: float, count: int) -> Complex:
     begins = np.arange(0, count, stretch)
     times = start + begins + (rate - 1) * (begins + np.minimum(begins + stretch, count) - 1) / 2
     wholes = np.floor(times).astype(int)
-    places, span = wholes - wholes[0], stretch + _TAPS - 1
+    places = wholes - wholes[0]
+    span = stretch + _TAPS - 1
     line = _repeated(period, wholes[0] + _OFFSETS[0], places[-1] + span)
     kernels = _kernels().take(np.rint((times - wholes) * _KERNEL_STEPS).astype(int), axis=0)
     return _filtered(sliding_window_view(line, span)[places], kernels)[:count]
@@ -93,9 +98,9 @@ def phase_walk(count: int, linewidth: float, rng: np.random.Generator) -> Comple
     """exp(jφ) [count] of a random walk φ. Its 3 dB `linewidth` is in cycles per sample."""
     phase = np.add.accumulate(rng.standard_normal(count, dtype=np.float32))
     phase *= math.sqrt(2 * math.pi * linewidth)
-    turns = np.empty(count, np.complex64)
-    turns.real, turns.imag = np.cos(phase), np.sin(phase)
-    return turns
+    phasors = np.empty(count, np.complex64)
+    phasors.real, phasors.imag = np.cos(phase), np.sin(phase)
+    return phasors
 
 
 def iq_imbalance(samples: Complex, gain_db: float, phase_deg: float) -> Complex:
@@ -113,31 +118,25 @@ def quantise(samples: Complex, bits: int) -> Complex:
     return counts.view(np.complex64)
 
 
-def converter_counts(
-    samples: Complex, bits: int, full_scale: float = 1.0, peak: float = math.inf
-) -> Complex:
-    """The whole numbers that such a converter has for I and Q. `full_scale` is 2^(bits - 1).
-
-    Knowing the samples' `peak` can spare the time to clip them.
-    """
+def converter_counts(samples: Complex, bits: int, full_scale: float = 1.0) -> Complex:
+    """The whole numbers that such a converter has for I and Q. `full_scale` is 2^(bits - 1)."""
     steps = 2.0 ** (bits - 1)
     parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
     counts: Real = parts * (steps / full_scale)
     np.rint(counts, out=counts)
-    if peak * steps / full_scale > steps - 1:
-        counts.clip(-steps, steps - 1, out=counts)
+    counts.clip(-steps, steps - 1, out=counts)
     return counts.view(np.complex64)
 
 
-class Chance(NamedTuple):
+class CaptureDraws(NamedTuple):
     """What is random in a capture.
 
     It starts at the share `start` of the signal's period. The oscillators and the receiver's gain
-    multiply it by `turns`, which is [count] or one number, and then `noise` [count] is added.
+    multiply it by `phasors`, which is [count] or one number. Then `noise` [count] is added.
     """
 
     start: float
-    turns: Complex | complex
+    phasors: Complex | complex
     noise: Complex
 
 
@@ -154,33 +153,64 @@ class FrontEnd:
         """In cycles per sample."""
         return self.impairments.carrier_offset_ppm * 1e-6 * self.carrier_hz / self.sample_rate_hz
 
-    def draw(self, count: int, gain: float, noise: float, rng: np.random.Generator) -> Chance:
+    def draw(self, count: int, gain: float, noise: float, rng: np.random.Generator) -> CaptureDraws:
         """For `count` samples, at an amplitude `gain`, in noise of the variance `noise`."""
-        faults, offset = self.impairments, self.carrier_offset
-        start, phase = rng.random(), rng.random() * 2 * math.pi
-        if faults.common_phase_deg is not None:
-            phase = math.radians(faults.common_phase_deg)
-        turns = gain * (oscillator(offset, count, phase) if offset else cmath.exp(1j * phase))
-        if linewidth := faults.phase_noise_linewidth_hz / self.sample_rate_hz:
-            turns = turns * phase_walk(count, linewidth, rng)
-        return Chance(start, turns, complex_normal(rng, (count,), noise * gain**2))
+        impairments, offset = self.impairments, self.carrier_offset
+        # Both are drawn even if they are stated, so that stating one changes no other draw.
+        start = rng.random()
+        phase = rng.random() * 2 * math.pi
+        if impairments.common_phase_deg is not None:
+            phase = math.radians(impairments.common_phase_deg)
+        phasors = gain * (oscillator(offset, count, phase) if offset else cmath.exp(1j * phase))
+        if impairments.phase_noise_linewidth_hz:
+            linewidth = impairments.phase_noise_linewidth_hz / self.sample_rate_hz
+            phasors = phasors * phase_walk(count, linewidth, rng)
+        return CaptureDraws(start, phasors, complex_normal(rng, (count,), noise * gain**2))
 
-    def downconvert(self, period: Complex, chance: Chance) -> Complex:
+    def downconvert(self, period: Complex, draws: CaptureDraws) -> Complex:
         """The samples of a repeating signal, as another radio's clock and oscillator see it."""
-        faults = self.impairments
+        impairments = self.impairments
         start = (
-            chance.start * len(period) if faults.delay_samples is None else -faults.delay_samples
+            draws.start * len(period)
+            if impairments.delay_samples is None
+            else -impairments.delay_samples
         )
-        rate = 1 + faults.sample_clock_offset_ppm * 1e-6
-        samples = resample(period, start, rate, len(chance.noise))
-        samples *= chance.turns
+        rate = 1 + impairments.sample_clock_offset_ppm * 1e-6
+        samples = resample(period, start, rate, len(draws.noise))
+        samples *= draws.phasors
         return samples
 
     def digitise(self, samples: Complex) -> Complex:
         """Add the receiver's own faults. Full scale is 1. It may overwrite `samples`."""
-        faults = self.impairments
-        if faults.iq_gain_db or faults.iq_phase_deg:
-            samples = iq_imbalance(samples, faults.iq_gain_db, faults.iq_phase_deg)
-        if faults.dc_offset_dbfs is not None:
-            samples += math.sqrt(from_db(faults.dc_offset_dbfs) / 2) * (1 + 1j)
-        return quantise(samples, faults.converter_bits)
+        impairments = self.impairments
+        if impairments.iq_gain_db or impairments.iq_phase_deg:
+            samples = iq_imbalance(samples, impairments.iq_gain_db, impairments.iq_phase_deg)
+        if impairments.dc_offset_dbfs is not None:
+            samples += math.sqrt(from_db(impairments.dc_offset_dbfs) / 2) * (1 + 1j)
+        return quantise(samples, impairments.converter_bits)
+
+
+class ArrayPhases:
+    """So many `radios`, whose phases wander at `drift_deg_per_s` rms, and turn at `offsets_hz`.
+
+    The wander is a sum of slow sinusoids, so the phases are a function of time alone.
+    """
+
+    def __init__(
+        self,
+        radios: int,
+        drift_deg_per_s: float,
+        offsets_hz: Sequence[float],
+        rng: np.random.Generator,
+    ) -> None:
+        self.offsets_hz = np.zeros(radios)
+        self.offsets_hz[: len(offsets_hz)] = offsets_hz
+        self._starts = 2 * math.pi * rng.random((1 + len(_PERIODS_S), radios))
+        self._speeds = 2 * math.pi / np.array(_PERIODS_S)[:, None]
+        self._swings = math.radians(drift_deg_per_s) * math.sqrt(2 / len(_PERIODS_S)) / self._speeds
+
+    def at(self, time_s: float) -> Real:
+        """Each radio's phase [radios], in radians."""
+        wander = (self._swings * np.sin(self._speeds * time_s + self._starts[1:])).sum(axis=0)
+        phases: Real = self._starts[0] + wander + 2 * math.pi * self.offsets_hz * time_s
+        return phases

@@ -11,12 +11,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsp.arrays import Complex, complex_normal, mean_power, oscillator, power_of, superposed
-from dsp.streams import Stream, generator
+from dsp.arrays import Complex, mean_power, oscillator, power_of, superposed
+from dsp.streams import Stream, complex_normal, generator
 from dsp.units import dbm_to_watts
 from dsp.waveform.iq_signals import SUBCARRIER
-from sim_backend.air.array_phases import ArrayPhases
-from sim_backend.air.impairments import FrontEnd, Impairments, phase_walk, resample
+from sim_backend.air.impairments import ArrayPhases, FrontEnd, Impairments, phase_walk, resample
 from sim_backend.air.rectifier import Rectifier
 
 _THERMAL_W_PER_HZ = dbm_to_watts(-174 + 8)
@@ -44,7 +43,7 @@ class _Signal:
 
 
 @dataclass
-class Sender:
+class Emitter:
     """A radio's place in the medium. Its ports repeat `emission` [ports, samples], in √W."""
 
     number: int
@@ -72,10 +71,12 @@ class Medium:
     ) -> None:
         self.lock = threading.RLock()
         self.rectifier = rectifier
-        self.senders: list[Sender] = []
+        self.senders: list[Emitter] = []
         self.radiated_w = self.peak_radiated_w = self.extra_noise_w = self._radiated_j = 0.0
         self._channel, self._path_gain, self._impairments = channel, path_gain, impairments
-        self._seed, self._draws, self._phases = seed, itertools.count(), phases
+        self._seed = seed
+        self._draws = itertools.count()
+        self._phases = phases
         self._epoch = self._changed = time.perf_counter()
 
     @property
@@ -87,11 +88,11 @@ class Medium:
     def generator(self) -> np.random.Generator:
         return generator(self._seed, Stream.EMULATOR, next(self._draws))
 
-    def add_sender(self, ports: int) -> Sender:
+    def add_sender(self, ports: int) -> Emitter:
         """Its ports are the next antennas. Ports beyond the channel's are terminated."""
         first = self.senders[-1].antennas.stop if self.senders else 0
         silence = np.zeros((ports, 1), np.complex64)
-        sender = Sender(len(self.senders), slice(first, first + ports), silence)
+        sender = Emitter(len(self.senders), slice(first, first + ports), silence)
         sender.history.append(_Signal(0.0, silence[0], Tuning(0, 1)))
         self.senders.append(sender)
         return sender
@@ -102,14 +103,15 @@ class Medium:
             for sender in self.senders:
                 self.emit(sender, sender.emission, sender.history[-1].tuning)
 
-    def emit(self, sender: Sender, emission: Complex, tuning: Tuning) -> None:
+    def emit(self, sender: Emitter, emission: Complex, tuning: Tuning) -> None:
         """From now on the sender's ports repeat `emission`."""
         paths = (self._channel[sender.antennas] * math.sqrt(self._path_gain)).astype(np.complex64)
         heard = superposed(paths, emission)
         levels = complex(np.add.reduce(heard)) / len(heard), mean_power(heard)
         radiated_w = mean_power(emission) * len(emission)
         with self.lock:
-            self._radiated_j, self._changed = self.radiated_j, time.perf_counter()
+            self._radiated_j = self.radiated_j
+            self._changed = time.perf_counter()
             sender.emission, sender.radiated_w = emission, radiated_w
             sender.history.append(_Signal(self._changed, heard, tuning, *levels))
             self.radiated_w = sum(each.radiated_w for each in self.senders)
@@ -139,11 +141,14 @@ class Medium:
 
         Its `filters` take one period of several signals, and their offset in cycles per sample.
         """
-        rate, rng, faults = tuning.sample_rate_hz, self.generator(), self._impairments
-        common = faults.common_phase_deg
+        rate = tuning.sample_rate_hz
+        rng = self.generator()
+        impairments = self._impairments
+        common = impairments.common_phase_deg
         common = 360 * rng.random() if common is None else common
         samples = np.zeros(count, np.complex64)
-        wander, alike = self._wander(start), defaultdict(list)
+        wander = self._wander(start)
+        alike = defaultdict(list)
         for sender in self.senders:
             for signal, begin, end in self._stretches(sender, start, count, rate):
                 turn = self._phase(wander[sender.number], signal, start)
@@ -153,25 +158,26 @@ class Medium:
             offset = seen.carrier_offset_ppm * 1e-6 * tuning.carrier_hz / rate
             if abs(offset) >= 1 or abs(seen.sample_clock_offset_ppm) >= 1e3:
                 continue  # it is tuned elsewhere
-            # Signals that are alike go through the filters and the mixer together.
+            # Filtering and mixing an array's signals together keeps this as fast as the transfer.
             periods = filters(np.array([signal.field for signal, *_ in stretches]), offset)
-            total, pace = np.zeros_like(samples), 1 + seen.sample_clock_offset_ppm * 1e-6
+            total = np.zeros_like(samples)
+            pace = 1 + seen.sample_clock_offset_ppm * 1e-6
             for period, (signal, begin, end, turn) in zip(periods, stretches, strict=True):
                 elapsed = ((start - signal.since) * rate + begin) % length
                 period *= cmath.rect(1 / math.sqrt(full_scale_w), turn)
                 total[begin:end] += resample(period, elapsed, pace, end - begin)
             total *= oscillator(offset, count, math.radians(common))
             samples += total
-        if faults.phase_noise_linewidth_hz:
-            samples *= phase_walk(count, faults.phase_noise_linewidth_hz / rate, rng)
+        if impairments.phase_noise_linewidth_hz:
+            samples *= phase_walk(count, impairments.phase_noise_linewidth_hz / rate, rng)
         # The noise is left white, with the density that the filters give it where the tone lies.
         passed = float(power_of(filters(np.ones(1, np.complex64), SUBCARRIER))[0])
         noise = (_THERMAL_W_PER_HZ * rate + self.extra_noise_w) * passed / full_scale_w
         samples += complex_normal(rng, (count,), noise)
-        return FrontEnd(faults, tuning.carrier_hz, rate).digitise(samples)
+        return FrontEnd(impairments, tuning.carrier_hz, rate).digitise(samples)
 
     def _stretches(
-        self, sender: Sender, start: float, count: int, rate: float
+        self, sender: Emitter, start: float, count: int, rate: float
     ) -> Iterator[tuple[_Signal, int, int]]:
         """What a sender had on the air during a capture, with the samples that each part spans."""
         with self.lock:
@@ -185,13 +191,13 @@ class Medium:
 
     def _as_seen(self, sent: Tuning, tuning: Tuning, same_crystal: bool) -> Impairments:
         """The offsets of what is `sent` from a receiver's oscillator and clock."""
-        faults = self._impairments
+        impairments = self._impairments
         carrier_ppm = (sent.carrier_hz / tuning.carrier_hz - 1) * 1e6
         clock_ppm = (sent.sample_rate_hz / tuning.sample_rate_hz - 1) * 1e6
-        return Impairments(
-            carrier_offset_ppm=carrier_ppm + faults.carrier_offset_ppm * (not same_crystal),
-            sample_clock_offset_ppm=clock_ppm + faults.sample_clock_offset_ppm * (not same_crystal),
-        )
+        if not same_crystal:
+            carrier_ppm += impairments.carrier_offset_ppm
+            clock_ppm += impairments.sample_clock_offset_ppm
+        return Impairments(carrier_offset_ppm=carrier_ppm, sample_clock_offset_ppm=clock_ppm)
 
     def _beat_hz(self, signal: _Signal) -> float:
         return signal.tuning.carrier_hz - self.senders[0].history[-1].tuning.carrier_hz
@@ -211,7 +217,9 @@ class Medium:
 
     def _illuminate(self) -> None:
         """Only what the radios send at their oscillators adds up in amplitude."""
-        now, steady, rest = time.perf_counter(), 0j, 0.0
+        now = time.perf_counter()
+        steady = 0j
+        rest = 0.0
         for sender, wander in zip(self.senders, self._wander(now), strict=False):
             signal = sender.history[-1]
             rest += signal.power_w

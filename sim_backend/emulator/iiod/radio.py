@@ -12,7 +12,7 @@ import numpy as np
 from dsp.arrays import Complex
 from dsp.units import dbm_to_watts, from_db
 from sim_backend.emulator.iiod.boards import IDENTITY, Board
-from sim_backend.emulator.iiod.buffers import Buffer, Delays, sleep_until
+from sim_backend.emulator.iiod.buffers import Buffer, EmulatedDelays, sleep_until
 from sim_backend.emulator.iiod.converters import Converter, Dac
 from sim_backend.emulator.iiod.leftovers import leftovers
 from sim_backend.emulator.iiod.sysfs import (
@@ -21,7 +21,7 @@ from sim_backend.emulator.iiod.sysfs import (
     EINVAL,
     ENODEV,
     ETIMEDOUT,
-    Device,
+    IioDevice,
     Refused,
     context_xml,
 )
@@ -64,7 +64,7 @@ class EmulatedRadio:
         self,
         board: Board,
         medium: Medium,
-        delays: Delays,
+        delays: EmulatedDelays,
         transmits: bool,
         reference_hz: float | None = None,
         leakage_dbfs: float = _CALIBRATED_LEAKAGE_DBFS,
@@ -75,14 +75,16 @@ class EmulatedRadio:
         self._calibrated_hz: dict[int, float] = {}
         self.sender = medium.add_sender(board.chips * board.ports) if transmits else None
         self._lock = threading.RLock()
-        self._transmits, self._rng = transmits, medium.generator()
+        self._transmits = transmits
+        self._rng = medium.generator()
         self._phases = self._rng.random(board.chips)
         self.chips: list[Transceiver] = []
         self._dacs: list[Dac] = []
         self._adcs: list[Converter] = []
         for n in range(board.chips):
             events = partial(self._lose_phase, n), partial(self._burst, n)
-            self.chips.append(chip := Transceiver(f"ad9361-phy{'-B' * n}", board, *events))
+            chip = Transceiver("ad9361-phy-B" if n else "ad9361-phy", board, *events)
+            self.chips.append(chip)
             streams = 0 if n else 2 * board.ports * board.chips
             adc = "cf-ad9361-lpc" if board.chips == 1 else f"cf-ad9361-{'AB'[n]}"
             self._dacs.append(
@@ -94,7 +96,8 @@ class EmulatedRadio:
         if board.firmware in OPEN_LEVELS:
             self.tdd = TddEngine(OPEN_LEVELS[board.firmware], self._interface_hz)
             parts.append(self.tdd)
-        self._written, self.timeout_s = threading.Condition(self._lock), 1.0
+        self._written = threading.Condition(self._lock)
+        self.timeout_s = 1.0
         self._devices = {f"iio:device{n}": part.device for n, part in enumerate(parts, start=1)}
         self._buffers: dict[str, Buffer] = {}
         self._block_counts: dict[str, int] = {}
@@ -128,7 +131,9 @@ class EmulatedRadio:
     def write(self, address: Address, text: str) -> None:
         with self._lock:
             self._touch(address).find(*address[1:]).store(text)
-            if address[1::2] != ("INPUT", "hardwaregain"):
+            _, kind, _, name = address
+            is_receive_gain = kind == "INPUT" and name == "hardwaregain"
+            if not is_receive_gain:
                 self._emit()
             self._written.notify_all()
 
@@ -173,7 +178,7 @@ class EmulatedRadio:
         timer.daemon = True
         timer.start()
 
-    def _wait_until_stopped(self, device: Device) -> None:
+    def _wait_until_stopped(self, device: IioDevice) -> None:
         """The daemon opens a device only once the cyclic buffer before has been destroyed."""
         with self._lock:
             old = self._buffers.get(device.name)
@@ -181,7 +186,7 @@ class EmulatedRadio:
             sleep_until(old.stops)
             self._free(device, old)
 
-    def _free(self, device: Device, buffer: Buffer) -> None:
+    def _free(self, device: IioDevice, buffer: Buffer) -> None:
         """The timer and the next opening both come here, and the later one finds nothing to do."""
         with self._lock:
             if self._buffers.get(device.name) is buffer:
@@ -202,7 +207,8 @@ class EmulatedRadio:
         samples = (top_bits.astype(np.float32) / 2**15).view(np.complex64)
         self._play(buffer, samples.reshape(-1, len(buffer.streams) // 2).T, due)
         if not buffer.cyclic:
-            self._play(buffer, None, due := due + buffer.samples / self._dacs[0].sample_rate_hz)
+            due += buffer.samples / self._dacs[0].sample_rate_hz
+            self._play(buffer, None, due)
         return due
 
     def refill(self, buffer: Buffer) -> tuple[bytes, float]:
@@ -213,7 +219,8 @@ class EmulatedRadio:
         self._wait_for_receive_dma(buffer)
         if buffer.lent:
             self._enqueue(buffer)
-        start, buffer.lent = buffer.queued.popleft(), True
+        start = buffer.queued.popleft()
+        buffer.lent = True
         full = start + buffer.samples / self._adcs[0].sample_rate_hz
         arrival = max(full, time.perf_counter()) + buffer.size / self.delays.usb_bytes_per_s
         sleep_until(full)
@@ -240,7 +247,8 @@ class EmulatedRadio:
 
     def _wait_for_receive_dma(self, buffer: Buffer) -> None:
         """While the TDD engine holds the DMA back, no block begins to fill."""
-        if (tdd := self.tdd) is None or tdd.passes_receive:
+        tdd = self.tdd
+        if tdd is None or tdd.passes_receive:
             return
         with self._written:
             wait_s = self.timeout_s or _LONGEST_WAIT_S
@@ -262,8 +270,11 @@ class EmulatedRadio:
     def _play(self, buffer: Buffer, waveform: Complex | None, due: float) -> None:
         """The output is worked out before it is `due`, so that this costs no time of its own."""
         with self._lock:
-            before, buffer.waveform = buffer.waveform, waveform
-            emission, changes, buffer.waveform = self._emission(), self._changes, before
+            before = buffer.waveform
+            buffer.waveform = waveform
+            emission = self._emission()
+            buffer.waveform = before
+            changes = self._changes
         sleep_until(due)
         with self._lock:
             buffer.waveform = waveform
@@ -279,12 +290,12 @@ class EmulatedRadio:
             ]
         self._emit()
 
-    def _device(self, device_id: str) -> Device:
+    def _device(self, device_id: str) -> IioDevice:
         if device_id not in self._devices:
             raise Refused(ENODEV)
         return self._devices[device_id]
 
-    def _touch(self, address: Address) -> Device:
+    def _touch(self, address: Address) -> IioDevice:
         device = self._device(address[0])
         self.touched.add((device.name, *address[1:]))
         return device
@@ -296,7 +307,8 @@ class EmulatedRadio:
         """A calibration powers the oscillator up for a moment, whatever the gain."""
         self._calibrated_hz[chip] = hertz = self.chips[chip].oscillator_hz(TX)
         self.bursts_hz.append(hertz)
-        self._medium.burst(_CALIBRATION_BURST_W * self._transmits)
+        if self._transmits:
+            self._medium.burst(_CALIBRATION_BURST_W)
 
     def _leakage(self, chip: int) -> float:
         """The part that is attenuated, over full scale."""
@@ -307,7 +319,8 @@ class EmulatedRadio:
 
     def _tuning(self, side: bool) -> Tuning:
         """What the first chip really makes. A wrong `xo_correction` moves both frequencies."""
-        chip, core = self.chips[0], (self._dacs if side else self._adcs)[0]
+        chip = self.chips[0]
+        core = (self._dacs if side else self._adcs)[0]
         error = self._reference_hz / chip.xo_correction_hz
         return Tuning(chip.oscillator_hz(side) * error, core.sample_rate_hz * error)
 
@@ -333,7 +346,8 @@ class EmulatedRadio:
         chip = self.chips[number]
         if not chip.is_live(TX):
             return _SILENCE
-        samples, gain = self._baseband(number, port), from_db(chip.gain_db[TX][port])
+        samples = self._baseband(number, port)
+        gain = from_db(chip.gain_db[TX][port])
         if abs(chip.oscillator_hz(TX) - self.chips[0].oscillator_hz(TX)) > 100:
             samples = _SILENCE  # this chip was left on another frequency
         if samples.any():

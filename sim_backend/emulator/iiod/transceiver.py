@@ -19,9 +19,9 @@ from sim_backend.emulator.iiod.sysfs import (
     EOPNOTSUPP,
     Attribute,
     Channel,
-    Device,
+    IioDevice,
     Refused,
-    Setting,
+    StoredAttribute,
     constant,
     denied,
     fixed_point,
@@ -52,21 +52,26 @@ class Transceiver:
         self, name: str, board: Board, retuned: Callable[[], None], burst: Callable[[], None]
     ) -> None:
         self._board, self._retuned, self._burst = board, retuned, burst
-        self.state, self._calibration = "fdd", "auto"
+        self.state = "fdd"
+        self._calibration = "auto"
         self.xo_correction_hz = board.xo_correction_hz
-        self._wanted_rate, self._wanted_lo = 30_720_000, {RX: 2_400_000_000, TX: 2_450_000_000}
+        self._wanted_rate = 30_720_000
+        self._wanted_lo = {RX: 2_400_000_000, TX: 2_450_000_000}
         self._calibrated_hz = self._wanted_lo[TX]
         self._clocks = clock_chain(self._wanted_rate, 1, self.xo_correction_hz)
         self._bandwidth = {RX: 18_000_000, TX: 18_000_000}
-        self._fir, self._fir_enabled = {RX: Fir(), TX: Fir()}, {RX: 0, TX: 0}
+        self._fir = {RX: Fir(), TX: Fir()}
+        self._fir_enabled = {RX: 0, TX: 0}
         self.sync_steps: list[int] = []
         self.powerdown, self._external = {RX: 0, TX: 0}, {RX: 0, TX: 0}
         self.port = {
-            RX: Setting("A_BALANCED", one_of(_RX_PORTS)),
-            TX: Setting("A", one_of(("A", "B"))),
+            RX: StoredAttribute("A_BALANCED", one_of(_RX_PORTS)),
+            TX: StoredAttribute("A", one_of(("A", "B"))),
         }
         self.gain_db = {RX: [71.0] * board.ports, TX: [-10.0] * board.ports}
-        self._gain_mode = [Setting("slow_attack", one_of(_GAIN_MODES)) for _ in range(board.ports)]
+        self._gain_mode = [
+            StoredAttribute("slow_attack", one_of(_GAIN_MODES)) for _ in range(board.ports)
+        ]
         self.debug = DebugFiles(name)
         self.device = self._describe(name)
 
@@ -86,8 +91,9 @@ class Transceiver:
         has_oscillator = not (self.powerdown[side] or self._external[side])
         return self.state == "fdd" and has_oscillator and self.port[side].value[0] == "A"
 
-    def _describe(self, name: str) -> Device:
-        awake, receive = self._awake, {name: Setting(1, switch) for name in _TRACKING}
+    def _describe(self, name: str) -> IioDevice:
+        awake = self._awake
+        receive = {name: StoredAttribute(1, switch) for name in _TRACKING}
         both = Attribute(lambda: min(self._fir_enabled.values()), partial(self._enable, (RX, TX)))
         channels = [
             self._oscillator(RX),
@@ -102,13 +108,13 @@ class Transceiver:
             "calib_mode": Attribute(self._show_calibration, self._store_calibration),
             "filter_fir_config": Attribute(self._show_fir, self._load_fir),
             "multichip_sync": Attribute(denied, self._sync),
-            "trx_rate_governor": Setting("nominal", one_of(("nominal", "highest_osr"))),
+            "trx_rate_governor": StoredAttribute("nominal", one_of(("nominal", "highest_osr"))),
             "tx_path_rates": Attribute(lambda: self._clocks),
             "xo_correction": Attribute(lambda: self.xo_correction_hz, self._correct),
         }
         # The state register does not tell waiting from sleeping.
         state = Attribute(lambda: self.state.replace("wait", "sleep"), self._enter)
-        return Device(
+        return IioDevice(
             name, channels, awake(attributes) | {"ensm_mode": state}, self.debug.attributes
         )
 
@@ -197,7 +203,8 @@ class Transceiver:
             self._burst()
 
     def _power(self, side: bool, text: str) -> None:
-        was_off, self.powerdown[side] = self.powerdown[side], switch(text)
+        was_off = self.powerdown[side]
+        self.powerdown[side] = switch(text)
         if side == TX and was_off and not self.powerdown[side]:
             self._retuned()
 
@@ -208,7 +215,9 @@ class Transceiver:
 
     def _gains(self) -> tuple[int, int]:
         hertz = self._wanted_lo[RX]
-        return (-1, 73) if hertz <= 1.3e9 else (-3, 71) if hertz <= 4e9 else (-10, 62)
+        if hertz <= 1.3e9:
+            return -1, 73
+        return (-3, 71) if hertz <= 4e9 else (-10, 62)
 
     def _amplify(self, side: bool, port: int, text: str) -> None:
         gain_db = fixed_point(text.removesuffix("dB").rstrip())
@@ -237,10 +246,12 @@ class Transceiver:
 
     def _set_clocks(self, rate: int) -> None:
         self._clocks = clock_chain(rate, self._fir_factor(), self.xo_correction_hz)
-        self._wanted_rate, self.sync_steps = rate, []
+        self._wanted_rate = rate
+        self.sync_steps = []
 
     def _show_fir(self) -> str:
-        rx, tx = self._fir[RX], self._fir[TX]
+        rx = self._fir[RX]
+        tx = self._fir[TX]
         return f"FIR Rx: {len(rx.taps)},{rx.factor} Tx: {len(tx.taps)},{tx.factor}"
 
     def _load_fir(self, text: str) -> None:
@@ -252,7 +263,8 @@ class Transceiver:
         changed = self._fir_enabled | dict.fromkeys(sides, switch(text))
         if changed == self._fir_enabled:
             return
-        self._fir_enabled, used = changed, [self._fir[side] for side in changed if changed[side]]
+        self._fir_enabled = changed
+        used = [self._fir[side] for side in changed if changed[side]]
         try:
             if any(fir.factor not in (1, 2, 4) for fir in used):
                 raise Refused(EINVAL)

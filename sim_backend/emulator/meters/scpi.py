@@ -17,7 +17,7 @@ Commands = dict[str, Callable[[str], str | None]]
 """By header, written as in a manual. Each takes its parameters, and may give a reply."""
 
 
-class Refusal(Exception):
+class ScpiError(Exception):
     """An entry for the error queue."""
 
     def __init__(self, code: int, text: str) -> None:
@@ -35,7 +35,7 @@ def choice(text: str, *words: str) -> str:
     for word in words:
         if spelling(word).fullmatch(text.strip().strip("\"'")):
             return word
-    raise Refusal(-224, "Illegal parameter value")
+    raise ScpiError(-224, "Illegal parameter value")
 
 
 def switch(text: str) -> bool:
@@ -43,15 +43,15 @@ def switch(text: str) -> bool:
 
 
 def number(text: str, least: float, most: float, default: float) -> float:
-    with suppress(Refusal):
+    with suppress(ScpiError):
         named = {"MINimum": least, "MAXimum": most, "DEFault": default}
         return named[choice(text, *named)]
     try:
         value = float(text)
     except ValueError:
-        raise Refusal(-104, "Data type error") from None
+        raise ScpiError(-104, "Data type error") from None
     if not least <= value <= most:
-        raise Refusal(-222, "Data out of range")
+        raise ScpiError(-222, "Data out of range")
     return value
 
 
@@ -60,7 +60,7 @@ def step_up(value: float, steps: Sequence[float]) -> float:
     return next((step for step in steps if step >= value * (1 - 1e-9)), steps[-1])
 
 
-class Instrument:
+class EmulatedInstrument:
     """It ignores the next `stalls` requests for a reading, and answers the next `late_s` late.
 
     `errors` is its queue, which `*RST` leaves alone. With a `baud` rate it is on RS-232.
@@ -76,7 +76,9 @@ class Instrument:
 
     def __init__(self, model: str, commands: Commands, baud: int | None) -> None:
         self.errors: deque[str] = deque(maxlen=20)
-        self.stalls, self.late_s, self.baud = 0, 0.0, baud
+        self.stalls = 0
+        self.late_s = 0.0
+        self.baud = baud
         common: Commands = {
             "*IDN?": lambda _: f"{IDENTITY},{model},0,1",
             "*RST": lambda _: self.reset(),
@@ -86,7 +88,8 @@ class Instrument:
             ":SYSTem:ERRor[:NEXT]?": self._next_error,
         }
         self._commands = [(spelling(header), act) for header, act in (common | commands).items()]
-        self._busy, self._broken = threading.Lock(), threading.Event()
+        self._busy = threading.Lock()
+        self._broken = threading.Event()
         self.reset()
 
     def reset(self) -> None:
@@ -96,13 +99,15 @@ class Instrument:
         """Input is taken while a reading is made, so that a break can cut it short."""
         waiting: queue.SimpleQueue[tuple[bytes, threading.Event] | None] = queue.SimpleQueue()
         threading.Thread(target=self._work, args=(waiting, sink), daemon=True).start()
-        line, broken = bytearray(), threading.Event()
+        line = bytearray()
+        broken = threading.Event()
         try:
             while received := source.read1(1024):
                 for byte in received:
                     if byte == 3 and self.baud and self.obeys_break:
                         broken.set()
-                        line, broken = bytearray(), threading.Event()
+                        line = bytearray()
+                        broken = threading.Event()
                     elif byte in (self.command_ends if self.baud else b"\n"):
                         waiting.put((bytes(line), broken))
                         line.clear()
@@ -113,14 +118,17 @@ class Instrument:
 
     def is_stalled(self) -> bool:
         """Called as a reading is asked for."""
-        late_s, self.late_s = self.late_s, 0.0
+        late_s = self.late_s
+        self.late_s = 0.0
         self._broken.wait(late_s)
-        stalled, self.stalls = self.stalls > 0, max(self.stalls - 1, 0)
+        stalled = self.stalls > 0
+        self.stalls = max(self.stalls - 1, 0)
         return stalled
 
     def execute(self, message: str) -> str | None:
         """A command after a semicolon starts where the last one's header branched."""
-        replies, branch = [], ""
+        replies = []
+        branch = ""
         for command in filter(None, map(str.strip, message.split(";"))):
             header, parameters = [*command.split(maxsplit=1), ""][:2]
             if not header.startswith("*"):
@@ -129,10 +137,10 @@ class Instrument:
             try:
                 act = next((act for form, act in self._commands if form.fullmatch(header)), None)
                 if act is None:
-                    raise Refusal(-113, "Undefined header")
+                    raise ScpiError(-113, "Undefined header")
                 if (reply := act(parameters)) is not None:
                     replies.append(reply)
-            except Refusal as refusal:
+            except ScpiError as refusal:
                 self.errors.append(str(refusal))
                 break
         return ";".join(replies) or None

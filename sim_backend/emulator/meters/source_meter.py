@@ -9,8 +9,8 @@ from sim_backend.air.rectifier import Rectifier
 from sim_backend.emulator.meters.scpi import (
     NOT_A_NUMBER,
     Commands,
-    Instrument,
-    Refusal,
+    EmulatedInstrument,
+    ScpiError,
     choice,
     number,
     step_up,
@@ -26,13 +26,15 @@ _COMPLIANCE_BIT = 8
 _AMPS, _LEVEL = "[:SENSe[1]]:CURRent[:DC]", ":SOURce[1]:VOLTage[:LEVel][:IMMediate][:AMPLitude]"
 
 
-class EmulatedSourceMeter(Instrument):
+class EmulatedSourceMeter(EmulatedInstrument):
     """Current out of its HI terminal is positive, so a harvester's current reads negative."""
 
     def __init__(
         self, model: str, rectifier: Rectifier, line_hz: float, baud: int | None = None
     ) -> None:
-        self._rectifier, self._line_hz, self._started = rectifier, line_hz, time.perf_counter()
+        self._rectifier = rectifier
+        self._line_hz = line_hz
+        self._started = time.perf_counter()
         self.off_state = "NORMal"
         commands: Commands = {
             ":OUTPut[1][:STATe]": lambda on: setattr(self, "output_on", switch(on)),
@@ -46,13 +48,15 @@ class EmulatedSourceMeter(Instrument):
             f"{_AMPS}:NPLCycles?": lambda _: f"{self._cycles:.2f}",
         }
         if model == "MODEL 2400":
-            self.ending, limit = "\r", f"{_AMPS}:PROTection[:LEVel]"
+            self.ending = "\r"
+            limit = f"{_AMPS}:PROTection[:LEVel]"
             commands[":OUTPut[1]:SMODe"] = self._set_off_state
             commands["[:SENSe[1]]:FUNCtion[:ON]"] = self._add_functions
             commands[":FORMat:ELEMents[:SENSe[1]]"] = self._set_elements
             commands[":READ?"] = self._read_2400
         else:
-            self.no_error, limit = '0,"No error;0;0 0"', ":SOURce[1]:VOLTage:ILIMit[:LEVel]"
+            self.no_error = '0,"No error;0;0 0"'
+            limit = ":SOURce[1]:VOLTage:ILIMit[:LEVel]"
             commands[":OUTPut[1][:VOLTage]:SMODe"] = self._set_off_state
             commands["[:SENSe[1]]:FUNCtion[:ON]"] = self._set_function
             commands[":READ?"] = self._read_2450
@@ -62,9 +66,13 @@ class EmulatedSourceMeter(Instrument):
         super().__init__(model, commands, baud)
 
     def reset(self) -> None:
-        self.output_on, self._level_v, self._cycles = False, 0.0, 1.0
-        self._limit_a, self._range_a = 1.05e-4, 1.0
-        self._functions, self._elements = {"CURRent[:DC]"}, set(_ELEMENTS)
+        self.output_on = False
+        self._level_v = 0.0
+        self._cycles = 1.0
+        self._limit_a = 1.05e-4
+        self._range_a = 1.0
+        self._functions = {"CURRent[:DC]"}
+        self._elements = set(_ELEMENTS)
 
     def _set_source(self, name: str) -> None:
         choice(name, "VOLTage")
@@ -75,7 +83,7 @@ class EmulatedSourceMeter(Instrument):
     def _set_range(self, text: str) -> None:
         range_a = step_up(number(text, 0, 1.05, 1e-4) / _OVERRANGE, _RANGES_A)
         if range_a > step_up(self._limit_a / _OVERRANGE, _RANGES_A):
-            raise Refusal(824, "Cannot exceed compliance range")
+            raise ScpiError(824, "Cannot exceed compliance range")
         self._range_a = range_a
 
     def _add_functions(self, names: str) -> None:
@@ -90,13 +98,13 @@ class EmulatedSourceMeter(Instrument):
     def _read_2400(self, _: str) -> str | None:
         """Elements come in a fixed order. A voltage that is not measured is the programmed one."""
         if not self.output_on:
-            raise Refusal(803, "Not permitted with OUTPUT off")
+            raise ScpiError(803, "Not permitted with OUTPUT off")
         if self.is_stalled():
             return None
         volts, amps, limited = self._convert()
         volts = volts if "VOLTage[:DC]" in self._functions else self._level_v
         age_s = time.perf_counter() - self._started
-        values = volts, amps, NOT_A_NUMBER, age_s, _COMPLIANCE_BIT * limited
+        values = volts, amps, NOT_A_NUMBER, age_s, _COMPLIANCE_BIT if limited else 0
         pairs = zip(_ELEMENTS, values, strict=True)
         return ",".join(f"{value:+.6E}" for name, value in pairs if name in self._elements)
 
@@ -109,7 +117,7 @@ class EmulatedSourceMeter(Instrument):
             return None
         volts, amps, _ = self._convert()
         values = {"SOURce": volts, "READing": amps if "CURRent[:DC]" in self._functions else volts}
-        return ",".join(f"{values[name] * self.output_on:.6E}" for name in elements)
+        return ",".join(f"{values[name] if self.output_on else 0:.6E}" for name in elements)
 
     def _convert(self) -> tuple[float, float, bool]:
         """Volts, amperes, and whether the limit holds them. Auto-zero takes two more turns."""
