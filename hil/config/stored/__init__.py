@@ -1,1 +1,0 @@
-"""A configuration as a run keeps it, and as `resume` extends it."""
