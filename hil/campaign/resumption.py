@@ -17,8 +17,7 @@ from hil.config.keys.experiment import Config
 from hil.config.load import Overrides, load_tree, parse_overrides, read_tree, value_at
 from hil.config.objects import Objects, supplied
 from hil.config.points import Experiment, Point
-from hil.config.stored.extending import EXTENDING, Settings, extended_tree, is_free
-from hil.config.stored.resolved import Relocate, resolved_point
+from hil.config.stored import EXTENDING, Relocate, Settings, extended_tree, is_free, resolved_point
 from hil.config.sweep import MANUAL
 from hil.loop.records import OK
 from hil.plans.plan import Plan

@@ -14,7 +14,7 @@ import yaml
 
 from dsp.arrays import Complex
 from hil.config.points import Experiment
-from hil.config.stored.resolved import Relocate, resolved_experiment, resolved_point
+from hil.config.stored import Relocate, resolved_experiment, resolved_point
 from hil.plans.document import plan_document
 from hil.plans.plan import Plan
 from hil.store import layout

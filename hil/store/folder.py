@@ -17,7 +17,7 @@ from hil.common.errors import InputError, reason
 from hil.common.formatting import timestamp
 from hil.config.objects import described, resume_call
 from hil.config.points import Experiment
-from hil.config.stored.resolved import as_written
+from hil.config.stored import as_written
 from hil.plans.plan import Plan
 from hil.store import description, journal, layout
 from hil.store.migration import migrate
