@@ -21,7 +21,7 @@ from hil.config.inputs.curves.powers import Powers, clipped_rows, read_powers
 from hil.config.inputs.curves.units import mark_of
 from hil.config.inputs.tables.selection import find_column, matching, take_where
 from hil.config.inputs.tables.sheets import read_sheets
-from hil.config.inputs.tables.table import Table, read_table
+from hil.config.inputs.tables.table import InputTable, read_table
 from hil.config.keys.files import HarvesterConfig
 
 _ROWS_FOR_A_GLITCH = 20
@@ -40,7 +40,7 @@ def read_harvester_table(
 
 
 def _read(
-    table: Table, columns: Columns, config: HarvesterConfig, wanted_mhz: float
+    table: InputTable, columns: Columns, config: HarvesterConfig, wanted_mhz: float
 ) -> tuple[TableHarvester, list[str]]:
     header, notes = table.header, columns.notes + table.notes()
     where = dict(config.where or {})
@@ -95,7 +95,7 @@ def _read(
     return curve, [f"read {taken}: {powers.origin}. {_extent(curve)}", *powers.notes, *notes]
 
 
-def _in_block(table: Table, blocks: NDArray[np.int64], wanted: Any) -> NDArray[np.bool_]:
+def _in_block(table: InputTable, blocks: NDArray[np.int64], wanted: Any) -> NDArray[np.bool_]:
     try:
         cells = (blocks + 1).astype(table.cells.dtype)
         return matching(cells, wanted, "harvester.where", series.BLOCK)
@@ -104,7 +104,7 @@ def _in_block(table: Table, blocks: NDArray[np.int64], wanted: Any) -> NDArray[n
 
 
 def _complete(
-    table: Table, columns: Columns, powers: Powers, wanted: NDArray[np.bool_], notes: list[str]
+    table: InputTable, columns: Columns, powers: Powers, wanted: NDArray[np.bool_], notes: list[str]
 ) -> NDArray[np.bool_]:
     """The `wanted` rows that have an input and an output."""
     input_w, output_w = powers.input_w, powers.output_w
@@ -128,7 +128,9 @@ def _are_possible(powers: Powers) -> NDArray[np.bool_]:
     return possible
 
 
-def _wrong_units(table: Table, powers: Powers, rows: NDArray[np.bool_], total: int) -> InputError:
+def _wrong_units(
+    table: InputTable, powers: Powers, rows: NDArray[np.bool_], total: int
+) -> InputError:
     at = int(rows.argmax())
     input_w, output_w = powers.input_w[at], powers.output_w[at]
     problem = (
@@ -144,12 +146,12 @@ def _wrong_units(table: Table, powers: Powers, rows: NDArray[np.bool_], total: i
     )
 
 
-def _left_out(table: Table, rows: NDArray[np.bool_], why: str) -> list[str]:
+def _left_out(table: InputTable, rows: NDArray[np.bool_], why: str) -> list[str]:
     lines = table.lines[rows]
     return [f"left out {len(lines)} row(s) {why}, on line {listing(lines)}"] if len(lines) else []
 
 
-def _too_short(table: Table, levels: int, notes: list[str]) -> InputError:
+def _too_short(table: InputTable, levels: int, notes: list[str]) -> InputError:
     why = "".join(f", and {note}" for note in notes if note.startswith("left out"))
     return table.header.error(
         f"a curve needs at least two input levels. Found {levels}{why}. Add rows at other levels"

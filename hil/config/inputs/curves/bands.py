@@ -9,7 +9,7 @@ from hil.config.inputs.curves import names
 from hil.config.inputs.curves.units import read_quantity
 from hil.config.inputs.tables.headers import Header, is_number
 from hil.config.inputs.tables.numbers import split_unit
-from hil.config.inputs.tables.table import Table
+from hil.config.inputs.tables.table import InputTable
 from hil.config.keys.files import HarvesterConfig
 
 _WRONG_UNIT = 100
@@ -32,8 +32,8 @@ def frequency_column(header: Header, used: Iterable[int]) -> int | None:
 
 
 def take_band(
-    table: Table, column: int, mark: str, wanted_mhz: float, config: HarvesterConfig
-) -> tuple[Table, float | None, list[str]]:
+    table: InputTable, column: int, mark: str, wanted_mhz: float, config: HarvesterConfig
+) -> tuple[InputTable, float | None, list[str]]:
     """The rows of the nearest frequency, that frequency, and notes.
 
     Numbers that cannot be placed as frequencies are left for the check of several curves.

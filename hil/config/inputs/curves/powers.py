@@ -14,7 +14,7 @@ from hil.config.inputs.curves.columns import OUTPUT_UNITS, Columns, unit_of
 from hil.config.inputs.curves.units import mark_of, read_quantity, spelled
 from hil.config.inputs.tables.numbers import numbers, without_units
 from hil.config.inputs.tables.selection import column_key
-from hil.config.inputs.tables.table import Table
+from hil.config.inputs.tables.table import InputTable
 from hil.config.keys.files import HarvesterConfig
 
 _COUNTER_FULL = (2**32 - 1) * np.array([1, 1e-3, 1e-6, 1e-9, 1e-12])
@@ -33,7 +33,7 @@ class Powers:
     notes: list[str]
 
 
-def clipped_rows(table: Table, mark: str) -> NDArray[np.bool_]:
+def clipped_rows(table: InputTable, mark: str) -> NDArray[np.bool_]:
     """The other columns are computed from the one that clipped, so any column counts."""
     clipped = np.zeros(len(table.lines), bool)
     for cells in table.cells.T:
@@ -45,7 +45,7 @@ def clipped_rows(table: Table, mark: str) -> NDArray[np.bool_]:
     return clipped
 
 
-def read_powers(table: Table, columns: Columns, mark: str, config: HarvesterConfig) -> Powers:
+def read_powers(table: InputTable, columns: Columns, mark: str, config: HarvesterConfig) -> Powers:
     header, notes = table.header, list[str]()
     unit = _unit(table, columns.source, "input", config.input_unit, names.POWERS, notes)
     source = read_quantity(table, columns.source, mark, unit, names.POWERS)
@@ -71,7 +71,12 @@ def read_powers(table: Table, columns: Columns, mark: str, config: HarvesterConf
 
 
 def _unit(
-    table: Table, column: int, side: str, key: str | None, known: Collection[str], notes: list[str]
+    table: InputTable,
+    column: int,
+    side: str,
+    key: str | None,
+    known: Collection[str],
+    notes: list[str],
 ) -> str:
     """The key overrules the name. An efficiency may have no unit yet."""
     header = table.header
@@ -95,7 +100,7 @@ def _unit(
     )
 
 
-def _efficiency_unit(table: Table, values: Real, notes: list[str]) -> str:
+def _efficiency_unit(table: InputTable, values: Real, notes: list[str]) -> str:
     possible = values[values <= 100]
     if len(possible) and possible.max() <= 1:
         raise table.header.error(
@@ -111,7 +116,7 @@ def _efficiency_unit(table: Table, values: Real, notes: list[str]) -> str:
 
 
 def _across_load(
-    table: Table, result: int, volts: Real, config: HarvesterConfig
+    table: InputTable, result: int, volts: Real, config: HarvesterConfig
 ) -> tuple[Real, str]:
     """V²/R, or else V·I, and the words for it."""
     header = table.header
@@ -137,7 +142,7 @@ def _across_load(
     )
 
 
-def _check_against_efficiency(table: Table, columns: Columns, mark: str, shares: Real) -> None:
+def _check_against_efficiency(table: InputTable, columns: Columns, mark: str, shares: Real) -> None:
     """A column that is only called power is not the output if the efficiency contradicts it."""
     header = table.header
     found = [column for column, name in enumerate(header.names) if names.is_efficiency(name)]

@@ -16,7 +16,7 @@ from hil.config.inputs.advice import listing, setting, words
 from hil.config.inputs.curves import names
 from hil.config.inputs.tables.numbers import number
 from hil.config.inputs.tables.selection import column_key, distinct
-from hil.config.inputs.tables.table import Table
+from hil.config.inputs.tables.table import InputTable
 
 BLOCK = "block"
 """In `harvester.where`, the number of a sweep in a table that has no column for it."""
@@ -91,7 +91,7 @@ class _Groups:
         return float(np.exp(worst))
 
 
-def with_labels_filled(table: Table, used: Collection[int]) -> tuple[Table, list[str]]:
+def with_labels_filled(table: InputTable, used: Collection[int]) -> tuple[InputTable, list[str]]:
     """In a spreadsheet, a label or a merged cell often stands in a curve's first row alone."""
     cells, filled = table.cells, list[str]()
     for column, name in enumerate(table.header.names):
@@ -108,7 +108,11 @@ def with_labels_filled(table: Table, used: Collection[int]) -> tuple[Table, list
 
 
 def check_one_curve(
-    table: Table, input_w: Real, output_w: Real, used: Collection[int], where: Mapping[str, Any]
+    table: InputTable,
+    input_w: Real,
+    output_w: Real,
+    used: Collection[int],
+    where: Mapping[str, Any],
 ) -> None:
     header = table.header
     for column, name in enumerate(header.names):
@@ -124,7 +128,7 @@ def check_one_curve(
             )
 
 
-def blocks(table: Table, levels: Real) -> tuple[NDArray[np.int64], list[str]]:
+def blocks(table: InputTable, levels: Real) -> tuple[NDArray[np.int64], list[str]]:
     """The block of each row, from 0, and the title of each block that has one.
 
     A block ends at a line of text, or else where the sweep starts again.
@@ -144,7 +148,7 @@ def blocks(table: Table, levels: Real) -> tuple[NDArray[np.int64], list[str]]:
 
 
 def check_one_block(
-    table: Table,
+    table: InputTable,
     input_w: Real,
     output_w: Real,
     codes: NDArray[np.int64],

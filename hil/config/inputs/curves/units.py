@@ -11,7 +11,7 @@ from dsp.units import dbm_to_watts
 from hil.config.inputs.advice import words
 from hil.config.inputs.curves import names
 from hil.config.inputs.tables.numbers import decimal_mark, numbers, without_units
-from hil.config.inputs.tables.table import Table
+from hil.config.inputs.tables.table import InputTable
 
 _FACTORS = names.WATTS | names.SHARES | names.VOLTS | names.AMPERES | names.OHMS | names.MEGAHERTZ
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "meg": 1e6}
@@ -51,12 +51,12 @@ def spelled(unit: str) -> str:
     return _SPELLED.get(unit, unit[:-1] + unit[-1].upper() if is_short else unit)
 
 
-def mark_of(table: Table, columns: Collection[int]) -> str:
+def mark_of(table: InputTable, columns: Collection[int]) -> str:
     return decimal_mark(table, (without_units(table.cells[:, column])[0] for column in columns))
 
 
 def read_quantity(
-    table: Table, column: int, mark: str, unit: str, allowed: Collection[str]
+    table: InputTable, column: int, mark: str, unit: str, allowed: Collection[str]
 ) -> Quantity:
     """`unit` is for the cells that have none of their own."""
     cells = table.cells[:, column]

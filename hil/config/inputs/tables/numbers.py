@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from dsp.arrays import Real
-from hil.config.inputs.tables.table import Cells, Table
+from hil.config.inputs.tables.table import Cells, InputTable
 
 _BLOCK = 2048
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<=[+-])\s+")
@@ -15,7 +15,7 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_]{1,7}|%)")
 
 
-def decimal_mark(table: Table, columns: Iterable[Cells]) -> str:
+def decimal_mark(table: InputTable, columns: Iterable[Cells]) -> str:
     """The point or the comma, from the numbers in `columns`. It never guesses at 1,234."""
     proof: dict[str, tuple[int, str]] = {}
     doubt: dict[str, tuple[int, str]] = {}

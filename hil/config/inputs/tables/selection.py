@@ -12,7 +12,7 @@ from hil.config.inputs.advice import listing, setting, words
 from hil.config.inputs.tables.headers import Header
 from hil.config.inputs.tables.numbers import number, split_unit
 from hil.config.inputs.tables.sheets import Sheet
-from hil.config.inputs.tables.table import Cells, Table
+from hil.config.inputs.tables.table import Cells, InputTable
 
 
 def pick_sheet(
@@ -87,7 +87,9 @@ def matching(cells: Cells, wanted: str | list[str], key: str, name: str) -> NDAr
     return np.isin(codes, chosen)
 
 
-def take_where(table: Table, where: Mapping[str, Any], key: str) -> tuple[Table, set[int]]:
+def take_where(
+    table: InputTable, where: Mapping[str, Any], key: str
+) -> tuple[InputTable, set[int]]:
     """The rows that `where` asks for, and the columns that it names."""
     header, used = table.header, set()
     for name, wanted in where.items():

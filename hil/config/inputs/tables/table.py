@@ -21,7 +21,7 @@ _END = re.compile(r"\W*(end|eof|stop)\b.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class InputTable:
     """`cells` [rows, columns] and their `lines`. `remarks` are the other lines among them."""
 
     header: Header
@@ -29,7 +29,7 @@ class Table:
     lines: NDArray[np.int64]
     remarks: list[Row]
 
-    def take(self, rows: NDArray[np.bool_]) -> "Table":
+    def take(self, rows: NDArray[np.bool_]) -> "InputTable":
         if rows.all():
             return self
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
@@ -51,7 +51,7 @@ class Table:
         return [f"left out {len(titles)} line(s) of text, such as {text!r} on line {line}"]
 
 
-def read_table(header: Header) -> Table:
+def read_table(header: Header) -> InputTable:
     sheet, width = header.sheet, len(header.names)
     # Spaces cannot be counted as delimiters are. Elsewhere, short rows are filled up.
     if header.delimiter == SPACES or sheet.lines * width > 2 * size_limits.TABLE_CELLS:
@@ -75,7 +75,7 @@ def read_table(header: Header) -> Table:
     while count and _is_footer(last := cells[count - 1].tolist()):
         count -= 1
         remarks.append((int(lines[count]), last))
-    return Table(header, cells[:count], lines[:count], sorted(remarks))
+    return InputTable(header, cells[:count], lines[:count], sorted(remarks))
 
 
 def _is_regular(chunk: list[Row], header: Header) -> bool:

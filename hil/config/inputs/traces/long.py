@@ -10,7 +10,7 @@ from hil.config.inputs.advice import listing, setting, words
 from hil.config.inputs.tables.numbers import number, numbers
 from hil.config.inputs.tables.selection import column_key, columns_of, distinct, find_column
 from hil.config.inputs.tables.sheets import check_cells
-from hil.config.inputs.tables.table import Table
+from hil.config.inputs.tables.table import InputTable
 from hil.config.inputs.traces.arrays import Stored
 from hil.config.inputs.traces.axes import ANTENNA_WORDS, FRAME_WORDS, says
 from hil.config.keys.files import ChannelConfig
@@ -55,7 +55,7 @@ def names_antennas(name: str) -> bool:
     return says(name, ANTENNA_WORDS) and all(says(word, known) for word in words(name))
 
 
-def is_index(table: Table, column: int, strictly: bool) -> bool:
+def is_index(table: InputTable, column: int, strictly: bool) -> bool:
     """By its name, or as a first column that rises. `strictly`, it must rise by one."""
     name = table.header.names[column]
     if says(name, FRAME_WORDS) and not words(name)[-1].isdigit():
@@ -67,14 +67,18 @@ def is_index(table: Table, column: int, strictly: bool) -> bool:
     return bool((steps == 1).all() or (not strictly and len(steps) > 1 and (steps > 0).all()))
 
 
-def is_count(table: Table, column: int) -> bool:
+def is_count(table: InputTable, column: int) -> bool:
     """Whole numbers from 0 or 1 on, none of them left out."""
     found = np.unique(numbers(table.cells[:, column], "."))
     return bool(len(found) > 1 and found[0] in (0, 1) and (np.diff(found) == 1).all())
 
 
 def arrange(
-    table: Table, values: NDArray[Any], labels: list[str], others: list[int], config: ChannelConfig
+    table: InputTable,
+    values: NDArray[Any],
+    labels: list[str],
+    others: list[int],
+    config: ChannelConfig,
 ) -> tuple[Stored, ChannelConfig]:
     """`values` [rows, columns] as [frames, antennas], and the keys that are left to apply."""
     header, notes = table.header, []
@@ -107,7 +111,7 @@ def arrange(
     return array, config
 
 
-def _stated(table: Table, keys: list[_Key], wanted: int | str | None, key: str) -> _Key | None:
+def _stated(table: InputTable, keys: list[_Key], wanted: int | str | None, key: str) -> _Key | None:
     if wanted is None:
         return None
     columns = find_column(table.header.names, str(wanted))
@@ -119,7 +123,7 @@ def _stated(table: Table, keys: list[_Key], wanted: int | str | None, key: str) 
     return found[0]
 
 
-def _antenna_key(table: Table, keys: list[_Key], config: ChannelConfig) -> _Key | None:
+def _antenna_key(table: InputTable, keys: list[_Key], config: ChannelConfig) -> _Key | None:
     if not keys or (stated := _stated(table, keys, config.antenna_axis, "channel.antenna_axis")):
         return stated if keys else None
     frame = _stated(table, keys, config.frame_axis, "channel.frame_axis")
@@ -157,7 +161,9 @@ def _cycles(key: _Key) -> bool:
     return len(key.codes) >= 3 * period and bool((key.codes[period:] == key.codes[:-period]).all())
 
 
-def _check_wide(table: Table, keys: list[_Key], labels: list[str], config: ChannelConfig) -> None:
+def _check_wide(
+    table: InputTable, keys: list[_Key], labels: list[str], config: ChannelConfig
+) -> None:
     """With a column for each antenna, no other column may divide the frames further."""
     frames = [key for key in keys if key.repeats and _counts_frames(key)][:5]
     for key in keys[:20]:
@@ -178,7 +184,7 @@ def _check_wide(table: Table, keys: list[_Key], labels: list[str], config: Chann
 
 
 def _pivoted(
-    table: Table, values: NDArray[Any], antenna: _Key, keys: list[_Key], config: ChannelConfig
+    table: InputTable, values: NDArray[Any], antenna: _Key, keys: list[_Key], config: ChannelConfig
 ) -> Stored:
     header = table.header
     frame = _frame_key(table, antenna, [key for key in keys if key is not antenna], config)
@@ -196,7 +202,7 @@ def _pivoted(
     )
 
 
-def _frame_key(table: Table, antenna: _Key, keys: list[_Key], config: ChannelConfig) -> _Key:
+def _frame_key(table: InputTable, antenna: _Key, keys: list[_Key], config: ChannelConfig) -> _Key:
     header = table.header
     stated = _stated(table, keys, config.frame_axis, "channel.frame_axis")
     shared = [key for key in keys[:20] if 1.3 * len(key.values) <= len(key.codes)]

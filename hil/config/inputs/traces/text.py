@@ -17,7 +17,7 @@ from hil.config.inputs.tables.headers import GAP, Header, find_headers, is_numbe
 from hil.config.inputs.tables.numbers import decimal_mark, numbers
 from hil.config.inputs.tables.selection import pick_sheet, take_where
 from hil.config.inputs.tables.sheets import SPACES, read_sheets
-from hil.config.inputs.tables.table import Cells, Table, read_table
+from hil.config.inputs.tables.table import Cells, InputTable, read_table
 from hil.config.inputs.traces.arrays import IMAGINARY, REAL, Stored, complex_from
 from hil.config.inputs.traces.axes import says
 from hil.config.inputs.traces.long import arrange, is_count, is_index, names_antennas
@@ -152,7 +152,7 @@ def _pairs(header: Header) -> list[_Pair]:
     return [_Pair("".join(stem), first[stem], second[stem], is_polar) for stem in stems]
 
 
-def _real_values(table: Table, column: int, mark: str) -> Real:
+def _real_values(table: InputTable, column: int, mark: str) -> Real:
     cells = table.cells[:, column]
     values = numbers(cells, mark)
     for row in np.flatnonzero(np.isnan(values)):
@@ -161,7 +161,7 @@ def _real_values(table: Table, column: int, mark: str) -> Real:
     return values
 
 
-def _unreadable(table: Table, row: int, column: int, kind: str) -> InputError:
+def _unreadable(table: InputTable, row: int, column: int, kind: str) -> InputError:
     return table.error(
         row,
         f"{table.header.label(column)}: {table.cells[row, column][:40]!r} is not {kind}. "
@@ -169,7 +169,7 @@ def _unreadable(table: Table, row: int, column: int, kind: str) -> InputError:
     )
 
 
-def _pair_values(table: Table, pair: _Pair, mark: str, notes: list[str]) -> Complex:
+def _pair_values(table: InputTable, pair: _Pair, mark: str, notes: list[str]) -> Complex:
     first, second = (_real_values(table, column, mark) for column in (pair.first, pair.second))
     if not pair.is_polar:
         return complex_from(first, second)
@@ -192,7 +192,9 @@ def _pair_values(table: Table, pair: _Pair, mark: str, notes: list[str]) -> Comp
     return complex_from(sizes * np.cos(phases), sizes * np.sin(phases))
 
 
-def _cell_values(table: Table, config: ChannelConfig, chosen: set[int]) -> dict[int, NDArray[Any]]:
+def _cell_values(
+    table: InputTable, config: ChannelConfig, chosen: set[int]
+) -> dict[int, NDArray[Any]]:
     """The columns that are antennas. Real ones beside complex ones must be an index, or named."""
     header = table.header
     columns = [at for at in range(len(header.names)) if at not in chosen]
@@ -216,7 +218,7 @@ def _cell_values(table: Table, config: ChannelConfig, chosen: set[int]) -> dict[
 
 
 def _real_columns(
-    table: Table, config: ChannelConfig, columns: list[int]
+    table: InputTable, config: ChannelConfig, columns: list[int]
 ) -> dict[int, NDArray[Any]]:
     header = table.header
     found = [
@@ -253,7 +255,7 @@ def _has_complex(cells: Cells) -> bool:
     return False
 
 
-def _complex_values(table: Table, column: int) -> Complex:
+def _complex_values(table: InputTable, column: int) -> Complex:
     cells = table.cells[:, column]
     values = np.empty(len(cells), complex)
     for row, text in enumerate(cells):
