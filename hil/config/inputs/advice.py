@@ -20,10 +20,13 @@ def words(name: str) -> tuple[str, ...]:
 def listing(items: Iterable[object]) -> str:
     """The first few `items`, each on one line and without control characters."""
     shown = [printable(str(item)) for item in islice(items, _MOST_LISTED + 1)]
-    return ", ".join(shown[:_MOST_LISTED] + ["..."] * (len(shown) > _MOST_LISTED))
+    if len(shown) > _MOST_LISTED:
+        shown[-1] = "..."
+    return ", ".join(shown)
 
 
 def printable(text: str) -> str:
+    """The start of `text`, with a space for each control character."""
     return "".join(letter if letter.isprintable() else " " for letter in text[:80])
 
 

@@ -46,7 +46,8 @@ class Calibration(BaseModel):
 
     def link_values(self, bench: BenchConfig) -> dict[str, float]:
         """The keys of `link` that this gives, carried over to the bench's gain and symbols."""
-        louder_db, values = bench.transmitter.mean_gain_db - self.transmitter_gain_db, {}
+        louder_db = bench.transmitter.mean_gain_db - self.transmitter_gain_db
+        values = {}
         if not bench.emulate.noise:
             averaged = self.symbol_samples / bench.symbol_samples
             values["noise_variance"] = max(
@@ -74,7 +75,8 @@ class Calibration(BaseModel):
 
     def doubts(self) -> list[str]:
         """What is wrong with this calibration, whatever run uses it."""
-        found, date = [], self.date[:10]
+        found = []
+        date = self.date[:10]
         if self.understated_db:
             found.append(
                 f"The calibration of {date} was made by a release that sent 6 dB less at this "
@@ -83,7 +85,8 @@ class Calibration(BaseModel):
         amplifier_db = self.settings.get("bench.limits.amplifier_gain_db")
         amplifier_db = amplifier_db if isinstance(amplifier_db, int | float) else 0
         beam_db = to_db(max(len(self.antenna_power_dbfs), 1))
-        if (gain_db := self.path_gain_db) is not None and gain_db + beam_db > amplifier_db + 0.5:
+        gain_db = self.path_gain_db
+        if gain_db is not None and gain_db + beam_db > amplifier_db + 0.5:
             found.append(
                 f"The calibration of {date} is impossible: it has a path gain of {gain_db:+.1f} dB "
                 f"with {amplifier_db:g} dB of amplifier, so the harvester would get more power "
@@ -92,6 +95,7 @@ class Calibration(BaseModel):
         return found
 
     def mismatches(self, settings: dict[str, Any]) -> list[str]:
+        """The `doubts`, and each of a run's `settings` that differs from the calibration's."""
         return self.doubts() + [
             f"The calibration of {self.date[:10]} was made with {key} {self.settings[key]}, "
             f"and this run has {value}"

@@ -25,7 +25,7 @@ from hil.config.inputs.tables.table import InputTable, read_table
 from hil.config.keys.files import HarvesterConfig
 
 _ROWS_FOR_A_GLITCH = 20
-"""One row may be impossible, or one in so many. More mean that a unit is wrong."""
+"""One impossible row in so many, or a single one, is a glitch. More mean that a unit is wrong."""
 _LEAST_EFFICIENCY = 1e-3
 
 
@@ -42,10 +42,12 @@ def read_harvester_table(
 def _read(
     table: InputTable, columns: Columns, config: HarvesterConfig, wanted_mhz: float
 ) -> tuple[TableHarvester, list[str]]:
-    header, notes = table.header, columns.notes + table.notes()
+    header = table.header
+    notes = columns.notes + table.notes()
     where = dict(config.where or {})
     block = None if find_column(header.names, series.BLOCK) else where.pop(series.BLOCK, None)
-    used, band = {columns.source, columns.result}, columns.band_mhz
+    used = {columns.source, columns.result}
+    band = columns.band_mhz
     frequency = frequency_column(header, used)
     mark = mark_of(table, sorted(used) + ([] if frequency is None else [frequency]))
 
@@ -68,7 +70,8 @@ def _read(
     impossible = rows & ~_are_possible(powers)
     is_glitch = impossible.sum() <= max(1, rows.sum() // _ROWS_FOR_A_GLITCH)
 
-    # Several curves come first: the rows that look impossible may be those of another.
+    # Look for several curves before blaming the units: rows that look impossible may belong to
+    # another curve.
     keep = rows & ~impossible
     mixed = keep if is_glitch else rows & (powers.input_w > 0) & (powers.input_w < np.inf)
     mixed = mixed & np.isfinite(powers.output_w)
@@ -88,9 +91,10 @@ def _read(
         notes.append(f"read {negative} negative output(s) as zero")
     curve = _averaged(input_w, np.maximum(output_w, 0.0), notes)
 
-    place = [f"on sheet {header.sheet.name!r}"] * bool(header.sheet.name)
+    place = [f"on sheet {header.sheet.name!r}"] if header.sheet.name else []
     place += [f"with {key} = {value}" for key, value in (config.where or {}).items()]
-    place += [f"at {band:g} MHz, the nearest to {wanted_mhz:g} MHz"] if band else []
+    if band:
+        place.append(f"at {band:g} MHz, the nearest to {wanted_mhz:g} MHz")
     taken = " ".join([f"{len(input_w):,} rows", *map(printable, place)])
     return curve, [f"read {taken}: {powers.origin}. {_extent(curve)}", *powers.notes, *notes]
 
@@ -109,7 +113,7 @@ def _complete(
     """The `wanted` rows that have an input and an output."""
     input_w, output_w = powers.input_w, powers.output_w
     gaps = np.isnan(input_w) | np.isnan(output_w)
-    # Of curves side by side, the shorter ends in empty cells.
+    # Where curves stand side by side, the shorter ends in empty cells, which deserve no note.
     is_begun = (table.cells[:, [columns.source, columns.result]] != "").any(axis=1)
     notes += _left_out(table, wanted & gaps & is_begun, "with a missing value")
     rows: NDArray[np.bool_] = wanted & ~gaps & (input_w != 0)
@@ -117,7 +121,11 @@ def _complete(
 
 
 def _are_possible(powers: Powers) -> NDArray[np.bool_]:
-    """Noise and digitising give slightly negative outputs. Many large ones are something else."""
+    """The rows with a positive input, and no more out than in.
+
+    Noise and digitising give slightly negative outputs, so those count as impossible only if they
+    are many and large.
+    """
     input_w, output_w = powers.input_w, powers.output_w
     possible: NDArray[np.bool_] = (input_w > 0) & np.isfinite(input_w + output_w)
     possible &= output_w <= input_w * (1 + 1e-9)
@@ -175,7 +183,10 @@ def _averaged(input_w: Real, output_w: Real, notes: list[str]) -> TableHarvester
 
 
 def _extent(curve: TableHarvester) -> str:
-    low, high = (round(watts_to_dbm(float(curve.input_w[end])), 2) + 0 for end in (0, -1))
-    least, most = (quantity(float(pick(curve.output_w)), "W") for pick in (np.min, np.max))
+    low, high = (round(watts_to_dbm(float(curve.input_w[end])), 2) for end in (0, -1))
+    least = quantity(float(curve.output_w.min()), "W")
+    most = quantity(float(curve.output_w.max()), "W")
     best = 100 * (curve.output_w / curve.input_w).max()
-    return f"From {low:g} to {high:g} dBm in, {least} to {most} out, at best {best:.3g} % efficient"
+    return (
+        f"From {low:zg} to {high:zg} dBm in, {least} to {most} out, at best {best:.3g} % efficient"
+    )

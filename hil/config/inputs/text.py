@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hil.common.errors import InputError, reason
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -46,7 +46,7 @@ def reading(path: Path) -> Iterator[None]:
             yield
     except InputError:
         raise
-    except Exception as error:  # each library has several, and documents few
+    except Exception as error:  # The libraries raise many kinds of error, and document few.
         raise InputError(
             f"{path}: is damaged or not a {path.suffix} file: {str(error)[:200]}. "
             "Copy or export it again"
@@ -57,7 +57,9 @@ def decode(content: bytes, path: Path, fallback: str | None = None) -> str:
     """Text with LF line ends, from UTF-8, UTF-16 or UTF-32, or else from the `fallback`."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook or an archive, not text. Save it as CSV or text")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    marked = (name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark))
+    encoding = next(marked, "utf-8")
+    # UTF-16 without a mark shows in the zero byte of its first letter.
     if encoding == "utf-8" and content[:2].count(0) == 1:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:

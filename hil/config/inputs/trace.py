@@ -41,10 +41,15 @@ class Trace:
 
 
 def read_trace(path: Path, config: ChannelConfig, antennas: int | None = None) -> Trace:
-    """`antennas` is the number that the configuration states, which settles what a row is."""
+    """The trace in a file.
+
+    `antennas` is the number that the configuration states, if any. It settles whether a single row
+    is one frame or one antenna.
+    """
     with reading(path), _opened(path, config) as (array, rest):
-        matrix, name = to_matrix(path, array, rest, antennas), array.name
-    del array  # it holds the file's content
+        matrix = to_matrix(path, array, rest, antennas)
+        name = array.name
+    del array  # This frees the file's content before the trace is copied.
     with np.errstate(all="ignore"):
         advice = ""
         if matrix.transposing:
@@ -103,7 +108,9 @@ def _opened(path: Path, config: ChannelConfig) -> Iterator[tuple[Stored, Channel
 def _picked(path: Path, matrix: Matrix, columns: Sequence[int | str] | None) -> Matrix:
     if columns is None:
         return matrix
-    count, labels, found = matrix.values.shape[1], matrix.labels, []
+    count = matrix.values.shape[1]
+    labels = matrix.labels
+    found = []
     for wanted in columns:
         if (at := find_label(wanted, count, labels)) is None:
             named = f" ({listing(labels)})" if labels else ""
@@ -146,15 +153,20 @@ def _without_gaps(
 
 def _extent(values: NDArray[Any], name: str, labels: Sequence[str]) -> str:
     frames, antennas = values.shape
-    return (
-        f"read {frames:,} frame{'s' * (frames > 1)} of {antennas:,} antenna{'s' * (antennas > 1)}"
-        + (f" ({listing(labels)})" if labels else "")
-        + (f" from {printable(name)!r}" if name else "")
-    )
+    text = f"read {_counted(frames, 'frame')} of {_counted(antennas, 'antenna')}"
+    if labels:
+        text += f" ({listing(labels)})"
+    if name:
+        text += f" from {printable(name)!r}"
+    return text
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}s" if count > 1 else f"{count:,} {noun}"
 
 
 def _looks_like_decibels(values: NDArray[Any], name: str) -> bool:
-    """Amplitudes do not lean far to the negative side, nor keep to the tens, as levels do."""
+    """Whether real values are named as levels, lean far below zero, or all lie in the tens."""
     if values.imag.any():
         return False
     levels = values.real[:10_000].astype(float)

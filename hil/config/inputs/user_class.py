@@ -19,9 +19,10 @@ from hil.config.keys.fields import ClassSection
 
 @dataclass(frozen=True)
 class UserClass:
-    """It carries its `source`, so that a worker without the file can make it too.
+    """A user's class with its `source`, so that a worker without the file can create it too.
 
-    An object that was `given` stands in for every instance, and `source` is what Python has of it.
+    If a program passed an object, that is `given` and is used in place of every new instance. Its
+    `source` is then as much as Python can find.
     """
 
     path: str
@@ -36,7 +37,8 @@ class UserClass:
         """Check that the file has the class, without running it."""
         assert config.file is not None
         assert config.class_name is not None
-        path, source = str(config.file), read_bytes(config.file, size_limits.CONFIG_BYTES)
+        path = str(config.file)
+        source = read_bytes(config.file, size_limits.CONFIG_BYTES)
         try:
             tree = ast.parse(source, path)
         except (SyntaxError, ValueError) as error:
@@ -66,31 +68,36 @@ class UserClass:
     def blame(self, error: Exception) -> str:
         """An error of the user's code, with its line."""
         frames = traceback.extract_tb(error.__traceback__)
-        lines = [f":{frame.lineno}" for frame in frames if frame.filename == self.path]
-        return f"{self.path}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
+        lines = [frame.lineno for frame in frames if frame.filename == self.path]
+        place = f"{self.path}:{lines[-1]}" if lines else self.path
+        return f"{place}: {type(error).__name__}: {error}"
 
     def _instantiate(self) -> Any:
         module = types.ModuleType(f"wpt_hil_user_{self.name}")
         module.__file__ = self.path
-        sys.modules[module.__name__] = module  # dataclasses look their module up
+        sys.modules[module.__name__] = module  # A dataclass looks its module up there.
         exec(compile(self.source, self.path, "exec"), vars(module))
         return getattr(module, self.name)(**self.options)
 
 
 def near_misses(instance: object, ours: Collection[str]) -> dict[str, str]:
-    """The names in `instance` that are nearly one of `ours` which it lacks, each with that one."""
+    """Likely misspellings: names in `instance`, each with the missing one of `ours` it is like."""
     lacking = [name for name in ours if not hasattr(instance, name)]
     found: dict[str, str] = {}
     for name in dir(instance):
         if not name.startswith("_") and name not in ours:
             close = difflib.get_close_matches(name.lower(), lacking, 1, 0.72)
             close += [word for word in name.lower().split("_") if word in lacking]
-            found |= {name: close[0]} if close else {}
+            if close:
+                found[name] = close[0]
     return found
 
 
 def _source(kind: type, functions: list[types.FunctionType]) -> str:
-    """A notebook keeps the source of functions and not that of classes. A prompt keeps neither."""
+    """The source of a class, or else of its methods, or else nothing.
+
+    A notebook keeps the source of functions but not of classes, and Python's prompt keeps neither.
+    """
     with suppress(OSError, TypeError):
         return inspect.getsource(kind)
     with suppress(OSError, TypeError):

@@ -15,10 +15,14 @@ from hil.config.keys.files import HarvesterConfig
 _WRONG_UNIT = 100
 """Frequencies this many times apart differ in their unit, and not in their band."""
 _OTHER_BAND = 1.1
+"""Frequencies this many times apart are in different bands."""
 
 
 def frequency_column(header: Header, used: Iterable[int]) -> int | None:
-    """By its name, or by cells such as '915 MHz'. One with a unit comes first."""
+    """The column of frequencies, known by its name or by cells such as '915 MHz'.
+
+    Of several, one with a unit in its name is preferred.
+    """
     cells = dict(enumerate(header.first[1]))
     found = [
         column
@@ -53,17 +57,18 @@ def take_band(
         quantity = read_quantity(table, column, mark, unit, names.MEGAHERTZ)
         notes.append(f"took {header.label(column)} to be in {quantity.spelled}")
     found = quantity.converted()
-    if (blank := ~(found > 0)).all():
+    is_stated = found > 0
+    if not is_stated.any():
         return table, None, []
     if np.isnan(found).any():
         raise table.error(
             int(np.isnan(found).argmax()),
             f"{header.label(column)} is empty. Write the frequency in every row",
         )
-    band, more = nearest_band(header, np.unique(found[~blank]).tolist(), wanted_mhz, config)
-    rows = np.isclose(found, band, rtol=1e-12, atol=0)
-    if len(np.unique(found)) > len(found) / 2:  # measured, so that it differs from row to row
-        rows = np.isclose(found, band, rtol=1e-4, atol=0)
+    band, more = nearest_band(header, np.unique(found[is_stated]).tolist(), wanted_mhz, config)
+    # A frequency that was measured, and not set, differs a little from row to row.
+    is_measured = len(np.unique(found)) > len(found) / 2
+    rows = np.isclose(found, band, rtol=1e-4 if is_measured else 1e-12, atol=0)
     return table.take(rows), band, notes + more
 
 

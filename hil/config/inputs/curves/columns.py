@@ -18,7 +18,10 @@ OUTPUT_UNITS = {*names.POWERS, *names.SHARES, *names.VOLTS}
 
 @dataclass(frozen=True)
 class Columns:
-    """`band_mhz` is the frequency in the output's name, where that chose it among several."""
+    """The numbers of a curve's columns: `source` is the RF input, and `result` the output.
+
+    `band_mhz` is the frequency in the output's name, if the output was chosen by that.
+    """
 
     header: Header
     source: int
@@ -44,7 +47,7 @@ def find_columns(sheets: list[Sheet], config: HarvesterConfig, wanted_mhz: float
 
 
 def unit_of(header: Header, column: int, units: Collection[str]) -> str | None:
-    """From the column's name, or else from its first cell."""
+    """Which of the `units` a column has, by its name or else by its first cell."""
     cells = header.first[1]
     written = split_unit(cells[column])[1] if column < len(cells) else ""
     return names.unit_in(header.names[column], units) or names.unit_in(written, units)
@@ -55,7 +58,10 @@ def _has_curve(sheet: Sheet, config: HarvesterConfig) -> bool:
 
 
 def _can_start(header: Header, sources: list[int], config: HarvesterConfig) -> bool:
-    """A column's number fits any row, so that row must be followed by data."""
+    """Whether a curve can start under `header`.
+
+    An input column that is given by its number fits any row, so data must then follow the header.
+    """
     name = header.names[sources[0]]
     if (config.input_column or "").isdigit() and name != config.input_column:
         return header.covers_data and sources[0] in header.numbers and not is_number(name)
@@ -84,17 +90,27 @@ def _by_name(header: Header, config: HarvesterConfig) -> tuple[list[int], list[i
         return [column for column in sources if [column] != results], results
     unit = config.output_unit
     powers = [preferring(says, unit) for says in (names.is_dc_power, names.is_bare_power)]
-    shares, volts = [having(names.is_efficiency)], [having(names.is_voltage)]
-    options = powers + shares + volts
-    if unit:
-        options = shares if unit in names.SHARES else volts if unit in names.VOLTS else powers
+    shares = [having(names.is_efficiency)]
+    volts = [having(names.is_voltage)]
+    if not unit:
+        options = powers + shares + volts
+    elif unit in names.SHARES:
+        options = shares
+    elif unit in names.VOLTS:
+        options = volts
+    else:
+        options = powers
     options.append([column for column, name in enumerate(header.names) if names.is_band(name)])
     others = ([column for column in option if column not in sources] for option in options)
     return sources, next(filter(None, others), [])
 
 
 def _by_position(header: Header, config: HarvesterConfig) -> tuple[list[int], list[int]]:
-    """A digitiser's X and Y, or two columns whose units are known and whose names do not object."""
+    """The input and output columns of a table whose names do not say which they are.
+
+    They are a digitiser's X and Y, or the only two columns if their units are known and their
+    names do not contradict it.
+    """
     sources, results = _by_name(header, config)
     if not header.covers_data:
         return [], []
@@ -121,19 +137,24 @@ def _by_position(header: Header, config: HarvesterConfig) -> tuple[list[int], li
     has_units = (config.input_unit or unit_of(header, filled[0], names.POWERS)) and (
         config.output_unit or unit_of(header, filled[1], OUTPUT_UNITS)
     )
-    is_silent = all(word in OUTPUT_UNITS for word in words(result))
+    is_only_unit = all(word in OUTPUT_UNITS for word in words(result))
     is_stated = config.output_unit and not (
         names.is_other(result) or names.is_input(result) or unit_of(header, filled[1], OUTPUT_UNITS)
     )
-    objects = names.is_other(source) or names.is_dc_power(source) or names.is_efficiency(source)
-    is_output = results or is_silent or (is_stated and not names.is_efficiency(result))
-    return (filled[:1], filled[1:]) if has_units and is_output and not objects else ([], [])
+    is_input = not (
+        names.is_other(source) or names.is_dc_power(source) or names.is_efficiency(source)
+    )
+    is_output = results or is_only_unit or (is_stated and not names.is_efficiency(result))
+    if has_units and is_input and is_output:
+        return filled[:1], filled[1:]
+    return [], []
 
 
 def _one_each(
     header: Header, sources: list[int], results: list[int], config: HarvesterConfig, mhz: float
 ) -> Columns:
-    band, notes = None, list[str]()
+    band = None
+    notes: list[str] = []
     bands = [names.frequency_in(header.names[column]) or 0.0 for column in results]
     if len(results) > 1 and all(bands):
         band, notes = nearest_band(header, bands, mhz, config)

@@ -46,7 +46,7 @@ def frequency_in(name: str) -> float | None:
 
 
 def is_other(name: str) -> bool:
-    """A quantity that is neither the input nor the output, whatever else its name says."""
+    """Whether it names a quantity that is neither input nor output, such as reflected power."""
     found = set(words(name))
     return bool(found & _OTHER) or is_frequency(name) or bool(re.search(r"(?i)\bs_?11\b", name))
 
@@ -57,7 +57,7 @@ def is_input(name: str) -> bool:
 
 
 def is_level(name: str) -> bool:
-    """In dBm, and not said to be anything but the input."""
+    """Whether it names a level in dBm, and does not say that this is anything but the input."""
     found = set(words(name))
     return "dbm" in found and not found & (_OUTPUT | _AT_LOAD) and not is_other(name)
 
@@ -75,13 +75,13 @@ def is_dc_power(name: str) -> bool:
 
 
 def is_bare_power(name: str) -> bool:
-    """Such as pwr_pw: beside an input, a power of which nothing else is said."""
+    """Whether it names a power and says nothing else of it, as pwr_pw does."""
     found = {word for word in words(name) if not word.isdigit()}
     return bool(found & _POWER) and found <= _POWER | _FILLER
 
 
 def is_band(name: str) -> bool:
-    """Nothing but a frequency, as over each of several curves that share their input."""
+    """Whether it is only a frequency, as over each of several curves that share their input."""
     found = {word for word in words(name) if not word.isdigit()}
     return frequency_in(name) is not None and found <= {*MEGAHERTZ, *SHARES, *POWERS}
 
@@ -121,7 +121,7 @@ def is_frequency(name: str) -> bool:
 
 
 def is_result(name: str) -> bool:
-    """Something measured along with the curve, which cannot tell one curve from another."""
+    """Whether it names something measured along with the curve, which cannot tell curves apart."""
     found = set(words(name))
     is_power = (is_dc_power(name) and found & POWERS) or is_bare_power(name)
     return bool(is_power or found & _EFFICIENCY or found & _SPREAD)

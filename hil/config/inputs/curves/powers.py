@@ -20,12 +20,12 @@ from hil.config.keys.files import HarvesterConfig
 _COUNTER_FULL = (2**32 - 1) * np.array([1, 1e-3, 1e-6, 1e-9, 1e-12])
 """What a 32-bit counter of picowatts shows beyond its range, in each unit."""
 _OVERLOAD = 9.9e37
-"""What SCPI instruments answer beyond theirs."""
+"""What a SCPI instrument answers beyond its range."""
 
 
 @dataclass(frozen=True, eq=False)
 class Powers:
-    """For each row. `origin` says which columns and units they came from."""
+    """Each row's RF input and DC output. `origin` says which columns and units they came from."""
 
     input_w: Real
     output_w: Real
@@ -34,7 +34,10 @@ class Powers:
 
 
 def clipped_rows(table: InputTable, mark: str) -> NDArray[np.bool_]:
-    """The other columns are computed from the one that clipped, so any column counts."""
+    """The rows in which a meter was beyond its range.
+
+    Any column counts, since the others may be computed from the one that clipped.
+    """
     clipped = np.zeros(len(table.lines), bool)
     for cells in table.cells.T:
         values = np.abs(numbers(without_units(cells)[0], mark))
@@ -46,7 +49,8 @@ def clipped_rows(table: InputTable, mark: str) -> NDArray[np.bool_]:
 
 
 def read_powers(table: InputTable, columns: Columns, mark: str, config: HarvesterConfig) -> Powers:
-    header, notes = table.header, list[str]()
+    header = table.header
+    notes: list[str] = []
     unit = _unit(table, columns.source, "input", config.input_unit, names.POWERS, notes)
     source = read_quantity(table, columns.source, mark, unit, names.POWERS)
     input_w = source.converted()
@@ -78,7 +82,10 @@ def _unit(
     known: Collection[str],
     notes: list[str],
 ) -> str:
-    """The key overrules the name. An efficiency may have no unit yet."""
+    """A column's unit: the one that its `key` states, or else the one that the table gives.
+
+    It is empty for an efficiency without a unit, whose values decide later.
+    """
     header = table.header
     name = header.names[column]
     # In 'Efficiency at 2 V' and 'Pout (uW) at 2 V', the volts are a condition.
@@ -93,7 +100,12 @@ def _unit(
         )
     if key or written or (side == "output" and names.is_efficiency(name)):
         return key or written or ""
-    example = "dbm" if side == "input" else "v" if names.is_voltage(name) else "uw"
+    if side == "input":
+        example = "dbm"
+    elif names.is_voltage(name):
+        example = "v"
+    else:
+        example = "uw"
     raise header.error(
         f"{header.label(column)} has no unit. "
         f"State it: for example, set {setting({f'harvester.{side}_unit': example})}"
@@ -118,18 +130,21 @@ def _efficiency_unit(table: InputTable, values: Real, notes: list[str]) -> str:
 def _across_load(
     table: InputTable, result: int, volts: Real, config: HarvesterConfig
 ) -> tuple[Real, str]:
-    """V²/R, or else V·I, and the words for it."""
+    """The power as V²/R or else as V·I, and the words that say which it was."""
     header = table.header
     if config.load_ohm:
         return volts**2 / config.load_ohm, f" across {config.load_ohm:g} ohm"
     for says, units in ((names.is_load, names.OHMS), (names.is_current, names.AMPERES)):
         found = [column for column, name in enumerate(header.names) if says(name)]
         if len(found) == 1 and (units is names.OHMS or unit_of(header, found[0], units)):
-            # Were a load without a unit not in ohms, the powers would be impossible.
-            column, plain = found[0], next(iter(units))
-            unit = names.unit_in(header.names[column], units) or plain
+            column = found[0]
+            # It is safe to take a load without a unit as ohms: a wrong guess gives impossible
+            # powers, which are refused.
+            base_unit = "ohm" if units is names.OHMS else "a"
+            unit = names.unit_in(header.names[column], units) or base_unit
             other = read_quantity(table, column, mark_of(table, [result, column]), unit, units)
-            values, described = other.converted(), f"{header.label(column)} in {other.spelled}"
+            values = other.converted()
+            described = f"{header.label(column)} in {other.spelled}"
             if units is names.OHMS:
                 return np.where(values <= 0, math.inf, volts**2 / values), f" across {described}"
             return np.abs(volts * values), f" times {described}"

@@ -27,8 +27,12 @@ _REPEAT |= {"time", "timestamp", "date", "day"}
 _REMARK = {"note", "notes", "comment", "comments", "remark", "remarks", "status"}
 _AMBIENT = {"temp", "temperature", "humidity"}
 _DRIFTING = {"voltage", *_AMBIENT, *names.VOLTS, *names.AMPERES}
-_GROSS, _CLEAR, _DRIFT = 1.5, 1.25, 1.05
-"""Ratios: that no repeat explains, that a coarse sweep does not, and of a reading's drift."""
+_GROSS = 1.5
+"""A ratio between two efficiencies that repeating a measurement cannot explain."""
+_CLEAR = 1.25
+"""A ratio between two efficiencies that interpolating a coarse sweep cannot explain."""
+_DRIFT = 1.05
+"""The ratio by which a reading may drift."""
 _MOST_SCATTER = 0.15
 _MOST_SETTINGS = 8
 """A column with more values, all close together, holds readings."""
@@ -44,7 +48,7 @@ class _Groups:
     output_w: Real
 
     def rows(self) -> list[NDArray[np.intp]]:
-        """Of the largest groups, each by rising input."""
+        """The rows of each of the largest groups, in the order of rising input."""
         order = np.lexsort((self.input_w, self.codes))
         counts = np.bincount(self.codes)
         ends = np.cumsum(counts)
@@ -52,11 +56,13 @@ class _Groups:
         return [order[ends[at] - counts[at] : ends[at]] for at in largest if counts[at]]
 
     def are_sweeps(self) -> bool:
-        """Most rows are in groups with several inputs, which overlap or which others contradict."""
-        low, high = np.full((2, self.codes.max() + 1), [[np.inf], [-np.inf]])
+        """Whether most rows are in groups of several inputs, and the groups overlap or disagree."""
+        low = np.full(self.codes.max() + 1, np.inf)
+        high = np.full(self.codes.max() + 1, -np.inf)
         np.minimum.at(low, self.codes, self.input_w)
         np.maximum.at(high, self.codes, self.input_w)
-        if (swept := high > low)[self.codes].mean() < 0.7:
+        swept = high > low
+        if swept[self.codes].mean() < 0.7:
             return False
         order = np.argsort(low[swept])
         overlap = low[swept][order][1:] < np.maximum.accumulate(high[swept][order])[:-1]
@@ -67,7 +73,7 @@ class _Groups:
         order = np.argsort(self.input_w, kind="stable")
         efficiency = (self.output_w / self.input_w)[order]
         steps = np.diff(np.log(efficiency + 0.02 * efficiency.max() + 1e-300))
-        jumps = np.sign(steps) * (np.abs(steps) > np.log(_CLEAR))
+        jumps = np.where(np.abs(steps) > np.log(_CLEAR), np.sign(steps), 0)
         return int(np.count_nonzero(jumps[1:] * jumps[:-1] < 0)) >= max(2, len(steps) / 5)
 
     def share_inputs(self) -> bool:
@@ -79,9 +85,11 @@ class _Groups:
 
     def disagreement(self) -> float:
         """The largest typical ratio of a group's efficiency to the largest group's."""
-        level, efficiency = np.log(self.input_w), self.output_w / self.input_w
-        floor = 0.02 * efficiency.max() + 1e-300  # near zero, noise gives any ratio
-        (first, *others), worst = self.rows(), 0.0
+        level = np.log(self.input_w)
+        efficiency = self.output_w / self.input_w
+        floor = 0.02 * efficiency.max() + 1e-300  # Near zero, noise would give any ratio.
+        first, *others = self.rows()
+        worst = 0.0
         for rows in others:
             rows = rows[(level[rows] >= level[first[0]]) & (level[rows] <= level[first[-1]])]
             if len(rows) > 1 or (len(rows) and level[rows[0]] in level[first]):
@@ -92,19 +100,26 @@ class _Groups:
 
 
 def with_labels_filled(table: InputTable, used: Collection[int]) -> tuple[InputTable, list[str]]:
-    """In a spreadsheet, a label or a merged cell often stands in a curve's first row alone."""
-    cells, filled = table.cells, list[str]()
+    """The table with each label repeated in the empty cells under it, and a note if any was.
+
+    In a spreadsheet, a label or a merged cell often stands in a curve's first row alone.
+    """
+    cells = table.cells
+    filled: list[str] = []
     for column, name in enumerate(table.header.names):
         if column in used or names.is_result(name) or not _REMARK.isdisjoint(words(name)):
             continue
         is_written = cells[:, column] != ""
         runs = np.diff(np.flatnonzero(np.append(is_written, True)))
         if is_written[:1].any() and runs.min() > 1:
-            cells = cells if filled else cells.copy()
+            if cells is table.cells:
+                cells = cells.copy()
             cells[:, column] = np.repeat(cells[is_written, column], runs)
             filled.append(table.header.label(column))
+    if not filled:
+        return table, []
     note = f"took each value of {listing(filled)} to hold for the empty cells under it"
-    return replace(table, cells=cells), [note] * bool(filled)
+    return replace(table, cells=cells), [note]
 
 
 def check_one_curve(
@@ -135,7 +150,8 @@ def blocks(table: InputTable, levels: Real) -> tuple[NDArray[np.int64], list[str
     """
     remarks = [(line, " ".join(cells).strip()) for line, cells in table.remarks]
     before = np.searchsorted([line for line, _ in remarks], table.lines)
-    if len(starts := np.unique(before)) > 1:
+    starts = np.unique(before)
+    if len(starts) > 1:
         known = {" ".join(cells).strip() for _, cells in table.header.rows}
         ends = zip([0, *starts[:-1]], starts, strict=True)
         titles = [" ".join(t for _, t in remarks[a:b] if t not in known) for a, b in ends]
@@ -155,14 +171,20 @@ def check_one_block(
     titles: list[str],
     where: Mapping[str, Any],
 ) -> None:
-    groups, found = _Groups(codes, input_w, output_w), np.unique(codes)
+    groups = _Groups(codes, input_w, output_w)
+    found = np.unique(codes)
     if len(found) < 2 or not groups.are_sweeps():
         return
     said = {word for title in titles for word in words(title)}
     has_setting = "step" in said or (
         any(map(str.isdigit, said)) and not said & _REPEAT and len(set(titles)) > 1
     )
-    most = _DRIFT if has_setting else _GROSS if groups.share_inputs() else _CLEAR
+    if has_setting:
+        most = _DRIFT
+    elif groups.share_inputs():
+        most = _GROSS
+    else:
+        most = _CLEAR
     if groups.disagreement() > most or "step" in said:
         starts = table.lines[np.searchsorted(codes, found)]
         listed = listing(

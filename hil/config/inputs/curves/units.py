@@ -32,7 +32,7 @@ class Quantity:
         return " and ".join(map(spelled, self.units))
 
     def converted(self, scale: Real | None = None) -> Real:
-        """In watts, volts, amperes, ohms or MHz. A share is one of `scale`."""
+        """The values in watts, volts, amperes, ohms or MHz. A share is multiplied by `scale`."""
         result = np.full(len(self.values), math.nan)
         for unit, rows in self.units.items():
             values = self.values[rows]
@@ -52,13 +52,14 @@ def spelled(unit: str) -> str:
 
 
 def mark_of(table: InputTable, columns: Collection[int]) -> str:
+    """The decimal mark of the numbers in these columns."""
     return decimal_mark(table, (without_units(table.cells[:, column])[0] for column in columns))
 
 
 def read_quantity(
     table: InputTable, column: int, mark: str, unit: str, allowed: Collection[str]
 ) -> Quantity:
-    """`unit` is for the cells that have none of their own."""
+    """A column's numbers and their units. `unit` is for the cells that have none of their own."""
     cells = table.cells[:, column]
     bare, written = without_units(cells)
     values = numbers(bare, mark)
@@ -66,7 +67,8 @@ def read_quantity(
     if written is not None:
         units = {}
         for suffix in dict.fromkeys(written.tolist()):
-            rows, own = written == suffix, "".join(words(suffix)) or unit
+            rows = written == suffix
+            own = "".join(words(suffix)) or unit
             if suffix and own not in allowed:
                 is_prefix = own in _PREFIXES and suffix != "M" and _FACTORS.get(unit) == 1
                 values[rows] *= _PREFIXES[own] if is_prefix else math.nan

@@ -12,7 +12,7 @@ from hil.config.inputs.advice import words
 from hil.config.inputs.tables.sheets import SPACES, Row, Sheet
 
 COMMENT = re.compile(r"#(?![A-ZÄÖÜ¡¿#][^a-z]*$)|!|//|[%*] ?[A-Za-z]")
-"""Not a spreadsheet's error, such as #N/A or #DIV/0!, which stands where a number should."""
+"""The start of a comment. A spreadsheet's error, such as #N/A or #DIV/0!, is not one."""
 GAP = re.compile(r"|[(+-]*(nan|inf)(?![a-hk-z]).*|n/?a|null|none|-+|#[^a-z]+", re.IGNORECASE)
 
 _TITLE_ROWS = 200
@@ -47,7 +47,7 @@ class Header:
 
     @property
     def covers_data(self) -> bool:
-        """A title may have a delimiter in it, and yet be no row of names."""
+        """Whether each cell has a name. A title with a delimiter in it has too few."""
         return len(self.names) >= len(self.first[1])
 
     def label(self, column: int) -> str:
@@ -82,7 +82,7 @@ def find_headers(sheet: Sheet) -> list[Header]:
         garbled = any(re.match(r"[(+\-−.,]*\d", cell) and not is_number(cell) for cell in cells)
         return line, len(header.names) == 1, garbled
 
-    # The sort is stable, so of several delimiters the rarer is meant: 1,5;2,5 has two cells.
+    # The sort is stable and the rarer delimiters come first, so 1,5;2,5 is read as two cells.
     return sorted(found, key=doubts)
 
 
@@ -93,9 +93,8 @@ def _top(sheet: Sheet, delimiter: str) -> list[Row]:
     # At the wrong delimiter, a long line is one cell that is too long for the csv module.
     with suppress(InputError):
         for row in islice(filled, _TITLE_ROWS + _HEADER_ROWS):
-            if len(row[1]) > size_limits.TABLE_COLUMNS or (
-                size > size_limits.TABLE_COLUMNS and rows[8:]
-            ):
+            has_enough = size > size_limits.TABLE_COLUMNS and len(rows) > 8
+            if has_enough or len(row[1]) > size_limits.TABLE_COLUMNS:
                 break
             rows.append(row)
             size += len(row[1])
@@ -113,7 +112,8 @@ def _headers(sheet: Sheet, delimiter: str, top: list[Row]) -> Iterator[Header]:
         following = top[at + 1][1] if at + 1 < len(top) else []
         if not (any(pattern) or is_gap) or (not has_begun and _is_names(cells, above, following)):
             above.append(row)
-            before = before if COMMENT.match(cells[0]) else []
+            if not COMMENT.match(cells[0]):
+                before = []
             continue
         is_data = all(n or GAP.fullmatch(cell) for n, cell in zip(pattern, cells, strict=True))
         if pattern != before or not is_data:
@@ -128,19 +128,23 @@ def _headers(sheet: Sheet, delimiter: str, top: list[Row]) -> Iterator[Header]:
                 if not any(header.covers_data for header in named):
                     yield Header(sheet, delimiter, [], [""] * len(cells), row)
         # Some names can be numbers, as in 'Pin,868,915'.
-        above, before = [] if is_data else [row], pattern
+        above = [] if is_data else [row]
+        before = pattern
 
 
 def _is_names(cells: list[str], above: list[Row], following: list[str]) -> bool:
-    """Numbers that name columns: pandas's 0,1,2, or a digitiser's titles over X,Y,X,Y."""
+    """Whether these numbers name columns: pandas's 0,1,2, or a digitiser's titles over X,Y,X,Y."""
     counted = cells if cells[0] else cells[1:]
     if len(cells) > 1 and counted == [str(number) for number in range(len(counted))]:
         return not any(len(names) >= len(cells) for _, names in above)
-    return "" in cells and _has_twins(following) and not any(map(is_number, following))
+    return "" in cells and _has_repeats(following) and not any(map(is_number, following))
 
 
 def _names(above: list[Row], width: int) -> Iterator[tuple[list[Row], list[str]]]:
-    """The last row of names, then the last two together, and so on; then comments."""
+    """Each way to name the columns from the rows `above` the data, with the rows that it uses.
+
+    The last row comes first, then the last two together, and so on. Comments come last.
+    """
     rows = [
         row
         for row in above
@@ -150,7 +154,7 @@ def _names(above: list[Row], width: int) -> Iterator[tuple[list[Row], list[str]]
     ][-_HEADER_ROWS:]
     options = [rows[-count:] for count in range(1, len(rows) + 1)]
     joined = [(option, _joined([cells for _, cells in option])) for option in options]
-    yield from sorted(joined, key=lambda found: _is_units(found[1]) or _has_twins(found[1]))
+    yield from sorted(joined, key=lambda found: _is_units(found[1]) or _has_repeats(found[1]))
     comments = [row for row in above if COMMENT.match(row[1][0]) and len(row[1]) >= width]
     for line, cells in reversed(comments):
         names = [cells[0].lstrip("#!/%* "), *cells[1:]]
@@ -165,16 +169,19 @@ def _is_units(cells: list[str]) -> bool:
     return bool(found) and all(map(_UNITS.fullmatch, found))
 
 
-def _has_twins(cells: list[str]) -> bool:
+def _has_repeats(cells: list[str]) -> bool:
     filled = list(filter(None, cells))
     return len(set(filled)) < len(filled)
 
 
 def _joined(rows: list[list[str]]) -> list[str]:
-    """Over names that repeat, such as X,Y,X,Y, a title holds for the columns to its right."""
+    """One name for each column, with a line from each of the `rows`.
+
+    Over names that repeat, such as X,Y,X,Y, a title also holds for the columns to its right.
+    """
     width = max(map(len, rows))
     padded = [cells + [""] * (width - len(cells)) for cells in rows]
-    if _has_twins(rows[-1]) and not _is_units(rows[-1]):
+    if _has_repeats(rows[-1]) and not _is_units(rows[-1]):
         for cells in padded[:-1]:
             for column in range(1, width):
                 cells[column] = cells[column] or cells[column - 1]

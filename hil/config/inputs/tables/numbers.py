@@ -57,7 +57,7 @@ def numbers(cells: Cells, mark: str) -> Real:
 
 
 def in_blocks(cells: Cells) -> Iterator[slice]:
-    """So that one odd cell does not send a whole column the slow way."""
+    """Slices of a column, so that one odd cell sends only its own block through the slow parser."""
     return (slice(start, start + _BLOCK) for start in range(0, len(cells), _BLOCK))
 
 
@@ -74,7 +74,8 @@ def number(text: str, mark: str) -> float:
 
 def without_units(cells: Cells) -> tuple[Cells, Cells | None]:
     """Cells such as '-18 dBm' as their numbers and their units, if any has one."""
-    bare, units = cells, None
+    bare = cells
+    units = None
     for rows in in_blocks(cells):
         split = [] if _plain(cells[rows]) is not None else list(map(split_unit, cells[rows]))
         if any(unit for _, unit in split):
@@ -91,6 +92,6 @@ def split_unit(text: str) -> tuple[str, str]:
 
 def _plain(cells: Cells) -> Real | None:
     try:
-        return np.array(list(map(float, cells.tolist())))  # faster than astype
+        return np.array(list(map(float, cells.tolist())))  # This is faster than `astype`.
     except ValueError:
         return None

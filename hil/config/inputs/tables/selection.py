@@ -1,5 +1,6 @@
 """Picking a sheet, a column by its name or number, and rows by their values."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -23,7 +24,8 @@ def pick_sheet(
         return sheets[0]
     usable = [sheet for sheet in sheets if holds_data(sheet)] or sheets[:1]
     named = [sheet for sheet in sheets if sheet.name.lower() == (wanted or "").lower()]
-    if len(found := named if wanted else usable) == 1:
+    found = named if wanted else usable
+    if len(found) == 1:
         return found[0]
     problem = f"has no sheet {wanted!r}" if wanted else "has data on several sheets"
     raise InputError(
@@ -43,7 +45,9 @@ def find_column(names: Sequence[str], wanted: str) -> list[int]:
         lambda name: [words(line) for line in name.split("\n")],
         lambda name: [words(re.sub(r"[(\[][^()\[\]]*[)\]]", "", name)), words(name)[:-1]],
     ]
-    for spell in spellings if words(wanted) else []:
+    if not words(wanted):
+        return []
+    for spell in spellings:
         if found := [at for at, name in enumerate(names) if words(wanted) in spell(name)]:
             return found
     return []
@@ -91,9 +95,11 @@ def take_where(
     table: InputTable, where: Mapping[str, Any], key: str
 ) -> tuple[InputTable, set[int]]:
     """The rows that `where` asks for, and the columns that it names."""
-    header, used = table.header, set()
+    header = table.header
+    used = set()
     for name, wanted in where.items():
-        if len(found := find_column(header.names, name)) != 1:
+        found = find_column(header.names, name)
+        if len(found) != 1:
             raise header.error(
                 f"{key} needs one column {name!r}, and there are {len(found)}. "
                 f"Use a name or a number from: {columns_of(header)}"
@@ -107,17 +113,17 @@ def take_where(
 
 
 def _value(text: str) -> object:
-    if len(text) > 15 and text.isdigit():  # more digits than a float holds
+    if len(text) > 15 and text.isdigit():  # A float would lose some of the digits.
         return text
     try:
         value = float(text)
     except ValueError:
         return text
-    return value if value == value else text
+    return text if math.isnan(value) else value
 
 
 def _is_alike(text: str, wanted: str) -> bool:
-    """Apart from letter case, a decimal comma, or a unit that only the cell has."""
+    """Whether they are equal but for case, a decimal comma, or a unit that only the cell has."""
     if "".join(text.lower().split()) == "".join(wanted.lower().split()):
         return True
     bare = split_unit(text)[0]

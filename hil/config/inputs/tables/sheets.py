@@ -25,6 +25,7 @@ WORKBOOKS = (".xlsx", ".xlsm")
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _BLOCK = 2**20
 _NOT_PLAIN = re.compile(r"[^\d\s.,+\-eEj()]|\s[+-]\s")
+_WIDE_GAP = re.compile(r"\S(\s\s|\t)\s*\S")
 _UNIT = r"(?:dB[mW]?|[munpµμ]?[WVA]|[kMG]?(?:Hz|[oO]hms?|Ω)|%)"
 _SPACED_CELL = re.compile(
     rf'"[^"]*"|\S+(?:(?<=\d) (?:{_UNIT}|[+-] \S+[ij]\)?)(?!\S)| ?[(\[][^\d()\[\]]{{1,12}}[)\]])?'
@@ -33,7 +34,10 @@ _SPACED_CELL = re.compile(
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` splits it at one of its `delimiters`. `name` is empty for a text file."""
+    """A text file, whose `name` is empty, or one sheet of a workbook.
+
+    `rows` splits it at one of its `delimiters`.
+    """
 
     path: Path
     name: str
@@ -50,7 +54,9 @@ def read_sheets(path: Path) -> list[Sheet]:
     # Outside ASCII only the micro sign matters, which the Western code pages all share.
     text = decode(content, path, fallback="cp1252")
     del content
-    lines = text.count("\n") + (not text.endswith("\n"))
+    lines = text.count("\n")
+    if not text.endswith("\n"):
+        lines += 1
     for delimiter in _DELIMITERS[:-1]:
         check_cells(path, text.count(delimiter) + lines)
     return [Sheet(path, "", _DELIMITERS, lines, partial(_split, path, text))]
@@ -81,20 +87,20 @@ def _blocks(text: str) -> Iterator[str]:
     """Whole lines, a few at a time: StringIO takes four bytes for each letter."""
     start = 0
     while start < len(text):
-        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        newline = text.find("\n", start + _BLOCK)
+        end = len(text) if newline < 0 else newline + 1
         yield text[start:end]
         start = end
 
 
 def _split_at_spaces(line: str) -> list[str]:
-    """A unit stays with its number or its name, and names may be apart by wider gaps."""
+    """A line's cells. A unit stays with its number or name, and wider gaps may separate names."""
     cells = line.split(maxsplit=size_limits.TABLE_COLUMNS)
     if len(cells) > size_limits.TABLE_COLUMNS or not _NOT_PLAIN.search(line):
         return cells
     mark, rest = (cells[0], line.lstrip()[1:]) if cells and cells[0] in "#!%*" else ("", line)
-    if any(re.match(r"[(+\-−.]*\d", cell) for cell in cells) or not re.search(
-        r"\S(\s\s|\t)\s*\S", rest
-    ):
+    has_numbers = any(re.match(r"[(+\-−.]*\d", cell) for cell in cells)
+    if has_numbers or not _WIDE_GAP.search(rest):
         cells = [cell.strip('"') for cell in _SPACED_CELL.findall(rest)]
     else:
         cells = [cell.strip('"') for cell in re.split(r"\s\s+|\t", rest.strip())]
@@ -113,12 +119,14 @@ def _workbook(path: Path, content: bytes) -> list[Sheet]:
         from openpyxl import load_workbook
     except ImportError:
         raise needs_extra(path, "openpyxl") from None
-    sheets, count = [], 0
+    sheets = []
+    count = 0
     for sheet in load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
-        sheet.reset_dimensions()  # some programs state them wrongly
+        sheet.reset_dimensions()  # Some programs state a sheet's size wrongly.
         rows = []
         for line, cells in enumerate(sheet.iter_rows(), 1):
-            check_cells(path, count := count + max(len(cells), 1))
+            count += max(len(cells), 1)
+            check_cells(path, count)
             if cells:
                 rows.append((line, [_cell_text(cell) for cell in cells]))
         sheets.append(Sheet(path, sheet.title, ("",), len(rows), partial(_stored, rows)))
@@ -130,7 +138,11 @@ def _stored(rows: list[Row], delimiter: str) -> Iterator[Row]:
 
 
 def _cell_text(cell: Any) -> str:
-    """A cell that shows 45 % holds 0.45. A sign in quotes or after a backslash is only a label."""
+    """A workbook's cell as text, in percent if it is shown so.
+
+    A cell that shows 45 % holds 0.45, unless its format has the sign in quotes or after a
+    backslash, where it is only a label.
+    """
     if cell.value is None:
         return ""
     if cell.data_type == "n" and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):

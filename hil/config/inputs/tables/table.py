@@ -14,7 +14,7 @@ from hil.config.inputs.tables.headers import COMMENT, GAP, Header, is_number, tr
 from hil.config.inputs.tables.sheets import SPACES, Row, check_cells
 
 Cells = NDArray[Any]
-"""Of NumPy's strings, which take a fraction of the memory of Python's."""
+"""An array of NumPy's strings, which take a fraction of the memory of Python's."""
 
 _CELLS_AT_ONCE = 4096
 _END = re.compile(r"\W*(end|eof|stop)\b.*", re.IGNORECASE)
@@ -52,8 +52,10 @@ class InputTable:
 
 
 def read_table(header: Header) -> InputTable:
-    sheet, width = header.sheet, len(header.names)
-    # Spaces cannot be counted as delimiters are. Elsewhere, short rows are filled up.
+    sheet = header.sheet
+    width = len(header.names)
+    # `read_sheets` limited the cells by counting delimiters. That count misses cells between
+    # spaces, and the empty cells that fill up short rows.
     if header.delimiter == SPACES or sheet.lines * width > 2 * size_limits.TABLE_CELLS:
         check_cells(sheet.path, sheet.lines * width)
     cells = np.empty((sheet.lines, width), np.dtypes.StringDType())
@@ -72,9 +74,9 @@ def read_table(header: Header) -> InputTable:
             cells[count:end] = [list(map(str.strip, row)) for _, row in chunk]
             count = end
     check_cells(sheet.path, count * width)
-    while count and _is_footer(last := cells[count - 1].tolist()):
+    while count and _is_footer(cells[count - 1].tolist()):
         count -= 1
-        remarks.append((int(lines[count]), last))
+        remarks.append((int(lines[count]), cells[count].tolist()))
     return InputTable(header, cells[:count], lines[:count], sorted(remarks))
 
 
@@ -112,15 +114,14 @@ def _tidy(row: Row, header: Header, remarks: list[Row]) -> bool:
 
 
 def _is_title(cells: list[str], header: Header) -> bool:
-    """A line of text, such as END or a simulator's 'Step Information: R=1K'."""
+    """Whether it is a line of text, such as END or a simulator's 'Step Information: R=1K'."""
     if all(re.fullmatch(r"[-=_*]{3,}|", cell) for cell in cells):
         return True
     if len(header.names) == 1:
         return bool(_END.fullmatch(cells[0]))
     if header.delimiter == SPACES:
-        is_text = len(cells) != len(header.names) or sum(map(is_number, cells)) < min(
-            len(header.numbers), 2
-        )
+        least_numbers = min(len(header.numbers), 2)
+        is_text = len(cells) != len(header.names) or sum(map(is_number, cells)) < least_numbers
     else:
         is_text = not any(cells[:-1])
     first = next(filter(None, cells))

@@ -25,9 +25,17 @@ def _no_labels(axis: int) -> Sequence[str]:
     return []
 
 
+def labelled(frames: Sequence[str], antennas: Sequence[str]) -> Callable[[int], Sequence[str]]:
+    """The `labels` of a stored array [frames, antennas]."""
+    return lambda axis: frames if axis == 0 else antennas
+
+
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """An array that is not read yet. `axes` are their names, and `labels` those along one."""
+    """An array in a file, of which `load` reads a part.
+
+    `axes` has the name of each axis, and `labels` gives the names of the positions along one.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -89,16 +97,16 @@ def choose(path: Path, stored: Iterable[Stored], variable: str | None) -> Stored
     arrays = _with_parts_joined([array for array in stored if math.prod(array.shape) > 1])
     if not arrays:
         raise InputError(f"{path}: does not hold an array of numbers. Save the channel as one")
-    rivals = _rivals(arrays)
+    candidates = _candidates(arrays)
     if variable:
         wanted = {variable, variable.strip("/").replace("/", ".")}
         found = [array for array in arrays if array.name in wanted]
         found = found or [array for array in arrays if wanted.intersection(array.aliases)]
     else:
-        found = rivals
+        found = candidates
     if len(found) == 1:
         return found[0]
-    likeliest = max(rivals, key=lambda array: (array.is_complex, math.prod(array.shape)))
+    likeliest = max(candidates, key=lambda array: (array.is_complex, math.prod(array.shape)))
     problem = f"has no array {variable!r}" if variable else "holds several arrays that could be it"
     arrays.sort(key=lambda array: not array.is_complex)
     raise InputError(
@@ -107,34 +115,40 @@ def choose(path: Path, stored: Iterable[Stored], variable: str | None) -> Stored
     )
 
 
-def _rivals(arrays: list[Stored]) -> list[Stored]:
-    """Vectors beside a matrix are taken for its axes, unless only they are complex."""
+def _candidates(arrays: list[Stored]) -> list[Stored]:
+    """The arrays that could be the channel.
+
+    Vectors beside a matrix are taken for its axes, unless only they are complex.
+    """
     matrices = [array for array in arrays if array.long_axes > 1]
     complex_ones = [array for array in matrices if array.is_complex]
     if not complex_ones:
         return matrices + [array for array in arrays if array.is_complex] or arrays
     plain = [array for array in matrices if len(array.shape) == 2 and "." not in array.name]
-    # Real settings in a struct, or real values of another rank, are no rival to a complex matrix.
+    # Beside a complex matrix, a real array in a struct or of another rank is not the channel.
     return plain if len(plain) == 1 and plain == complex_ones else matrices
 
 
 def _with_parts_joined(arrays: list[Stored]) -> list[Stored]:
-    """h_real and h_imag become h."""
-    halves: dict[tuple[object, ...], dict[bool, Stored]] = {}
+    """The `arrays`, with each pair such as h_real and h_imag as one complex array h."""
+    halves: dict[tuple[str, tuple[int, ...]], dict[str, Stored]] = {}
     for array in arrays:
-        if not array.is_complex and (part := _part_of(array.name)):
-            halves.setdefault((part[0], array.shape), {})[part[1]] = array
-    joined, taken = list(arrays), {array.name for array in arrays}
+        if not array.is_complex and (found := _part_of(array.name)):
+            stem, part = found
+            halves.setdefault((stem, array.shape), {})[part] = array
+    joined = list(arrays)
+    taken = {array.name for array in arrays}
     for (stem, _), pair in halves.items():
         if len(pair) == 2:
-            name = str(stem) if stem and stem not in taken else pair[False].name
-            joined[joined.index(pair[False])] = _joined(name, pair[False], pair[True])
-            joined.remove(pair[True])
+            real, imaginary = pair["real"], pair["imaginary"]
+            name = stem if stem and stem not in taken else real.name
+            joined[joined.index(real)] = _joined(name, real, imaginary)
+            joined.remove(imaginary)
     return joined
 
 
-def _part_of(name: str) -> tuple[str, bool] | None:
-    """The rest of the name, and whether this is the imaginary part."""
+def _part_of(name: str) -> tuple[str, str] | None:
+    """For a name such as h_imag: the rest of the name, and 'real' or 'imaginary'."""
     for pattern in (
         r"(?i)(.*?)[_. ]?(?P<part>imaginary|imag|real)(.*)",
         r"(?i)(|.*[_. \d])(?P<part>re|im|i|q)([_. \d].*|)",
@@ -143,7 +157,7 @@ def _part_of(name: str) -> tuple[str, bool] | None:
     ):
         if found := re.fullmatch(pattern, name[:200]):
             stem = (found[1].rstrip("_ .") + found[3]).strip("_. ")
-            return stem, words(found["part"])[0] in IMAGINARY
+            return stem, "imaginary" if words(found["part"])[0] in IMAGINARY else "real"
     return None
 
 

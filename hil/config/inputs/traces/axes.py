@@ -30,17 +30,20 @@ class Matrix:
 
 
 def says(name: str, meaning: set[str]) -> bool:
+    """Whether `name` has one of the words in `meaning`, or its plural."""
     return any(word in meaning or word.removesuffix("s") in meaning for word in words(name))
 
 
 def to_matrix(path: Path, array: Stored, config: ChannelConfig, antennas: int | None) -> Matrix:
-    """`antennas` is the number that the configuration states, if it does."""
+    """Read `array` as [frames, antennas]. `antennas` is the configuration's number, if stated."""
     array = _with_values(path, array, config.values)
-    part, notes = [slice(None)] * len(array.shape), list(array.notes)
+    part = [slice(None)] * len(array.shape)
+    notes = list(array.notes)
     for name, wanted in (config.index or {}).items():
         axis = _axis(path, array, name, "channel.index")
         at = position(path, array, axis, wanted, "channel.index")
-        part[axis], labels = slice(at, at + 1), array.labels(axis)
+        part[axis] = slice(at, at + 1)
+        labels = array.labels(axis)
         label = f" ({printable(labels[at])})" if len(labels) > at else ""
         notes.append(
             f"took position {at}{label} of {array.shape[axis]} on axis {_name(array, axis)}"
@@ -50,7 +53,8 @@ def to_matrix(path: Path, array: Stored, config: ChannelConfig, antennas: int | 
 
     transposing: dict[str, object] | None = None
     if not is_sure and len(array.shape) > 1 and frame == len(array.shape) - 1:
-        # A row: one frame of some antennas, or the frames of one, as MATLAB stores a vector.
+        # A single row may be one frame of several antennas. It may also be the frames of one
+        # antenna, since MATLAB stores a vector as a row.
         most = (
             size_limits.WAVEFORM_ANTENNAS if path.suffix.lower() == ".mat" else size_limits.ANTENNAS
         )
@@ -75,8 +79,9 @@ def to_matrix(path: Path, array: Stored, config: ChannelConfig, antennas: int | 
 
 
 def position(path: Path, array: Stored, axis: int, wanted: int | str, key: str) -> int:
-    """A number counts from 0. Text is one of the axis's labels."""
-    length, labels = array.shape[axis], array.labels(axis)
+    """The position on `axis` that is `wanted`: a number counted from 0, or one of its labels."""
+    length = array.shape[axis]
+    labels = array.labels(axis)
     if (at := find_label(wanted, length, labels)) is None:
         named = f", or {listing(labels)}" if len(labels) else ""
         raise InputError(
@@ -89,8 +94,8 @@ def position(path: Path, array: Stored, axis: int, wanted: int | str, key: str) 
 def find_label(wanted: int | str, length: int, labels: Sequence[str]) -> int | None:
     if isinstance(wanted, int):
         return wanted if wanted < length else None
-    plain = ["".join(label.lower().split()) for label in (wanted, *labels)]
-    return plain.index(plain[0], 1) - 1 if plain.count(plain[0]) == 2 else None
+    sought, *known = ("".join(label.lower().split()) for label in (wanted, *labels))
+    return known.index(sought) if known.count(sought) == 1 else None
 
 
 def _name(array: Stored, axis: int) -> str:
@@ -137,7 +142,8 @@ def _roles(
         if array.is_oriented:
             return 0, 1, True
         frame, antenna = _named(array, rest, FRAME_WORDS), _named(array, rest, ANTENNA_WORDS)
-        frame, antenna = (None, None) if frame == antenna else (frame, antenna)
+        if frame == antenna:
+            frame = antenna = None
         rest = [axis for axis in rest if axis not in (frame, antenna)]
     is_sure = (frame, antenna) != (None, None)
     if frame is None and rest:
@@ -183,7 +189,7 @@ def _too_many_axes(
 
 
 def _with_values(path: Path, array: Stored, kind: str | None) -> Stored:
-    """Real numbers as what `channel.values` says that they are."""
+    """`array` with its real numbers read as `channel.values` says: real, db, pairs or halves."""
     if kind is None:
         return array
     if array.is_complex:

@@ -41,7 +41,8 @@ def hdf5_arrays(path: Path, is_matlab: bool) -> Iterator[list[Stored]]:
     def visit(name: str, item: Any) -> bool | None:
         if isinstance(item, h5py.Dataset) and not name.startswith("#") and _holds_numbers(item):
             arrays.append(_stored(path, name, item, is_matlab or "MATLAB_class" in item.attrs))
-        return len(arrays) >= MOST_ARRAYS or None
+        # h5py goes on for as long as it is given None.
+        return True if len(arrays) >= MOST_ARRAYS else None
 
     # A lock would fail on many network shares, and reading needs none.
     with h5py.File(path, "r", locking=False) as file:
@@ -50,7 +51,7 @@ def hdf5_arrays(path: Path, is_matlab: bool) -> Iterator[list[Stored]]:
 
 
 def unpacked(values: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
-    """With NetCDF's marks for missing values as NaN, and its scale and offset applied."""
+    """The `values` with NaN where NetCDF marks a gap, and its scale and offset applied."""
     if values.dtype.kind not in "iuf":
         return values
     missing = values == np.array(_NETCDF_FILL, values.dtype if values.dtype.kind == "f" else float)
@@ -62,7 +63,7 @@ def unpacked(values: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any
 
 
 def label_texts(values: NDArray[Any]) -> list[str]:
-    """Text may be stored as a row of single letters for each label."""
+    """An axis's labels as text. A file may store each as a row of single letters."""
     items = [b"".join(row) for row in values.tolist()] if values.ndim == 2 else values.tolist()
     return [
         item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in items
@@ -87,7 +88,7 @@ def _holds_numbers(dataset: Any) -> bool:
 
 
 def _stored(path: Path, name: str, dataset: Any, is_matlab: bool) -> Stored:
-    """MATLAB stores its axes in reverse. They are given here as MATLAB shows them."""
+    """A dataset as an array. MATLAB stores axes in reverse, so those are put as it shows them."""
     order = slice(None, None, -1 if is_matlab else 1)
     shape = tuple(dataset.shape[order])
 

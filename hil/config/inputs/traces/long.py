@@ -11,7 +11,7 @@ from hil.config.inputs.tables.numbers import number, numbers
 from hil.config.inputs.tables.selection import column_key, columns_of, distinct, find_column
 from hil.config.inputs.tables.sheets import check_cells
 from hil.config.inputs.tables.table import InputTable
-from hil.config.inputs.traces.arrays import Stored
+from hil.config.inputs.traces.arrays import Stored, labelled
 from hil.config.inputs.traces.axes import ANTENNA_WORDS, FRAME_WORDS, says
 from hil.config.keys.files import ChannelConfig
 
@@ -44,19 +44,21 @@ class _Key:
 
     def spans(self, other: "_Key") -> bool:
         """Whether nearly every combination of the two has a row, and none has several."""
-        return len(self.values) * len(other.values) <= 1.3 * len(self.codes) and self.identifies(
-            other
-        )
+        combinations = len(self.values) * len(other.values)
+        return combinations <= 1.3 * len(self.codes) and self.identifies(other)
 
 
 def names_antennas(name: str) -> bool:
-    """Such as tx or antenna_id, and not tx_power."""
+    """Whether a column of this name says which antenna a row is: tx does, and tx_power does not."""
     known = ANTENNA_WORDS | _NAMING | _RECEIVING
     return says(name, ANTENNA_WORDS) and all(says(word, known) for word in words(name))
 
 
 def is_index(table: InputTable, column: int, strictly: bool) -> bool:
-    """By its name, or as a first column that rises. `strictly`, it must rise by one."""
+    """Whether a column counts the frames: by its name, or as a first column that rises.
+
+    With `strictly`, it must rise by one in each row.
+    """
     name = table.header.names[column]
     if says(name, FRAME_WORDS) and not words(name)[-1].isdigit():
         return True
@@ -68,7 +70,7 @@ def is_index(table: InputTable, column: int, strictly: bool) -> bool:
 
 
 def is_count(table: InputTable, column: int) -> bool:
-    """Whole numbers from 0 or 1 on, none of them left out."""
+    """Whether a column holds whole numbers from 0 or 1 on, with none left out."""
     found = np.unique(numbers(table.cells[:, column], "."))
     return bool(len(found) > 1 and found[0] in (0, 1) and (np.diff(found) == 1).all())
 
@@ -81,7 +83,8 @@ def arrange(
     config: ChannelConfig,
 ) -> tuple[Stored, ChannelConfig]:
     """`values` [rows, columns] as [frames, antennas], and the keys that are left to apply."""
-    header, notes = table.header, []
+    header = table.header
+    notes = []
     if config.frame_axis == ROWS:
         config = config.model_copy(update={"frame_axis": 0})
     elif header.rows and others:
@@ -102,10 +105,12 @@ def arrange(
             if _counts_frames(key) and 2 * len(key.values) <= len(key.codes)
         ]
     left = [header.label(at) for at in others if header.names[at] or table.cells[0, at]]
-    notes = notes[:1] + [f"left out {listing(left)}, as no antenna"] * bool(left)
+    notes = notes[:1]
+    if left:
+        notes.append(f"left out {listing(left)}, as no antenna")
     array = replace(
         Stored.of("", values),
-        labels=[[], labels if all(labels) else []].__getitem__,
+        labels=labelled([], labels if all(labels) else []),
         notes=tuple(notes),
     )
     return array, config
@@ -115,7 +120,8 @@ def _stated(table: InputTable, keys: list[_Key], wanted: int | str | None, key: 
     if wanted is None:
         return None
     columns = find_column(table.header.names, str(wanted))
-    if len(found := [one for one in keys if one.column in columns]) != 1:
+    found = [one for one in keys if one.column in columns]
+    if len(found) != 1:
         raise table.header.error(
             f"{key} must be a column whose value changes, and {wanted!r} is none. "
             f"Use a name or a number from: {columns_of(table.header)}"
@@ -124,12 +130,14 @@ def _stated(table: InputTable, keys: list[_Key], wanted: int | str | None, key: 
 
 
 def _antenna_key(table: InputTable, keys: list[_Key], config: ChannelConfig) -> _Key | None:
-    if not keys or (stated := _stated(table, keys, config.antenna_axis, "channel.antenna_axis")):
-        return stated if keys else None
+    if not keys:
+        return None
+    if stated := _stated(table, keys, config.antenna_axis, "channel.antenna_axis"):
+        return stated
     frame = _stated(table, keys, config.frame_axis, "channel.frame_axis")
     keys = [key for key in keys if key is not frame]
     named = [key for key in keys if names_antennas(key.name)]
-    # Of an antenna's name, number and position, any one will do.
+    # Columns that divide the rows alike, such as an antenna's name and its number, are one key.
     if named and all((key.codes == named[0].codes).all() for key in named):
         return named[0]
     repeating = [key for key in keys if key.repeats and not says(key.name, _PLACE | _RUNS)][:20]
@@ -141,7 +149,8 @@ def _antenna_key(table: InputTable, keys: list[_Key], config: ChannelConfig) -> 
     is_stacked = any(2 * len(key.values) <= len(key.codes) for key in frames) and any(
         _cycles(key) for key in rest
     )
-    if doubtful := named or spanned or [key for key in rest if is_stacked or _cycles(key)]:
+    doubtful = named or spanned or [key for key in rest if is_stacked or _cycles(key)]
+    if doubtful:
         key = min(doubtful, key=lambda key: len(key.values))
         name = column_key(table.header.names, key.column)
         raise table.header.error(
@@ -196,7 +205,7 @@ def _pivoted(
     note = f"took its rows as frames by {counted}, and antennas by {header.label(antenna.column)}"
     return replace(
         Stored.of("", grid),
-        labels=[[], [antenna.values[at] for at in antennas]].__getitem__,
+        labels=labelled([], [antenna.values[at] for at in antennas]),
         notes=(note,),
         is_oriented=True,
     )
@@ -213,7 +222,8 @@ def _frame_key(table: InputTable, antenna: _Key, keys: list[_Key], config: Chann
             return key
     counts = np.bincount(antenna.codes)
     if not named and (counts == counts[0]).all():
-        if not (cycling := [key for key in shared if not says(key.name, _PLACE)][1:]):
+        cycling = [key for key in shared if not says(key.name, _PLACE)][1:]
+        if not cycling:
             turn = np.empty_like(antenna.codes)
             turn[np.argsort(antenna.codes, kind="stable")] = np.arange(len(turn)) % counts[0]
             return _Key(-1, "", [str(number) for number in range(counts[0])], turn)
@@ -245,7 +255,7 @@ def _frame_key(table: InputTable, antenna: _Key, keys: list[_Key], config: Chann
 
 
 def _in_order(key: _Key) -> list[int]:
-    """By their numbers if the values differ in nothing else, and otherwise as they appear."""
+    """The order of a key's values: by number if they differ in nothing else, or as they appear."""
     places = range(len(key.values))
     values = np.array([number(text.replace(",", "."), ".") for text in key.values])
     if not np.isnan(values).any():

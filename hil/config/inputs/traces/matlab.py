@@ -31,12 +31,14 @@ def matlab_arrays(path: Path, variable: str | None) -> Iterator[Stored]:
     sizes = dict(zip((name for name, _, _ in listed), _unpacked_sizes(content), strict=False))
     root = (variable or "").strip("/").replace("/", ".").partition(".")[0]
     # The listing does not say what is complex or inside a struct, so all that fits is read.
-    room, wanted = size_limits.TRACE_BYTES, []
+    room = size_limits.TRACE_BYTES
+    wanted = []
     for name, shape, kind in sorted(listed, key=lambda v: (v[0] != root, sizes.get(v[0], 0))):
         # SciPy lists the workspace of function handles too, under a name that starts with __.
         if name.startswith("__") or not re.fullmatch(r"double|single|u?int\d+|struct|cell", kind):
             continue
-        if (size := sizes.get(name, 0)) <= room:
+        size = sizes.get(name, 0)
+        if size <= room:
             room -= size
             wanted.append(name)
         else:
@@ -56,7 +58,10 @@ def _too_large(path: Path, name: str, size: int, part: Part) -> NoReturn:
 
 
 def _unpacked_sizes(content: bytes) -> Iterator[int]:
-    """Of each variable, from its tag, which SciPy does not show. Version 4 has no compression."""
+    """Each variable's size in bytes once unpacked, from its tag, which SciPy does not show.
+
+    A file of version 4 gives none, and needs none since it has no compression.
+    """
     order = {b"IM": "<", b"MI": ">"}.get(content[126:_HEADER_BYTES])
     at = _HEADER_BYTES
     while order and at + 8 <= len(content):
@@ -85,7 +90,7 @@ def _inside(path: Path, name: str, value: Any, depth: int) -> Iterator[Stored]:
     elif value.dtype.kind == "O" and value.size == 1:
         yield from _inside(path, name, value.item(), depth + 1)
     elif value.dtype.kind == "O":
-        # A cell or a struct for each frame: its axes come before those of what it holds.
+        # A cell array may have an item for each frame. Its axes go before those of its items.
         items = [np.asarray(item) for item in value.flat]
         kinds = {(item.shape, item.dtype.names or item.dtype.kind in "iufc") for item in items}
         if len(kinds) == 1 and kinds.pop()[1]:

@@ -34,7 +34,8 @@ def netcdf_arrays(path: Path) -> Iterator[Stored]:
         return unpacked(variable.data[part], vars(variable))
 
     for name, variable in variables.items():
-        axes, data = variable.dimensions, variable.data
+        axes = variable.dimensions
+        data = variable.data
         if data.dtype.kind in "iuf" and axes != (name,):
             yield Stored(
                 name, data.shape, False, partial(load, variable), axes, partial(labels, axes)

@@ -101,7 +101,7 @@ def _no_complex_values(path: Path) -> InputError:
 
 
 def _is_split(header: Header) -> bool:
-    """At the wrong delimiter, a whole row is one cell."""
+    """Whether the delimiter split the first row. At the wrong one, a whole row is one cell."""
     cell = header.first[1][0]
     return len(header.names) > 1 or not re.search(
         r"(?i)[ij]\)?[\s,;|]|,.*\.|\..*,|nan[\s,;|]", cell
@@ -116,13 +116,17 @@ def _parts(header: Header, marks: set[str], unless: set[str]) -> dict[tuple[str,
         split = words(re.sub(r"(?i)(?<=[a-z])(real|imag)\b", r" \1", name))
         if marks.intersection(split) and not unless.intersection(split) and not is_number(name):
             stem = tuple(word for word in split if word not in marks)
-            found[(*stem, *[f"#{seen[stem]}"] * bool(seen[stem]))] = column
+            unique = (*stem, f"#{seen[stem]}") if seen[stem] else stem
+            found[unique] = column
             seen[stem] += 1
     return found
 
 
 def _lone_parts(header: Header) -> list[int]:
-    """A column named i or q alone is an index, or something else."""
+    """The columns of real or imaginary parts that lack their other part.
+
+    A column named only i or q is not among them, since it may be an index.
+    """
     real, imaginary = _parts(header, REAL, IMAGINARY), _parts(header, IMAGINARY, REAL)
     lone = [at for stem, at in (real | imaginary).items() if stem not in real.keys() & imaginary]
     lone = [at for at in lone if not says(header.names[at], {"time"})]
@@ -134,7 +138,8 @@ def _pairs(header: Header) -> list[_Pair]:
     if _lone_parts(header):
         return []
     first, second = _parts(header, REAL, IMAGINARY), _parts(header, IMAGINARY, REAL)
-    if is_polar := not first.keys() & second.keys():
+    is_polar = not first.keys() & second.keys()
+    if is_polar:
         first, second = _parts(header, _MAGNITUDE, _PHASE), _parts(header, _PHASE, _MAGNITUDE)
         if any(map(_is_complex, header.first[1])):
             return []
@@ -186,7 +191,8 @@ def _pair_values(table: InputTable, pair: _Pair, mark: str, notes: list[str]) ->
         f"took magnitudes {'in dB' if in_db else 'as they are'}, "
         f"and phases in {'degrees' if said & _DEGREES else 'radians'}"
     )
-    notes += [note] * (note not in notes)
+    if note not in notes:
+        notes.append(note)
     phases = np.radians(second) if said & _DEGREES else second
     sizes = 10 ** (first / 20) if in_db else first
     return complex_from(sizes * np.cos(phases), sizes * np.sin(phases))
@@ -241,7 +247,7 @@ def _real_columns(
 
 
 def _is_named_alike(header: Header, column: int, antennas: set[int]) -> bool:
-    """Such as h0 beside h1, or a reference beside antennas that have names of their own."""
+    """Whether a column is named like the `antennas`, as h0 is beside h1, or as their reference."""
     stems = {at: tuple(filter(str.isalpha, words(header.names[at]))) for at in (column, *antennas)}
     known = {stems[at] for at in antennas}
     return bool(header.names[column]) and (stems[column] in known or "ref" in stems[column])

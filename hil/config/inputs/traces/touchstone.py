@@ -11,7 +11,7 @@ from hil.config import size_limits
 from hil.config.inputs.advice import listing
 from hil.config.inputs.tables.sheets import check_cells
 from hil.config.inputs.text import decode, needs_extra, read_bytes
-from hil.config.inputs.traces.arrays import Stored
+from hil.config.inputs.traces.arrays import Stored, labelled
 from hil.config.keys.files import ChannelConfig
 
 SUFFIX = re.compile(r"\.(s[1-9]\d?p|ts)")
@@ -19,11 +19,13 @@ SUFFIX = re.compile(r"\.(s[1-9]\d?p|ts)")
 
 def touchstone_array(path: Path, config: ChannelConfig) -> Stored:
     sweep = _parsed(path)
-    matrices, ports = sweep.s, sweep.s.shape[1]
+    matrices = sweep.s
+    ports = matrices.shape[1]
     if set(sweep.port_modes) != {"S"}:
         raise InputError(f"{path}: holds mixed-mode parameters. Export single-ended ones")
     receiver, senders = _ports(path, ports, config)
-    names = [f"S{receiver}{',' * (ports > 9)}{sender}" for sender in senders]
+    separator = "," if ports > 9 else ""
+    names = [f"S{receiver}{separator}{sender}" for sender in senders]
     frequencies = [f"{hertz / 1e6:.10g} MHz" for hertz in sweep.f]
     notes = [
         f"took {listing(names)} as the antennas, and the sweep from {frequencies[0]} to "
@@ -34,7 +36,7 @@ def touchstone_array(path: Path, config: ChannelConfig) -> Stored:
     return replace(
         Stored.of("", matrices[:, receiver - 1, [sender - 1 for sender in senders]]),
         axes=("frequency", "port"),
-        labels=[frequencies, names].__getitem__,
+        labels=labelled(frequencies, names),
         notes=tuple(notes),
         is_oriented=True,
     )
@@ -46,7 +48,8 @@ def _parsed(path: Path) -> Any:
     text = re.sub(r"!.*", "", text)
     cells = 0
     for start in range(0, len(text), 2**20):
-        check_cells(path, cells := cells + len(text[start : start + 2**20].split()) - 1)
+        cells += len(text[start : start + 2**20].split()) - 1
+        check_cells(path, cells)
     if re.search(r"\d,\d", text) and "." not in re.sub(r"(?m)^\s*[#\[].*", "", text):
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     if re.search(r"(?i)\[number of ports\]\s*\d{3}", text):
@@ -56,7 +59,7 @@ def _parsed(path: Path) -> Any:
             f"{path}: has no line that says what its numbers are. Add one, like # Hz S RI R 50"
         )
     try:
-        # Not skrf.Network, which first tries to unpickle a file.
+        # skrf.Network is avoided, because it first tries to unpickle a file.
         from skrf.io.touchstone import Touchstone
     except ImportError:
         raise needs_extra(path, "scikit-rf") from None
