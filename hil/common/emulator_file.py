@@ -17,8 +17,13 @@ from hil.common.errors import InputError
 from hil.common.files import replacing
 
 BEAT_S = 0.1
-_APPEAR_S, _SILENT_S, _START_S = 0.7, 2.0, 30.0
-"""How long a reader waits for a missing file, for one that is not touched, and for a start."""
+"""How often an emulator touches its file, as a heartbeat."""
+_APPEAR_S = 0.7
+"""How long a reader waits for a missing file."""
+_SILENT_S = 2.0
+"""How long a reader waits for the next heartbeat."""
+_START_S = 30.0
+"""How long a reader waits for an emulator that is starting."""
 _HEADING = b"# Written by `wpt-hil emulate`. These addresses are emulators, not hardware.\n"
 _MARK = _HEADING[:30]
 _STARTING = b"# It is starting, as process "
@@ -57,14 +62,19 @@ def announcing(path: Path | None) -> Iterator[Callable[[dict[str, Any]], Beat]]:
     finally:
         with suppress(OSError, InputError):
             if _own_start() in path.read_bytes():
-                path.unlink() if earlier is None else _write(path, earlier)
+                if earlier is None:
+                    path.unlink()
+                else:
+                    _write(path, earlier)
 
 
 def await_emulator(path: Path, may_be_missing: bool = False) -> None:
     """If `path` is an emulator's file, or may become one, give that emulator time to serve."""
-    began, first = time.monotonic(), _look(path)
+    began = time.monotonic()
+    first = _look(path)
     while True:
-        now, waited = _look(path), time.monotonic() - began
+        now = _look(path)
+        waited = time.monotonic() - began
         if now is None:
             if not may_be_missing or waited > _APPEAR_S:
                 return
@@ -90,10 +100,12 @@ def _look(path: Path) -> tuple[int, bytes] | None:
     """When the file was touched, and its content if an emulator wrote it. None if it is missing."""
     try:
         touched = path.stat().st_mtime_ns
-        if not path.is_file():  # reading would empty a pipe
+        if not path.is_file():  # It may be a pipe, which reading would empty.
             return touched, b""
         with path.open("rb") as file:
-            return touched, file.read(2**16) if file.read(len(_MARK)) == _MARK else b""
+            if file.read(len(_MARK)) != _MARK:
+                return touched, b""
+            return touched, file.read(2**16)
     except FileNotFoundError:
         return None
     except (OSError, ValueError):
@@ -101,6 +113,7 @@ def _look(path: Path) -> tuple[int, bytes] | None:
 
 
 def _own_start() -> bytes:
+    """The line which says that this process is starting an emulator."""
     return b"%s%d\n" % (_STARTING, os.getpid())
 
 

@@ -27,7 +27,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def example_folder() -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
+    """The examples' folder, which is inside the package in a wheel and beside it in a checkout."""
     package = Path(__file__).parents[1]
     packaged = package / "example_configs"
     return packaged if packaged.is_dir() else package.parent / "configs"

@@ -17,7 +17,7 @@ from hil.config.syntax.validation import file_keys, resolve_path
 _INPUT_KEYS = [key for key in file_keys(Config) if key != "bench.feedback.keys"]
 """The files that a run keeps a copy of. Secret keys stay where they are."""
 
-_WHOLE = ("options", "where", "index")
+_FREE_FORM = ("options", "where", "index")
 """Mappings whose keys are the user's own, and may differ between points."""
 
 Relocate = Callable[[Path], str]
@@ -25,12 +25,14 @@ Relocate = Callable[[Path], str]
 
 EXTENDING = ("frames", "campaign.precision")
 """The keys that say how long a point runs."""
-_REPAIRS = (".uri", ".address", ".serial", "max_failed_in_a_row", "_attempts")
+_CHANGED_BY_A_REPAIR = (".uri", ".address", ".serial", "max_failed_in_a_row", "_attempts")
+"""The endings of the keys that say where a device is, and how often to try it."""
 
 Settings = Sequence[tuple[str, Node]]
 
 
 def resolved_point(config: Config, relocate: Relocate) -> dict[str, Any]:
+    """Every key of one point, with its input files relocated."""
     values = config.model_dump(mode="json")
     for key in _INPUT_KEYS:
         *sections, name = key.split(".")
@@ -46,7 +48,10 @@ def resolved_experiment(experiment: Experiment, relocate: Relocate) -> dict[str,
     """A configuration that gives the same points. Keys that vary are left as the user had them."""
     points = [resolved_point(point.config, relocate) for point in experiment.points]
     written = as_written(experiment, relocate)
-    return _shared(points, written) | ({"sweep": written["sweep"]} if written.get("sweep") else {})
+    resolved = _shared(points, written)
+    if written.get("sweep"):
+        resolved["sweep"] = written["sweep"]
+    return resolved
 
 
 def as_written(experiment: Experiment, relocate: Relocate) -> dict[str, Any]:
@@ -62,7 +67,7 @@ def _shared(values: list[dict[str, Any]], written: Any) -> dict[str, Any]:
         column = [value[key] for value in values]
         if all(value == first for value in column):
             shared[key] = first
-        elif key not in _WHOLE and all(isinstance(value, dict) for value in column):
+        elif key not in _FREE_FORM and all(isinstance(value, dict) for value in column):
             shared[key] = _shared(column, written.get(key))
         elif key in written:
             shared[key] = written[key]
@@ -87,8 +92,9 @@ def _written(node: Node, key: str, relocate: Relocate) -> Any:
 
 
 def is_free(key: str) -> bool:
-    """Whether no result depends on a key. Addresses and patience may change, as after a repair."""
-    return key == "notes" or key.endswith(_REPAIRS) or f"{key}.".startswith("bench.feedback.")
+    """Whether a key may change when a run is resumed, because no result depends on it."""
+    is_feedback = f"{key}.".startswith("bench.feedback.")
+    return key == "notes" or key.endswith(_CHANGED_BY_A_REPAIR) or is_feedback
 
 
 def extended_tree(
@@ -142,7 +148,10 @@ def _further_values(key: str, node: Node) -> Iterator[tuple[str, Node]]:
 
 
 def _without_defaults(tree: Node, written: Mapping[str, Any]) -> Node:
-    """Some defaults follow other keys, so a new point must not inherit those of the old ones."""
+    """The keys that the user wrote, and those that an earlier resume may have changed.
+
+    Some defaults follow other keys, so a new point must not inherit those of the old ones.
+    """
     stated = Node.of(written, tree.place)
     for key, node in _leaves(tree.with_child("sweep", None)):
         if is_free(key) or key in EXTENDING:
@@ -154,7 +163,7 @@ def _leaves(node: Node, at: str = "") -> Iterator[tuple[str, Node]]:
     for name, child in node.children.items():
         if not isinstance(child.value, dict):
             yield at + name, child
-        elif name not in ("options", "where", "index"):
+        elif name not in _FREE_FORM:
             yield from _leaves(child, f"{at}{name}.")
 
 
@@ -171,13 +180,15 @@ def _widened(tree: Node, sweep: Node, key: str, given: Node, relocate: Relocate)
     if key == "variants":
         return Node(old.children | given.children, old.place)
 
-    # Values are compared by the points that they give, since 1e3 is 1000 and a file has a copy.
+    # Values are compared by the points that they give, because one value has several spellings:
+    # 1e3 is 1000, and a user's file is the same as the run's copy of it.
     kept, offered = listed(key, old), listed(key, given)
     line = {name: _first(name, sweep.children[name]) for name in _sizes(sweep)}
     line[key] = Node([*kept, *offered], given.place)
     points = load_tree(tree.with_child("sweep", Node(line, sweep.place))).points
     meanings = [(point.manual, resolved_point(point.config, relocate)) for point in points]
-    unmatched, values = meanings[: len(kept)], list(kept)
+    unmatched = meanings[: len(kept)]
+    values = list(kept)
     for value, meaning in zip(offered, meanings[len(kept) :], strict=True):
         if meaning in unmatched:
             unmatched.remove(meaning)
@@ -187,8 +198,10 @@ def _widened(tree: Node, sweep: Node, key: str, given: Node, relocate: Relocate)
 
 
 def _first(key: str, axis: Node) -> Node:
+    """An axis of the sweep, cut down to its first value."""
     if key == "repeats":
         return Node(1, axis.place)
     if key == "variants":
-        return Node(dict([next(iter(axis.children.items()))]), axis.place)
+        name = next(iter(axis.children))
+        return Node({name: axis.children[name]}, axis.place)
     return Node(listed(key, axis)[:1], axis.place)

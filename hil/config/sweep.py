@@ -56,7 +56,7 @@ class Range(Section):
         else:
             spacing = np.geomspace if self.scale == "log" else np.linspace
             exact = spacing(self.start, self.stop, self.count or 1)
-        # Rounded, so that the third of 0.1, 0.2, ... is 0.3 and a count stays whole.
+        # The values are rounded, so that the third of 0.1, 0.2, ... is 0.3 and a count stays whole.
         noise = 0 if self.scale == "log" else 1e-13 * max(abs(self.start), abs(self.stop))
         return [float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in exact]
 
@@ -88,8 +88,11 @@ def grid(sweep: Node | None) -> Iterator[tuple[Setting, ...]]:
     stages = _stages(sweep.children[STAGES], list(found))
 
     def stage(place: tuple[int, ...]) -> int:
-        holds = (all(map(operator.lt, place, sizes)) for sizes in stages)
-        return next((number for number, held in enumerate(holds) if held), len(stages))
+        """The first stage whose grid held the point at `place`."""
+        for number, sizes in enumerate(stages):
+            if all(map(operator.lt, place, sizes)):
+                return number
+        return len(stages)
 
     places = itertools.product(*(range(len(axis)) for axis in found.values()))
     ordered = sorted(zip(places, combinations, strict=True), key=lambda pair: stage(pair[0]))
@@ -100,7 +103,8 @@ def axes(sweep: Node) -> dict[str, list[Setting]]:
     """The settings along each entry of the sweep."""
     if not isinstance(sweep.value, dict):
         raise sweep.place.error("sweep: must be a mapping, such as `link.antennas: [2, 4]`")
-    found, size = {}, 1
+    found = {}
+    size = 1
     for key, node in sweep.value.items():
         if key == STAGES:
             continue
@@ -113,7 +117,8 @@ def axes(sweep: Node) -> dict[str, list[Setting]]:
             found[key] = _manual_axis(key, node)
         else:
             found[key] = _axis(key, node)
-        if (size := size * len(found[key])) > size_limits.SWEEP_POINTS:
+        size *= len(found[key])
+        if size > size_limits.SWEEP_POINTS:
             raise node.place.error(
                 f"sweep: with {key} there are {size:,} points, "
                 f"and the limit is {size_limits.SWEEP_POINTS:,}"
@@ -122,7 +127,7 @@ def axes(sweep: Node) -> dict[str, list[Setting]]:
 
 
 def _stages(node: Node, keys: list[str]) -> list[list[int]]:
-    """An axis that a stage does not name was there in full."""
+    """The size of each axis before each extension. One that is not named was there in full."""
     try:
         stages = _STAGES.validate_python(node.plain())
     except ValueError:
@@ -134,7 +139,7 @@ def _stages(node: Node, keys: list[str]) -> list[list[int]]:
 
 
 def _is_key(key: str) -> bool:
-    """A key of the schema, or one column or axis of a file, as in `harvester.where.load`."""
+    """Whether it is a key of the schema, or a file's column or axis such as `channel.index.tx`."""
     return key in schema_keys(Config) or key.rpartition(".")[0] in _SELECTORS
 
 
@@ -175,11 +180,10 @@ def _manual_axis(key: str, node: Node) -> list[Setting]:
 
 
 def _manual_value(key: str, node: Node) -> int | float | str:
-    """No schema gives its type, so text that spells a number becomes one."""
+    """A manual value has no type in the schema, so text that spells a number becomes one."""
     text = str(node.value).strip()
-    if isinstance(node.value, list | dict | None) or not (
-        0 < len(text) <= 200 and text.isprintable()
-    ):
+    is_short_line = 0 < len(text) <= 200 and text.isprintable()
+    if isinstance(node.value, list | dict | None) or not is_short_line:
         raise node.place.error(f"sweep.{key}: each value must be a number, or a short line of text")
     if re.fullmatch(r"[+-]?\d+,\d+", text):
         raise node.place.error(f"sweep.{key}: write {text} with a decimal point and no comma")

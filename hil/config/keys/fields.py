@@ -18,6 +18,8 @@ class KeyProblem(ValueError):
 
 
 class Section(BaseModel):
+    """A mapping of keys. An unknown key is an error, and an empty section means the defaults."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
@@ -40,7 +42,7 @@ def _number(value: object) -> object:
 
 
 def whole_number(value: object) -> object:
-    """Also reads 1e4 and 42.0, which people write for counts."""
+    """A count, which people also write as 1e4 or 42.0."""
     text = _number(value)
     if not isinstance(text, str | float):
         return text
@@ -99,7 +101,8 @@ def _option(value: Any) -> Any:
 class ClassSection(Section):
     """A section that can name a class in a user's Python file, with its arguments.
 
-    As a default, pydantic would copy it deeply for each point of a sweep, so give it a factory.
+    Give a field of this type a `default_factory`. Pydantic would copy a plain default deeply for
+    each point of a sweep.
     """
 
     model_config = ConfigDict(serialize_by_alias=True)

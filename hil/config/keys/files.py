@@ -25,7 +25,7 @@ def _position_or_name(value: object) -> int | str:
     raise ValueError("must be a name, or a number counted from 0")
 
 
-def _wanted(value: object) -> str | list[str]:
+def _column_values(value: object) -> str | list[str]:
     values = value if isinstance(value, list) else [value]
     if not values or not all(isinstance(one, str | int | float) for one in values):
         raise ValueError("must be a value of that column, or a list of them")
@@ -33,7 +33,7 @@ def _wanted(value: object) -> str | list[str]:
 
 
 Pick = Annotated[Any, PlainValidator(_position_or_name)]
-Where = dict[str, Annotated[Any, PlainValidator(_wanted)]]
+Where = dict[str, Annotated[Any, PlainValidator(_column_values)]]
 
 
 def _model_from_file(value: Any, model: str) -> Any:
@@ -58,7 +58,10 @@ class ChannelConfig(Section):
     memory: Number = Field(0.0, ge=0, le=1)
 
     def __repr_args__(self) -> Iterable[tuple[str | None, Any]]:
-        """Stored runs name their channel by a digest of this, so unused keys must not show."""
+        """The keys that the repr shows, which leaves out those that are not used.
+
+        Stored runs name their channel by a digest of the repr, so a new key must not change it.
+        """
         unused = [*((key, None) for key in _SELECTING), ("memory", 0)]
         return [pair for pair in super().__repr_args__() if pair not in unused]
 
@@ -106,7 +109,8 @@ class HarvesterConfig(Section):
     def _is_usable(self) -> Self:
         if self.model == "table" and self.file is None:
             raise KeyProblem("model", "a table needs harvester.file")
-        if (stated := self.frequency_mhz or 0) > _HIGHEST_MHZ:
+        stated = self.frequency_mhz or 0
+        if stated > _HIGHEST_MHZ:
             meant = stated / 1e6 if stated >= 1e7 else stated / 1e3
             raise KeyProblem(
                 "frequency_mhz",

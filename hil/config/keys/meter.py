@@ -13,7 +13,10 @@ _LAN_EXAMPLE = "TCPIP::192.168.1.9::5025::SOCKET"
 
 
 def _explicit_resource(value: Any) -> Any:
-    """A serial port's own name becomes its VISA address. pyserial's `hwgrep://` would search."""
+    """A VISA address that names one instrument, which may be given as a serial port's own name.
+
+    Wildcards and pyserial's `hwgrep://` are refused, because they would search for an instrument.
+    """
     if port := re.fullmatch(r"(/[^?*]+)|COM(\d+)", str(value), re.IGNORECASE):
         return f"ASRL{port[1] or port[2]}::INSTR"
     explicit = re.fullmatch(r"(TCPIP|USB|GPIB|ASRL(?!(?i:hwgrep)))[^?*]*::[^?*]+", str(value))
@@ -23,7 +26,7 @@ def _explicit_resource(value: Any) -> Any:
 
 
 class SerialConfig(Section):
-    """What is left out is as the instrument leaves its factory."""
+    """A serial port's settings. One that is left out has the instrument's factory value."""
 
     baud: Whole | None = Field(None, ge=50, le=4_000_000)
     data_bits: Whole | None = Field(None, ge=7, le=8)
@@ -67,7 +70,7 @@ class MeterConfig(ClassSection):
 
     @property
     def is_serial(self) -> bool:
-        """Without an address, as on the emulator, the `serial` keys say so."""
+        """Whether the meter is on a serial port. Without an address, the other keys tell."""
         if self.address is None:
             return self.model == "energy_profiler" or self.serial != SerialConfig()
         return self.address.startswith("ASRL")

@@ -15,7 +15,10 @@ Scalar = str | int | float | bool | None
 
 @dataclass(frozen=True)
 class Place:
-    """`label` is for messages, such as 'lab.yaml:12'. Paths written there start from `folder`."""
+    """Where a value was written.
+
+    `label` is for messages, such as 'lab.yaml:12'. Paths written there start from `folder`.
+    """
 
     label: str
     folder: Path
@@ -26,6 +29,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Node:
+    """A value, a list or a mapping, with the place where it was written."""
+
     value: "Scalar | list[Node] | dict[str, Node]"
     place: Place
 
@@ -54,6 +59,7 @@ class Node:
         return self.value if isinstance(self.value, dict) else {}
 
     def plain(self) -> object:
+        """The tree as Python's own lists and dicts, without the places."""
         if isinstance(self.value, dict):
             return {key: child.plain() for key, child in self.value.items()}
         if isinstance(self.value, list):

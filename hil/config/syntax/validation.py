@@ -35,6 +35,7 @@ def schema_keys(model: type[BaseModel]) -> dict[str, tuple[object, ...]]:
 
 @cache
 def file_keys(model: type[BaseModel]) -> list[str]:
+    """The dotted keys of `model` that name a file or a folder."""
     return [key for key, types in schema_keys(model).items() if Path in types]
 
 
@@ -74,13 +75,14 @@ def unknown_key(model: type[BaseModel], key: str, prefix: str = "") -> str:
         names = [known.rpartition(".")[2] for known in among]
         close = difflib.get_close_matches(wanted, names, 1, cutoff)
         close = close or [known for known in names if known.startswith(f"{wanted}_")][:1]
-        return [known for known in among if [known.rpartition(".")[2]] == close]
+        return [known for known in among if known.rpartition(".")[2] in close]
 
     shown = f"unknown key {prefix + key[:80]!r}."
     if key in keys:
         return f"{shown} In a file, write it as nested keys, with {name!r} under {section!r}"
     guesses = nearest(siblings, 0.75) or nearest(keys, 0.9) or nearest(siblings, 0.55)
-    if guesses := guesses or difflib.get_close_matches(key.lower()[:80], keys, 1, 0.7):
+    guesses = guesses or difflib.get_close_matches(key.lower()[:80], keys, 1, 0.7)
+    if guesses:
         return f"{shown} Did you mean {' or '.join(repr(prefix + guess) for guess in guesses)}?"
     choices = siblings or [known for known in keys if "." not in known]
     return f"{shown} Known keys here: {', '.join(k.rpartition('.')[2] for k in choices)}"
@@ -88,7 +90,8 @@ def unknown_key(model: type[BaseModel], key: str, prefix: str = "") -> str:
 
 def _describe(model: type[BaseModel], tree: Node, details: ErrorDetails, prefix: str) -> str:
     parts = [part for part in details["loc"] if isinstance(part, str)]
-    cause, value = details.get("ctx", {}).get("error"), details["input"]
+    cause = details.get("ctx", {}).get("error")
+    value = details["input"]
     if isinstance(cause, KeyProblem):
         key = ".".join([*parts, cause.key])
         return f"{tree.locate(key).label}: {prefix}{key}: {cause}"

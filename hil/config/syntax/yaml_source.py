@@ -52,9 +52,12 @@ def parse_yaml(text: str, source: Place, numbered: bool = False) -> Node:
 
 
 class _Builder:
+    """Builds a tree from the parser's events, within the limits on its depth and size."""
+
     def __init__(self, text: str, source: Place, numbered: bool) -> None:
         self._source, self._numbered = source, numbered
         self._events: Iterator[yaml.Event] = yaml.parse(text, _Loader)
+        # Each anchor keeps its number of values and its height, which every alias of it adds again.
         self._anchors: dict[str, tuple[Node, int, int]] = {}
         self._values = 0
         self._deepest = 0
@@ -69,9 +72,11 @@ class _Builder:
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
                 node = self._node(event, 0)
-                if found and node.value is not None:
+                if node.value is None:
+                    continue
+                if found:
                     raise node.place.error("a second YAML document starts here. Keep only one")
-                found = found or (node if node.value is not None else None)
+                found = node
         return Node(found.value if found else None, self._source)
 
     def _node(self, event: yaml.Event, depth: int) -> Node:
@@ -82,9 +87,12 @@ class _Builder:
             node, size, height = self._anchors[event.anchor]
             self._count(size, depth + height, place)
             return node
-        before, outer, self._deepest = self._values, self._deepest, depth
+        values_before = self._values
+        deepest_outside = self._deepest
+        self._deepest = depth
         self._count(1, depth, place)
-        if (tag := getattr(event, "tag", None)) not in (None, *_PLAIN_TAGS):
+        tag = getattr(event, "tag", None)
+        if tag is not None and tag not in _PLAIN_TAGS:
             raise place.error(f"the YAML tag {tag} is not allowed")
         if isinstance(event, yaml.ScalarEvent):
             node = Node(None if not event.style and event.value in _NULLS else event.value, place)
@@ -93,12 +101,14 @@ class _Builder:
         else:
             node = Node(self._mapping(depth), place)
         if anchor := getattr(event, "anchor", None):
-            self._anchors[anchor] = node, self._values - before, self._deepest - depth
-        self._deepest = max(self._deepest, outer)
+            self._anchors[anchor] = node, self._values - values_before, self._deepest - depth
+        self._deepest = max(self._deepest, deepest_outside)
         return node
 
     def _items(self, depth: int) -> Iterator[Node]:
-        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+        for event in self._events:
+            if isinstance(event, yaml.CollectionEndEvent):
+                return
             yield self._node(event, depth + 1)
 
     def _mapping(self, depth: int) -> dict[str, Node]:
@@ -110,7 +120,8 @@ class _Builder:
             if not isinstance(key.value, str):
                 raise key.place.error("a key must be a name")
             if key.value == "<<":
-                for base in reversed(value.value) if isinstance(value.value, list) else [value]:
+                bases = value.value if isinstance(value.value, list) else [value]
+                for base in reversed(bases):
                     inherited |= base.children
             elif key.value in own:
                 first = own[key.value].place.label
