@@ -9,9 +9,33 @@ from hil.common.files import example_folder, replacing
 
 
 def init(folder: str | os.PathLike[str]) -> list[Path]:
-    """Write the commented examples into `folder`, and return their paths.
+    """Write the commented example configurations into a folder.
 
-    If one of them is there already with other content, nothing is written.
+    They come with the bench files, data and Python classes that they name.
+
+    Parameters
+    ----------
+    folder : str or path
+        Where to write them. It is created if it is missing, and other files in it are kept.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The path of each example, starting with `folder`.
+
+    Raises
+    ------
+    InputError
+        If an example is there already with other content, in which case nothing is written. Also
+        if the folder cannot be written.
+
+    Examples
+    --------
+    >>> paths = hil.init("lab")
+    >>> "lab/demo.yaml" in [path.as_posix() for path in paths]
+    True
+    >>> hil.init("lab") == paths  # Examples that are unchanged may be written again.
+    True
     """
     source = example_folder()
     copies = {
