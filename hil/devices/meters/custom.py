@@ -12,7 +12,7 @@ from hil.devices.protocols import Reading
 
 _SHORTEST_WINDOW_S = 0.02
 _SLOW_WINDOW_S = 1.25
-"""Long enough for an instrument that sends a sample each second."""
+"""This window is long enough for an instrument that sends a sample each second."""
 
 
 class CustomMeter(Instrument):
@@ -20,7 +20,8 @@ class CustomMeter(Instrument):
 
     def __init__(self, user: UserClass) -> None:
         super().__init__(f"{user.name} in {Path(user.path).name}", _SHORTEST_WINDOW_S)
-        self._blame, self._is_ours = user.blame, user.given is None
+        self._blame = user.blame
+        self._is_ours = user.given is None
         try:
             self._meter = user.create("measure")
         except OSError as error:
@@ -29,13 +30,17 @@ class CustomMeter(Instrument):
             raise InputError(self._blame(error)) from None
 
     def rehearse(self) -> Reading:
-        if (idle := self.measure(IDLE_WINDOW_S)).dc_power_w is None:
+        idle = self.measure(IDLE_WINDOW_S)
+        if idle.dc_power_w is None:
             self.reading_s = _SLOW_WINDOW_S
             return self.measure(_SLOW_WINDOW_S)
         return idle
 
     def sample(self) -> Reading:
-        """A class may answer at once, or have nothing to give for so short a window."""
+        """A reading that takes `reading_s`, even if the user's class answers at once.
+
+        If the class has nothing to give for so short a window, the next one is longer.
+        """
         began = time.perf_counter()
         self.keep_alive(self.reading_s)
         reading = self.measure(self.reading_s)
@@ -69,9 +74,9 @@ class CustomMeter(Instrument):
         return replace(reading, dc_power_w=power)
 
     def close(self) -> None:
-        """An object stays open for whoever passed it."""
+        """Close a meter that was created here. An object stays open for whoever passed it."""
         try:
-            if self._is_ours:
-                getattr(self._meter, "close", lambda: None)()
+            if self._is_ours and hasattr(self._meter, "close"):
+                self._meter.close()
         except Exception as error:
             raise DeviceError(self._blame(error)) from None

@@ -11,20 +11,23 @@ from hil.devices.protocols import Reading
 
 IDLE_WINDOW_S = 0.1
 _SIGNIFICANT = 3
-"""Standard errors."""
+"""A change of fewer standard errors than this is taken for noise."""
 
 
 class Instrument:
-    """`reading_s` is what one reading takes as a rule, and `fastest_s` at best, once timed.
+    """The base of every driver of a DC meter.
 
-    `facts` and `warnings` are for the run's record. Waits are announced to `keep_alive`.
+    `reading_s` is the time that one reading usually takes, and `fastest_s` the shortest that was
+    timed. `facts` and `warnings` go into the run's record. Before a driver waits, it tells
+    `keep_alive` for how long, so that the watchdog does not take the wait for a hang.
     """
 
     sends_unasked = False
-    """Whether a sample is of the moment at which it arrives, and not of the wait for it."""
+    """Whether it sends samples by itself. A sample's time is then that of its arrival."""
 
     def __init__(self, identity: str, reading_s: float) -> None:
-        self.identity, self.reading_s = identity, reading_s
+        self.identity = identity
+        self.reading_s = reading_s
         self.fastest_s: float | None = None
         self.facts: dict[str, Any] = {}
         self.warnings: list[str] = []
@@ -36,6 +39,7 @@ class Instrument:
         raise NotImplementedError
 
     def measure(self, window_s: float) -> Reading:
+        """The mean DC power over the next `window_s` seconds, from at least one sample."""
         raise NotImplementedError
 
     def sample(self) -> Reading:
@@ -68,4 +72,6 @@ def scatter(watts: Sequence[float]) -> float:
     """
     if len(watts) < 6:
         return 0.0
+    # A normal variable's median size is 0.6745 σ, and a second difference has six times the
+    # variance of a sample.
     return float(np.median(np.abs(np.diff(watts, 2)))) / 0.6745 / math.sqrt(6)

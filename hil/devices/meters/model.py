@@ -9,7 +9,7 @@ from dsp.allocation.harvesters import Harvester
 from hil.devices.protocols import Reading
 
 PROBE_SAMPLES = 8192
-"""What the receiving radio captures for one reading of RF power."""
+"""How many samples the receiving radio captures for one reading of RF power."""
 
 Probe = Callable[[float], Reading]
 """Gives a reading of RF power alone, within a window of so many seconds."""

@@ -18,12 +18,13 @@ from hil.devices.protocols import Reading
 
 _LINE = Line(baud=115_200)
 _START = b"\x02\x11"
-"""STX, and the count of the bytes that follow."""
+"""A packet starts with STX, and the count of the bytes that follow."""
 _PACKET = struct.Struct(">2xIIIIx")
-"""The last byte makes the XOR of them all zero."""
+"""A packet's last byte is a checksum, which makes the XOR of all its bytes zero."""
 _FULL_SCALE_PW = 2**32 - 1
 _FIRST_PACKET_S = 2.5
-_TIMED_PACKETS, _TIMING_S = 3, 0.15
+_TIMED_PACKETS = 3
+_TIMING_S = 0.15
 _POLL_S = 0.002
 _NO_PACKET = (
     "it sent no valid packet. Check bench.meter.serial.baud, and that its firmware sends four "
@@ -51,11 +52,13 @@ class EnergyProfiler(Instrument):
                 'the Energy Profiler needs pyserial: pip install ".[meters]" in a checkout'
             ) from None
         super().__init__("DRAMCO Energy Profiler", _FIRST_PACKET_S)
-        self._config, line = config, _LINE.changed_by(config.serial)
+        self._config = config
+        line = _LINE.changed_by(config.serial)
         self._name = address.removeprefix("ASRL").rpartition("::")[0]
         if sys.platform == "win32" and self._name.isdigit():
             self._name = f"COM{self._name}"
-        self._pending, self._between = bytearray(), bytearray()
+        self._pending = bytearray()
+        self._between_packets = bytearray()
         with self._errors():
             self._port = serial.serial_for_url(
                 self._name,
@@ -67,26 +70,27 @@ class EnergyProfiler(Instrument):
                 rtscts=line.handshake == "rts_cts",
                 dsrdtr=line.handshake == "dtr_dsr",
                 timeout=0,
-                exclusive=True,  # a second reader would take half of the bytes
+                exclusive=True,  # A second reader would take half of the bytes.
             )
         self.facts["serial"] = vars(line)
 
     def rehearse(self) -> Reading:
-        self._forget()
+        self._discard_input()
         self._collect(0)
-        began, samples = time.perf_counter(), list[_Sample]()
+        began = time.perf_counter()
+        samples: list[_Sample] = []
         while len(samples) < _TIMED_PACKETS - 1 or time.perf_counter() < began + _TIMING_S:
             samples += self._collect(0)
         window_s = time.perf_counter() - began
         self.reading_s = self.fastest_s = window_s / len(samples)
         self.facts |= {"load_ohm": samples[-1].ohms, "potentiometer": samples[-1].potentiometer}
-        if said := re.findall(rb"([ -~]{8,60})\r?\n", self._between):
-            self.identity += f" ({said[-1].decode()})"
+        if text_lines := re.findall(rb"([ -~]{8,60})\r?\n", self._between_packets):
+            self.identity += f" ({text_lines[-1].decode()})"
         return self._reading(samples, window_s)
 
     def measure(self, window_s: float) -> Reading:
         began = time.perf_counter()
-        self._forget()
+        self._discard_input()
         samples = self._collect(window_s)
         return self._reading(samples, time.perf_counter() - began)
 
@@ -99,7 +103,7 @@ class EnergyProfiler(Instrument):
             return Reading.missing("overload: the profiler reads up to 4.29 mW", overload=True)
         return self._mean_of([sample.picowatts * 1e-12 for sample in samples], window_s)
 
-    def _forget(self) -> None:
+    def _discard_input(self) -> None:
         with self._errors():
             self._port.reset_input_buffer()
         self._pending.clear()
@@ -114,7 +118,8 @@ class EnergyProfiler(Instrument):
                 self._pending += self._port.read(4096)
             now = time.perf_counter()
             if new := list(self._unpack()):
-                samples, heard = samples + new, now
+                samples += new
+                heard = now
             elif now > heard + self._config.timeout_s + self.reading_s:
                 raise DeviceError(f"the Energy Profiler at {self._name}: {_NO_PACKET}")
             if samples and now + _POLL_S >= began + window_s:
@@ -122,7 +127,10 @@ class EnergyProfiler(Instrument):
             time.sleep(_POLL_S)
 
     def _unpack(self) -> Iterator[_Sample]:
-        """The start bytes also occur within packets and text, so the checksum decides."""
+        """Take the whole packets out of the pending bytes.
+
+        The start bytes also occur within packets and text, so the checksum decides what is one.
+        """
         pending = self._pending
         while len(pending) >= _PACKET.size:
             packet = pending[: _PACKET.size]
@@ -130,12 +138,12 @@ class EnergyProfiler(Instrument):
                 del pending[: _PACKET.size]
                 yield _Sample(*_PACKET.unpack(packet))
             else:
-                self._between.append(pending.pop(0))
-        del self._between[:-256]
+                self._between_packets.append(pending.pop(0))
+        del self._between_packets[:-256]
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
         try:
             yield
-        except Exception as error:  # termios has an error of its own
+        except Exception as error:  # Not every failure is an OSError: termios has its own.
             raise DeviceError(f"the Energy Profiler at {self._name}: {reason(error)}") from None

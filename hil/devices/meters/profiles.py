@@ -21,7 +21,9 @@ class Line:
 
     @property
     def character_s(self) -> float:
-        return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud
+        """The time that one character takes, with its start bit."""
+        parity_bits = 0 if self.parity == "none" else 1
+        return (1 + self.data_bits + parity_bits + self.stop_bits) / self.baud
 
     def __str__(self) -> str:
         framing = f"{self.data_bits}{self.parity[0].upper()}{self.stop_bits}"
@@ -30,17 +32,19 @@ class Line:
 
 @dataclass(frozen=True)
 class Profile:
-    """`wishes` are commands that a run can do without, each with what then follows.
+    """The commands of one family of instruments.
 
-    On a serial line, `breaks` says that Ctrl-C drops a pending reply, and `remote` comes first.
+    The instrument must accept each command in `setup`. It may refuse those in `optional_setup`,
+    each of which comes with the consequence to warn of. On a serial line, `remote` puts it under
+    remote control, and `clears_on_ctrl_c` says that Ctrl-C makes it drop a pending reply.
     """
 
     setup: tuple[str, ...]
     line: Line = Line()
     read: str = "READ?"
-    breaks: bool = True
+    clears_on_ctrl_c: bool = True
     remote: str | None = None
-    wishes: tuple[tuple[str, str], ...] = ()
+    optional_setup: tuple[tuple[str, str], ...] = ()
 
 
 _SHORTED = "with its output off it holds the harvester at 0 V"
@@ -63,9 +67,9 @@ PROFILES = {
     ),
     "keithley_dmm6500": Profile(
         ("*RST", ':SENS:FUNC "VOLT:DC"', ":SENS:VOLT:RANG {range_v}", ":SENS:VOLT:NPLC {nplc}"),
-        breaks=False,
+        clears_on_ctrl_c=False,
     ),
-    # The limit comes before the range, which may not exceed it.
+    # The current limit is set before the range, because the range may not exceed it.
     "keithley_2400": Profile(
         (
             "*RST",
@@ -78,9 +82,9 @@ PROFILES = {
             ":FORM:ELEM VOLT,CURR",
         ),
         Line(terminator="crlf"),
-        wishes=((":OUTP:SMOD HIMP", _SHORTED),),
+        optional_setup=((":OUTP:SMOD HIMP", _SHORTED),),
     ),
-    # After a reset it measures its source's voltage with each reading.
+    # A 2450 needs no command to measure its source's voltage: after a reset it does so anyway.
     "keithley_2450": Profile(
         (
             "*RST",
@@ -92,16 +96,16 @@ PROFILES = {
             ":SENS:CURR:NPLC {nplc}",
         ),
         read=':READ? "defbuffer1",SOUR,READ',
-        breaks=False,
-        wishes=((":OUTP:VOLT:SMOD HIMP", _SHORTED),),
+        clears_on_ctrl_c=False,
+        optional_setup=((":OUTP:VOLT:SMOD HIMP", _SHORTED),),
     ),
 }
 _READING_CHARACTERS = 22
-"""`READ?` and a number of nine digits, with their terminators."""
+"""The length of `READ?` and of a reply of nine digits, with their terminators."""
 
 
 def reading_time_s(config: MeterConfig) -> float:
-    """A guess from the keys alone: the integration, as much for auto-zero, and the transfer."""
+    """How long a reading should take: the integration, as long for auto-zero, and the transfer."""
     transfer_s = 0.003
     if config.is_serial:
         line = PROFILES[config.profile].line.changed_by(config.serial)

@@ -11,16 +11,19 @@ from hil.common import interrupts
 from hil.devices.meters.instrument import Instrument, scatter
 
 LONGEST_S = 10.0
-"""Of each of three phases: on, off, and on again."""
+"""The longest wait for steady readings, in each of three phases: on, off, and on again."""
 _SETTLED = 0.01
-"""Of the step. That takes 5.3 time constants of a voltage whose square is the power."""
+"""The share of the step that a settled reading may lack.
+
+Reaching it takes 5.3 time constants of a voltage whose square is the power.
+"""
 _STEADY = 0.003
 _LEAST_SAMPLES = 4
 _LEAST_STEP_W = 1e-12
 
 
 class NoRise(Exception):
-    """It says why nothing could be measured."""
+    """No step response could be measured. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Rise:
 
 
 def measure_rise(meter: Instrument, switch: Callable[[bool], None], settle_s: float) -> Rise:
-    """`switch` turns the beam on or off. It is left off."""
+    """The harvester's step response. `switch` turns the beam on or off, and it is left off."""
     try:
         switch(True)
         high = _level(_follow(meter, 0, settle_s)[1])
@@ -51,8 +54,10 @@ def measure_rise(meter: Instrument, switch: Callable[[bool], None], settle_s: fl
         times, watts = _follow(meter, 0, settle_s)
     finally:
         switch(False)
-    low, noise = resting[-1], scatter(watts[len(watts) // 2 :])
-    if (step := _level(watts) - low) < max(10 * noise, 0.1 * abs(high), _LEAST_STEP_W):
+    low = resting[-1]
+    noise = scatter(watts[len(watts) // 2 :])
+    step = _level(watts) - low
+    if step < max(10 * noise, 0.1 * abs(high), _LEAST_STEP_W):
         raise NoRise("the meter reads about the same with the beam on and off")
     lacking = np.maximum(1 - (np.array(watts) - low + 3 * noise) / step, 0)
     settled = int(np.argmax(lacking <= _SETTLED))
@@ -66,21 +71,29 @@ def measure_rise(meter: Instrument, switch: Callable[[bool], None], settle_s: fl
 
 def _follow(meter: Instrument, scale_w: float, settle_s: float) -> tuple[list[float], list[float]]:
     """When each reading began, and its watts, until they are steady. One begins at `settle_s`."""
-    began, next_look_s, misses = time.perf_counter(), max(0.05, 1.5 * settle_s), 0
+    began = time.perf_counter()
+    next_look_s = max(0.05, 1.5 * settle_s)
+    misses = 0
     times: list[float] = []
     watts: list[float] = []
     while True:
         interrupts.check()
-        if 0 < (wait_s := began + settle_s - time.perf_counter()) < meter.reading_s and watts:
+        wait_s = began + settle_s - time.perf_counter()
+        if watts and 0 < wait_s < meter.reading_s:
             meter.keep_alive(wait_s)
             interrupts.sleep(wait_s)
-        at_s, reading = time.perf_counter() - began, meter.sample()
-        at_s = time.perf_counter() - began if meter.sends_unasked else at_s
+        at_s = time.perf_counter() - began
+        reading = meter.sample()
+        if meter.sends_unasked:
+            at_s = time.perf_counter() - began
         if reading.dc_power_w is None:
-            if (misses := misses + 1) >= _LEAST_SAMPLES:
+            misses += 1
+            if misses >= _LEAST_SAMPLES:
                 raise NoRise(f"the meter gave no reading: {reading.problem}")
             continue
-        times, watts, misses = [*times, at_s], [*watts, reading.dc_power_w], 0
+        misses = 0
+        times.append(at_s)
+        watts.append(reading.dc_power_w)
         if at_s >= next_look_s and len(watts) >= _LEAST_SAMPLES:
             if _is_steady(watts, scale_w):
                 return times, watts
@@ -90,6 +103,7 @@ def _follow(meter: Instrument, scale_w: float, settle_s: float) -> tuple[list[fl
 
 
 def _level(watts: list[float]) -> float:
+    """The mean of the last quarter of the samples."""
     return fmean(watts[-(len(watts) // 4) :])
 
 

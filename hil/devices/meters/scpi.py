@@ -17,10 +17,13 @@ _NUMBER = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*[A-Za-z]
 _OVERLOAD = 9e37
 """SCPI's infinity is 9.9e37, and its not-a-number 9.91e37."""
 _LONGEST_QUEUE = 100
-_TIMED_READINGS, _TIMING_S = 5, 1.0
+_TIMED_READINGS = 5
+_TIMING_S = 1.0
 
 
 class BadReading(Exception):
+    """A reply that gives no power. `reading` is the missing reading to record for it."""
+
     def __init__(self, problem: str, overload: bool = False) -> None:
         self.reading = Reading.missing(problem, overload)
 
@@ -31,7 +34,8 @@ class ScpiMeter(Instrument):
     _overload_cure = "raise bench.meter.range_v"
 
     def __init__(self, config: MeterConfig, address: str) -> None:
-        self._config, self._profile = config, PROFILES[config.profile]
+        self._config = config
+        self._profile = PROFILES[config.profile]
         self._setup = (
             self._profile.setup if config.setup_commands is None else config.setup_commands
         )
@@ -47,9 +51,9 @@ class ScpiMeter(Instrument):
         except BaseException as error:
             self.close()
             if isinstance(error, DeviceError):
-                hint = ". A 2450 or DMM6500 must have SCPI as its command set" * (
-                    config.profile in ("keithley_2450", "keithley_dmm6500")
-                )
+                hint = ""
+                if config.profile in ("keithley_2450", "keithley_dmm6500"):
+                    hint = ". A 2450 or DMM6500 must have SCPI as its command set"
                 raise DeviceError(f"the meter at {address} was not set up: {error}{hint}") from None
             raise
 
@@ -61,8 +65,9 @@ class ScpiMeter(Instrument):
             taken.append(time.perf_counter() - asked)
         self.reading_s, self.fastest_s = median(taken), min(taken)
         if "nplc" in self.facts:
-            self._read_back_nplc()  # a MEAS? command puts it back to its default
-        if (nplc := self.facts.get("nplc", 0)) > 2 * self._config.nplc:
+            self._read_back_nplc()  # A MEAS? command puts NPLC back to its default.
+        nplc = self.facts.get("nplc", 0)
+        if nplc > 2 * self._config.nplc:
             self.warnings.append(
                 f"The meter integrates for {nplc:g} cycles, where bench.meter.nplc asks for "
                 f"{self._config.nplc:g}. A reading takes {self.reading_s * 1e3:.3g} ms"
@@ -74,7 +79,7 @@ class ScpiMeter(Instrument):
         watts: list[float] = []
         try:
             if self._config.model == "capacitor":
-                return self._rise(began + window_s)
+                return self._charging_power(began + window_s)
             while not watts or time.perf_counter() + self.reading_s < began + window_s:
                 watts.append(self._watts(self._read()[1]))
         except BadReading as bad:
@@ -85,7 +90,7 @@ class ScpiMeter(Instrument):
         self._session.close()
 
     def _set_up(self) -> None:
-        # An error from before this run would be blamed on its first command. *RST leaves those.
+        # *RST does not empty the error queue, and an old error would be blamed on a new command.
         self._session.write("*CLS")
         for _ in range(_LONGEST_QUEUE):
             if self._next_error() is None:
@@ -94,10 +99,10 @@ class ScpiMeter(Instrument):
             for key in ("range_v", "nplc", "source_v", "current_limit_a"):
                 command = command.replace(f"{{{key}}}", f"{getattr(self._config, key) or 0:g}")
             self._demand(command)
-        for command, otherwise in self._profile.wishes:
+        for command, consequence in self._profile.optional_setup:
             self._session.write(command)
             if self._next_error():
-                self.warnings.append(f"The meter refused {command!r}, so {otherwise}")
+                self.warnings.append(f"The meter refused {command!r}, so {consequence}")
         self._read_back_nplc()
 
     def _demand(self, command: str) -> None:
@@ -117,22 +122,28 @@ class ScpiMeter(Instrument):
         return None if re.match(r"[+-]?0+\b", entry) else entry
 
     def _read_back_nplc(self) -> None:
-        """A meter with fixed steps takes the next one up, and reports no error."""
+        """Ask for the integration time in force.
+
+        A meter with fixed steps rounds the one that was set upwards, and reports no error.
+        """
         setting = re.search(r"(?im)^(\S*NPLC\w*) +\S+$", "\n".join(self._setup))
         if not setting:
             return
         try:
             reply = self._session.query(f"{setting[1]}?", self._config.timeout_s + 0.5)
-        except DeviceError:  # it has no such query, and the timing of its readings must do
+        except DeviceError:  # The meter has no such query, so only timing its readings can tell.
             self._session.resynchronise()
             self._session.write("*CLS")
             return
-        if (number := _NUMBER.fullmatch(reply)) and 0 < (nplc := float(number[1])) < _OVERLOAD:
+        number = _NUMBER.fullmatch(reply)
+        nplc = float(number[1]) if number else 0.0
+        if 0 < nplc < _OVERLOAD:
             self.facts["nplc"] = nplc
             if self.fastest_s is None:
                 self.reading_s = reading_time_s(self._config.model_copy(update={"nplc": nplc}))
 
-    def _rise(self, end: float) -> Reading:
+    def _charging_power(self, end: float) -> Reading:
+        """The power into the capacitor, from its voltage now and at the time `end`."""
         began, reply = self._read()
         before = self._field(reply, 0)
         pause_s = max(end - self.reading_s - time.perf_counter(), 0)
@@ -147,7 +158,7 @@ class ScpiMeter(Instrument):
         return self._field(reply, 0) ** 2 / (self._config.load_ohm or math.nan)
 
     def _read(self) -> tuple[float, str]:
-        """The middle of a reading in time, and the reply."""
+        """The time at the middle of a reading, and the reply."""
         asked = time.perf_counter()
         reply = self._ask(self._config.timeout_s + self.reading_s)
         return (asked + time.perf_counter()) / 2, reply
@@ -161,9 +172,13 @@ class ScpiMeter(Instrument):
             raise DeviceError(f"the meter gave no reading: {error}") from None
 
     def _field(self, reply: str, after_first: int) -> float:
-        fields, index = re.split(r"[,;]", reply), self._config.reply_field + after_first
-        if not (number := _NUMBER.fullmatch(fields[index] if index < len(fields) else "")):
+        """The number that stands `after_first` fields behind `reply_field` in a reply."""
+        fields = re.split(r"[,;]", reply)
+        index = self._config.reply_field + after_first
+        number = _NUMBER.fullmatch(fields[index]) if index < len(fields) else None
+        if not number:
             raise BadReading(f"the reply {reply[:60]!r} has no number in field {index}")
-        if abs(value := float(number[1])) >= _OVERLOAD:
+        value = float(number[1])
+        if abs(value) >= _OVERLOAD:
             raise BadReading(f"overload: {self._overload_cure}", overload=True)
         return value

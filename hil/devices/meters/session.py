@@ -12,12 +12,12 @@ from hil.devices.meters.profiles import PROFILES, Line
 
 PATIENCE_S = 3.0
 _QUIET_S = 0.1
-_LONGEST_REPLY = 200
-"""Characters."""
+_LONGEST_REPLY_CHARACTERS = 200
+_CTRL_C = "\x03"
 _TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "lfcr": "\n\r"}
 _HANDSHAKES = {"none": 0, "xon_xoff": 1, "rts_cts": 2, "dtr_dsr": 4}
 _PARITIES = {"none": 0, "odd": 1, "even": 2}
-_NAME = re.compile(r"[A-Za-z][ -~]{3,}")
+_IDENTITY = re.compile(r"[A-Za-z][ -~]{3,}")
 """An identity, as opposed to a reading, an error, a Keithley's `DCL`, or noise on the line."""
 
 
@@ -36,11 +36,14 @@ class Session:
     """`line` has the settings in force on a serial port. Every failure is a DeviceError."""
 
     def __init__(self, config: MeterConfig, address: str) -> None:
-        self._pyvisa, self._profile = load_pyvisa(), PROFILES[config.profile]
+        self._pyvisa = load_pyvisa()
+        self._profile = PROFILES[config.profile]
         self._visa: Any = None
-        self.identity, self.warnings = "", list[str]()
+        self.identity = ""
+        self.warnings: list[str] = []
         self.line: Line | None = None
-        wanted, hint = self._profile.line.changed_by(config.serial), ""
+        wanted = self._profile.line.changed_by(config.serial)
+        hint = ""
         try:
             self._visa = self._pyvisa.ResourceManager("@py").open_resource(
                 address,
@@ -51,13 +54,14 @@ class Session:
             )
             if address.startswith("ASRL"):
                 hint = f". Check the cable, and bench.meter.serial against the meter: {wanted}"
-                self._join(wanted, may_fall_back=config.serial == SerialConfig())
+                self._open_serial(wanted, may_fall_back=config.serial == SerialConfig())
             else:
                 self.identity = self.query("*IDN?")
-                if not _NAME.fullmatch(self.identity):  # a serial server passes on a late reply
+                # A serial server may first pass on a late reply to an earlier connection.
+                if not _IDENTITY.fullmatch(self.identity):
                     with suppress(Exception):
                         self.identity = self._read(3 * _QUIET_S)
-        except BaseException as error:  # pyvisa-py raises bare Exceptions too
+        except BaseException as error:  # pyvisa-py raises bare Exceptions too.
             self.close()
             if not isinstance(error, Exception):
                 raise
@@ -72,7 +76,7 @@ class Session:
             raise DeviceError(reason(error)) from None
 
     def query(self, command: str, patience_s: float = PATIENCE_S) -> str:
-        """After a failure the reply may still come, so call `resynchronise` or close."""
+        """The reply. After a failure it may still come, so call `resynchronise` or `close`."""
         try:
             if self.line:
                 self._discard_input()
@@ -84,22 +88,25 @@ class Session:
     def interrupt(self) -> None:
         """On a serial line, cancel what is pending, and end any command that was half sent."""
         if self.line:
-            self.write("\x03" * self._profile.breaks)
+            self.write(_CTRL_C if self._profile.clears_on_ctrl_c else "")
             time.sleep(_QUIET_S / 2)
 
     def resynchronise(self) -> None:
         """Pass over replies that are still on their way. They all come before the identity."""
-        deadline, reply = time.monotonic() + PATIENCE_S, self.query("*IDN?", PATIENCE_S)
+        deadline = time.monotonic() + PATIENCE_S
+        reply = self.query("*IDN?", PATIENCE_S)
         try:
-            while not (reply == self.identity if self.identity else _NAME.fullmatch(reply)):
+            while not self._is_identity(reply):
                 reply = self._read(deadline - time.monotonic())
         except Exception as error:
             raise DeviceError(reason(error)) from None
-        # An earlier attempt may have asked too, and the tail of a reading can look like a name.
+        # Read on until a serial line is quiet. An earlier attempt may have asked for the identity
+        # too, and the tail of a reading can look like one.
         with suppress(Exception):
             while self.line:
                 further = self._read(min(_QUIET_S, deadline - time.monotonic()))
-                reply = further if _NAME.fullmatch(further) else reply
+                if _IDENTITY.fullmatch(further):
+                    reply = further
         self.identity = self.identity or reply
 
     def close(self) -> None:
@@ -107,28 +114,35 @@ class Session:
             with suppress(Exception):
                 self._visa.close()
 
-    def _join(self, wanted: Line, may_fall_back: bool) -> None:
-        """A serial line outlives its sessions, so it may hold what an earlier one asked for."""
+    def _is_identity(self, reply: str) -> bool:
+        if self.identity:
+            return reply == self.identity
+        return bool(_IDENTITY.fullmatch(reply))
+
+    def _open_serial(self, wanted: Line, may_fall_back: bool) -> None:
+        """Reach the meter with the `wanted` settings, or else with VISA's defaults."""
         try:
-            self._greet(wanted)
+            self._identify_at(wanted)
         except DeviceError:
-            # A bench file without these keys may be written for a meter that is set as VISA's are.
+            # A bench file that states no serial keys may be meant for a meter at VISA's defaults.
             if not may_fall_back or wanted == Line():
                 raise
-            self._greet(Line())
+            self._identify_at(Line())
             self.warnings.append(
                 f"The meter answers at {Line()}, and not at its factory's {wanted}. "
                 "State that under bench.meter.serial"
             )
 
-    def _greet(self, line: Line) -> None:
+    def _identify_at(self, line: Line) -> None:
+        """Set the port up, and pass over any replies that an earlier connection left on it."""
         visa = self._visa
-        visa.baud_rate, visa.stop_bits = line.baud, 10 * line.stop_bits
+        visa.baud_rate = line.baud
+        visa.stop_bits = 10 * line.stop_bits  # VISA counts them in tenths.
         visa.flow_control = _HANDSHAKES[line.handshake]
         visa.write_termination = _TERMINATORS[line.terminator]
-        if not self._offer("data_bits", line.data_bits, 8):
+        if not self._try_setting("data_bits", line.data_bits, 8):
             line = replace(line, data_bits=8)
-        if not self._offer("parity", _PARITIES[line.parity], _PARITIES["none"]):
+        if not self._try_setting("parity", _PARITIES[line.parity], _PARITIES["none"]):
             line = replace(line, parity="none")
         self.line = line
         self.interrupt()
@@ -136,13 +150,17 @@ class Session:
         if self._profile.remote:
             self.write(self._profile.remote)
 
-    def _offer(self, name: str, value: int, plain: int) -> bool:
-        """A pseudo-terminal, as to a serial server, has no framing. It may say so only later."""
+    def _try_setting(self, name: str, value: int, fallback: int) -> bool:
+        """Set an attribute of the port to `value`, or else to `fallback`. True if it took `value`.
+
+        A pseudo-terminal, as to a serial server, has no framing. It may refuse a value only at the
+        next change, so the value is set twice.
+        """
         try:
             for _ in range(2):
                 setattr(self._visa, name, value)
         except Exception:
-            setattr(self._visa, name, plain)
+            setattr(self._visa, name, fallback)
             return False
         return True
 
@@ -156,10 +174,9 @@ class Session:
         if not self.line:
             return str(self._visa.read_raw().decode("ascii", "replace").strip())
         # A meter's menu sets how its replies end, and any ending will do.
-        reply, deadline = (
-            b"",
-            time.monotonic() + patience_s + _LONGEST_REPLY * self.line.character_s,
-        )
+        transfer_s = _LONGEST_REPLY_CHARACTERS * self.line.character_s
+        deadline = time.monotonic() + patience_s + transfer_s
+        reply = b""
         while True:
             byte = self._visa.read_bytes(1)
             if byte in b"\r\n" and reply.strip():
