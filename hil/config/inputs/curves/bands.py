@@ -9,16 +9,20 @@ from hil.config.inputs.curves import names
 from hil.config.inputs.curves.units import read_quantity
 from hil.config.inputs.tables.headers import Header, is_number
 from hil.config.inputs.tables.numbers import split_unit
-from hil.config.inputs.tables.table import Table
+from hil.config.inputs.tables.table import InputTable
 from hil.config.keys.files import HarvesterConfig
 
 _WRONG_UNIT = 100
 """Frequencies this many times apart differ in their unit, and not in their band."""
 _OTHER_BAND = 1.1
+"""Frequencies this many times apart are in different bands."""
 
 
 def frequency_column(header: Header, used: Iterable[int]) -> int | None:
-    """By its name, or by cells such as '915 MHz'. One with a unit comes first."""
+    """The column of frequencies, known by its name or by cells such as '915 MHz'.
+
+    Of several, one with a unit in its name is preferred.
+    """
     cells = dict(enumerate(header.first[1]))
     found = [
         column
@@ -32,8 +36,8 @@ def frequency_column(header: Header, used: Iterable[int]) -> int | None:
 
 
 def take_band(
-    table: Table, column: int, mark: str, wanted_mhz: float, config: HarvesterConfig
-) -> tuple[Table, float | None, list[str]]:
+    table: InputTable, column: int, mark: str, wanted_mhz: float, config: HarvesterConfig
+) -> tuple[InputTable, float | None, list[str]]:
     """The rows of the nearest frequency, that frequency, and notes.
 
     Numbers that cannot be placed as frequencies are left for the check of several curves.
@@ -53,17 +57,18 @@ def take_band(
         quantity = read_quantity(table, column, mark, unit, names.MEGAHERTZ)
         notes.append(f"took {header.label(column)} to be in {quantity.spelled}")
     found = quantity.converted()
-    if (blank := ~(found > 0)).all():
+    is_stated = found > 0
+    if not is_stated.any():
         return table, None, []
     if np.isnan(found).any():
         raise table.error(
             int(np.isnan(found).argmax()),
             f"{header.label(column)} is empty. Write the frequency in every row",
         )
-    band, more = nearest_band(header, np.unique(found[~blank]).tolist(), wanted_mhz, config)
-    rows = np.isclose(found, band, rtol=1e-12, atol=0)
-    if len(np.unique(found)) > len(found) / 2:  # measured, so that it differs from row to row
-        rows = np.isclose(found, band, rtol=1e-4, atol=0)
+    band, more = nearest_band(header, np.unique(found[is_stated]).tolist(), wanted_mhz, config)
+    # A frequency that was measured, and not set, differs a little from row to row.
+    is_measured = len(np.unique(found)) > len(found) / 2
+    rows = np.isclose(found, band, rtol=1e-4 if is_measured else 1e-12, atol=0)
     return table.take(rows), band, notes + more
 
 

@@ -14,18 +14,18 @@ from hil.config.inputs.curves.columns import OUTPUT_UNITS, Columns, unit_of
 from hil.config.inputs.curves.units import mark_of, read_quantity, spelled
 from hil.config.inputs.tables.numbers import numbers, without_units
 from hil.config.inputs.tables.selection import column_key
-from hil.config.inputs.tables.table import Table
+from hil.config.inputs.tables.table import InputTable
 from hil.config.keys.files import HarvesterConfig
 
 _COUNTER_FULL = (2**32 - 1) * np.array([1, 1e-3, 1e-6, 1e-9, 1e-12])
 """What a 32-bit counter of picowatts shows beyond its range, in each unit."""
 _OVERLOAD = 9.9e37
-"""What SCPI instruments answer beyond theirs."""
+"""What a SCPI instrument answers beyond its range."""
 
 
 @dataclass(frozen=True, eq=False)
 class Powers:
-    """For each row. `origin` says which columns and units they came from."""
+    """Each row's RF input and DC output. `origin` says which columns and units they came from."""
 
     input_w: Real
     output_w: Real
@@ -33,8 +33,11 @@ class Powers:
     notes: list[str]
 
 
-def clipped_rows(table: Table, mark: str) -> NDArray[np.bool_]:
-    """The other columns are computed from the one that clipped, so any column counts."""
+def clipped_rows(table: InputTable, mark: str) -> NDArray[np.bool_]:
+    """The rows in which a meter was beyond its range.
+
+    Any column counts, since the others may be computed from the one that clipped.
+    """
     clipped = np.zeros(len(table.lines), bool)
     for cells in table.cells.T:
         values = np.abs(numbers(without_units(cells)[0], mark))
@@ -45,8 +48,9 @@ def clipped_rows(table: Table, mark: str) -> NDArray[np.bool_]:
     return clipped
 
 
-def read_powers(table: Table, columns: Columns, mark: str, config: HarvesterConfig) -> Powers:
-    header, notes = table.header, list[str]()
+def read_powers(table: InputTable, columns: Columns, mark: str, config: HarvesterConfig) -> Powers:
+    header = table.header
+    notes: list[str] = []
     unit = _unit(table, columns.source, "input", config.input_unit, names.POWERS, notes)
     source = read_quantity(table, columns.source, mark, unit, names.POWERS)
     input_w = source.converted()
@@ -71,9 +75,17 @@ def read_powers(table: Table, columns: Columns, mark: str, config: HarvesterConf
 
 
 def _unit(
-    table: Table, column: int, side: str, key: str | None, known: Collection[str], notes: list[str]
+    table: InputTable,
+    column: int,
+    side: str,
+    key: str | None,
+    known: Collection[str],
+    notes: list[str],
 ) -> str:
-    """The key overrules the name. An efficiency may have no unit yet."""
+    """A column's unit: the one that its `key` states, or else the one that the table gives.
+
+    It is empty for an efficiency without a unit, whose values decide later.
+    """
     header = table.header
     name = header.names[column]
     # In 'Efficiency at 2 V' and 'Pout (uW) at 2 V', the volts are a condition.
@@ -88,14 +100,19 @@ def _unit(
         )
     if key or written or (side == "output" and names.is_efficiency(name)):
         return key or written or ""
-    example = "dbm" if side == "input" else "v" if names.is_voltage(name) else "uw"
+    if side == "input":
+        example = "dbm"
+    elif names.is_voltage(name):
+        example = "v"
+    else:
+        example = "uw"
     raise header.error(
         f"{header.label(column)} has no unit. "
         f"State it: for example, set {setting({f'harvester.{side}_unit': example})}"
     )
 
 
-def _efficiency_unit(table: Table, values: Real, notes: list[str]) -> str:
+def _efficiency_unit(table: InputTable, values: Real, notes: list[str]) -> str:
     possible = values[values <= 100]
     if len(possible) and possible.max() <= 1:
         raise table.header.error(
@@ -111,20 +128,23 @@ def _efficiency_unit(table: Table, values: Real, notes: list[str]) -> str:
 
 
 def _across_load(
-    table: Table, result: int, volts: Real, config: HarvesterConfig
+    table: InputTable, result: int, volts: Real, config: HarvesterConfig
 ) -> tuple[Real, str]:
-    """V²/R, or else V·I, and the words for it."""
+    """The power as V²/R or else as V·I, and the words that say which it was."""
     header = table.header
     if config.load_ohm:
         return volts**2 / config.load_ohm, f" across {config.load_ohm:g} ohm"
     for says, units in ((names.is_load, names.OHMS), (names.is_current, names.AMPERES)):
         found = [column for column, name in enumerate(header.names) if says(name)]
         if len(found) == 1 and (units is names.OHMS or unit_of(header, found[0], units)):
-            # Were a load without a unit not in ohms, the powers would be impossible.
-            column, plain = found[0], next(iter(units))
-            unit = names.unit_in(header.names[column], units) or plain
+            column = found[0]
+            # It is safe to take a load without a unit as ohms: a wrong guess gives impossible
+            # powers, which are refused.
+            base_unit = "ohm" if units is names.OHMS else "a"
+            unit = names.unit_in(header.names[column], units) or base_unit
             other = read_quantity(table, column, mark_of(table, [result, column]), unit, units)
-            values, described = other.converted(), f"{header.label(column)} in {other.spelled}"
+            values = other.converted()
+            described = f"{header.label(column)} in {other.spelled}"
             if units is names.OHMS:
                 return np.where(values <= 0, math.inf, volts**2 / values), f" across {described}"
             return np.abs(volts * values), f" times {described}"
@@ -137,7 +157,7 @@ def _across_load(
     )
 
 
-def _check_against_efficiency(table: Table, columns: Columns, mark: str, shares: Real) -> None:
+def _check_against_efficiency(table: InputTable, columns: Columns, mark: str, shares: Real) -> None:
     """A column that is only called power is not the output if the efficiency contradicts it."""
     header = table.header
     found = [column for column, name in enumerate(header.names) if names.is_efficiency(name)]

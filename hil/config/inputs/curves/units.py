@@ -11,7 +11,7 @@ from dsp.units import dbm_to_watts
 from hil.config.inputs.advice import words
 from hil.config.inputs.curves import names
 from hil.config.inputs.tables.numbers import decimal_mark, numbers, without_units
-from hil.config.inputs.tables.table import Table
+from hil.config.inputs.tables.table import InputTable
 
 _FACTORS = names.WATTS | names.SHARES | names.VOLTS | names.AMPERES | names.OHMS | names.MEGAHERTZ
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "meg": 1e6}
@@ -32,7 +32,7 @@ class Quantity:
         return " and ".join(map(spelled, self.units))
 
     def converted(self, scale: Real | None = None) -> Real:
-        """In watts, volts, amperes, ohms or MHz. A share is one of `scale`."""
+        """The values in watts, volts, amperes, ohms or MHz. A share is multiplied by `scale`."""
         result = np.full(len(self.values), math.nan)
         for unit, rows in self.units.items():
             values = self.values[rows]
@@ -51,14 +51,15 @@ def spelled(unit: str) -> str:
     return _SPELLED.get(unit, unit[:-1] + unit[-1].upper() if is_short else unit)
 
 
-def mark_of(table: Table, columns: Collection[int]) -> str:
+def mark_of(table: InputTable, columns: Collection[int]) -> str:
+    """The decimal mark of the numbers in these columns."""
     return decimal_mark(table, (without_units(table.cells[:, column])[0] for column in columns))
 
 
 def read_quantity(
-    table: Table, column: int, mark: str, unit: str, allowed: Collection[str]
+    table: InputTable, column: int, mark: str, unit: str, allowed: Collection[str]
 ) -> Quantity:
-    """`unit` is for the cells that have none of their own."""
+    """A column's numbers and their units. `unit` is for the cells that have none of their own."""
     cells = table.cells[:, column]
     bare, written = without_units(cells)
     values = numbers(bare, mark)
@@ -66,7 +67,8 @@ def read_quantity(
     if written is not None:
         units = {}
         for suffix in dict.fromkeys(written.tolist()):
-            rows, own = written == suffix, "".join(words(suffix)) or unit
+            rows = written == suffix
+            own = "".join(words(suffix)) or unit
             if suffix and own not in allowed:
                 is_prefix = own in _PREFIXES and suffix != "M" and _FACTORS.get(unit) == 1
                 values[rows] *= _PREFIXES[own] if is_prefix else math.nan

@@ -1,23 +1,100 @@
-"""The configuration of a stored run, with what `resume --set` changes or adds."""
+"""A configuration as a run keeps it, and as `resume --set` extends it.
 
-from collections.abc import Iterator, Mapping, Sequence
+It is written out with all its defaults, so that it means the same anywhere.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from hil.config.load import load_tree, override
-from hil.config.stored.resolved import Relocate, resolved_point
+from hil.config.keys.experiment import Config
+from hil.config.load import load_tree, override, read_bench
+from hil.config.points import Experiment
 from hil.config.sweep import STAGES, axes, listed
 from hil.config.syntax.tree import Node
+from hil.config.syntax.validation import file_keys, resolve_path
+
+_INPUT_KEYS = [key for key in file_keys(Config) if key != "bench.feedback.keys"]
+"""The files that a run keeps a copy of. Secret keys stay where they are."""
+
+_FREE_FORM = ("options", "where", "index")
+"""Mappings whose keys are the user's own, and may differ between points."""
+
+Relocate = Callable[[Path], str]
+"""Gives the path under which to write an input file."""
 
 EXTENDING = ("frames", "campaign.precision")
 """The keys that say how long a point runs."""
-_REPAIRS = (".uri", ".address", ".serial", "max_failed_in_a_row", "_attempts")
+_CHANGED_BY_A_REPAIR = (".uri", ".address", ".serial", "max_failed_in_a_row", "_attempts")
+"""The endings of the keys that say where a device is, and how often to try it."""
 
 Settings = Sequence[tuple[str, Node]]
 
 
+def resolved_point(config: Config, relocate: Relocate) -> dict[str, Any]:
+    """Every key of one point, with its input files relocated."""
+    values = config.model_dump(mode="json")
+    for key in _INPUT_KEYS:
+        *sections, name = key.split(".")
+        section = values
+        for part in sections:
+            section = section.get(part) or {}
+        if section.get(name):
+            section[name] = relocate(Path(section[name]))
+    return values
+
+
+def resolved_experiment(experiment: Experiment, relocate: Relocate) -> dict[str, Any]:
+    """A configuration that gives the same points. Keys that vary are left as the user had them."""
+    points = [resolved_point(point.config, relocate) for point in experiment.points]
+    written = as_written(experiment, relocate)
+    resolved = _shared(points, written)
+    if written.get("sweep"):
+        resolved["sweep"] = written["sweep"]
+    return resolved
+
+
+def as_written(experiment: Experiment, relocate: Relocate) -> dict[str, Any]:
+    """The keys that the user stated, with bench files put in."""
+    written: dict[str, Any] = _written(experiment.tree, "", relocate)
+    return written
+
+
+def _shared(values: list[dict[str, Any]], written: Any) -> dict[str, Any]:
+    written = written if isinstance(written, dict) else {}
+    shared = {}
+    for key, first in values[0].items():
+        column = [value[key] for value in values]
+        if all(value == first for value in column):
+            shared[key] = first
+        elif key not in _FREE_FORM and all(isinstance(value, dict) for value in column):
+            shared[key] = _shared(column, written.get(key))
+        elif key in written:
+            shared[key] = written[key]
+    return shared
+
+
+def _written(node: Node, key: str, relocate: Relocate) -> Any:
+    """The plain value of `node`, with bench files put in and input files relocated."""
+    if isinstance(node.value, list):
+        return [_written(item, key, relocate) for item in node.value]
+    if isinstance(node.value, dict):
+        return {
+            name: _written(child, f"{key}.{name}", relocate) for name, child in node.value.items()
+        }
+    if key.startswith(".sweep.manual."):
+        return node.value
+    if isinstance(node.value, str) and key.endswith(".bench"):
+        return _written(read_bench(node), key, relocate)
+    if isinstance(node.value, str) and key.endswith(tuple(f".{k}" for k in _INPUT_KEYS)):
+        return relocate(resolve_path(node).absolute())
+    return node.value
+
+
 def is_free(key: str) -> bool:
-    """Whether no result depends on a key. Addresses and patience may change, as after a repair."""
-    return key == "notes" or key.endswith(_REPAIRS) or f"{key}.".startswith("bench.feedback.")
+    """Whether a key may change when a run is resumed, because no result depends on it."""
+    is_feedback = f"{key}.".startswith("bench.feedback.")
+    return key == "notes" or key.endswith(_CHANGED_BY_A_REPAIR) or is_feedback
 
 
 def extended_tree(
@@ -71,7 +148,10 @@ def _further_values(key: str, node: Node) -> Iterator[tuple[str, Node]]:
 
 
 def _without_defaults(tree: Node, written: Mapping[str, Any]) -> Node:
-    """Some defaults follow other keys, so a new point must not inherit those of the old ones."""
+    """The keys that the user wrote, and those that an earlier resume may have changed.
+
+    Some defaults follow other keys, so a new point must not inherit those of the old ones.
+    """
     stated = Node.of(written, tree.place)
     for key, node in _leaves(tree.with_child("sweep", None)):
         if is_free(key) or key in EXTENDING:
@@ -83,7 +163,7 @@ def _leaves(node: Node, at: str = "") -> Iterator[tuple[str, Node]]:
     for name, child in node.children.items():
         if not isinstance(child.value, dict):
             yield at + name, child
-        elif name not in ("options", "where", "index"):
+        elif name not in _FREE_FORM:
             yield from _leaves(child, f"{at}{name}.")
 
 
@@ -100,13 +180,15 @@ def _widened(tree: Node, sweep: Node, key: str, given: Node, relocate: Relocate)
     if key == "variants":
         return Node(old.children | given.children, old.place)
 
-    # Values are compared by the points that they give, since 1e3 is 1000 and a file has a copy.
+    # Values are compared by the points that they give, because one value has several spellings:
+    # 1e3 is 1000, and a user's file is the same as the run's copy of it.
     kept, offered = listed(key, old), listed(key, given)
     line = {name: _first(name, sweep.children[name]) for name in _sizes(sweep)}
     line[key] = Node([*kept, *offered], given.place)
     points = load_tree(tree.with_child("sweep", Node(line, sweep.place))).points
     meanings = [(point.manual, resolved_point(point.config, relocate)) for point in points]
-    unmatched, values = meanings[: len(kept)], list(kept)
+    unmatched = meanings[: len(kept)]
+    values = list(kept)
     for value, meaning in zip(offered, meanings[len(kept) :], strict=True):
         if meaning in unmatched:
             unmatched.remove(meaning)
@@ -116,8 +198,10 @@ def _widened(tree: Node, sweep: Node, key: str, given: Node, relocate: Relocate)
 
 
 def _first(key: str, axis: Node) -> Node:
+    """An axis of the sweep, cut down to its first value."""
     if key == "repeats":
         return Node(1, axis.place)
     if key == "variants":
-        return Node(dict([next(iter(axis.children.items()))]), axis.place)
+        name = next(iter(axis.children))
+        return Node({name: axis.children[name]}, axis.place)
     return Node(listed(key, axis)[:1], axis.place)
