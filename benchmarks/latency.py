@@ -2,6 +2,9 @@
 
 The clock starts when `capture` returns in the receiver, and stops when the controller calls
 `beam`. Both read `time.perf_counter`, which all processes share on Linux.
+
+Synchronisation could begin before the last sample only if two blocks followed each other without a
+gap, which no radio has confirmed.
 """
 
 import multiprocessing

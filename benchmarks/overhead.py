@@ -2,6 +2,10 @@
 
 It is read from what leaves the emulator, which takes 1 ms for a round trip and 5 ms to re-arm. The
 controller runs in a process of its own.
+
+With slots of 1 ms, the emulator's delays alone take 28 ms between two beams: 10 ms for two re-arms,
+10 ms for ten round trips, 3.8 ms to upload both waveforms, and 4.4 ms to capture and transfer two
+periods. A row can read -1, since a beam is on the air a round trip before the radio says so.
 """
 
 import itertools

@@ -1,4 +1,8 @@
-"""IIOD round trips per frame, counted by the emulator. They are counts, not times."""
+"""IIOD round trips per frame, counted by the emulator. They are counts, not times.
+
+`steering: dds` saves a re-arm and adds 6 writes for each antenna, so it pays only where re-arming
+is slow.
+"""
 
 from collections import Counter
 

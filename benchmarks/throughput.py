@@ -1,4 +1,7 @@
-"""Frames per second, planning and start-up, against the peers, in one run on one core."""
+"""Frames per second, planning and start-up, against the peers, in one run on one core.
+
+Over half of a `loopback` frame is the cost of Python's and NumPy's calls, and not arithmetic.
+"""
 
 import json
 import subprocess

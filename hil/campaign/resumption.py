@@ -21,16 +21,16 @@ from hil.config.stored import EXTENDING, Relocate, Settings, extended_tree, is_f
 from hil.config.sweep import MANUAL
 from hil.loop.records import OK
 from hil.plans.plan import Plan
-from hil.plans.stored import as_begun, is_first_release
+from hil.plans.stored import as_begun
+from hil.results.troubles import FIRST_RELEASE
 from hil.store import columns, layout
 from hil.store.description import InputCopies
 from hil.store.extension import Extension, finish_config
 from hil.store.reader import RunReader, StoredPoint, read_run
 
 _BEGUN_BY_THE_FIRST_RELEASE = (
-    "This run was begun by the first release, which sent 6 dB less at sample rates up to 20 MS/s, "
-    "and put the tone a quarter of the sample rate above the carrier. Its new frames send more, "
-    "at another frequency, so they are not of the same experiment as its first ones"
+    f"This run was begun by {FIRST_RELEASE}. Its new frames are of another signal than its first "
+    "ones, so check the bench's limits"
 )
 _NOT_IN_TURN = (
     "Points were added to this run. They did not take turns with the frames stored before, so a "
@@ -80,7 +80,7 @@ def prepare(folder: Path, overrides: Overrides, objects: Objects) -> Resumption:
     with read_run(folder) as reader:
         warnings = check_inputs(reader, plans)
         repeat_from = _unfitting_batches(reader, plans) if differs("frames") else {}
-    if any(is_first_release(point.config) and point.kind.runs_drivers for point in stored):
+    if any(point.is_from_first_release and point.kind.is_real_time for point in stored):
         warnings.append(_BEGUN_BY_THE_FIRST_RELEASE)
     if missing:
         warnings.append(f"The run was resumed in spite of this: {missing.partition('. ')[0]}")

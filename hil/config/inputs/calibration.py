@@ -66,7 +66,7 @@ class Calibration(BaseModel):
     def understated_db(self) -> float:
         """How much more a radio sends now than when this was measured, at the same settings.
 
-        Version 0.1 drove radios through a filter that took 6 dB, up to 20 MS/s.
+        The first release drove radios through a filter that took 6 dB, up to 20 MS/s.
         """
         made = self.settings
         is_filtered = made.get("bench.backend") == "iio" and _FILTER_KEY not in made

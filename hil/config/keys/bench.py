@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     BackendName = str
 else:
     BackendName = Literal[*BACKENDS]
-RADIO_BACKENDS = ("emulator", "iio")
 
 
 class EmulateConfig(Section):
@@ -51,14 +50,6 @@ class BenchConfig(Section):
     @property
     def kind(self) -> Backend:
         return BACKENDS[self.backend]
-
-    @property
-    def has_radios(self) -> bool:
-        return self.kind.is_real_time
-
-    @property
-    def is_array(self) -> bool:
-        return self.radios > 1
 
     @property
     def radios(self) -> int:

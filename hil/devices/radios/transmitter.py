@@ -110,9 +110,9 @@ class IioTransmitter:
         self._is_live = is_used
 
     def can_turn(self, weights: Complex) -> bool:
-        (weights,) = weights
-        is_same = self._weights is not None and np.array_equal(weights, self._weights)
-        return is_same or self._factors(weights) is not None
+        (row,) = weights
+        is_same = self._weights is not None and np.array_equal(row, self._weights)
+        return is_same or self._factors(row) is not None
 
     def _factors(self, weights: Complex) -> Complex | None:
         """The live weights that make these of the buffer on the air, if there are any."""
@@ -122,17 +122,17 @@ class IioTransmitter:
         return LiveWeights.factors(self._buffered, weights) if is_carried else None
 
     def beam(self, weights: Complex) -> None:
-        can_turn = self.can_turn(weights)
-        (weights,) = weights  # it sends one tone
-        if can_turn:
-            self._turn(weights)
+        """`weights` are [tones, ports], with one tone."""
+        (row,) = weights
+        if self.can_turn(weights):
+            self._turn(row)
         elif self._bench.transmitter.steering == "buffer":
-            self.transmit(tone(weights))
-            self._buffered = weights
+            self.transmit(tone(row))
+            self._buffered = row
         else:
-            self._sound(weights)
-            self._buffered = weights
-        self._weights = weights
+            self._sound(row)
+            self._buffered = row
+        self._weights = row
 
     def _turn(self, weights: Complex) -> None:
         if (factors := self._factors(weights)) is not None:

@@ -92,6 +92,7 @@ class Train(_Listen):
     added_noise: _Level
     thresholds: Annotated[list[_Level | None], Field(min_length=2)]
     abandon_below: list[_Level]
+    # A radio's filters smear short chips, which leaves the header's carrier offset a little wrong.
     follow_pilots: bool = False
     waveform: dict[Literal["chip", "guard", "block"], _Length] | None = None
     carrier_hint_hz: _Bounded | None = None

@@ -31,11 +31,27 @@ def test_a_run_of_format_1_reads_as_it_did(folder):
     assert hil.report(folder).is_file()
 
 
-def test_a_run_of_format_1_resumes(folder):
+def test_a_run_of_format_1_resumes(folder, caplog):
     before = hil.open_run(folder).frames(1)["energy"]
     after = hil.resume(folder).frames(1)["energy"]
     assert len(after) == 5
     np.testing.assert_array_equal(after[:3], before)
+    assert "first release" not in caplog.text  # its simulated frames were those of today
+
+
+def test_extending_a_run_on_radios_from_the_first_release_says_so_before_any_frame(
+    libiio, tmp_path, caplog
+):
+    """The sample has two frames on the emulator."""
+    folder = shutil.copytree(STORED / "run-1-emulator", tmp_path / "run")
+    said_by_then = []
+    run = hil.resume(folder, {"frames": 3}, progress=lambda *_: said_by_then.append(caplog.text))
+    assert "begun by the first release, which sent 6 dB less" in said_by_then[0]
+    (point,) = run.summary()["points"]
+    assert (point["frames"], point["first_release_frames"], point["failed_frames"]) == (3, 2, 0)
+    caplog.clear()
+    hil.resume(folder, {"frames": 4})  # its format is the present one by now
+    assert "begun by the first release" in caplog.text
 
 
 def test_a_run_of_format_2_reads_as_it_did_and_resumes(tmp_path):
