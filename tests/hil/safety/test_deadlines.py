@@ -116,6 +116,31 @@ def test_a_frozen_source_is_named_within_2_s_of_the_end_of_rf(fake_bench):
     assert "OUTPUT MAY STILL BE ON at TCPIP::127.0.0.1::1::SOCKET" in warning
 
 
+def test_a_source_goes_off_after_the_rf(fake_bench, monkeypatch):
+    """A rectifier that loses its load under RF rises to its open-circuit voltage."""
+    monkeypatch.setattr("hil.devices.safety.held.RF_FIRST_S", 60)
+    bench = fake_bench(1)
+    source = bench.add(source_at(MeterConfig(), "TCPIP::127.0.0.1::1::SOCKET"))
+    (radio,), (_, held_source) = bench.radios, bench.devices
+    radio.answers.clear()
+    request_stop(["ip:127.0.0.1:1"])
+    bench.wait(0.05)
+    assert not held_source.is_off.wait(0.3)
+    radio.answers.set()
+    wait_for(lambda: source.is_off, 10)
+
+
+def test_a_radio_is_taken_again_once_the_last_call_to_it_has_returned(fake_bench):
+    first = fake_bench(1)
+    (radio,), (held,) = first.radios, first.devices
+    radio.answers.clear()
+    held.shut_down()
+    held.release(0)
+    threading.Timer(0.3, radio.answers.set).start()
+    assert fake_bench(1).radios
+    assert radio.is_off
+
+
 def test_a_request_to_stop_needs_no_call_of_the_controller(fake_bench):
     bench = fake_bench(3)
     bench.transmitter.beam(BEAM)
