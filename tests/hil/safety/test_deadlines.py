@@ -134,7 +134,7 @@ def test_a_radio_is_taken_again_once_the_last_call_to_it_has_returned(fake_bench
     first = fake_bench(1)
     (radio,), (held,) = first.radios, first.devices
     radio.answers.clear()
-    held.shut_down()
+    first.wait(2)  # the guard gives it up
     held.release(0)
     threading.Timer(0.3, radio.answers.set).start()
     assert fake_bench(1).radios
