@@ -28,6 +28,8 @@ EMULATOR = {
     "bench.emulator": {"rearm_s": 0, "usb_bytes_per_s": 1e9},
 }
 QUIET_CABLES = {"channel.model": "static", "link.noise_variance": 1e-4, "training.length": 1}
+WIDEST_TOLERANCE = 0.05
+"""The share of an expected value that a statistical comparison may accept without a reason."""
 
 
 def cli(*arguments, warm=True, **options):
@@ -99,16 +101,35 @@ def point_of(run):
     return point
 
 
-def assert_mean(values, expected, errors=4):
-    """The mean of independent `values` is `expected`, within some standard errors."""
+def assert_mean(values, expected, errors=4, *, scale=None, wide_because=None):
+    """The mean of independent `values` is `expected`, within some standard errors.
+
+    It refuses a tolerance of over 5 % of `expected`, unless `wide_because` says why that will do.
+    Where zero is expected, give the `scale` that the 5 % are a share of.
+    """
     values = np.asarray(values)
     stderr = values.std(axis=0, ddof=1) / np.sqrt(len(values))
-    assert np.all(np.abs(values.mean(axis=0) - expected) <= errors * stderr + 1e-6)
+    scale = np.abs(expected) if scale is None else scale
+    rounding = 1e-6 * np.minimum(scale, 1)
+    _assert_within(values.mean(axis=0), expected, errors * stderr + rounding, scale, wide_because)
 
 
-def assert_estimate(estimate, expected, errors=4, slack=0.0):
-    """A summary's mean is `expected`, within some standard errors and a relative `slack`."""
-    assert abs(estimate["mean"] - expected) <= errors * estimate["stderr"] + slack * expected
+def assert_estimate(estimate, expected, errors=4, slack=0.0, *, wide_because=None):
+    """A summary's mean is `expected`, within some standard errors and a relative `slack`.
+
+    It refuses a wide tolerance as `assert_mean` does.
+    """
+    tolerance = errors * estimate["stderr"] + slack * expected
+    _assert_within(estimate["mean"], expected, tolerance, abs(expected), wide_because)
+
+
+def _assert_within(mean, expected, tolerance, scale, wide_because):
+    if not wide_because and np.any(tolerance > WIDEST_TOLERANCE * scale):
+        raise ValueError(
+            f"a tolerance of {tolerance} is over {WIDEST_TOLERANCE:.0%} of {scale}. Take more "
+            "samples, compare each with its known value, or give a reason as wide_because"
+        )
+    assert np.all(np.abs(mean - expected) <= tolerance), f"{mean} is not {expected} ± {tolerance}"
 
 
 def assert_same_frames(first, second):
