@@ -15,10 +15,10 @@ def test_the_draws_are_circular_gaussian_and_independent():
         assert stats.kstest(part, stats.norm(scale=np.sqrt(1.5)).cdf).pvalue > 1e-3
     power = np.abs(draws) ** 2
     assert_mean(power**2, 2 * 3.0**2)
-    assert_mean(power > 3.0 * 8, np.exp(-8))
-    assert_mean(draws**2, 0)
-    assert_mean(power * draws, 0)
-    assert_mean(draws[::2] * draws[1::2].conj(), 0)
+    assert_mean(power > 3.0 * 8, np.exp(-8), wide_because="only 170 draws reach so far")
+    assert_mean(draws**2, 0, scale=3.0)
+    assert_mean(power * draws, 0, scale=3.0**1.5)
+    assert_mean(draws[::2] * draws[1::2].conj(), 0, scale=3.0)
     assert_mean(power[::2] * power[1::2], 3.0**2)
 
 

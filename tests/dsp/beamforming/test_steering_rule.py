@@ -35,4 +35,4 @@ def test_the_gain_expected_from_two_antennas_is_the_gain_that_comes(estimator, p
     full = steering.estimate(channels @ block.projector.T + noise, 3).coefficients
     chosen = steering.beam(Estimate(full[:, [1, 3]], np.tile([1, 3], (count, 1))), 3)
     assert not chosen.weights[:, [0, 2]].any()
-    assert_mean(beam_gain(channels, chosen.weights) - chosen.expected_gain, 0)
+    assert_mean(beam_gain(channels, chosen.weights) - chosen.expected_gain, 0, scale=1)

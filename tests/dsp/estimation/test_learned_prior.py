@@ -41,7 +41,7 @@ def test_a_few_noisy_estimates_hardly_move_the_prior():
 def test_the_beam_has_the_gain_that_it_expects_and_uses_unreported_antennas():
     channels, estimates = frames(20_000, 0.5)
     full = all_antenna_beam(Estimate(estimates), R, 0.5)
-    assert_mean(beam_gain(channels, full.weights) - full.expected_gain, 0)
+    assert_mean(beam_gain(channels, full.weights) - full.expected_gain, 0, scale=1)
     estimate = strongest(estimates, 2)
     known = Steering(Link(3, 42, 0.5), GaussianChannel(np.zeros(3, complex), R), 2)
     on_reported = beam_gain(channels, known.beam(estimate, 3).weights)

@@ -10,7 +10,7 @@ from tests.support import assert_mean
 
 
 def test_rayleigh_has_the_exponential_correlation():
-    h = RandomChannel(GaussianChannel.rayleigh(3, 0.8), 1).frames(0, 50_000)
+    h = RandomChannel(GaussianChannel.rayleigh(3, 0.8), 1).frames(0, 200_000)
     assert_mean(h * h[:, :1].conj(), [1, 0.8, 0.64])
     assert_mean(power_of(h) < 0.1, 1 - np.exp(-0.1))
 
@@ -47,7 +47,7 @@ def test_memory_is_a_first_order_recursion_of_the_scattered_part(memory):
     x = RandomChannel(model, 1).frames(0, 50_000) - model.mean
     fresh = (x[1:] - memory * x[:-1]) / np.sqrt(1 - memory**2)
     assert_mean(fresh * fresh[:, :1].conj(), [0.5, 0.4, 0.32])
-    assert_mean(fresh * x[:-1].conj(), 0)
+    assert_mean(fresh * x[:-1].conj(), 0, scale=0.5)
 
 
 def test_memory_holds_across_blocks_wherever_a_run_enters():
@@ -55,9 +55,10 @@ def test_memory_holds_across_blocks_wherever_a_run_enters():
     model, first = replace(GaussianChannel.rayleigh(512), memory=0.999), 512 * 10**7 - 300
     x = RandomChannel(model, 1).frames(first, 1400)
     np.testing.assert_array_equal(RandomChannel(model, 1).frames(first + 900, 5), x[900:905])
-    assert_mean(power_of(x[::200]).T, 1)
-    assert_mean((x[::200] * x[0].conj()).T, 0.999 ** np.arange(0, 1400, 200))
-    assert_mean(power_of(x[300] - 0.999 * x[299]) / (1 - 0.999**2), 1)
+    reason = "a block that lost its neighbour would be off by the whole value"
+    assert_mean(power_of(x[::200]).T, 1, wide_because=reason)
+    assert_mean((x[::200] * x[0].conj()).T, 0.999 ** np.arange(0, 1400, 200), wide_because=reason)
+    assert_mean(power_of(x[300] - 0.999 * x[299]) / (1 - 0.999**2), 1, wide_because=reason)
 
 
 def test_a_memory_of_one_holds_the_channel_still():
