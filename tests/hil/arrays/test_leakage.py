@@ -28,10 +28,23 @@ def changes(finished, clean):
     return finished.frames()["energy"] / clean.frames()["energy"] - 1
 
 
+def rms_change(leakage, phase_variance):
+    """The closed form for three antennas. After k slots a beam's phase has the variance σ²/2k.
+
+    A leak of r times the beam's power, at the phase θ from a right angle to it, adds 2·√r·θ + r.
+    The unit of power is too high by 3r, since each antenna was surveyed with the leak.
+    """
+    ratio = 10 ** (leakage["over_beam_db"] / 10)
+    return np.hypot(2 * np.sqrt(ratio * phase_variance), ratio - 3 * ratio) / (1 + 3 * ratio)
+
+
 def test_trained_frames_are_off_by_as_much_as_the_warning_says(run):
     finished = run(CABLES | {"bench.emulator.leakage_dbfs": -23.5})
     off = -changes(finished, run(CABLES)).mean()
-    assert bench_of(finished)["leakage"]["typical_change"] == pytest.approx(off, rel=0.1)
+    leakage = bench_of(finished)["leakage"]
+    # The frames' energy scatters by 0.1 %, which is 3 % of this small change.
+    assert leakage["typical_change"] == pytest.approx(off, rel=0.1)
+    assert leakage["typical_change"] == pytest.approx(rms_change(leakage, 1e-4 / 2), rel=0.025)
     (warning,) = warnings_of(finished)
     said = float(warning.partition("by about ")[2].split()[0])
     assert said == pytest.approx(100 * off, abs=1)
@@ -50,7 +63,10 @@ def test_noisy_training_lets_the_cross_term_back_in(run):
     settings = CABLES | noisy | {"frames": 40}
     finished = run(settings | {"bench.emulator.leakage_dbfs": -25})
     rms = np.sqrt(np.mean(changes(finished, run(settings)) ** 2))
-    assert bench_of(finished)["leakage"]["typical_change"] == pytest.approx(rms, rel=0.4)
+    leakage = bench_of(finished)["leakage"]
+    # The rms of 40 frames is itself uncertain by 11 %, so the closed form is the finer check.
+    assert leakage["typical_change"] == pytest.approx(rms, rel=0.4)
+    assert leakage["typical_change"] == pytest.approx(rms_change(leakage, 1 / 12), rel=0.025)
     assert warnings_of(finished)
 
 

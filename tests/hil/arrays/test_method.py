@@ -8,7 +8,18 @@ from hil.bench.simulated import array_phases
 from hil.config.load import load_first
 from hil.plans.planner import make_plan
 from tests.hil.arrays.benches import array, emulated
+from tests.hil.loop.known_channels import (
+    FRAMES_ARE_CHECKED,
+    EmulatedTraining,
+    assert_beams_are_matched,
+    assert_energy_follows_channels,
+    assert_power_follows_cutoff,
+    seeded_channels,
+    with_port_phases,
+    without_fading,
+)
 from tests.hil.loop.support import receiver_thread
+from tests.hil.plans import theory
 from tests.support import (
     QUIET_CABLES,
     assert_estimate,
@@ -22,6 +33,11 @@ from tests.support import (
 SHORT = {"bench.symbol_samples": 8}
 PLUTOS = {"bench.impairments.preset": "pluto"}
 PAPER = {"bench.emulate": {"fading": True, "noise": True}}
+TWO_REPORTED = {
+    "training.length": "optimal",
+    "training.estimator": "lmmse",
+    "training.feedback_dimension": 2,
+}
 
 
 @pytest.mark.parametrize(("radios", "antennas"), [(2, 2), (3, 5), (8, 8), (8, 16)])
@@ -38,23 +54,29 @@ def test_loopback_gives_the_best_beam_at_high_snr(run, radios, antennas):
     assert np.all((shares > 0.97) & (shares < 1.03))
 
 
-@pytest.mark.parametrize(
-    "scheme",
-    [
-        {},
-        {
-            "training.length": "optimal",
-            "training.estimator": "lmmse",
-            "training.feedback_dimension": 2,
-        },
-        {"power.scheme": "lcpa"},
-    ],
-)
-def test_loopback_meets_the_prediction(run, scheme):
-    settings = array(3) | SHORT | scheme | {"frames": 250}
-    frames = run(settings).frames()
+def checked_loopback_frames(run, settings):
+    """The frames of an array of three, each checked against its channel, and those channels."""
+    frames = run(array(3) | SHORT | settings).frames()
+    channels = with_port_phases(frames, seeded_channels(settings))
     assert np.mean(frames["status"] == "ok") > 0.97
-    assert_mean(frames["energy"], planned(settings)["predicted_energy"], errors=3)
+    assert_energy_follows_channels(frames, channels, rtol=0.01)
+    assert_beams_are_matched(frames)
+    return frames, channels
+
+
+@pytest.mark.parametrize(
+    ("scheme", "energy"), [({"frames": 400}, 255.18), (TWO_REPORTED | {"frames": 600}, 228.0)]
+)
+def test_loopback_gives_the_papers_energy(run, scheme, energy):
+    frames, channels = checked_loopback_frames(run, scheme)
+    assert_mean(without_fading(frames["energy"], channels), energy, errors=3)
+
+
+def test_loopback_allocates_power_as_the_paper_does(run):
+    frames, _ = checked_loopback_frames(run, {"power.scheme": "lcpa", "frames": 250})
+    gains = theory.expected_gain(frames["slots"], frames["estimate"])
+    assert_power_follows_cutoff(frames, gains, theory.lcpa_cutoff(3, peak=8), peak=8)
+    assert_mean(frames["energy"], 470.5, errors=3, wide_because=FRAMES_ARE_CHECKED)
 
 
 def test_raw_iq_replays_and_a_separate_receiver_agrees(run):
@@ -110,13 +132,24 @@ class TestOnEmulatedPlutos:
         settings = {"frames": 12, "link.noise_variance": 1e-3, "training.length": 2}
         gains = {"bench.transmitter.gain_db": [-30, -27, -33]}
         radios = run(emulated(3) | PLUTOS | PAPER | settings | gains).frames()["energy"]
-        np.testing.assert_allclose(radios, run(settings).frames()["energy"], rtol=0.05)
+        np.testing.assert_allclose(radios, run(settings).frames()["energy"], rtol=0.03)
+        best_gain = np.sum(np.abs(seeded_channels(settings)) ** 2, axis=1)
+        np.testing.assert_allclose(radios, 3 * 40 * best_gain, rtol=0.03)
 
     def test_three_plutos_give_the_papers_energy(self, run):
         settings = emulated(3) | PLUTOS | PAPER | {"frames": 120}
         finished = run(settings)
-        assert_estimate(point_of(finished)["energy"], 255.18, errors=3)
-        assert_mean(finished.frames()["slots"], 7.27, errors=3)
+        frames, channels = finished.frames(), seeded_channels(settings)
+        training = EmulatedTraining(frames, settings)
+        training.assert_heard(channels)
+        training.assert_stopped_at(theory.stopping_thresholds(3))
+        assert_beams_are_matched(frames)
+        # The radios' phases drift with the wall clock, so each frame's are taken as it heard them.
+        drifted = np.abs(channels) * np.exp(1j * np.angle(training.heard))
+        assert_energy_follows_channels(frames, drifted, rtol=0.05)
+        energy = point_of(finished)["energy"]
+        assert_estimate(energy, 255.18, errors=3, wide_because=FRAMES_ARE_CHECKED)
+        assert_mean(frames["slots"], 7.27, errors=3, wide_because=FRAMES_ARE_CHECKED)
 
     def test_a_meter_alone_finds_the_beam(self, run):
         meter = {"model": "scpi", "load_ohm": 1e4, "nplc": 0.02, "settle_s": 0.001}
@@ -157,4 +190,5 @@ class TestOnEmulatedPlutos:
         (check,) = [c for c in hil.doctor({}, settings)["checks"] if c["name"] == "phase drift"]
         assert check["status"] == "warning"
         frame_s = 42 * float(check["advice"].split()[2])
-        assert (rate * frame_s) ** 2 / 3 == pytest.approx(0.02 * 0.95**2, rel=0.25)
+        # A frame loses (rate·time)²/3, and the advice stays 5 % under the time that loses 2 %.
+        assert frame_s == pytest.approx(0.95 * np.sqrt(3 * 0.02) / rate, rel=0.035)

@@ -9,7 +9,9 @@ import pytest
 import hil
 from hil.campaign.frame_warnings import MeterWarnings
 from hil.cli.summary_text import show_summary
-from hil.devices.meters.instrument import drift
+from hil.devices.meters.instrument import Instrument, drift
+from hil.devices.meters.rise_time import measure_rise
+from hil.devices.protocols import Reading
 from hil.loop.records import FrameRecord, Reception
 from tests.hil.results import stored
 from tests.support import EMULATOR, QUIET_CABLES, point_of
@@ -78,6 +80,36 @@ def test_drift_is_told_from_noise():
     assert np.mean(ramps) == pytest.approx(2 / 3, rel=0.02)
 
 
+class ChargingHarvester(Instrument):
+    """A meter on a voltage with a time constant of 50 ms. Its readings alone move its clock."""
+
+    def __init__(self):
+        super().__init__("a first-order harvester", reading_s=0.001)
+        self.now_s = self.volts = self.final_volts = 0.0
+
+    def perf_counter(self):
+        return self.now_s
+
+    def switch(self, is_on):
+        self.final_volts = 1.0 if is_on else 0.0
+
+    def measure(self, window_s):
+        reading = Reading(self.volts**2, self.reading_s)
+        self.now_s += self.reading_s
+        self.volts += (self.final_volts - self.volts) * -math.expm1(-self.reading_s / 0.05)
+        return reading
+
+
+def test_the_rise_of_a_first_order_harvester_is_that_of_the_closed_form(monkeypatch):
+    harvester = ChargingHarvester()
+    monkeypatch.setattr("hil.devices.meters.rise_time.time", harvester)
+    rise = measure_rise(harvester, harvester.switch, settle_s=0.1)
+    # The power goes as (1 - exp(-t/τ))².
+    reaches = {share: -0.05 * math.log(1 - share**0.5) for share in (0.1, 0.9, 0.99)}
+    assert rise.rise_s == pytest.approx(reaches[0.9] - reaches[0.1], rel=0.025)
+    assert rise.shortfall == pytest.approx(1 - (1 - math.exp(-2)) ** 2, rel=0.04)
+
+
 def test_a_slow_harvester_is_pointed_out_and_the_doctors_advice_cures_it(libiio, run):
     time_constant_s = 0.05
     slow = BENCH | {"bench.emulator.harvester_time_constant_s": time_constant_s}
@@ -92,6 +124,7 @@ def test_a_slow_harvester_is_pointed_out_and_the_doctors_advice_cures_it(libiio,
     # The power goes as (1 - exp(-t/τ))².
     reaches = {share: -time_constant_s * math.log(1 - share**0.5) for share in (0.1, 0.9, 0.99)}
     rise_ms = float(check["finding"].split("rises in ")[1].split()[0])
+    # A busy host delays these readings. The test above checks the rise on a clock of its own.
     assert rise_ms == pytest.approx(1e3 * (reaches[0.9] - reaches[0.1]), rel=0.3)
     assert 0.9 < result["advice"]["bench.meter.settle_s"] / reaches[0.99] < 2
 

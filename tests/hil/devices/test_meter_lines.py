@@ -101,7 +101,7 @@ def test_a_late_reply_on_a_serial_line_costs_one_reading(libiio, tmp_path):
         run = hil.run({}, tmp_path, settings | {"bench": emulator.bench}, progress=delay_once)
     frames = run.frames()
     assert ["no reading" in problem for problem in frames["meter_problem"]] == [False, True, False]
-    assert frames["meter_power_w"][2] == pytest.approx(frames["meter_power_w"][0], rel=0.05)
+    assert frames["meter_power_w"][2] == pytest.approx(frames["meter_power_w"][0], rel=0.03)
     with read_run(tmp_path) as reader:
         names = {bench["meter"]["identity"] for bench in reader.record["benches"]}
     assert names == {"wpt-hil emulator,34401A,0,1"}

@@ -205,7 +205,8 @@ def test_calibration_recovers_what_was_planted_and_a_run_uses_it(run, tmp_path):
     result = cli("calibrate", config, "--out", out, "--reference-dbm", reference_dbm, "--json")
     calibration = json.loads(result.stdout)
     assert calibration == json.loads(out.read_text("utf-8"))
-    assert calibration["noise_variance"] == pytest.approx(0.01, rel=0.05)
+    noise_variance = 0.01 * 10 ** (0.06 / 10)  # The filters weaken the signal, and not the noise.
+    assert calibration["noise_variance"] == pytest.approx(noise_variance, rel=0.03)
     assert calibration["received_power_dbm"] == pytest.approx(reference_dbm, abs=0.07)
 
     table = tmp_path / calibration["harvester_table"]
@@ -221,7 +222,7 @@ def test_calibration_recovers_what_was_planted_and_a_run_uses_it(run, tmp_path):
     louder = run(calibrated | {"bench.transmitter.gain_db": -20})
     with read_run(louder.path) as reader:
         link = reader.points[0].config["link"]
-    assert link["noise_variance"] == pytest.approx(0.001, rel=0.05)
+    assert link["noise_variance"] == pytest.approx(noise_variance / 10, rel=0.03)
     assert link["received_power_dbm"] == pytest.approx(reference_dbm + 10, abs=0.07)
     assert "gain_db -30.0, and this run has -20.0" in louder.summary()["warnings"][0]
 

@@ -10,6 +10,15 @@ import pytest
 import hil
 from hil.common.errors import DeviceError
 from tests.hil.devices.radios import tuned
+from tests.hil.loop.known_channels import (
+    FRAMES_ARE_CHECKED,
+    EmulatedTraining,
+    assert_beams_are_matched,
+    assert_each_close,
+    assert_energy_follows_channels,
+    received_power,
+)
+from tests.hil.plans.support import trace_in
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, SYMBOL, assert_mean, planned, point_of
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -187,10 +196,20 @@ def test_a_first_run_on_dirty_radios_with_a_measured_trace_and_rectifier(run, da
         for radio in (emulator._transmitter, emulator._receiver):
             radio.leave_dirty()
         measured = run(link | {"bench": emulator.bench}).frames()
+    channels = trace_in(link["channel.file"])[:40]
+    EmulatedTraining(measured, link).assert_heard(channels)
+    assert_beams_are_matched(measured)
+    assert_energy_follows_channels(measured, channels)
+    rows = np.loadtxt(link["harvester.file"], delimiter=",", skiprows=1)
+    rows = rows[rows[:, 0] == 912.5]
+    rf_w = 1e-4 * received_power(measured, channels)
+    dc_w = np.interp(rf_w, 1e-3 * 10 ** (rows[:, 1] / 10), 1e-12 * rows[:, 5])
+    assert_each_close(measured["dc_power_w"], dc_w * 36 / 42, rtol=0.05)
     # The same 40 channels, with 20 draws of the noise each.
     simulated = [point_of(run(link | SYMBOL | {"seed": seed})) for seed in range(20)]
     for name in ("energy", "dc_power_w"):
-        assert_mean(measured[name], np.mean([point[name]["mean"] for point in simulated]))
+        expected = np.mean([point[name]["mean"] for point in simulated])
+        assert_mean(measured[name], expected, wide_because=FRAMES_ARE_CHECKED)
 
 
 def test_a_calibration_that_was_made_through_the_lossy_filter_is_pointed_out(tmp_path):

@@ -17,7 +17,17 @@ from dsp.arrays import power_of
 from hil.config.keys.devices import PORTS
 from hil.config.load import load_first
 from tests.hil.devices.radios import tuned
-from tests.support import EMULATOR, QUIET_CABLES, SYMBOL, assert_mean, free_port, planned, point_of
+from tests.hil.loop.known_channels import (
+    FRAMES_ARE_CHECKED,
+    EmulatedTraining,
+    assert_beams_are_matched,
+    assert_energy_follows_channels,
+    assert_power_follows_cutoff,
+    seeded_channels,
+    with_port_phases,
+)
+from tests.hil.plans import theory
+from tests.support import EMULATOR, QUIET_CABLES, assert_mean, free_port, planned, point_of
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
@@ -48,16 +58,32 @@ def test_the_beam_has_the_array_gain_over_one_antenna(run, bench, antennas, stee
     finished = run(settings | sweep)
     single, beamed = (finished.frames(point)["rf_power_w"] for point in (0, 1))
     gain_db = 10 * np.log10(beamed.mean() / single.mean())
-    assert gain_db == pytest.approx(10 * np.log10(antennas), abs=0.3)
+    # Real cables differ a little in their loss, and the emulator's do not.
+    tolerance_db = 0.3 if "bench" in settings else 0.1
+    assert gain_db == pytest.approx(10 * np.log10(antennas), abs=tolerance_db)
 
 
-@pytest.mark.parametrize("scheme", ["constant", "lcpa"])
-def test_with_emulated_fading_and_noise_the_energy_is_the_plans(run, bench, scheme):
-    settings = bench(2) | {"power.scheme": scheme, "power.peak": 2, "frames": 200}
-    settings |= {"bench.emulate": {"fading": True, "noise": True}}
+@pytest.mark.parametrize(
+    ("scheme", "tracking"), [("constant", "auto"), ("lcpa", "off"), ("lcpa", "auto")]
+)
+def test_with_emulated_fading_and_noise_each_frame_follows_the_paper(run, bench, scheme, tracking):
+    settings = bench(2) | {"power.scheme": scheme, "power.peak": 2, "power.tracking": tracking}
+    settings |= {"frames": 130, "bench.emulate": {"fading": True, "noise": True}}
     frames, plan = run(settings).frames(), planned(settings)
-    assert_mean(frames["energy"], plan["predicted_energy"])
-    assert_mean(frames["slots"], plan["mean_slots"])
+    channels, training = seeded_channels(settings), EmulatedTraining(frames, settings)
+    training.assert_heard(channels)
+    training.assert_stopped_at(theory.stopping_thresholds(2))
+    assert_beams_are_matched(frames)
+    assert_energy_follows_channels(frames, channels)
+    if scheme == "constant":
+        assert set(frames["power"][frames["status"] == "ok"]) == {1}
+    elif tracking == "off":
+        gains = theory.expected_gain(frames["slots"], frames["estimate"])
+        assert_power_follows_cutoff(frames, gains, theory.lcpa_cutoff(2, peak=2), peak=2)
+    else:  # The budget is what the best fixed length, 5 slots, radiates at P0.
+        assert frames["radiated"].mean() == pytest.approx(5 + 2 * 37, rel=0.025)
+    assert_mean(frames["energy"], plan["predicted_energy"], wide_because=FRAMES_ARE_CHECKED)
+    assert_mean(frames["slots"], plan["mean_slots"], wide_because=FRAMES_ARE_CHECKED)
     assert not frames["clipped"].any()
     assert (frames["arm_s"] > 0).all()
 
@@ -80,8 +106,12 @@ def test_emulated_fading_gives_the_simulators_own_channels(run):
 
 def test_without_emulation_the_emulators_own_channel_fades(run):
     settings = {"frames": 100, "training.length": 6}
-    simulated = point_of(run(settings | SYMBOL))["energy"]["mean"]
-    assert_mean(run(settings | EMULATOR).frames()["energy"], simulated, errors=2)
+    frames = run(settings | EMULATOR).frames()
+    channels = with_port_phases(frames, seeded_channels(settings))
+    # The receiver measures each frame's power through the link's own noise, to about 2.5 %.
+    assert_energy_follows_channels(frames, channels, rtol=0.12)
+    assert_beams_are_matched(frames)
+    assert_mean(frames["energy"], 252, errors=2, wide_because=FRAMES_ARE_CHECKED)
 
 
 def test_one_radio_can_be_both_ends(run):

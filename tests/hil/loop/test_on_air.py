@@ -57,7 +57,7 @@ class TestOnRadios:
                 settings,
                 progress=lambda *_: integral.append(emulator.radiated_j),
             ).frames()
-        assert frames["sent_j"][1:].sum() == pytest.approx(integral[-1] - integral[0], rel=0.05)
+        assert frames["sent_j"][1:].sum() == pytest.approx(integral[-1] - integral[0], rel=0.035)
 
     def test_a_quiet_bench_gets_a_shorter_header_than_a_noisy_plan(self, run):
         noisy = {"link.antennas": 2, "link.noise_variance": 4, "training.length": 1, "frames": 2}
@@ -71,11 +71,11 @@ class TestOnRadios:
         settings = EMULATOR | QUIET_CABLES | {"frames": 2, "link.antennas": 2}
         finished = run(settings | {"sweep.bench.limits.path_loss_db": [30, 40]})
         near, far = finished.frames(0), finished.frames(1)
-        np.testing.assert_allclose(far["energy"], near["energy"] / 10, rtol=0.05)
-        # -26 dBm at P0, 3 dB of beam, and the path.
-        np.testing.assert_allclose(
-            [near["received_dbm"][0], far["received_dbm"][0]], [-53, -63], atol=0.5
-        )
+        np.testing.assert_allclose(far["energy"], near["energy"] / 10, rtol=0.02)
+        # -26 dBm at P0, 3 dB of beam and the path, less the single pole of each radio's filter.
+        filters_db = 10 * np.log10((1 + (0.5 / 5) ** 2) * (1 + (0.5 / 2.5) ** 2))
+        received_dbm = [near["received_dbm"][0], far["received_dbm"][0]]
+        np.testing.assert_allclose(received_dbm, np.array([-53, -63]) - filters_db, atol=0.1)
         assert any("moved by -10.0 dB" in text for text in finished.summary()["warnings"])
 
     def test_a_resumed_run_keeps_its_scale(self, tmp_path):
@@ -89,7 +89,7 @@ class TestOnRadios:
                 hil.run({"bench": emulator.bench}, tmp_path, settings, progress=stop)
             emulator._medium._path_gain /= 100
             finished = hil.resume(tmp_path)
-        np.testing.assert_allclose(finished.frames()["energy"], [164, 164, 1.64, 1.64], rtol=0.05)
+        np.testing.assert_allclose(finished.frames()["energy"], [164, 164, 1.64, 1.64], rtol=0.02)
         assert any("moved by -20.0 dB" in text for text in finished.summary()["warnings"])
 
     def test_an_impossible_calibration_is_named_when_made_and_when_used(
@@ -115,4 +115,4 @@ def test_a_pause_ages_a_real_channel_and_not_an_emulated_one(
         hil.run({"bench": emulator.bench}, tmp_path, settings | {"bench.emulate.fading": fading})
         frames = hil.resume(tmp_path, {"frames": 2}).frames()
     gap = (frames["start_s"][1] - frames["start_s"][0] - frames["elapsed_s"][0]) / (42 * 1e-4)
-    assert pauses == pytest.approx([gap] * elapsed, rel=0.1)
+    assert pauses == pytest.approx([gap] * elapsed, rel=0.03)

@@ -64,19 +64,26 @@ def test_stop_is_asked_after_each_slot_and_gives_the_fixed_lengths_energy(tmp_pa
     policy = AfterSix()
     frames = hil.run({"frames": 3}, tmp_path / "live", policy=policy).frames()
     assert (frames["slots"].tolist(), policy.asked) == ([6] * 3, [1, 2, 3, 4, 5, 6] * 3)
-    simulated = hil.run({"frames": 1500}, tmp_path / "symbol", SYMBOL, policy=AfterSix())
-    assert_estimate(point_of(simulated)["energy"], 252)
+    # On a channel that holds still, only the noise scatters the energy. After six slots it has
+    # the variance 3/6 on each antenna, and the channel's own phases do not matter.
+    still = SYMBOL | {"channel.model": "static"}
+    simulated = hil.run({"frames": 1500}, tmp_path / "symbol", still, policy=AfterSix())
+    estimates = 1 + np.random.default_rng(0).normal(scale=0.5, size=(100_000, 3, 2)) @ [1, 1j]
+    gains = np.abs(estimates.sum(axis=1)) ** 2 / np.sum(np.abs(estimates) ** 2, axis=1)
+    assert_estimate(point_of(simulated)["energy"], 3 * 36 * gains.mean())
 
 
 def test_stop_equals_the_same_rule_as_thresholds(run, file, tmp_path):
     class Levels(Matched):
         thresholds = (None, None, None, 4, 4, 4, 4, 4, 4, 0)
 
-    by_levels = hil.run({"frames": 1500}, tmp_path / "levels", SYMBOL, policy=Levels())
-    by_stop = run(SYMBOL | file("Mine") | {"frames": 1500})
+    # On a channel that holds still, only the noise scatters the energy and the length.
+    settings = SYMBOL | {"channel.model": "static", "frames": 1500}
+    by_levels = hil.run({}, tmp_path / "levels", settings, policy=Levels())
+    by_stop = run(settings | file("Mine"))
     assert_estimate(point_of(by_stop)["energy"], point_of(by_levels)["energy"]["mean"])
     assert point_of(by_stop)["mean_slots"] == pytest.approx(
-        point_of(by_levels)["mean_slots"], rel=0.06
+        point_of(by_levels)["mean_slots"], rel=0.04
     )
 
 

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import hil
 from dsp.streams import complex_normal
@@ -43,7 +44,13 @@ def test_tracking_finds_the_cut_off_of_the_true_distribution():
     """Without noise, a channel of twice the planned power needs twice the cut-off."""
     plan = plan_of({"power.scheme": "cpa", "power.tracking": "on", "link.noise_variance": 1e-6})
     policy = plan.start()
-    play(plan, policy, complex_normal(np.random.default_rng(1), (4000, 3), 2))
+    channels = complex_normal(np.random.default_rng(1), (4000, 3), 2)
+    _, power, gain, _ = play(plan, policy, channels)
+    # The gain is Gamma(3, 2), and a peak of 8 goes to its top eighth.
+    cutoff = stats.gamma(3, scale=2).isf(1 / 8)
+    assert np.quantile(gain, np.mean(power == 0)) == pytest.approx(cutoff, rel=0.025)
+    assert np.average(gain, weights=power) == pytest.approx(gain[gain > cutoff].mean(), rel=0.025)
+    # The price of any one frame is further off, since it also repays the debt of that moment.
     assert policy.rules.power_rule.price == pytest.approx(2 * plan.rules.power_rule.price, rel=0.15)
 
 

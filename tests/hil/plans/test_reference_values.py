@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.hil.plans import theory
 from tests.support import planned
 
 CORRELATED = {"channel.correlation": 0.8}
@@ -31,6 +32,9 @@ def test_thresholds():
     thresholds = planned({})["thresholds"]
     expected = {1: 180.03, 2: 45.02, 3: 19.74, 4: 10.85, 6: 4.522, 10: 1.353, 15: 0.425, 20: 0.132}
     assert {k: thresholds[k] for k in expected} == pytest.approx(expected, rel=0.01)
+    # The tests of the live loop take their thresholds from this second solution.
+    solved = theory.stopping_thresholds(3)
+    assert {k: solved[k] for k in expected} == pytest.approx(expected, rel=0.01)
     assert (len(thresholds), thresholds[0], thresholds[-1]) == (42, None, 0)
 
 

@@ -4,8 +4,17 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from hil.store.reader import read_run
+from tests.hil.loop.known_channels import (
+    FRAMES_ARE_CHECKED,
+    assert_energy_follows_channels,
+    assert_power_follows_cutoff,
+    seeded_channels,
+    without_fading,
+)
+from tests.hil.plans import theory
 from tests.support import SYMBOL, assert_estimate, assert_mean, point_of
 
 OTHER = {"link.antennas": 4, "link.slots": 30, "link.noise_variance": 0.5}
@@ -40,8 +49,14 @@ SCHEMES = {
 }
 
 
-@pytest.mark.parametrize("settings", SCHEMES.values(), ids=SCHEMES)
-def test_prediction_symbol_and_loopback_agree(run, settings):
+ALLOCATING = ("one antenna", "lpa", "cpa", "lcpa", "lcpa correlated", "joint")
+POORLY_AIMED = ("low snr", "no training", "none", "random phases", "best antenna")
+"""Their gain follows the channel's strength too loosely for that to explain its scatter."""
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+def test_prediction_symbol_and_loopback_agree(run, name):
+    settings = SCHEMES[name]
     frames = 200 if settings["link.antennas"] == 16 else 500
     simulated = run(settings | SYMBOL | {"frames": 200_000})
     with read_run(simulated.path) as reader:
@@ -52,11 +67,24 @@ def test_prediction_symbol_and_loopback_agree(run, settings):
     assert symbol["mean_slots"] == pytest.approx(plan["mean_slots"], rel=0.01)
     assert symbol["radiated"] == pytest.approx(plan["radiated"], rel=0.02)
 
-    loopback = run(settings | {"frames": frames}).frames()
-    assert_mean(loopback["energy"], plan["predicted_energy"])
-    assert_mean(loopback["radiated"], plan["radiated"])
+    settings = settings | {"frames": frames}
+    loopback, channels = run(settings).frames(), seeded_channels(settings)
+    slots = settings.get("link.slots", 42) - settings.get("link.feedback_slots", 0)
+    assert_energy_follows_channels(loopback, channels, slots, rtol=0.01)
+    reason = FRAMES_ARE_CHECKED if name in ALLOCATING + POORLY_AIMED else None
+    energies = without_fading(loopback["energy"], channels)
+    stderr = np.hypot(stats.sem(energies), symbol["energy"]["stderr"])
+    estimate = {"mean": energies.mean(), "stderr": stderr}
+    assert_estimate(estimate, symbol["energy"]["mean"], errors=3, wide_because=reason)
+    assert_mean(loopback["radiated"], plan["radiated"], wide_because=reason)
+    lengths = without_fading(loopback["slots"], channels)
+    assert_mean(lengths, symbol["mean_slots"], errors=3, wide_because=reason)
     assert np.nanmean(loopback["slots"]) == pytest.approx(plan["mean_slots"], rel=0.1)
     assert loopback["power"].max() == plan["power"]["peak"]
+    if name in ("one antenna", "cpa", "lcpa", "joint"):
+        noise_variance, power = settings["link.noise_variance"], plan["power"]
+        gains = theory.expected_gain(loopback["slots"], loopback["estimate"], noise_variance)
+        assert_power_follows_cutoff(loopback, gains, power["cutoff_gain"], power["peak"])
 
 
 @pytest.mark.parametrize(

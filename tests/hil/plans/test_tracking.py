@@ -5,6 +5,7 @@ import pytest
 
 from dsp.streams import complex_normal
 from hil.bench.simulated import channel_source
+from tests.hil.loop.known_channels import without_fading
 from tests.hil.plans.support import (
     energies,
     hindsight,
@@ -14,7 +15,7 @@ from tests.hil.plans.support import (
     turning_kalman,
     without_common_phase,
 )
-from tests.support import SYMBOL, assert_mean, planned
+from tests.support import SYMBOL, assert_mean, planned, point_of
 
 TRACKED = {"training.prior": "tracked"}
 STILL = np.exp(1j * np.array([0, 2.0, 4.5]))
@@ -41,8 +42,7 @@ def test_it_keeps_up_with_a_kalman_filter_that_is_told_the_memory(memory):
     plan = plan_of(TRACKED | OTHER | {"channel.memory": memory})
     channels = without_common_phase(channel_source(plan).frames(0, 1200))
     told = turning_kalman(plan.link, channels, memory)
-    lead = (energies(play(plan, plan.start(), channels)) - 0.98 * told).reshape(20, -1).mean(axis=1)
-    assert lead.mean() > -2 * lead.std(ddof=1) / np.sqrt(20)
+    assert energies(play(plan, plan.start(), channels)).mean() > 0.98 * told.mean()
 
 
 def test_it_skips_training_on_a_still_channel_and_recovers_from_a_jump_in_ten_frames():
@@ -154,7 +154,12 @@ def test_from_2000_frames_on_the_rule_does_not_depend_on_the_length_of_the_run()
     np.testing.assert_array_equal(*(play(plan, plan.start(), channels) for plan in plans))
 
 
-def test_a_channel_with_memory_keeps_the_papers_mean():
-    plan = plan_of({"channel.memory": 0.9, "training.length": 6})
-    played = play(plan, plan.start(), channel_source(plan).frames(0, 3000))
-    assert_mean(energies(played).reshape(20, -1).mean(axis=1), 252)
+def test_a_channel_with_memory_keeps_the_papers_mean(run):
+    settings = {"channel.memory": 0.9, "training.length": 6}
+    plan = plan_of(settings)
+    channels = channel_source(plan).frames(0, 3000)
+    steadied = without_fading(energies(play(plan, plan.start(), channels)), channels)
+    assert_mean(steadied.reshape(20, -1).mean(axis=1), 252)
+    # About ten frames share each fade, so the mean of these has a standard error of 0.3 %.
+    simulated = point_of(run(settings | SYMBOL | {"frames": 400_000}))
+    assert simulated["energy"]["mean"] == pytest.approx(252, rel=0.015)
