@@ -21,7 +21,7 @@ _SPELLED |= {"mohm": "Mohm", "k": "kohm", "mhz": "MHz", "ghz": "GHz", "khz": "kH
 
 
 @dataclass(frozen=True, eq=False)
-class Quantity:
+class ColumnValues:
     """A column's `values` as written, and the rows that have each unit. NaN marks a gap."""
 
     values: Real
@@ -58,7 +58,7 @@ def mark_of(table: InputTable, columns: Collection[int]) -> str:
 
 def read_quantity(
     table: InputTable, column: int, mark: str, unit: str, allowed: Collection[str]
-) -> Quantity:
+) -> ColumnValues:
     """A column's numbers and their units. `unit` is for the cells that have none of their own."""
     cells = table.cells[:, column]
     bare, written = without_units(cells)
@@ -84,4 +84,4 @@ def read_quantity(
                 f"{cells[row][:40]!r} is not a number{f' in {spelled(unit)}' if unit else ''}. "
                 "Correct it, or delete the row",
             )
-    return Quantity(values, units)
+    return ColumnValues(values, units)
