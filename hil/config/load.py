@@ -89,8 +89,10 @@ def read_source(source: Source, overrides: Overrides) -> tuple[Node, tuple[str, 
         tree = assign(tree.with_child("bench", None), "bench", bench)
     for key, node in parse_overrides(overrides):
         tree = override(tree, key, node)
-    others = "that is not overridden " * bool(overrides)
-    return tree, (f"{empty} is empty, so every key {others}has its default",) if empty else ()
+    if not empty:
+        return tree, ()
+    keys = "every key that is not overridden" if overrides else "every key"
+    return tree, (f"{empty} is empty, so {keys} has its default",)
 
 
 def value_at(config: Config, key: str) -> Any:

@@ -61,9 +61,8 @@ class Point:
         if role == "policy":
             return self.config.policy if self.config.policy.class_name else None
         section = getattr(self.config.bench, role)
-        return (
-            section if self.config.bench.kind.runs_drivers and section.model == "custom" else None
-        )
+        is_own = self.config.bench.kind.runs_drivers and section.model == "custom"
+        return section if is_own else None
 
     def own_class(self, role: str) -> UserClass | None:
         """A device's file is read only now, since another host may have no need of it."""

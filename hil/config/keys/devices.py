@@ -169,7 +169,8 @@ class LimitsConfig(Section):
 
     def unstated(self, has_harvester: bool) -> list[str]:
         needed = ["max_tx_gain_db", "amplifier_gain_db", "path_loss_db"]
-        needed += ["max_harvester_input_dbm"] * has_harvester
+        if has_harvester:
+            needed.append("max_harvester_input_dbm")
         return [name for name in needed if getattr(self, name) is None]
 
     def path_gain_db(self, to_harvester: bool = False) -> float:
