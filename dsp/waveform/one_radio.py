@@ -157,7 +157,8 @@ def _mixer(cycles: int, count: int) -> Complex:
 def _power_and_noise(tones: Complex, layout: Layout) -> tuple[float, float]:
     """The mean power of `tones` [m, samples], and the noise variance of one pilot symbol.
 
-    Neighbouring blocks are compared, so what is left of the carrier offset has no effect.
+    The noise comes from the differences of neighbouring blocks, which a residual carrier offset
+    hardly changes. The power is that of each tone's sum, which it can lower by up to 0.9 dB.
     """
     inner = tones[:, layout.chip : -layout.chip]
     pairs = inner[:, ::2] + inner[:, 1::2]
