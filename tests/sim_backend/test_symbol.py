@@ -6,6 +6,7 @@ import pytest
 from tests.support import SYMBOL, planned, point_of
 
 FRAMES, SLOTS = 100_000, 42
+SHORTCUT_FRAMES = 1_000_000
 
 
 def pilot_by_pilot(antennas, noise_variance, thresholds):
@@ -33,14 +34,17 @@ def pilot_by_pilot(antennas, noise_variance, thresholds):
 )
 def test_the_shortcut_agrees_with_simulating_each_pilot(run, antennas, noise_variance, length):
     link = {"antennas": antennas, "slots": SLOTS, "noise_variance": noise_variance}
-    settings = SYMBOL | {"link": link, "training.length": length, "frames": FRAMES}
+    settings = SYMBOL | {"link": link, "training.length": length, "frames": SHORTCUT_FRAMES}
     thresholds = planned(settings).get("thresholds") or [None] * length + [0]
     energy, lengths = pilot_by_pilot(antennas, noise_variance, thresholds)
     point = point_of(run(settings))
 
     def assert_same_mean(values, found):
-        assert abs(values.mean() - found) <= 4 * values.std() * np.sqrt(2 / FRAMES) + 1e-9
+        stderr = values.std() * np.sqrt(1 / FRAMES + 1 / SHORTCUT_FRAMES)
+        assert abs(values.mean() - found) <= 4 * stderr + 1e-9
 
     assert_same_mean(energy, point["energy"]["mean"])
-    assert_same_mean((energy - energy.mean()) ** 2, point["energy"]["stderr"] ** 2 * FRAMES)
+    assert_same_mean(
+        (energy - energy.mean()) ** 2, point["energy"]["stderr"] ** 2 * SHORTCUT_FRAMES
+    )
     assert_same_mean(lengths, point["mean_slots"])

@@ -30,7 +30,7 @@ def test_baselines_on_a_known_channel():
     assert beam_gain(channel, beamformers.equal_gain(channel)) == pytest.approx(49 / 2)
     assert beam_gain(channel, beamformers.best_antenna(channel)) == pytest.approx(16)
     assert_mean(
-        beam_gain(channel, beamformers.random_phases(np.random.default_rng(3), 9999, 2)), 12.5
+        beam_gain(channel, beamformers.random_phases(np.random.default_rng(3), 40_000, 2)), 12.5
     )
 
 

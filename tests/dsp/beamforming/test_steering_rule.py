@@ -13,15 +13,19 @@ CHANNEL = GaussianChannel.rician(4, 0.5, 30, correlation=0.7)
 
 @pytest.mark.parametrize("preamble", ["orthogonal", "water_filling"])
 @pytest.mark.parametrize("prior", [CHANNEL, GaussianChannel.rayleigh(4)])
-def test_ls_and_lmmse_give_one_beam(prior, preamble):
-    estimates = complex_normal(np.random.default_rng(1), (50, 4))
-    beams = []
-    for estimator in ("ls", "lmmse"):
-        steering = Steering(Link(4, 42, 1.0), prior, 4, estimator, preamble)
-        heard = estimates @ steering.pilot_block(2).projector.T
-        beams.append(steering.beam(steering.estimate(heard, 2), 2))
-    np.testing.assert_allclose(beam_gain(beams[0].weights.conj(), beams[1].weights), 1, 1e-5)
-    np.testing.assert_allclose(beams[0].expected_gain, beams[1].expected_gain, 1e-5)
+@pytest.mark.parametrize("estimator", ["ls", "lmmse"])
+def test_ls_and_lmmse_both_give_the_top_eigenvector_of_the_posterior(estimator, prior, preamble):
+    steering = Steering(Link(4, 42, 1.0), prior, 4, estimator, preamble)
+    pilots = np.tile(steering.pilot_block(2).pilots, (2, 1))
+    symbols = complex_normal(np.random.default_rng(1), (50, 8))
+    covariance = np.linalg.inv(np.linalg.inv(prior.second_moment) + pilots.conj().T @ pilots)
+    means = symbols @ (covariance @ pilots.conj().T).T
+    gains, vectors = np.linalg.eigh(covariance + np.einsum("bi,bj->bij", means, means.conj()))
+
+    least_squares = symbols @ np.linalg.pinv(pilots, rtol=1e-6).T
+    beam = steering.beam(steering.estimate(least_squares, 2), 2)
+    np.testing.assert_allclose(beam_gain(vectors[:, :, -1], beam.weights), 1, 1e-5)
+    np.testing.assert_allclose(beam.expected_gain, gains[:, -1], 1e-5)
 
 
 @pytest.mark.parametrize("preamble", ["orthogonal", "water_filling"])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from dsp.arrays import power_of
 from dsp.estimation.estimators import Estimate, strongest
@@ -23,6 +24,20 @@ def test_the_settled_variance_is_where_the_recursion_ends():
     for _ in range(500):
         variance = 1 / (1 / (0.9 * variance + 0.1) + 0.3)
     assert settled_variance(np.array(0.9), np.array(0.3)) == pytest.approx(variance)
+
+
+def test_a_kept_phase_gives_the_scalar_kalman_update():
+    mean, variance, evidence = updated(Estimate(HEARD[None]), True)
+    np.testing.assert_allclose(mean, (NOISE * MEAN + 0.4 * HEARD) / (0.4 + NOISE))
+    np.testing.assert_allclose(variance, 1 / (1 / 0.4 + 1 / NOISE))
+    surprise = (HEARD - MEAN).view(float)
+    density = stats.norm(scale=np.sqrt((0.4 + NOISE) / 2)).logpdf(surprise).sum()
+    assert evidence == pytest.approx(density + 3 * np.log(np.pi))  # it leaves out the constant
+
+
+def test_a_filter_refuses_an_estimate_of_several_rows():
+    with pytest.raises(ValueError, match="too many values"):
+        updated(Estimate(np.array([HEARD, HEARD])), True)
 
 
 def test_a_lost_phase_is_the_mean_over_all_angles_of_a_kept_one():

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 from dsp.arrays import beam_gain, matrix_root
 from dsp.beamforming.beamformers import all_antenna_beam
@@ -20,13 +19,35 @@ def frames(count, noise):
     return channels, channels + complex_normal(rng, (count, 3), noise)
 
 
-@pytest.mark.parametrize(("reported", "tolerance"), [(3, 0.1), (2, 0.2)])
-def test_the_running_mean_finds_the_covariance_under_the_noise(reported, tolerance):
+def learned_prior(covariance, reported):
+    """From 3,000 estimates whose sample covariance is exactly `covariance` plus the noise."""
+    white = np.linalg.qr(complex_normal(np.random.default_rng(1), (3000, 3)))[0] * np.sqrt(3000)
     running = RunningCovariance.empty(3)
-    for estimate in frames(3000, 0.5)[1]:
-        seen = fill_unreported(strongest(estimate[None], reported), running.prior(), 0.5)
-        running = running.faded(0.002).after(seen, 0.5)
-    assert np.abs(running.prior() - R).max() < tolerance
+    for estimate in white @ np.linalg.cholesky(covariance + 0.5 * np.eye(3)).T:
+        running = running.after_feedback(strongest(estimate[None], reported), running.prior(), 0.5)
+    return running.prior()
+
+
+def test_the_running_mean_finds_the_covariance_under_the_noise():
+    np.testing.assert_allclose(learned_prior(R, 3), R, rtol=0.01)
+
+
+def test_partial_feedback_finds_the_power_of_independent_antennas():
+    np.testing.assert_allclose(learned_prior(2 * np.eye(3), 2), 2 * np.eye(3), atol=0.04)
+
+
+def test_partial_feedback_nearly_finds_a_strong_correlation():
+    """Filling in the unreported antenna is approximate here, and comes out about 4 % high."""
+    assert np.abs(learned_prior(R, 2) - R).max() < 0.06
+
+
+def test_each_frame_forgets_its_share_of_all_before_it():
+    estimates, running = frames(50, 0.5)[1], RunningCovariance(np.eye(3, dtype=complex), 9.0, 0.0)
+    for estimate in estimates:
+        running = running.faded(0.1).after_feedback(Estimate(estimate[None]), R, 0.5)
+    samples = [np.eye(3), *(np.outer(h, h.conj()) - 0.5 * np.eye(3) for h in estimates)]
+    weights = np.array([9, *[1 / 1.5**2] * 50]) * 0.9 ** np.arange(50, -1, -1)
+    np.testing.assert_allclose(running.mean, np.average(samples, 0, weights), atol=1e-5)
 
 
 def test_a_few_noisy_estimates_hardly_move_the_prior():

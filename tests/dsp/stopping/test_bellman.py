@@ -34,7 +34,7 @@ def test_a_second_threshold_would_be_noticed():
         single_threshold(np.arange(4.0), np.array([-1.0, 1, -1, 1]))
 
 
-@pytest.mark.parametrize("factor", [0.9, 1.1])
+@pytest.mark.parametrize("factor", [0.9, 0.95, 1.05, 1.1])
 def test_moving_the_thresholds_loses_energy(factor):
     model = textbook(Link(4, 60, 2.0, 1))
     stopping = model.stopping("dynamic")

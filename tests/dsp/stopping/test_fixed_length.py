@@ -1,12 +1,14 @@
 from fractions import Fraction
 from math import factorial
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp.stopping import fixed_length
 from dsp.system_model import Link
+from tests.support import assert_mean
 
 # The appendix of Yang, Ho and Guan.
 PAPER_TABLE = [
@@ -39,6 +41,16 @@ def test_g_equals_the_printed_sum_in_exact_arithmetic(m, q):
         for s in range(1, m - r + 2)
     )
     assert fixed_length.order_statistic_gain(m, q) == pytest.approx(float(exact), rel=1e-14)
+
+
+@pytest.mark.parametrize("q", [1, 2, 4])
+def test_the_energy_of_a_fixed_length_is_that_of_simulated_frames(q):
+    rng = np.random.default_rng(q)
+    channels, errors = rng.normal(0, np.sqrt(0.5), (2, 40_000, 4, 2)) @ [1, 1j]
+    estimates = channels + errors * np.sqrt(4 * 1.5 / 5)
+    estimates[np.abs(estimates) < np.sort(np.abs(estimates))[:, [-q]]] = 0
+    gains = np.abs(np.vecdot(estimates, channels)) ** 2 / np.vecdot(estimates, estimates).real
+    assert_mean(4 * (30 - 5 - 2) * gains, fixed_length.fixed_energy(Link(4, 30, 1.5, 2), q, 5))
 
 
 @given(st.integers(1, 40), st.integers(1, 200), st.floats(-4, 3), st.data())

@@ -16,9 +16,11 @@ def gaussian(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
-def heard(layout, frame, channel, rng, sample_noise, starts=None):
-    """Each antenna starts at its own fractional delay, and is silent before its sample in
-    `starts`."""
+def through_air(layout, frame, channel, rng, sample_noise, starts=None):
+    """The capture, each antenna's delay [m, 1], and the noise as the transmitter would see it.
+
+    Each antenna has its own fractional delay, and is silent before its sample in `starts`.
+    """
     sent = array_waveform(layout, 0, frame, orthogonal_pilots(layout.antennas))
     n = np.arange(layout.capture)
     at_oscillator = sent * np.exp(-2j * np.pi * SUBCARRIER * n[: layout.period])
@@ -28,8 +30,30 @@ def heard(layout, frame, channel, rng, sample_noise, starts=None):
     if starts is not None:
         delayed *= n >= np.array(starts)[:, None]
     offset = SUBCARRIER + rng.uniform(-0.03, 0.03)
-    samples = channel @ delayed * np.exp(2j * np.pi * (offset * n + rng.random()))
-    return (samples + np.sqrt(sample_noise) * gaussian(rng, len(n))).astype(np.complex64)
+    carrier = np.exp(2j * np.pi * (offset * n + rng.random()))
+    noise = np.sqrt(sample_noise) * gaussian(rng, len(n))
+    return (channel @ delayed * carrier + noise).astype(np.complex64), delays, noise / carrier
+
+
+def heard(*arguments):
+    return through_air(*arguments)[0]
+
+
+def ideal_errors(layout, delays, noise):
+    """[blocks, m]: the errors of a matched filter that is told the delays and the carrier.
+
+    Their variance is m/WINDOW times that of `noise`, which is the paper's mσ² for one slot.
+    """
+    cycles = np.arange(1, layout.antennas + 1)[:, None]
+    cosines = np.cos(2 * np.pi * cycles * (np.arange(layout.block) - delays) / layout.block)
+    blocks = noise[layout.period :].reshape(layout.blocks, -1)
+    return blocks @ cosines.T * np.sqrt(2 / layout.block * layout.antennas / WINDOW)
+
+
+def power_across(vectors, channel):
+    """A common phase is no error, so only the part at right angles to the channel counts."""
+    along = np.abs(vectors @ channel.conj()) ** 2 / np.vdot(channel, channel).real
+    return ((np.abs(vectors) ** 2).sum(axis=1) - along) / (len(channel) - 1)
 
 
 def layout_for(antennas, noise_variance):
@@ -38,21 +62,25 @@ def layout_for(antennas, noise_variance):
 
 @pytest.mark.parametrize(("antennas", "slots"), [(2, 1), (3, 6), (6, 8)])
 def test_the_estimate_has_the_papers_error_variance(antennas, slots):
+    """An ideal receiver hears the same noise, so the luck of the draw cancels in the ratio."""
     rng, noise = np.random.default_rng(antennas), 0.3
-    layout, errors = layout_for(antennas, noise), []
-    groups, found_frames = layout.blocks // slots, 0
+    layout = layout_for(antennas, noise)
+    groups = layout.blocks // slots
     frames = 1500 // (groups * (antennas - 1))
+
+    def after_training(blocks):
+        return blocks[: groups * slots].reshape(groups, slots, antennas).mean(axis=1)
+
+    errors, ideal = [], []
     for frame in range(frames):
         channel = gaussian(rng, antennas)
-        samples = heard(layout, frame, channel, rng, noise * WINDOW)
+        samples, *truth = through_air(layout, frame, channel, rng, noise * WINDOW)
         if found := ArraySynchroniser(layout, 0, frame).acquire(samples):
-            pilots = found.symbols[: groups * slots].reshape(groups, slots, antennas)
-            estimates, found_frames = np.sqrt(antennas) * pilots.mean(axis=1), found_frames + 1
-            # A common phase is no error, so only the part at right angles to the channel counts.
-            along = np.abs(estimates @ channel.conj()) ** 2 / np.vdot(channel, channel).real
-            errors += list(((np.abs(estimates) ** 2).sum(axis=1) - along) / (antennas - 1))
-    assert found_frames > 0.97 * frames
+            errors.append(power_across(np.sqrt(antennas) * after_training(found.symbols), channel))
+            ideal.append(power_across(after_training(ideal_errors(layout, *truth)), channel))
+    assert len(errors) > 0.97 * frames
     assert np.mean(errors) == pytest.approx(antennas * noise / slots, rel=0.1)
+    assert np.mean(errors) == pytest.approx(np.mean(ideal), rel=0.02)
 
 
 @pytest.mark.parametrize("antennas", [2, 5, 8, 16])

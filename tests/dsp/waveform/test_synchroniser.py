@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -51,14 +53,17 @@ def test_one_antenna_is_enough_when_the_others_have_faded(alive):
     assert abs(acquire(samples, LAYOUT, frame_code(LAYOUT, 0, 1)).start - 1234) <= 1
 
 
-def test_the_symbols_have_the_stated_noise_and_the_header_measures_it():
+@pytest.mark.parametrize("bins_off", [0, 0.3])
+def test_the_symbols_have_the_stated_noise_and_the_header_measures_it(bins_off):
     rng, channel = np.random.default_rng(5), np.array([1, 1j, -1.0]) * 2
-    clean = heard(LAYOUT, 1, channel, offset=-0.03)
-    code = frame_code(LAYOUT, 0, 1)
-    found = [acquire(clean + complex_normal(rng, clean.shape, 4), LAYOUT, code) for _ in range(200)]
+    layout = replace(LAYOUT, slots=60)
+    clean = heard(layout, 1, channel, offset=(bins_off - 31) / (2 * layout.segment))
+    code = frame_code(layout, 0, 1)
+    found = [acquire(clean + complex_normal(rng, clean.shape, 4), layout, code) for _ in range(200)]
     assert_mean([power_of(one.symbols).mean() for one in found], 4 / 3 + 1)
     assert_mean([one.noise_variance for one in found], 1)
-    assert np.mean([one.header_power for one in found]) == pytest.approx(4, rel=0.1)
+    # A tone between two of the search's bins turns while it is summed, and reads that much lower.
+    assert_mean([one.header_power for one in found], 4 * np.sinc(bins_off / 2) ** 2)
 
 
 def test_no_other_frame_passes_however_strong():
@@ -149,8 +154,8 @@ def test_starts_lie_on_one_grid_whichever_way_they_are_found():
 
 
 @pytest.mark.parametrize(("antennas", "chip", "noise"), [(3, 4, 4), (1, 12, 12), (5, 4, 0.01)])
-def test_the_nearby_search_finds_the_start_and_the_score_of_the_full_one(antennas, chip, noise):
-    """One correlates directly and the other by FFT."""
+def test_the_local_search_finds_the_start_and_the_score_of_the_full_one(antennas, chip, noise):
+    """Both must give the score of its definition, which is written out here."""
     rng, layout = np.random.default_rng(antennas), Layout(antennas, 10, chip, 4, 3)
     codes, step = frame_code(layout, 0, 1).chips, chip // 4
     for _ in range(20):
@@ -162,4 +167,7 @@ def test_the_nearby_search_finds_the_start_and_the_score_of_the_full_one(antenna
         start, score = LocalSearch(baseband, 390, layout).peak(codes)
         assert start == scores.argmax()
         assert abs(start - delay / step) < 2
-        assert score == pytest.approx(scores.max(), rel=1e-3)
+        header = baseband[start * step :][: layout.header].reshape(antennas, 2, -1, chip)
+        chips = header[:, 1].sum(axis=2)
+        expected = np.sum(np.abs(np.vecdot(codes, chips)) ** 2 / np.vecdot(chips, chips).real)
+        assert [score, scores.max()] == pytest.approx([expected] * 2, rel=1e-3)

@@ -10,7 +10,7 @@ from tests.support import assert_mean
 
 
 def test_rayleigh_has_the_exponential_correlation():
-    h = RandomChannel(GaussianChannel.rayleigh(3, 0.8), 1).frames(0, 50_000)
+    h = RandomChannel(GaussianChannel.rayleigh(3, 0.8), 1).frames(0, 300_000)
     assert_mean(h * h[:, :1].conj(), [1, 0.8, 0.64])
     assert_mean(power_of(h) < 0.1, 1 - np.exp(-0.1))
 
@@ -58,6 +58,16 @@ def test_memory_holds_across_blocks_wherever_a_run_enters():
     assert_mean(power_of(x[::200]).T, 1)
     assert_mean((x[::200] * x[0].conj()).T, 0.999 ** np.arange(0, 1400, 200))
     assert_mean(power_of(x[300] - 0.999 * x[299]) / (1 - 0.999**2), 1)
+
+
+def test_power_and_memory_are_right_at_the_joints_of_blocks(monkeypatch):
+    """Blocks of eight frames give many joints. Those far apart are independent."""
+    monkeypatch.setattr("sim_backend.air.channels._BLOCK_COEFFICIENTS", 8 * 512)
+    source = RandomChannel(replace(GaussianChannel.rayleigh(512), memory=0.97), 1)
+    x = np.hstack([source.frames(8000 * n + 4, 9) for n in range(80)])
+    assert_mean(power_of(x).T, 1)
+    assert_mean((x * x[0].conj()).T, 0.97 ** np.arange(9))
+    assert_mean(power_of(x[1:] - 0.97 * x[:-1]).T / (1 - 0.97**2), 1)
 
 
 def test_a_memory_of_one_holds_the_channel_still():

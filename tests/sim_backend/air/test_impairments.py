@@ -26,9 +26,10 @@ def test_50_ppm_at_2450_mhz_is_122_khz_with_the_set_phase():
 
 
 def test_phase_noise_spreads_as_a_random_walk():
-    rng = np.random.default_rng(2)
-    ends = [impairments.phase_walk(1000, 1e-5, rng)[-1] for _ in range(2000)]
-    assert_mean(np.angle(ends) ** 2, 2 * np.pi * 1e-5 * 1000)
+    walk = impairments.phase_walk(2_000_000, 1e-5, np.random.default_rng(2))
+    for samples in (1, 20, 1000):
+        steps = np.angle(walk[samples::samples] / walk[:-samples:samples])
+        assert_mean(steps**2 / (2 * np.pi * 1e-5 * samples), 1)
 
 
 def test_iq_imbalance_has_the_textbook_image_rejection():

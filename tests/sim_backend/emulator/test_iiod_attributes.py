@@ -176,14 +176,15 @@ def test_a_calibration_lowers_the_leakage_near_its_own_frequency(stated, calibra
 
         def leakage_dbfs(hertz):
             board[PHY, "OUTPUT", "altvoltage1", "frequency"] = hertz
-            return 10 * np.log10(emulator.radiated_w) + 30 - 7
+            over_full_scale = emulator.radiated_w / 10 ** ((7 - 30) / 10)
+            return 10 * np.log10(over_full_scale - 10**-7.2)  # less the part that is always there
 
         board[PHY, "", "", "calib_mode"] = "manual_tx_quad"
         board[PHY, "OUTPUT", "voltage0", "hardwaregain"] = 0
-        assert leakage_dbfs(915_000_000) == pytest.approx(stated, abs=0.3)
+        assert leakage_dbfs(915_000_000) == pytest.approx(stated, abs=0.05)
         board[PHY, "", "", "calib_mode"] = "tx_quad"
-        assert leakage_dbfs(914_000_000) == pytest.approx(calibrated, abs=0.3)
-        assert leakage_dbfs(2_400_000_000) == pytest.approx(stated, abs=0.3)
+        assert leakage_dbfs(914_000_000) == pytest.approx(calibrated, abs=0.05)
+        assert leakage_dbfs(2_400_000_000) == pytest.approx(stated, abs=0.05)
 
 
 @pytest.fixture
