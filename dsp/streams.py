@@ -48,11 +48,11 @@ def complex_normal(
     takes whole arrays at each step, and so about half the time of NumPy's own normal draws.
     """
     draws = np.empty(math.prod(shape), np.complex64)
-    for part, radius, phase in _polar_draws(rng, len(draws), variance):
-        np.sqrt(radius, out=radius)
-        phase *= 2 * math.pi
-        np.multiply(radius, np.cos(phase), out=draws[part].real)
-        np.multiply(radius, np.sin(phase), out=draws[part].imag)
+    for part, power, turns in _polar_draws(rng, len(draws), variance):
+        radius = np.sqrt(power)
+        phase = turns * (2 * math.pi)
+        draws.real[part] = radius * np.cos(phase)
+        draws.imag[part] = radius * np.sin(phase)
     return draws.reshape(shape)
 
 

@@ -187,6 +187,7 @@ class ArrayAir(Air):
         self._parts = np.zeros((len(self._parts), period), np.complex64)
         for radio, delay in enumerate(rng.random(len(self._parts)) * period):
             part = sent[self._owners == radio].sum(axis=0)
+            # A beam is four samples, and constant at the oscillator, so no delay changes it.
             self._parts[radio] = resample(part, delay, 1, period) if period > 4 else part
 
     def mute(self) -> None:

@@ -13,7 +13,7 @@ def running_mean(values: Complex) -> Complex:
 
     The result has the same shape.
     """
-    counts = np.arange(1, values.shape[-2] + 1, dtype=complex)[:, None]
+    counts: Complex = np.arange(1, values.shape[-2] + 1, dtype=complex)[:, None]
     means: Complex = np.add.accumulate(values, axis=-2, dtype=complex) / counts
     return means
 
