@@ -24,10 +24,27 @@ _ESTIMATOR_KEYS = ("training.estimator", "training.feedback_dimension", "trainin
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """One point's captured `frame` numbers, and what the receiver now makes of each.
+    """What the receiver now makes of one point's captured frames. `replay` returns these.
 
-    `estimate` and `stored_estimate` are [frames, antennas]. They and `slots` are NaN where the
-    header was not found, or an antenna was not fed back.
+    Attributes
+    ----------
+    point : int
+        The point's position in the run.
+    frame : ndarray of int, [frames]
+        The numbers of the frames that were captured.
+    slots : ndarray of float, [frames]
+        The training length of each. It is NaN where the header was not found.
+    estimate, stored_estimate : ndarray of complex, [frames, antennas]
+        The channel that the receiver feeds back now, and what it fed back in the run. They are NaN
+        where the header was not found, or an antenna was not fed back.
+
+    Examples
+    --------
+    >>> settings = {"frames": 10, "training.length": 3, "bench.capture_iq": True}
+    >>> run = hil.run({}, "captured", settings)
+    >>> (replayed,) = hil.replay(run)
+    >>> replayed.estimate.shape
+    (10, 3)
     """
 
     point: int
@@ -37,7 +54,21 @@ class Replay:
     stored_estimate: NDArray[np.complex128]
 
     def summary(self) -> dict[str, float]:
-        """What `wpt-hil replay --json` prints for this point."""
+        """Count how far the replay agrees with the run, as `wpt-hil replay --json` does.
+
+        Returns
+        -------
+        dict
+            The "point", its number of "captures", in how many the header was "found", how many
+            give an "identical" estimate, and the "largest_difference" of any coefficient.
+
+        Examples
+        --------
+        >>> settings = {"frames": 10, "training.length": 3, "bench.capture_iq": True}
+        >>> run = hil.run({}, "captured", settings)
+        >>> hil.replay(run)[0].summary()
+        {'point': 0, 'captures': 10, 'found': 10, 'identical': 10, 'largest_difference': 0.0}
+        """
         difference = np.abs(np.nan_to_num(self.estimate) - np.nan_to_num(self.stored_estimate))
         found = np.isfinite(self.slots)
         return {
@@ -50,9 +81,37 @@ class Replay:
 
 
 def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Replay]:
-    """Replay every point of the run in the folder `run` that has captures.
+    """Run the receiver again on the IQ samples that a run stored, perhaps with other settings.
 
-    `overrides` may change the estimator, the prior, the feedback dimension and the length.
+    The run must have had `bench.capture_iq: true`. Nothing is sent.
+
+    Parameters
+    ----------
+    run : Run, str or path
+        A run, or its folder.
+    overrides : mapping, or sequence of "key=value", optional
+        Other values of `training.estimator`, `training.prior`, `training.feedback_dimension` or
+        `training.length`. Without any, the stored estimates come out again.
+
+    Returns
+    -------
+    list of Replay
+        One for each point that has captures.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run or no captures, or if an override would change what was sent.
+
+    Examples
+    --------
+    What would the receiver have fed back after two slots, instead of three?
+
+    >>> settings = {"frames": 10, "training.length": 3, "bench.capture_iq": True}
+    >>> run = hil.run({}, "captured", settings)
+    >>> (shorter,) = hil.replay(run, {"training.length": 2})
+    >>> shorter.slots[:3]
+    array([2., 2., 2.])
     """
     folder = Path(run)
     keys = [key.partition("=")[0].strip() for key in overrides]

@@ -16,10 +16,61 @@ def compare(
     *,
     baseline: str | None = None,
 ) -> dict[str, Any]:
-    """Compare the schemes of the run in the folder `run`: all pairs, or each with the `baseline`.
+    """Say which of a run's schemes is better, or how two runs differ.
 
-    With an `other` run, compare its points with those that match them in `run`. Returns the
-    document that `wpt-hil compare --json` prints. Its intervals hold all at once, at 95 %.
+    Schemes are points that differ only in their method: in `variant`, `beamformer`, `training.*`,
+    `power.*` or `policy.*`. Each comparison is a difference of two points, with its interval and a
+    verdict. The intervals are widened so that all of them hold at once, at 95 %.
+
+    Parameters
+    ----------
+    run : Run, str or path
+        A run, or its folder. By itself, every pair of its schemes is compared.
+    other : Run, str or path, optional
+        A second run. Each of its points is then compared with the point of `run` that has the same
+        swept values. Sentences call `run` A and `other` B, and differences are B minus A.
+    baseline : str, optional
+        For one run: the scheme to compare each of the others with, by its variant's name or by its
+        swept value.
+
+    Returns
+    -------
+    dict
+        The document that `wpt-hil compare --json` prints. Each entry of its "comparisons" has:
+
+        - "verdict": "higher", "lower", "equal" or "undecided", and a "sentence" that says so.
+        - "cautions": what to know before quoting the verdict.
+        - "energy" and "dc_power_w": the point minus the baseline, with "mean" and "ci95".
+        - "frames_to_decide": the frames of each point that would show the difference.
+        - "pairing": what the two points share, such as their channels. It cancels in the
+          difference, which is then surer than either mean.
+
+        For two runs, "settings" lists what differs between them, and "unmatched" the points that
+        have no partner. docs/results.md has every field.
+
+    Raises
+    ------
+    InputError
+        If a folder holds no run, if there is nothing to compare, if `baseline` does not name one
+        scheme, or if both `other` and `baseline` are given.
+
+    Examples
+    --------
+    Does a beam harvest more than no beam?
+
+    >>> sweep = {"frames": 40, "training.length": 3, "sweep.beamformer": ["none", "optimal"]}
+    >>> beams = hil.run({}, "beams", sweep)
+    >>> (found,) = hil.compare(beams, baseline="none")["comparisons"]
+    >>> found["verdict"]
+    'higher'
+    >>> found["sentence"]
+    'beamformer=optimal gives more energy than beamformer=none: +...'
+
+    What differs between two runs?
+
+    >>> noisy = hil.run({}, "noisy", sweep | {"link.noise_variance": 4})
+    >>> [setting["key"] for setting in hil.compare(beams, noisy)["settings"]]
+    ['link.noise_variance']
     """
     if other is not None and baseline is not None:
         raise InputError("--baseline: is for one run. Of two runs, the first is the baseline")

@@ -16,9 +16,39 @@ from hil.store.reader import read_run
 def export(
     run: str | os.PathLike[str], out: str | os.PathLike[str], format: str | None = None
 ) -> Path:
-    """Write the run in the folder `run` to the file `out`: a row per frame, or per `symbol` point.
+    """Write a run as one table, in CSV or Parquet.
 
-    The `format` is csv or parquet. By default the ending of `out` gives it.
+    A row is a frame. If any point ran on the `symbol` backend, which stores no frames, a row is a
+    point instead. docs/results.md lists the columns.
+
+    Parameters
+    ----------
+    run : Run, str or path
+        A run, or its folder.
+    out : str or path
+        The file to write. One that is there is replaced.
+    format : {"csv", "parquet"}, optional
+        By default Parquet if `out` ends in .parquet, and CSV otherwise.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, if `out` is one of a run's own files or cannot be written, if
+        the format is unknown, or if Parquet lacks the extra `tables`.
+
+    Examples
+    --------
+    >>> run = hil.run({}, "first", {"frames": 20, "training.length": 3})
+    >>> heading, *rows = hil.export(run, "frames.csv").read_text().splitlines()
+    >>> heading
+    'point,backend,frame,status,...'
+    >>> len(rows)
+    20
     """
     folder, path = Path(run), Path(out)
     by_ending = "parquet" if path.suffix.lower() == ".parquet" else "csv"

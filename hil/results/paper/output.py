@@ -14,7 +14,33 @@ from hil.results.paper.simulations import Simulations
 
 
 def reproduce(out: str | os.PathLike[str], *, frames: int = 50_000) -> list[Path]:
-    """Write the paper's figures into the folder `out` as PNG, PDF and CSV. Returns the paths."""
+    """Draw the paper's figures, each with theory as lines and simulation as points.
+
+    Parameters
+    ----------
+    out : str or path
+        The folder to write into. Files of the same names are replaced.
+    frames : int, optional
+        The simulated frames of each point, from 100 to 100,000,000.
+
+    Returns
+    -------
+    list of Path
+        For each figure a PNG, a PDF, and a CSV of its numbers.
+
+    Raises
+    ------
+    InputError
+        If `frames` is out of range, or a file cannot be written.
+
+    Examples
+    --------
+    Even with the fewest frames, this takes about a minute.
+
+    >>> paths = hil.reproduce("figures", frames=100)  # doctest: +SKIP
+    >>> [path.name for path in paths[:3]]  # doctest: +SKIP
+    ['thresholds.png', 'thresholds.pdf', 'thresholds.csv']
+    """
     if not 100 <= frames <= 10**8:
         raise InputError(f"--frames: must be from 100 to 100,000,000, got {frames}")
     simulations = Simulations(frames)

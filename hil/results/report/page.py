@@ -39,12 +39,33 @@ Card = tuple[str, str, str]
 
 
 def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
-    """Write `report.html` into the folder `run`, and its figures under `figures` there.
+    """Write a run's results as one HTML page, which loads nothing and can be sent by itself.
 
-    With `out`, write the page to that file and nothing else.
+    The run may still be going on. The page then shows what is stored at this moment.
 
-    The run may be going on. It is read first and drawn afterwards, so that its writer is never
-    kept from emptying the database's log.
+    Parameters
+    ----------
+    run : Run, str or path
+        A run, or its folder.
+    out : str or path, optional
+        The file to write, and then nothing else is written. By default the page is `report.html`
+        in the run's folder, and each figure is also saved under `figures` there, as PDF and PNG.
+
+    Returns
+    -------
+    Path
+        The page.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, or if the page cannot be written where it is to go.
+
+    Examples
+    --------
+    >>> run = hil.run({}, "first", {"frames": 20, "training.length": 3})
+    >>> hil.report(run, "first.html").name
+    'first.html'
     """
     folder = Path(run)
     path = folder / PAGE if out is None else Path(out)
@@ -56,6 +77,7 @@ def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = Non
         if out is None and not os.access(folder, os.W_OK):
             raise InputError(f"{folder}: cannot be written. Put the report elsewhere with --out")
         taken = take(reader)
+    # Drawing is slow, and an open reader would keep the run's writer from emptying its log.
     pictures = draw_all(taken, folder / FIGURES if out is None else None)
     html = render(taken, pictures, has_files=out is None)
     with replacing(path) as draft:

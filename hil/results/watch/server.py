@@ -56,9 +56,33 @@ class _Handler(WSGIRequestHandler):
 
 @contextmanager
 def watch(run: str | os.PathLike[str], *, port: int = 0) -> Iterator[str]:
-    """Serve a live page of the run in the folder `run`, for as long as the block lasts.
+    """Serve a live page of a run, for as long as the `with` block lasts.
 
-    It gives the page's address. The `port` 0 is any that is free. The run is only read.
+    The page answers on 127.0.0.1 alone. It only reads the run, which goes on without it.
+
+    Parameters
+    ----------
+    run : Run, str or path
+        A run, or its folder.
+    port : int, optional
+        The port to listen on. The default, 0, takes any that is free.
+
+    Returns
+    -------
+    context manager of str
+        It gives the page's address, to open in a browser.
+
+    Raises
+    ------
+    InputError
+        On entering the block, if the folder holds no run or the port cannot be used.
+
+    Examples
+    --------
+    >>> run = hil.run({}, "first", {"frames": 20, "training.length": 3})
+    >>> with hil.watch(run) as address:
+    ...     print(address)
+    http://127.0.0.1:.../
     """
     if not 0 <= port <= 65535:
         raise InputError(f"--port: must be from 0 to 65535, got {port}")
