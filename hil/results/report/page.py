@@ -23,8 +23,8 @@ from hil.common.formatting import (
 from hil.results import troubles
 from hil.results.comparisons.verdicts import QUANTITIES, UNITS
 from hil.results.measures import progress
-from hil.results.report import origins, tables
-from hil.results.report.charts import Picture, draw_all
+from hil.results.report import charts, origins, tables
+from hil.results.report.charts import Picture
 from hil.results.report.snapshot import Result, Snapshot, spread, take
 from hil.store import layout
 from hil.store.reader import read_run
@@ -78,7 +78,7 @@ def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = Non
             raise InputError(f"{folder}: cannot be written. Put the report elsewhere with --out")
         taken = take(reader)
     # Drawing is slow, and an open reader would keep the run's writer from emptying its log.
-    pictures = draw_all(taken, folder / FIGURES if out is None else None)
+    pictures = charts.draw_all(taken, folder / FIGURES if out is None else None)
     html = render(taken, pictures, has_files=out is None)
     with replacing(path) as draft:
         draft.write_text(html, encoding="utf-8", errors="replace")
