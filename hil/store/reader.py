@@ -104,6 +104,15 @@ class RunReader:
         if self.missing:
             logging.getLogger("hil").warning("Warning: %s", self.missing)
 
+    def counts(self, point: StoredPoint, column: str, where: str) -> dict[Any, int]:
+        """How many of a point's frames have each value of `column`, `where` a condition holds."""
+        assert column in layout.FRAME_COLUMNS
+        query = (
+            f"SELECT {column}, count(*) FROM frames "
+            f"WHERE point = ? AND ({where}) AND {column} IS NOT NULL GROUP BY 1"
+        )
+        return dict(self.database.execute(query, (point.index,)))
+
     def extent(self, point: StoredPoint) -> int:
         """One more than the number of a point's last stored frame."""
         if point.has_frames:

@@ -44,24 +44,19 @@ class FrameCounts:
         self.end = end
 
     def _add_frames(self, reader: RunReader, point: StoredPoint) -> None:
-        query = (
-            "SELECT status, slots, dc_source, count(*), sum(clipped != 0), count(dc_power_w) "
-            "FROM frames WHERE point = ? AND frame >= ? GROUP BY 1, 2, 3"
-        )
-        rows = reader.database.execute(query, (point.index, self.end))
-        for status, slots, source, frames, clipped, read in rows:
-            self.frames += frames
-            self.clipped += clipped
-            self.missing_readings += frames - read
-            if status != OK:
-                self.failures[status] += frames
-            elif slots is not None:
-                self.lengths[slots] += frames
-            if source:
-                self.sources.add(source)
+        is_new = f"frame >= {self.end:d}"
+        terms = "count(*)", "sum(clipped)", "count(dc_power_w)", "group_concat(DISTINCT dc_source)"
+        frames, clipped, read, sources = reader.aggregate(point, *terms, where=is_new)
+        self.frames += frames
+        self.clipped += clipped
+        self.missing_readings += frames - read
+        if sources:
+            self.sources.update(sources.split(","))
+        self.failures.update(reader.counts(point, "status", f"{is_new} AND status != '{OK}'"))
+        self.lengths.update(reader.counts(point, "slots", f"{is_new} AND status = '{OK}'"))
         if point.is_from_first_release and point.kind.is_real_time:
             # Every later release stores each frame's elapsed time.
-            is_old = f"frame >= {self.end:d} AND elapsed_s IS NULL"
+            is_old = f"{is_new} AND elapsed_s IS NULL"
             self.from_first_release += reader.aggregate(point, "count(*)", where=is_old)[0]
 
 
