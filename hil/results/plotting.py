@@ -70,7 +70,8 @@ def points_with_errors(
     drawn = axes.errorbar(
         x, y, fmt=marker(series), mfc="none", ms=5, capsize=2, label=label, **look
     )
-    if aside and (figure := axes.get_figure(root=True)):
+    figure = axes.get_figure(root=True)
+    if aside and figure:
         moved = offset_copy(axes.transData, figure, x=aside, units="points")
         for artist in drawn.get_children():
             artist.set_transform(moved)

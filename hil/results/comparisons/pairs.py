@@ -44,7 +44,8 @@ def corrected(measured: Sequence[Measures], baseline: str | None) -> list[dict[s
     """All pairs, or each scheme against the `baseline`, with intervals that hold together."""
     folder = measured[0].reader.folder
     swept = [side.point.parameters for side in measured]
-    if not (groups := contests(swept)):
+    groups = contests(swept)
+    if not groups:
         raise InputError(
             f"{folder}: has one scheme, so there is nothing to compare. Sweep variants, "
             "beamformer, training.* or power.*, or name a second run"
@@ -52,10 +53,10 @@ def corrected(measured: Sequence[Measures], baseline: str | None) -> list[dict[s
     if baseline is not None:
         named = _named(swept, baseline, str(folder))
         chosen = [(a, b) for group in groups for b in group if b in named for a in group if a != b]
-    elif (count := pair_count(groups)) > MOST_PAIRS:
+    elif pair_count(groups) > MOST_PAIRS:
         raise InputError(
-            f"{folder}: has {count:,} pairs of schemes, and the limit is {MOST_PAIRS:,}. "
-            "Choose one scheme with --baseline"
+            f"{folder}: has {pair_count(groups):,} pairs of schemes, "
+            f"and the limit is {MOST_PAIRS:,}. Choose one scheme with --baseline"
         )
     else:
         chosen = [(own, first) for group in groups for first, own in combinations(group, 2)]
@@ -70,7 +71,8 @@ def _named(swept: Sequence[Mapping[str, Any]], name: str, folder: str) -> set[in
         for index, scheme in enumerate(schemes)
         if name in (label(scheme), describe(scheme), *map(setting, scheme.values()))
     }
-    if len(labels := dict.fromkeys(label(schemes[index]) for index in sorted(found))) == 1:
+    labels = dict.fromkeys(label(schemes[index]) for index in sorted(found))
+    if len(labels) == 1:
         return found
     problem = "names several schemes" if found else "is not a scheme"
     choices = listing(f'"{text}"' for text in labels or dict.fromkeys(map(label, schemes)))
