@@ -8,7 +8,6 @@ from typing import Any, Literal
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
@@ -98,32 +97,14 @@ def short(text: str, length: int) -> str:
 
 def png(figure: Figure) -> bytes:
     drawn = io.BytesIO()
-    with _laid_out(figure):
-        figure.savefig(drawn, format="png", dpi=_DPI)
+    figure.savefig(drawn, format="png", dpi=_DPI)
     return drawn.getvalue()
 
 
 def save(figure: Figure, stem: Path) -> list[Path]:
     """Write `figure` as PNG and PDF."""
     paths = [stem.with_name(f"{stem.name}.{ending}") for ending in ("png", "pdf")]
-    with _laid_out(figure):
-        for path in paths:
-            with replacing(path) as draft:
-                figure.savefig(draft, dpi=_DPI)
+    for path in paths:
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=_DPI)
     return paths
-
-
-@contextmanager
-def _laid_out(figure: Figure) -> Iterator[None]:
-    """Lay a figure out once. Each saving would do so again, and draw it twice for that."""
-    engine = figure.get_layout_engine()
-    figure.set_dpi(_DPI)
-    FigureCanvasAgg(figure)
-    if engine:
-        engine.execute(figure)
-    with mpl.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
-        try:
-            yield
-        finally:
-            figure.set_layout_engine(engine)
