@@ -35,10 +35,8 @@ def reproduce(out: str | os.PathLike[str], *, frames: int = 50_000) -> list[Path
 
     Examples
     --------
-    Even with the fewest frames, this takes about a minute.
-
-    >>> paths = hil.reproduce("figures", frames=100)  # doctest: +SKIP
-    >>> [path.name for path in paths[:3]]  # doctest: +SKIP
+    >>> paths = hil.reproduce("figures", frames=100)
+    >>> [path.name for path in paths[:3]]
     ['thresholds.png', 'thresholds.pdf', 'thresholds.csv']
     """
     if not 100 <= frames <= 10**8:
