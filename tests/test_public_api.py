@@ -10,6 +10,7 @@ import hil
 from tests.support import free_port
 
 NEED_LIBIIO = ("Emulator", "calibrate", "doctor", "emulate", "off")
+CANNOT_FAIL = ("Replay.summary",)
 METHODS = [
     f"{owner}.{name}"
     for owner in ("Run", "Replay")
@@ -40,7 +41,7 @@ def test_a_call_describes_its_arguments_its_result_and_its_errors(name):
     if inspect.isclass(public(name)):
         return
     assert "\nReturns\n" in text
-    assert "\nRaises\n" in text
+    assert "\nRaises\n" in text or name in CANNOT_FAIL
     section = text.partition("\nParameters\n")[2].partition("\nReturns\n")[0]
     described = re.findall(r"\w+", " ".join(re.findall(r"^\w[\w, ]*", section, re.MULTILINE)))
     assert set(described) == inspect.signature(public(name)).parameters.keys() - {"self"}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dsp.units import to_db
+from hil.loop.records import OK
 from hil.results import troubles
 from hil.results.comparisons import pairs
 from hil.results.measures import averages, inputs
@@ -15,7 +16,7 @@ from hil.store.reader import RunReader, StoredPoint
 
 _FRAME_TOTALS = {
     "idle": "count(CASE WHEN power = 0 THEN 1 END)",
-    "slots": "avg(slots)",
+    "slots": f"avg(CASE WHEN status = '{OK}' THEN slots END)",
     "overruns": f"sum({troubles.HAS_OVERRUN})",
     "overrun_s": "max(overrun_s)",
     "drift_w": "avg(abs(meter_drift_w))",

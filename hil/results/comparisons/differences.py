@@ -7,7 +7,7 @@ from dsp import statistics
 from dsp.statistics import Moments, SampleMean, unpaired_difference
 from hil.results.measures import averages, inputs
 from hil.results.measures.point import Measures
-from hil.results.measures.sums import Quantity, difference_from
+from hil.results.measures.sums import Quantity, difference_from, residuals
 from hil.store.reader import StoredPoint
 
 
@@ -45,7 +45,7 @@ class Difference:
         return self._means[column]
 
     def of_ratio(self, quantity: Quantity) -> SampleMean:
-        """For two points that store frames. Where they are paired, it is batch by batch."""
+        """For two points that store frames. It is paired as their other differences are."""
         own, theirs = self.own.means, self.theirs.means
 
         def up_to(frames: int) -> SampleMean:
@@ -53,7 +53,9 @@ class Difference:
             return statistics.batched_ratio(own.sums(quantity, edges), theirs.sums(quantity, edges))
 
         found = SampleMean()
-        if self.pairing != "unpaired":
+        if self.pairing == "frame" and not self._is_batched:
+            found = self._of_ratio_frame_by_frame(quantity)
+        elif self.pairing != "unpaired":
             found = own.within_trace(self._shared_frames, up_to)
         if found.stderr is None:
             found = unpaired_difference(own.of(quantity), theirs.of(quantity))
@@ -96,6 +98,24 @@ class Difference:
             return means.combine(difference, frames, is_batched=self._is_batched, block=block)
 
         return means.within_trace(self._shared_frames, up_to)
+
+    def _of_ratio_frame_by_frame(self, quantity: Quantity) -> SampleMean:
+        """To first order, the error of the difference is a sum of one term for each frame."""
+        frames = self._shared_frames
+        own = self.own.means.sums(quantity, [0, frames])
+        theirs = self.theirs.means.sums(quantity, [0, frames])
+        first, second = statistics.independent_ratio(own), statistics.independent_ratio(theirs)
+        if first.mean is None or second.mean is None or min(first.count, second.count) < 2:
+            return SampleMean()
+        point = self.own.point.index
+        both = (
+            f"{residuals(quantity, point, own, 1)} UNION ALL "
+            f"{residuals(quantity, self.theirs.point.index, theirs, -1)}"
+        )
+        table = f"(SELECT {point:d} AS point, frame, total(share) AS term FROM ({both}) GROUP BY 2)"
+        terms = self.own.means.combine(Quantity("term", table=table), frames, is_batched=False)
+        stderr = (terms.stderr or 0) * terms.count
+        return replace(terms, mean=first.mean - second.mean, stderr=stderr)
 
     def _block_frames(self, frames: int) -> int:
         """Batches are whole blocks, except in one pass of a trace, which may hold too few."""

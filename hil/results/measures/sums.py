@@ -57,6 +57,17 @@ def difference_from(other: StoredPoint, column: str) -> Quantity:
     return Quantity("difference", table=table)
 
 
+def residuals(ratio: Quantity, point: int, sums: RatioSums, sign: int) -> str:
+    """A query for each frame's `share` in the error of a point's `ratio` r: ±(y - r·x)/Σx."""
+    x_total = float(sums.x.sum())
+    r = float(sums.y.sum()) / x_total
+    y, x = ratio.value, ratio.per or "1"
+    return (
+        f"SELECT frame, ({y} - ({r!r}) * {x}) / ({sign * x_total!r}) AS share FROM {ratio.table} "
+        f"WHERE point = {point:d} AND ({ratio.where}) AND {y} IS NOT NULL"
+    )
+
+
 class RunningSums:
     """A quantity's sums from a point's first frame up to any other.
 

@@ -148,6 +148,33 @@ def test_the_good_frames_and_the_account_on_air_get_the_points_kind_of_interval(
     assert point["on_air"]["efficiency_ci95"] == students(energy / 4)
 
 
+def test_the_mean_length_and_its_histogram_leave_out_a_frame_that_failed_after_training(run):
+    finished = run(QUICK)
+    frames = [{"slots": 2}, {"slots": 4}, {"slots": 9, "status": "device_lost", "power": 0.0}]
+    stored.replace_frames(finished, 0, frames)
+    assert point_of(finished)["mean_slots"] == 3
+    assert Watcher(finished.path).look()["shown"]["lengths"] == [0, 0, 1, 0, 1]
+
+
+def test_a_difference_on_air_gets_the_interval_of_the_other_differences(run):
+    finished = run({"frames": 2, "sweep.training.length": [2, 6]})
+    rng = np.random.default_rng(6)
+    shared = rng.exponential(250, 300)
+    energies = [shared + rng.normal(mean, 20, 300) for mean in (0, 30)]
+    for point, (energy, elapsed_s) in enumerate(zip(energies, (2.0, 2.5), strict=True)):
+        air = {"elapsed_s": elapsed_s, "sent_j": 4.0}
+        frames = [air | {"energy": x, "dc_energy_j": x} for x in energy]
+        stored.replace_frames(finished, point, frames)
+    (entry,) = finished.summary()["comparisons"]
+
+    def students(first, second):
+        return pytest.approx(list(stats.ttest_rel(second, first).confidence_interval()))
+
+    assert entry["energy"]["ci95"] == students(*energies)
+    assert entry["on_air"]["dc_power_w"]["ci95"] == students(energies[0] / 2, energies[1] / 2.5)
+    assert entry["on_air"]["efficiency"]["ci95"] == students(energies[0] / 4, energies[1] / 4)
+
+
 def test_the_page_follows_correlated_frames_without_reading_them_all_again(run, monkeypatch):
     finished = run(QUICK)
     stored.move_to_radios(finished)
