@@ -52,8 +52,10 @@ class FrameCounts:
         self.missing_readings += frames - read
         if sources:
             self.sources.update(sources.split(","))
-        self.failures.update(reader.counts(point, "status", f"{is_new} AND status != '{OK}'"))
-        self.lengths.update(reader.counts(point, "slots", f"{is_new} AND status = '{OK}'"))
+        lengths = reader.counts(point, "slots", f"{is_new} AND status = '{OK}'")
+        self.lengths.update(lengths)
+        if sum(lengths.values()) < frames:  # otherwise all are good, which saves a pass over them
+            self.failures.update(reader.counts(point, "status", f"{is_new} AND status != '{OK}'"))
         if point.is_from_first_release and point.kind.is_real_time:
             # Every later release stores each frame's elapsed time.
             is_old = f"{is_new} AND elapsed_s IS NULL"
