@@ -28,9 +28,9 @@ def course(snapshot: Snapshot) -> Iterator[Chart]:
     for number, (detail, look) in enumerate(_each(snapshot)):
         ends = np.array(detail.energy.ends)
         middles = ends - np.diff(ends, prepend=0) / 2
-        dots = look | {"lw": 0.8, "marker": plotting.marker(number), "mfc": "none", "ms": 4}
-        parts.plot(middles, np.array(detail.energy.bins, float), **dots)
         _draw_mean_so_far(running, detail.energy, look)
+        look |= {"lw": 0.8, "marker": plotting.marker(number), "mfc": "none", "ms": 4}
+        parts.plot(middles, np.array(detail.energy.bins, float), **look)
         if theory := detail.theory("predicted_energy"):
             for axes in (parts, running):
                 axes.axhline(theory, color=look["color"], ls="--", lw=1)
