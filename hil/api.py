@@ -111,8 +111,9 @@ def run(
     InputError
         If a key, a file or `out` cannot be used. Nothing is overwritten.
     RunError
-        If a device or the disk fails, `wpt-hil off` ends the run, or RF cannot be confirmed off at
-        its end. The frames so far are kept, and `resume` goes on from there.
+        If a device, the disk or your policy fails, too many frames fail in a row, `wpt-hil off` or
+        `ask` ends the run, or RF cannot be confirmed off at its end. The frames so far are kept,
+        and `resume` goes on from there.
 
     Examples
     --------

@@ -101,9 +101,8 @@ def test_the_commands_and_programs_run(libiio, page, tmp_path):
                 if words[0] == "init":
                     point_benches_at(tmp_path, stack)
     if page.name == "tutorial.md":  # its first result is a seeded simulation's
-        assert " ".join(blocks(page, "text")[0].splitlines()[-1].split()[:4]) in " ".join(
-            printed.split()
-        )
+        for line in blocks(page, "text")[0].splitlines():
+            assert " ".join(line.split()) in " ".join(printed.split())
 
 
 def test_every_link_leads_somewhere():

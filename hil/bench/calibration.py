@@ -41,8 +41,7 @@ def calibrate(
     Parameters
     ----------
     config
-        A YAML file, or a mapping with the same keys. Every key has a default, so `{}` is the
-        paper's experiment.
+        A YAML file, or a mapping with the same keys. Its backend must be `iio` or `emulator`.
     out
         A new file for the calibration. Name it in `bench.calibration` to use it.
     overrides

@@ -12,7 +12,7 @@ class Transmitter(Protocol):
     """What your own transmitting radio must do. It need not inherit from this.
 
     It may also have `tune(oscillator_hz, sample_rate_hz)`, `set_power(power_dbm)` and `close()`.
-    An exception from any method fails the frame, and the bench is opened anew.
+    An exception in a frame fails it, and the bench is opened anew. At the start, it ends the run.
 
     Examples
     --------
@@ -47,7 +47,7 @@ class Receiver(Protocol):
     """What your own receiving radio must do. It need not inherit from this.
 
     It may lack `set_gain`, and may also have `tune(oscillator_hz, sample_rate_hz)` and `close()`.
-    An exception from any method fails the frame, and the bench is opened anew.
+    An exception in a frame fails it, and the bench is opened anew. At the start, it ends the run.
 
     Examples
     --------

@@ -78,7 +78,10 @@ def points_with_errors(
 
 def logarithmic(axes: Axes, which: Literal["x", "y"]) -> None:
     """A logarithmic axis with plain numbers, since the style reads no mathematics in text."""
-    axes.set(**{f"{which}scale": "log"})
+    if which == "x":
+        axes.set_xscale("log")
+    else:
+        axes.set_yscale("log")
     axis = axes.xaxis if which == "x" else axes.yaxis
 
     def minor(value: float, _: float) -> str:

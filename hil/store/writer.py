@@ -150,9 +150,12 @@ def _batch_row(step: Step, totals: Totals) -> list[float]:
 
 
 def _frame_rows(record: FrameRecord) -> list[tuple[Any, ...]]:
-    """One for each receiver. A vector is stored tone after tone."""
+    """One for each receiver, of which this format holds one. Vectors go tone after tone."""
     rows = record.rows()
     for row in rows:
+        for name, value in row.items():
+            if isinstance(value, np.generic):  # sqlite3 would store its bytes, as a BLOB
+                row[name] = value.item()
         for name in layout.VECTOR_COLUMNS:
             if row[name] is not None:
                 row[name] = np.asarray(row[name], layout.VECTOR_TYPE).tobytes()

@@ -57,12 +57,14 @@ class CustomMeter(Instrument):
                     f"measure returned a {type(reading).__name__}, not a Reading"
                 )
             power = None if reading.dc_power_w is None else float(reading.dc_power_w)
-            drift_w = math.nan if reading.drift_w is None else float(reading.drift_w)
             reading = replace(
                 reading,
                 window_s=float(reading.window_s),
                 samples=int(reading.samples),
-                drift_w=drift_w if math.isfinite(drift_w) else None,
+                overload=bool(reading.overload),
+                rf_power_w=_finite(reading.rf_power_w),
+                drift_w=_finite(reading.drift_w),
+                rf_drift_w=_finite(reading.rf_drift_w),
             )
         except OSError as error:
             raise DeviceError(self._blame(error)) from None
@@ -70,7 +72,7 @@ class CustomMeter(Instrument):
             return Reading.missing(self._blame(error))
         if power is None or not math.isfinite(power) or reading.overload or reading.problem:
             problem = reading.problem or ("overload" if reading.overload else f"it read {power}")
-            return Reading.missing(str(problem), bool(reading.overload))
+            return Reading.missing(str(problem), reading.overload)
         return replace(reading, dc_power_w=power)
 
     def close(self) -> None:
@@ -80,3 +82,8 @@ class CustomMeter(Instrument):
                 self._meter.close()
         except Exception as error:
             raise DeviceError(self._blame(error)) from None
+
+
+def _finite(value: float | None) -> float | None:
+    """As a plain float, which a run's record can hold. A user's may be one of NumPy's."""
+    return float(value) if value is not None and math.isfinite(value) else None

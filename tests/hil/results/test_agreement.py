@@ -150,7 +150,7 @@ def test_the_good_frames_and_the_account_on_air_get_the_points_kind_of_interval(
 
 def test_the_mean_length_and_its_histogram_leave_out_a_frame_that_failed_after_training(run):
     finished = run(QUICK)
-    frames = [{"slots": 2}, {"slots": 4}, {"slots": 9, "status": "device_lost", "power": 0.0}]
+    frames = [{"slots": 2}, {"slots": 4}, {"slots": 9, "status": "device", "power": 0.0}]
     stored.replace_frames(finished, 0, frames)
     assert point_of(finished)["mean_slots"] == 3
     assert Watcher(finished.path).look()["shown"]["lengths"] == [0, 0, 1, 0, 1]

@@ -3,9 +3,11 @@
 import shutil
 import sqlite3
 
+import numpy as np
 import pytest
 
 import hil
+from hil.loop.records import FrameRecord
 from hil.store.writer import RunWriter
 from tests.dependencies import posix_only
 from tests.hil.own.test_radios import BENCH, CableRadio, both
@@ -81,3 +83,24 @@ def test_a_full_disk_ends_a_beam_that_is_held_from_frame_to_frame(libiio, tmp_pa
         with pytest.raises(hil.RunError, match="disk is full"):
             hil.run({}, tmp_path, settings)
         assert [watts > 1e-6 for watts in (*seen, emulator.radiated_w)] == [True, False]
+
+
+class NumpyMeter:
+    def measure(self, window_s):
+        watts = np.float32(0.25e-6)
+        return hil.Reading(watts, window_s, np.int64(1), overload=watts > 1, rf_power_w=4 * watts)
+
+
+def test_a_meters_numpy_values_are_stored_as_numbers(libiio, tmp_path):
+    settings = EMULATOR | QUIET_CABLES | {"frames": 2, "bench.slot_s": 0.005}
+    frames = hil.run({}, tmp_path / "run", settings, meter=NumpyMeter()).frames()
+    assert frames["meter_overload"].tolist() == [False, False]
+    assert frames["meter_power_w"] == pytest.approx(0.25e-6)
+
+
+def test_numpy_values_in_a_record_are_stored_as_numbers(run, monkeypatch):
+    rows = FrameRecord.rows
+    planted = {"clipped": np.False_, "steer_s": np.float32(0.5)}
+    monkeypatch.setattr(FrameRecord, "rows", lambda record: [rows(record)[0] | planted])
+    frames = run({"frames": 1}).frames()
+    assert (frames["clipped"][0], frames["steer_s"][0]) == (False, 0.5)
