@@ -3,7 +3,6 @@
 import ctypes
 import os
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -11,6 +10,7 @@ from importlib import import_module
 from typing import Any
 
 from hil.common.errors import DeviceError, InputError, reason
+from hil.common.shared_context import SharedContext
 
 _CURE = (
     "wpt-hil needs libiio 0.x and its binding. On Debian or Ubuntu: `sudo apt-get install libiio0`."
@@ -60,30 +60,23 @@ def connect(uri: str) -> Any:
     return context
 
 
-class _Chatter:
+@contextmanager
+def _chatter_hidden() -> Iterator[None]:
     """libiio prints lines such as `ERROR: READ LINE: -32` to the C library's `stderr` stream.
 
     It has no setting for that, so the stream is swapped. Python's own goes on as it is.
     """
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._usual: int | None = None
-
-    @contextmanager
-    def hidden(self) -> Iterator[None]:
-        """For as long as any thread is within this block."""
-        with self._lock:
-            if (streams := _c_streams()) and not self._users:
-                self._usual, streams[0].value = streams[0].value, streams[1]
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if streams and not self._users:
-                    streams[0].value = self._usual
+    streams = _c_streams()
+    if streams is None:
+        yield
+        return
+    stderr, nowhere = streams
+    usual = stderr.value
+    stderr.value = nowhere
+    try:
+        yield
+    finally:
+        stderr.value = usual
 
 
 @cache
@@ -100,4 +93,4 @@ def _c_streams() -> tuple[ctypes.c_void_p, int] | None:
     return (ctypes.c_void_p.in_dll(libc, name), nowhere) if nowhere else None
 
 
-quiet = _Chatter().hidden
+quiet = SharedContext(_chatter_hidden)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from dsp.statistics import Moments
+from dsp.units import from_db
 from hil.common.errors import InputError
 from hil.config.backends import BACKENDS
 from hil.config.backends.base import Backend
@@ -161,7 +162,7 @@ class RunReader:
 
 def _milliwatts(dbm: float | None) -> float | None:
     """For queries, since not every SQLite is built with pow()."""
-    return None if dbm is None else 10 ** (dbm / 10)
+    return None if dbm is None else from_db(dbm)
 
 
 @contextmanager

@@ -5,34 +5,27 @@ large notebook that takes long enough to stretch a beam, and to trip the watchdo
 """
 
 import gc
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from hil.common.shared_context import SharedContext
 
 _GROWTH = 1.25
 """As in Python's own rule for when a full collection is due."""
 
 
 class _Heap:
-    """Frozen for as long as any thread asks for that."""
-
     def __init__(self) -> None:
-        self._lock, self._users, self._survivors = threading.Lock(), 0, 0
+        self._survivors = 0
 
     @contextmanager
     def frozen(self) -> Iterator[None]:
         """Within it, collections leave out the objects that were there before."""
-        with self._lock:
-            if not self._users:
-                self._freeze()
-            self._users += 1
+        self._freeze()
         try:
             yield
         finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    gc.unfreeze()
+            gc.unfreeze()
 
     def _freeze(self) -> None:
         gc.freeze()
@@ -45,4 +38,4 @@ class _Heap:
         self._survivors = self._survivors or gc.get_freeze_count()
 
 
-frozen_heap = _Heap().frozen
+frozen_heap = SharedContext(_Heap().frozen)
