@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsp.arrays import Complex, largest, mean_power, oscillator, power_of, superposed
+from dsp.arrays import Complex, Real, largest, mean_power, oscillator, power_of, superposed
 from dsp.streams import Stream, generator
 from dsp.units import from_db
 from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
@@ -23,7 +23,10 @@ _FRAMES_AHEAD, _SAMPLES_AHEAD = 16, 2**17
 
 _PLACE_OF_DELAYS = 2**32
 """Where an array's delays lie in a frame's random stream. The captures take the places from 0."""
+_PLACE_OF_INSTANTS = _PLACE_OF_DELAYS + 1
 _SPARE_SAMPLES = 512
+_INSTANTS_PER_RADIAN, _LEAST_INSTANTS, _MOST_INSTANTS = 8, 64, 2**14
+"""How finely an array's power is followed through a window."""
 
 
 class VirtualClock:
@@ -202,9 +205,17 @@ class ArrayAir(Air):
                 part *= oscillator(hertz / self._sample_rate_hz, len(part))
         return shifted(parts.sum(axis=0), SUBCARRIER)
 
-    def received_power(self) -> float:
-        turns = np.exp(1j * self._phases.at(self._now_s()))
-        return float(power_of(turns @ self._parts).mean())
+    def received_powers(self, window_s: float) -> Real:
+        """The power at instants that each stand for an equal part of the next `window_s`."""
+        needed = math.ceil(_INSTANTS_PER_RADIAN * self._phases.fastest_turn * window_s)
+        count = min(max(needed, _LEAST_INSTANTS), _MOST_INSTANTS)
+        places = np.arange(count) + 0.5
+        if needed > count:  # even steps could keep time with a fast beat, and always meet its peak
+            rng = generator(self.seed, Stream.RADIO, self.frame, _PLACE_OF_INSTANTS)
+            places += rng.random(count) - 0.5
+        turns = np.exp(1j * self._phases.at(self._now_s() + places * (window_s / count)))
+        powers: Real = power_of(turns @ self._parts).mean(axis=1)
+        return powers
 
     def _now_s(self) -> float:
         return self.frame * self._frame_s + (self.clock.now_ns() - self._began_ns) / 1e9

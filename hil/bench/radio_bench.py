@@ -14,13 +14,14 @@ from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.training import TrainingLayout
 from hil.bench.emulated import DrivenEmulator, emulator_for, is_emulated
 from hil.bench.equipment import permit_for, prepare, roles_of
-from hil.bench.probe import InstrumentMeter, TwoReadings, radio_probe
+from hil.bench.probe import InstrumentMeter, radio_probe
 from hil.bench.survey.array_clock import Frequencies
 from hil.bench.survey.fading import EmulatedFading
 from hil.bench.survey.leakage import Leakage
 from hil.bench.survey.path_loss import PathLoss, ShortPath
 from hil.bench.survey.scale import RunScale
 from hil.bench.survey.surveyor import Levels, Surveyor
+from hil.bench.window_mean import WindowMean
 from hil.common import interrupts
 from hil.config import size_limits
 from hil.config.inputs.calibration import calibrated_settings
@@ -36,7 +37,13 @@ from hil.devices.safety.guard import guarding
 from hil.devices.safety.permit import Permit
 from hil.devices.safety.waits import AnnouncedReceiver, WallClock
 from hil.loop.devices import Devices, Shortcuts
-from hil.loop.feedback.connection import Connection, exchange_over, open_connection, tell_over
+from hil.loop.feedback.connection import (
+    Connection,
+    exchange_over,
+    open_connection,
+    tell_over,
+    timed,
+)
 from hil.loop.feedback.messages import Expect, Request
 from hil.loop.feedback.proxy import ReceiverProxy, coefficients
 from hil.loop.receiver import ReceiverEnd
@@ -93,7 +100,8 @@ class RadioBench:
         stack.callback(guard.close)  # RF goes off before a meter is closed, which can take long
         self.transmitter = radios.transmitter(self.peak_power)
         self.end = ReceiverEnd(plans, self._receiver_for)
-        self.receiver = ReceiverProxy(exchange_over(connection, self.end.respond, guard.keep_alive))
+        exchange = exchange_over(connection, self.end.respond, guard.keep_alive)
+        self.receiver = ReceiverProxy(timed(exchange, WallClock(guard), config.feedback.timeout_s))
         self.receiver.tone_at_carrier, self.receiver.follow_pilots = self.tone_at_carrier, True
         self.receiver.tell = tell_over(connection, self.end.respond)
         self._adapts_header = "waveform" in connection.features
@@ -119,7 +127,7 @@ class RadioBench:
             own_noise = found.noise_variance(config.symbol_samples, unit_power)
             unit_dbm = levels.RECEIVER_FULL_SCALE_DBM - found.gain_db + to_db(unit_power)
             if not config.waveform.shares_phase:
-                meter = TwoReadings(meter, ModelMeter(self._probe(plan), plan.harvester), clock)
+                meter = self._window_mean(plan, clock)
         self._check_noise(plan, own_noise)
         missing_noise = max(plan.link.noise_variance - own_noise, 0.0)
         return Devices(
@@ -220,6 +228,21 @@ class RadioBench:
 
     def _probe(self, plan: Plan) -> Probe:
         return radio_probe(self.receiver, plan.unit_power_w, self._config.sample_rate_hz)
+
+    def _window_mean(self, plan: Plan, clock: WallClock) -> Meter:
+        config, instrument = self._config, None
+        if self.instrument:
+            settle_s = config.meter.settle_s
+            instrument = InstrumentMeter(self.instrument, None, settle_s, self.guard.keep_alive)
+        # A user's receiver may need the thread that made it.
+        may_use_thread = config.is_remote or config.receiver.model != "custom"
+        if instrument and not may_use_thread:
+            self.warnings.append(
+                "Your own receiver cannot be read while the meter is. So the array's RF power is "
+                "the mean of each window's two ends, which is wrong if the beam fades within it"
+            )
+        probe = ModelMeter(self._probe(plan), plan.harvester)
+        return WindowMean(probe, instrument, clock, may_use_thread)
 
     def _layout(self, plan: Plan) -> TrainingLayout | None:
         """The plan's, with the header that the measured noise needs if the receiver can follow."""

@@ -7,15 +7,14 @@ from typing import Any
 
 from dsp.arrays import Complex
 from dsp.streams import Stream, generator
-from hil.bench.probe import TwoReadings
 from hil.bench.runners import BenchRunner, FrameRunner
 from hil.common.errors import DeviceError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.meters.model import ModelMeter
-from hil.devices.protocols import Meter, Reading, Receiver
+from hil.devices.protocols import Reading, Receiver
 from hil.loop.devices import Devices
-from hil.loop.faults import faults_of
-from hil.loop.feedback.connection import Exchange, exchange_over
+from hil.loop.faults import DEAD_DAEMON_S, faults_of
+from hil.loop.feedback.connection import Exchange, exchange_over, timed
 from hil.loop.feedback.messages import Expect, Feedback, Request
 from hil.loop.feedback.proxy import ReceiverProxy
 from hil.loop.receiver import ReceiverEnd
@@ -105,15 +104,16 @@ class LoopbackBench:
         self._transmitter = LoopbackTransmitter(self._air, config.impairments.converter_bits)
         front_end = FrontEnd(faults, config.carrier_hz, config.sample_rate_hz)
         self._receiver = LoopbackReceiver(self._air, front_end, plan.sample_noise)
+        self._meter = ModelMeter(self._probe, plan.harvester)
         self._faults: set[str] = set()
 
     def devices(self, exchange: Exchange) -> Devices:
         plan, clock = self._plan, self._air.clock
-        meter: Meter = ModelMeter(self._probe, plan.harvester)
+        exchange = timed(exchange, clock, plan.bench.feedback.timeout_s)
         return Devices(
             transmitter=self,
             receiver=ReceiverProxy(exchange, self._receiver.unit_amplitude),
-            meter=meter if plan.bench.waveform.shares_phase else TwoReadings(meter, meter, clock),
+            meter=self,
             clock=clock,
             layout=plan.layout,
             unit_w=antenna_unit_w(plan),
@@ -150,6 +150,26 @@ class LoopbackBench:
     def mute(self) -> None:
         self._transmitter.mute()
 
+    def measure(self, window_s: float) -> Reading:
+        if "stalled_meter" in self._faults:
+            self._wait(self._plan.bench.meter.timeout_s)
+            return Reading.missing("the meter gave no reading (simulated fault)")
+        if not isinstance(self._air, ArrayAir):
+            return self._meter.measure(window_s)
+        # An array's beam moves, and a harvester's curve at the mean power is not its mean output.
+        rf_w = self._air.received_powers(window_s) * self._plan.unit_power_w
+        return Reading(
+            float(self._plan.harvester.dc_power(rf_w).mean()),
+            window_s,
+            source="model",
+            rf_power_w=float(rf_w.mean()),
+            rf_drift_w=float(rf_w[-1] - rf_w[0]),
+        )
+
+    def _wait(self, seconds: float) -> None:
+        clock = self._air.clock
+        clock.sleep_until(clock.now_ns() + round(seconds * 1e9))
+
     def _listening_ns(self, feedback: Feedback) -> int:
         """A separate receiver's captures do not move our virtual clock. Stale ones take no time."""
         bench, layout = self._plan.bench, self._plan.layout
@@ -162,11 +182,11 @@ class LoopbackBench:
         self._faults = faults_of(self._plan, frame)
 
     def _check_connection(self) -> None:
+        if "dead_daemon" in self._faults:
+            self._wait(DEAD_DAEMON_S)
         if self._faults & {"dropped_connection", "dead_daemon"}:
             raise DeviceError("the transmitter does not answer (simulated fault)")
 
     def _probe(self, window_s: float) -> Reading:
-        if "stalled_meter" in self._faults:
-            return Reading.missing("the meter gave no reading (simulated fault)")
         rf_power_w = self._air.received_power() * self._plan.unit_power_w
         return Reading(None, window_s, rf_power_w=rf_power_w)

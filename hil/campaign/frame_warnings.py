@@ -68,23 +68,23 @@ class DecayWarning:
     def __init__(self, frames: int) -> None:
         self._enough = min(_DECAY_FRAMES, frames)
         self._readings = 0
-        self._first_w = self._lost_w = self._squares = 0.0
+        self._mean_w = self._lost_w = self._squares = 0.0
 
     def warnings(self, record: FrameRecord) -> dict[str, str]:
         for reception in record.receptions:
             if reception.rf_drift_w is not None and reception.rf_power_w:
                 self._readings += 1
-                self._first_w += reception.rf_power_w - reception.rf_drift_w / 2
+                self._mean_w += reception.rf_power_w
                 self._lost_w -= reception.rf_drift_w
                 self._squares += reception.rf_drift_w**2
         if self._readings < self._enough:
             return {}
         scatter_w = max(self._squares - self._lost_w**2 / self._readings, 0) ** 0.5
-        if self._lost_w <= max(_MOST_DECAY * self._first_w, 3 * scatter_w):
+        if self._lost_w <= max(_MOST_DECAY * self._mean_w, 3 * scatter_w):
             return {}
-        share = self._lost_w / self._first_w
+        lost, mean = (quantity(w / self._readings, "W") for w in (self._lost_w, self._mean_w))
         return {
-            "decay": f"The beam decays within a frame, by {100 * share:.0f} % from "
-            "its start to its end: the radios' phases drift apart. Shorten bench.slot_s, and check "
-            "the reference clock with wpt-hil doctor"
+            "decay": f"The beam decays within a frame, by {lost} around a mean of {mean}: the "
+            "radios' phases drift apart. Shorten bench.slot_s, and check the reference clock with "
+            "wpt-hil doctor"
         }

@@ -7,6 +7,9 @@ from hil.config import size_limits
 from hil.loop.feedback.messages import Reply, encode, seal
 from hil.plans.plan import Plan
 
+DEAD_DAEMON_S = 0.5
+"""How long a radio with the fault `dead_daemon` refuses connections."""
+
 
 def faults_of(plan: Plan, frame: int) -> set[str]:
     chances = vars(plan.bench.faults)

@@ -209,8 +209,16 @@ class ArrayPhases:
         self._speeds = 2 * math.pi / np.array(_PERIODS_S)[:, None]
         self._swings = math.radians(drift_deg_per_s) * math.sqrt(2 / len(_PERIODS_S)) / self._speeds
 
-    def at(self, time_s: float) -> Real:
-        """Each radio's phase [radios], in radians."""
-        wander = (self._swings * np.sin(self._speeds * time_s + self._starts[1:])).sum(axis=0)
-        phases: Real = self._starts[0] + wander + 2 * math.pi * self.offsets_hz * time_s
+    @property
+    def fastest_turn(self) -> float:
+        """No two radios' phases move apart faster than this, in radians a second."""
+        wander = 2 * float((self._swings * self._speeds).sum())
+        return wander + 2 * math.pi * float(np.ptp(self.offsets_hz))
+
+    def at(self, time_s: float | Real) -> Real:
+        """Each radio's phase [..., radios] at the times [...], in radians."""
+        times = np.asarray(time_s)[..., None]
+        angles = self._speeds * times[..., None] + self._starts[1:]
+        wander = (self._swings * np.sin(angles)).sum(axis=-2)
+        phases: Real = self._starts[0] + wander + 2 * math.pi * self.offsets_hz * times
         return phases

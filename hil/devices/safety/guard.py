@@ -59,6 +59,7 @@ class Guard:
         self._is_watched = self._is_sending = self._is_closed = False
         self._ticked = self._read_back_at = self._lease = now()
         self._failed_at = math.inf
+        self._threads_aside: set[int] = set()
 
     def hold(self, output: Output, will_send: bool = False) -> Held:
         """Lock a device. If it `will_send`, the watchdog starts while the device is opened."""
@@ -96,8 +97,18 @@ class Guard:
 
     def keep_alive(self, wait_s: float = 0.0) -> None:
         """Say that the controller is alive, and will now be busy for `wait_s`."""
-        self._lease = self._now() + wait_s + _GRACE_S
+        if threading.get_ident() not in self._threads_aside:
+            self._lease = self._now() + wait_s + _GRACE_S
         self.check()
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For a thread that works beside the controller. Its calls are no sign of life."""
+        self._threads_aside.add(threading.get_ident())
+        try:
+            yield
+        finally:
+            self._threads_aside.remove(threading.get_ident())
 
     def run(self, jobs: Mapping[Held, Job], extra_s: float = 0.0) -> None:
         """Do a job on each device at once. All run to their end before an error is raised."""

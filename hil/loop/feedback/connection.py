@@ -6,6 +6,7 @@ from functools import partial
 
 import zmq
 
+from hil.devices.protocols import Clock
 from hil.loop.feedback.handshake import needed_features, settings_of
 from hil.loop.feedback.messages import (
     FEATURES,
@@ -35,7 +36,7 @@ class LocalConnection:
     """Two ZeroMQ sockets joined within the process, where no other program can reach them.
 
     The controller has nothing to do while it waits, so the receiver runs in the controller's
-    thread. A run then does not depend on scheduling, and a lost message costs no waiting.
+    thread. A run then does not depend on scheduling, and a lost message is known at once.
     """
 
     features = FEATURES
@@ -89,6 +90,24 @@ def exchange_over(
     if isinstance(connection, RemoteConnection):
         return partial(connection.exchange, keep_alive)
     return partial(connection.exchange, respond)
+
+
+def timed(exchange: Exchange, clock: Clock, timeout_s: float) -> Exchange:
+    """A reply that does not come costs its time-out on the bench's `clock`.
+
+    A local connection waits for nothing, and a remote one does not move a virtual clock.
+    """
+
+    def timed_exchange(request: Request) -> Reply:
+        asked_ns = clock.now_ns()
+        try:
+            return exchange(request)
+        except FrameFailure as failure:
+            if failure.cause == "timeout":
+                clock.sleep_until(asked_ns + round(timeout_s * 1e9))
+            raise
+
+    return timed_exchange
 
 
 def tell_over(connection: Connection, respond: Respond) -> Callable[[Expect], object]:

@@ -116,3 +116,34 @@ def test_a_pause_ages_a_real_channel_and_not_an_emulated_one(
         frames = hil.resume(tmp_path, {"frames": 2}).frames()
     gap = (frames["start_s"][1] - frames["start_s"][0] - frames["elapsed_s"][0]) / (42 * 1e-4)
     assert pauses == pytest.approx([gap] * elapsed, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("fault", "seconds", "is_sending"),
+    [
+        ("lost", 30, True),
+        ("late", 30, True),
+        ("reordered", 30, True),
+        ("stalled_meter", 20, True),
+        ("dead_daemon", 0.5, False),
+    ],
+)
+def test_an_injected_fault_costs_its_time_on_the_virtual_clock(run, fault, seconds, is_sending):
+    settings = {"frames": 12, "training.length": 3, f"bench.faults.{fault}": 0.4}
+    settings |= {"bench.feedback.timeout_s": 30, "bench.meter.timeout_s": 20}
+    frames = run(settings).frames()
+    hit = (frames["status"] != "ok") | np.isnan(frames["energy"])
+    assert 0 < hit.sum() < 12
+    np.testing.assert_allclose(frames["elapsed_s"][hit], seconds, rtol=1e-3)
+    assert frames["elapsed_s"][~hit].max() < 0.02
+    # P0 is 1 W. The training waveform repeats until the time-out, at about that power.
+    np.testing.assert_allclose(frames["sent_j"][hit], seconds * is_sending, rtol=0.05)
+
+
+def test_a_lost_reply_costs_its_time_out_on_the_emulator(libiio, run):
+    settings = EMULATOR | QUIET_CABLES | {"frames": 6, "bench.faults.lost": 0.3}
+    frames = run(settings | {"bench.feedback.timeout_s": 0.3}).frames()
+    lost = frames["status"] == "timeout"
+    assert lost.any()
+    assert frames["elapsed_s"][lost].min() >= 0.3
+    assert frames["sent_j"][lost].min() > 0.25 * 10 ** (-26 / 10) * 1e-3  # P0 is -26 dBm
