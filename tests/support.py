@@ -28,6 +28,8 @@ EMULATOR = {
     "bench.emulator": {"rearm_s": 0, "usb_bytes_per_s": 1e9},
 }
 QUIET_CABLES = {"channel.model": "static", "link.noise_variance": 1e-4, "training.length": 1}
+STRONG_FIELD = {"link.received_power_dbm": -10}
+"""Enough for a rectifier and a meter. The emulator's own path brings far less."""
 WIDEST_TOLERANCE = 0.05
 """The share of an expected value that a statistical comparison may accept without a reason."""
 

@@ -11,11 +11,11 @@ from typing import Any
 from dsp.units import dbm_to_watts, from_db
 from hil.bench.simulated import array_phases, channel_source, impairments
 from hil.common.errors import InputError, reason
+from hil.config.backends.emulator import EmulatorBackend
 from hil.config.keys.bench import BenchConfig
-from hil.config.keys.devices import PORTS
+from hil.config.keys.devices import BACKOFF_DB, PORTS
 from hil.config.load import Overrides, Source, load_first
 from hil.devices.safety import notes
-from hil.devices.safety.levels import BACKOFF_DB
 from hil.loop.faults import faults_of
 from hil.plans.plan import Plan
 from hil.plans.planner import make_plan
@@ -142,6 +142,8 @@ class Emulator:
         bench |= {"backend": "iio", "limits": stated | bench.get("limits", {})}
         bench |= {"slot_s": config.slot_s, "symbol_samples": config.symbol_samples}
         bench.setdefault("transmitter", {})["uri"] = self.transmitter_uri
+        if config.transmitter.power_dbm is not None:  # the gain was worked out from it
+            bench["transmitter"].pop("gain_db", None)
         bench.setdefault("receiver", {})["uri"] = self.receiver_uri
         if config.meter.has_address:
             bench["meter"]["address"] = self.meter_address
@@ -241,7 +243,7 @@ def emulate(
     'emulator'
     """
     source = {"bench": {"backend": "emulator"}} if config is None else config
-    plan = make_plan(load_first(source, overrides, calibrated=False))
+    plan = make_plan(load_first(source, overrides, calibrated=False, kind=EmulatorBackend()))
     with ExitStack() as stack:
         yield Emulator(plan, stack, port, plan)
 

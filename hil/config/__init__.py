@@ -2,6 +2,7 @@
 
 `load` is the way in. `keys` holds every key with its default and range, and `inputs` reads users'
 traces, curves, calibrations and classes. `syntax` keeps each value's file and line, so that an
-error can point at it. `sweep` makes the grid, `objects` puts in a program's own parts, and `stored`
-writes it all out again for a run. `backends` has the kinds of bench.
+error can point at it. `sweep` makes the grid, `power_levels` works out each point's dBm, `objects`
+puts in a program's own parts, and `stored` writes it all out again for a run.
+`backends` has the kinds of bench.
 """

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,13 @@ from dsp.allocation.harvesters import Harvester
 from hil.common.emulator_file import await_emulator
 from hil.common.errors import InputError, SettingError
 from hil.config.backends import BACKENDS
+from hil.config.backends.base import Backend
 from hil.config.harvesters import build_harvester
 from hil.config.inputs.calibration import Calibration, read_calibration
 from hil.config.inputs.user_class import UserClass
 from hil.config.keys.experiment import Config
 from hil.config.points import Experiment, Point, at_point
+from hil.config.power_levels import RECEIVED, with_gain, with_levels, with_one_way_each
 from hil.config.sweep import MANUAL, Setting, grid
 from hil.config.syntax.tree import Node, Place
 from hil.config.syntax.validation import file_keys, resolve_path, schema_keys, validate
@@ -49,19 +51,26 @@ def load(source: Source, overrides: Overrides = ()) -> Experiment:
 
 
 def load_tree(tree: Node, notes: tuple[str, ...] = ()) -> Experiment:
-    base, files = tree.with_child("sweep", None), _Files()
-    points = [_point(*entry, base, files, notes) for entry in enumerate(grid(tree.find("sweep")))]
+    points = _points(tree, list(grid(tree.find("sweep"))), notes)
     _check_shared_keys(points)
     return Experiment(points, tree)
 
 
-def load_first(source: Source, overrides: Overrides = (), *, calibrated: bool = True) -> Point:
-    """The first point, for the commands that deal with the bench and not with the sweep."""
+def load_first(
+    source: Source,
+    overrides: Overrides = (),
+    *,
+    calibrated: bool = True,
+    kind: Backend | None = None,
+) -> Point:
+    """The first point, for the commands that deal with the bench and not with the sweep.
+
+    With a `kind`, its levels are those on such a bench, whichever backend it names.
+    """
     tree = read_tree(source, overrides)
     if not calibrated:
         tree = tree.assign("bench.calibration", Node(None, tree.place))
-    settings = next(grid(tree.find("sweep")))
-    return _point(0, settings, tree.with_child("sweep", None), _Files())
+    return _points(tree, [next(grid(tree.find("sweep")))], kind=kind)[0]
 
 
 def read_tree(source: Source, overrides: Overrides = ()) -> Node:
@@ -103,20 +112,43 @@ def value_at(config: Config, key: str) -> Any:
     return value
 
 
+def _points(
+    tree: Node,
+    combinations: Sequence[tuple[Setting, ...]],
+    notes: tuple[str, ...] = (),
+    kind: Backend | None = None,
+) -> list[Point]:
+    base, files = tree.with_child("sweep", None), _Files()
+    points = [_point(*entry, base, files, notes, kind) for entry in enumerate(combinations)]
+    stated_in = [_with_settings(base, filter(_states_level, each)) for each in combinations]
+    return with_levels(points, stated_in, kind)
+
+
+def _states_level(setting: Setting) -> bool:
+    link = setting.assignments.get("link")
+    return RECEIVED in setting.assignments or bool(link and link.find("received_power_dbm"))
+
+
+def _with_settings(tree: Node, settings: Iterable[Setting]) -> Node:
+    for setting in settings:
+        for key, node in setting.assignments.items():
+            tree = assign(tree, key, node)
+    return tree
+
+
 def _point(
     index: int,
     settings: tuple[Setting, ...],
     tree: Node,
     files: _Files,
-    notes: tuple[str, ...] = (),
+    notes: tuple[str, ...],
+    kind: Backend | None,
 ) -> Point:
-    for setting in settings:
-        for key, node in setting.assignments.items():
-            tree = assign(tree, key, node)
+    tree = _with_settings(tree, settings)
     written = {setting.axis: setting.label for setting in settings}
     try:
-        tree, trace = with_trace(tree, files.traces)
-        tree, config, calibration = _with_calibration(tree, validate(Config, tree))
+        tree, trace = with_trace(with_one_way_each(tree), files.traces)
+        tree, config, calibration = _with_calibration(tree, _config(tree, kind))
         (harvester, found), policy = files.harvester(config), _read_policy(config)
     except SettingError as error:
         raise tree.locate(error.key).error(f"{error}{at_point(written)}") from None
@@ -132,6 +164,11 @@ def _point(
         (*found, *notes, *(trace.notes if trace else ())),
     )
     return Point(index, parameters, config, tree, values, calibration, harvester, policy, notes)
+
+
+def _config(tree: Node, kind: Backend | None = None) -> Config:
+    config = validate(Config, tree)
+    return with_gain(config, kind or config.bench.kind)
 
 
 def _read_policy(config: Config) -> UserClass | None:
@@ -166,7 +203,7 @@ def _with_calibration(tree: Node, config: Config) -> tuple[Node, Config, Calibra
         raise place.error(f"bench.calibration: {error}") from None
     for key, value in calibration.link_values(bench).items():
         tree = tree.assign(f"link.{key}", Node(value, place))
-    return tree, validate(Config, tree), calibration
+    return tree, _config(tree), calibration
 
 
 def assign(tree: Node, key: str, node: Node) -> Node:

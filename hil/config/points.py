@@ -11,7 +11,7 @@ from hil.common.errors import InputError, SettingError
 from hil.common.formatting import describe
 from hil.config.inputs.calibration import Calibration
 from hil.config.inputs.user_class import UserClass
-from hil.config.keys.experiment import Config
+from hil.config.keys.experiment import Config, LinkConfig
 from hil.config.keys.fields import ClassSection
 from hil.config.sweep import MANUAL
 from hil.config.syntax.tree import Node
@@ -31,7 +31,8 @@ class Point:
 
     The files that it names have been read: the `trace`, the `calibration`, the `harvester` and the
     user's own `policy`. `notes` say what was found in them. `objects` are the user's own that
-    came without a file, by their part.
+    came without a file, by their part. If levels in `config.link` were worked out from other keys,
+    `stated_link` is that section as it was before.
     """
 
     index: int
@@ -44,6 +45,7 @@ class Point:
     policy: UserClass | None
     notes: tuple[str, ...]
     objects: Mapping[str, UserClass] = field(default_factory=dict)
+    stated_link: LinkConfig | None = None
 
     @property
     def seed(self) -> int:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hil.config import power_levels
 from hil.config.keys.experiment import Config
 from hil.config.load import load_tree, override, read_bench
 from hil.config.points import Experiment
@@ -49,9 +50,24 @@ def resolved_experiment(experiment: Experiment, relocate: Relocate) -> dict[str,
     points = [resolved_point(point.config, relocate) for point in experiment.points]
     written = as_written(experiment, relocate)
     resolved = _shared(points, written)
+    if any(map(power_levels.has_derived_levels, experiment.points)):
+        _restate_levels(resolved, experiment.tree)
     if written.get("sweep"):
         resolved["sweep"] = written["sweep"]
     return resolved
+
+
+def _restate_levels(resolved: dict[str, Any], tree: Node) -> None:
+    """Put back the levels that `tree` states. One that was worked out would count as stated."""
+    for key in power_levels.KEYS:
+        *sections, name = key.split(".")
+        section = resolved
+        for part in sections:
+            section = section[part]
+        if (value := power_levels.stated_number(tree, key)) is None:
+            section.pop(name, None)
+        else:
+            section[name] = value
 
 
 def as_written(experiment: Experiment, relocate: Relocate) -> dict[str, Any]:
@@ -85,7 +101,7 @@ def _written(node: Node, key: str, relocate: Relocate) -> Any:
     if key.startswith(".sweep.manual."):
         return node.value
     if isinstance(node.value, str) and key.endswith(".bench"):
-        return _written(read_bench(node), key, relocate)
+        return _written(power_levels.with_own_power(read_bench(node)), key, relocate)
     if isinstance(node.value, str) and key.endswith(tuple(f".{k}" for k in _INPUT_KEYS)):
         return relocate(resolve_path(node).absolute())
     return node.value

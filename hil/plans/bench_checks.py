@@ -47,7 +47,7 @@ class BrokenLimit(NamedTuple):
 def check_limits(plan: Plan, ports: Sequence[int] | None = None) -> None:
     """Refuse a plan whose strongest beam could pass a limit, if the radios have these `ports`."""
     if broken := broken_limit(plan, ports):
-        cure = f"Take {broken.excess_db:.2f} dB off bench.transmitter.gain_db or the peak"
+        cure = f"Take {broken.excess_db:.2f} dB off {plan.bench.transmitter.power_key} or the peak"
         raise plan.point.error(broken.key, f"{broken.finding}. {cure}")
 
 
@@ -91,5 +91,7 @@ def _levels(
     level = sent_dbm + limits.path_gain_db(to_harvester=True)
     if point.calibration and point.calibration.received_power_dbm is not None:
         level = max(level, link.received_power_dbm + point.calibration.understated_db + beam_db)
+    elif link.path_loss_db is not None:  # a mean loss under the least one refutes that
+        level = max(level, sent_dbm + (limits.amplifier_gain_db or 0.0) - link.path_loss_db)
     what, highest = f"{cause} could give the harvester", limits.max_harvester_input_dbm
     yield "max_harvester_input_dbm", what, level, highest, "dBm"

@@ -6,10 +6,12 @@ from dsp.stopping.importance_sampling import TARGET_ERROR
 from dsp.units import to_db, watts_to_dbm
 from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM, LARGEST_OFFSET
 from hil.config.backends import BACKENDS
+from hil.config.backends.base import Backend
 from hil.config.inputs.calibration import calibrated_settings
 from hil.config.keys.experiment import Config
 from hil.config.load import value_at
 from hil.config.points import Point
+from hil.plans.level_notes import level_notes, watts_note
 from hil.plans.plan import Plan, settled_by
 
 _TRACE_KEYS = "file variable columns frame_axis antenna_axis index where values receiver_port"
@@ -21,11 +23,17 @@ _BENCH_KEYS = (
     "bench.faults",
     "bench.capture_iq",
     "bench.emulate",
-    "bench.transmitter",
+    *(f"bench.transmitter.{key}" for key in ("uri", "model", "steering", "live_weights")),
     "link.transmit_power_dbm",
     "bench.meter",
     "bench.calibration",
 )
+
+
+def _uses(kind: Backend, key: str) -> bool:
+    return kind.uses(key) or kind.uses(key.rpartition(".")[0])
+
+
 _USED_BY = {
     "channel.correlation": ("channel.model", ("rayleigh", "rician")),
     "channel.memory": ("channel.model", ("rayleigh", "rician")),
@@ -40,7 +48,7 @@ _USED_BY = {
     "training.beam_antennas": ("beamformer", ("optimal",)),
     "power.tracking": ("power.scheme", ("lpa", "cpa", "lcpa", "joint")),
     **{
-        key: ("bench.backend", tuple(name for name, kind in BACKENDS.items() if kind.uses(key)))
+        key: ("bench.backend", tuple(name for name, kind in BACKENDS.items() if _uses(kind, key)))
         for key in _BENCH_KEYS
     },
 }
@@ -72,7 +80,8 @@ def plan_notes(plan: Plan) -> list[str]:
             if isinstance(rules.power_rule, CurveRule)
             else "power.peak is too low to spend the budget, so every frame gets the peak"
         )
-    return found + _adaptation(plan) + _unused_keys(point) + _beyond_receiver(config)
+    found += _adaptation(plan) + _unused_keys(point) + level_notes(point)
+    return found + _beyond_receiver(config)
 
 
 def has_closed_form(config: Config) -> bool:
@@ -207,7 +216,7 @@ def radio_notes(point: Point) -> list[str]:
     if calibration:
         notes += calibration.mismatches(calibrated_settings(bench, config.link.antennas))
     if bench.kind.is_measured and (calibration is None or calibration.received_power_dbm is None):
-        notes.append("RF power in watts rests on link.received_power_dbm, not on a calibration")
+        notes.append(watts_note(point))
     return notes
 
 

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.arrays import Real
-from dsp.units import dbm_to_watts, watts_to_dbm
+from dsp.units import dbm_to_watts
 from hil.common.formatting import percent, quantity
 from hil.config.backends.base import Delays
 from hil.devices.safety.levels import unit_output_dbm
+from hil.plans.level_notes import path_key
 from hil.plans.meter_window import round_up
 from hil.plans.plan import Plan
 
@@ -106,9 +107,10 @@ def predict_on_air(plan: Plan) -> dict[str, float] | None:
 
 def on_air_notes(plan: Plan) -> list[str]:
     bench = plan.bench
+    notes = _unphysical_notes(plan)
     if not bench.kind.stores_frames:
-        return []
-    timing, notes = FrameTiming(plan), []
+        return notes
+    timing = FrameTiming(plan)
     if (overhead := timing.overhead(bench.slot_s)) > MOST_OVERHEAD:
         basis = ""
         if bench.kind.is_measured:
@@ -118,20 +120,25 @@ def on_air_notes(plan: Plan) -> list[str]:
             f"{basis}. energy and radiated leave it out, and on_air counts it. A bench.slot_s of "
             f"{timing.shortest_slot_s():g} keeps it under 10 %"
         )
-    sent_w, antennas = float(antenna_unit_w(plan).mean()), plan.link.antennas
-    is_calibrated = plan.calibration and plan.calibration.received_power_dbm is not None
-    if plan.unit_power_w * antennas > sent_w and not is_calibrated:
-        notes.append(
-            f"An antenna sends {quantity(sent_w, 'W')} at P0, which cannot give the harvester the "
-            f"{watts_to_dbm(plan.unit_power_w):.3g} dBm of link.received_power_dbm. Watts and "
-            "efficiencies that rest on that key are not physical"
-        )
     if bench.emulated.fading:
         notes.append(
             "The joules sent will be more than predicted, and the efficiency is no real link's, "
             "since the antennas also send the emulated fading"
         )
     return notes
+
+
+def _unphysical_notes(plan: Plan) -> list[str]:
+    """Whether a beam would bring the harvester more than is sent."""
+    sent_w, antennas = float(antenna_unit_w(plan).mean()), plan.link.antennas
+    is_calibrated = plan.calibration and plan.calibration.received_power_dbm is not None
+    if plan.unit_power_w * antennas <= sent_w * (1 + 1e-9) or is_calibrated:
+        return []
+    return [
+        f"P0 is {quantity(sent_w, 'W')}, and a beam from {antennas} antenna(s) cannot give the "
+        f"harvester {quantity(plan.unit_power_w * antennas, 'W')} of it. Watts and efficiencies "
+        f"that rest on {path_key(plan.point)} are not physical"
+    ]
 
 
 def expected_seconds(plan: Plan) -> float:

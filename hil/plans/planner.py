@@ -29,6 +29,7 @@ from hil.config.points import Point
 from hil.plans.bench_checks import check_bench
 from hil.plans.custom_policy import OwnPolicy
 from hil.plans.layout import waveform_layout
+from hil.plans.level_notes import path_key
 from hil.plans.meter_window import check_keys
 from hil.plans.notes import array_notes, has_closed_form, plan_notes, radio_notes, table_notes
 from hil.plans.on_air import on_air_notes
@@ -153,9 +154,10 @@ def _solution(point: Point, model: TrainingModel, length: Length) -> Solution:
         solution = solve_jointly(model, length, CurveRule(curve, power.peak), total_budget(model))
     if solution is None or not _ever_transmits(solution.rules, model):
         raise point.error(
-            "link.received_power_dbm",
-            "the harvester gives nothing at this level, even at power.peak, so joint would never "
-            "transmit. Raise either, or use power.scheme: constant",
+            path_key(point),
+            f"the harvester gives nothing at a mean of {config.link.received_power_dbm:.3g} dBm, "
+            "even at power.peak, so joint would never transmit. Raise either, or use "
+            "power.scheme: constant",
         )
     return solution
 

@@ -1,10 +1,11 @@
-"""What a run of the first release keeps when it goes on: its training length and its prices."""
+"""What a run of an earlier release keeps when it goes on: training length, prices and levels."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from hil.config.points import Experiment, Point
+from hil.config.power_levels import states_power_or_loss
 
 StoredConfig = Mapping[str, Any]
 """A point's configuration as a run stores it, with all defaults written out."""
@@ -16,14 +17,25 @@ def is_first_release(config: StoredConfig) -> bool:
 
 
 def as_begun(experiment: Experiment, stored: Sequence[StoredConfig]) -> Experiment:
-    """`experiment`, where an unset length means what it did when the configurations were `stored`.
+    """`experiment`, where each key means what it did when the configurations were `stored`.
 
-    The first release always gave it the paper's length. It left the key out of `config.yaml` where
-    that differed between points.
+    The first release always gave an unset length the paper's. It left the key out of `config.yaml`
+    where that differed between points. Before `link.path_loss_db`, no level followed another key.
     """
-    if not any(map(is_first_release, stored)):
-        return experiment
-    return replace(experiment, points=[_with_papers_length(point) for point in experiment.points])
+    points = experiment.points
+    if any(map(is_first_release, stored)):
+        points = [_with_papers_length(point) for point in points]
+    if any("path_loss_db" not in config["link"] for config in stored):
+        points = [_with_stated_levels(point) for point in points]
+    return replace(experiment, points=points)
+
+
+def _with_stated_levels(point: Point) -> Point:
+    """A point that was added with the newer keys has no older meaning."""
+    if point.stated_link is None or states_power_or_loss(point):
+        return point
+    config = point.config.model_copy(update={"link": point.stated_link})
+    return replace(point, config=config, stated_link=None)
 
 
 def _with_papers_length(point: Point) -> Point:

@@ -50,7 +50,7 @@ class RunScale:
         if louder_db and received_dbm == first.get("received_power_dbm"):
             warnings.append(
                 "bench.transmitter.gain_db differs between points and link.received_power_dbm does "
-                "not, so energy and modelled watts do not show the gain. Calibrate, or sweep both"
+                "not, so modelled watts do not show the gain. In a new run, state that level once"
             )
         is_own = config.emulate.fading or first is record
         return levels.unit_power if is_own else float(expected.mean()), warnings

@@ -91,7 +91,7 @@ class Surveyor:
         if any(p.clipped for p in heard):
             raise RunError(
                 f"the receiver clips at {gain_db} dB of gain. "
-                "Lower bench.receiver.gain_db or bench.transmitter.gain_db, or add attenuation"
+                f"Lower bench.receiver.gain_db or {bench.transmitter.power_key}, or add attenuation"
             )
         tone, noise = fmean(p.tone for p in heard), fmean(p.noise for p in heard)
         if max(p.tone for p in heard) <= _CLEAR_OF_NOISE * noise / _QUICK_SAMPLES:

@@ -22,6 +22,10 @@ PORTS = {"pluto": 1, "pluto_2r2t": 2, "ad9361": 2, "fmcomms5": 4}
 
 MOST_RADIOS = 8
 
+LOWEST_GAIN_DB = -89.75
+BACKOFF_DB = 3.0
+"""Waveforms peak this far under the DAC's full scale, which leaves room for filter overshoot."""
+
 _GAIN: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=-10, le=73)])
 _Uri = Annotated[str | None, BeforeValidator(explicit_uri)]
 
@@ -67,8 +71,12 @@ class TransmitterConfig(_RadioSection):
     model: Annotated[str | tuple[str, ...], _for_each_radio(Choice[RadioModel])] = "auto"
     gain_db: Annotated[
         float | tuple[float, ...],
-        _for_each_radio(Annotated[Number, Field(ge=-89.75, le=0, allow_inf_nan=False)]),
+        _for_each_radio(Annotated[Number, Field(ge=LOWEST_GAIN_DB, le=0, allow_inf_nan=False)]),
     ] = -30.0
+    power_dbm: Annotated[
+        float | tuple[float, ...] | None,
+        _for_each_radio(Annotated[Number, Field(ge=-200, le=90, allow_inf_nan=False)] | None),
+    ] = None
     steering: Choice[Literal["buffer", "dds"]] = "buffer"
     live_weights: bool = False
     calibrate_quadrature: bool = False
@@ -91,6 +99,11 @@ class TransmitterConfig(_RadioSection):
         """The gain that stands for P0 where one figure is needed: that of the mean power."""
         gains = self.gain_db
         return to_db(fmean(map(from_db, gains))) if isinstance(gains, tuple) else gains
+
+    @property
+    def power_key(self) -> str:
+        """The key with which the user sets P0, for advice to change it."""
+        return f"bench.transmitter.{'gain_db' if self.power_dbm is None else 'power_dbm'}"
 
     def assumed_ports(self, antennas: int) -> list[int]:
         """Each radio's ports, as stated. Where that is `auto`, the fewest that make `antennas`."""
@@ -121,8 +134,8 @@ class TransmitterConfig(_RadioSection):
 
     @model_validator(mode="after")
     def _fits_its_radios(self) -> Self:
-        for key, values in (("model", self.models), ("gain_db", self.gains_db)):
-            if len(values) != self._radios:
+        for key in ("model", "gain_db", "power_dbm"):
+            if isinstance(values := getattr(self, key), tuple) and len(values) != self._radios:
                 raise KeyProblem(
                     key, f"has {len(values)} values, for {self._radios} radio(s) in uri"
                 )
@@ -159,7 +172,7 @@ class ReceiverConfig(_RadioSection):
 
 
 class LimitsConfig(Section):
-    max_tx_gain_db: Number | None = Field(None, ge=-89.75, le=0)
+    max_tx_gain_db: Number | None = Field(None, ge=LOWEST_GAIN_DB, le=0)
     amplifier_gain_db: Number | None = Field(None, ge=0, le=100)
     path_loss_db: Number | None = Field(None, ge=0, le=200)
     harvester_path_loss_db: Number | None = Field(None, ge=0, le=200)

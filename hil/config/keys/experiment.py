@@ -42,6 +42,10 @@ class LinkConfig(Section):
     feedback_slots: Whole = Field(0, ge=0)
     received_power_dbm: Number = Field(-10.0, ge=-200, le=60)
     transmit_power_dbm: Number = Field(30.0, ge=-200, le=90)
+    path_loss_db: Number | None = Field(None, ge=0, le=200)
+    distance_m: Number | None = Field(None, gt=0, le=1e6)
+    path_loss_exponent: Number = Field(2.0, ge=1, le=8)
+    antenna_gain_db: Number = Field(0.0, ge=-60, le=100)
 
     @property
     def dimensions(self) -> Link:

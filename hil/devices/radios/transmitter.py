@@ -11,6 +11,7 @@ from dsp.units import from_db
 from dsp.waveform.iq_signals import SUBCARRIER, shifted, tone
 from hil.common.errors import SettingError, TurnedOff
 from hil.config.keys.bench import BenchConfig
+from hil.config.keys.devices import BACKOFF_DB
 from hil.devices.radios.calls import device_errors
 from hil.devices.radios.cyclic_buffer import CyclicBuffer
 from hil.devices.radios.live_weights import LiveWeights
@@ -69,7 +70,7 @@ class IioTransmitter:
         needed = levels.gain_for(self._unit_gain_db, self._peak_power)
         if needed > (highest := self._attenuators[0].limits("hardwaregain")[1]):
             raise SettingError(
-                "bench.transmitter.gain_db",
+                bench.transmitter.power_key,
                 f"{radio.uri} allows {highest:g} dB of gain, and {needed:g} is needed",
             )
         if bench.transmitter.steering == "dds":
@@ -184,7 +185,7 @@ class IioTransmitter:
             for channel in self._attenuators:
                 channel.write("hardwaregain", gain_db)
             self._gain_db, self._has_new_gain = gain_db, True
-        unit_db = self._unit_gain_db - levels.BACKOFF_DB
+        unit_db = self._unit_gain_db - BACKOFF_DB
         return math.sqrt(from_db(unit_db - self._gain_db))
 
     def _gain_for(self, power: float) -> float:

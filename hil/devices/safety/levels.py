@@ -4,9 +4,7 @@ import math
 
 from dsp.units import to_db
 from hil.config.keys.bench import BenchConfig
-
-BACKOFF_DB = 3.0
-"""Waveforms peak this far under the DAC's full scale, which leaves room for filter overshoot."""
+from hil.config.keys.devices import BACKOFF_DB
 
 GAIN_STEP_DB = 0.25
 

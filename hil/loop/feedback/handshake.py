@@ -46,6 +46,8 @@ def differences(controller: Mapping[str, object], receiver: Mapping[str, object]
 def _point_settings(plan: Plan) -> Settings:
     config, trace = plan.point.config, plan.point.trace
     values = config.model_dump(mode="json", include=_PLAN_KEYS)
+    if stated := plan.point.stated_link:  # a receiver need not know how much is sent
+        values["link"] = stated.model_dump(mode="json")
     values["training"]["length"] = plan.length
     # Without a radio of its own, a separate receiver simulates the air for itself.
     simulated = set() if config.bench.kind.runs_drivers else {"impairments"}

@@ -14,10 +14,11 @@ from hil.devices.meters.rise_time import measure_rise
 from hil.devices.protocols import Reading
 from hil.loop.records import FrameRecord, Reception
 from tests.hil.results import stored
-from tests.support import EMULATOR, QUIET_CABLES, point_of
+from tests.support import EMULATOR, QUIET_CABLES, STRONG_FIELD, point_of
 
 SCPI = {"model": "scpi", "load_ohm": 1e4}
-BENCH = EMULATOR | QUIET_CABLES | {"bench.meter": SCPI, "bench.slot_s": 0.005, "frames": 3}
+BENCH = EMULATOR | QUIET_CABLES | STRONG_FIELD
+BENCH |= {"bench.meter": SCPI, "bench.slot_s": 0.005, "frames": 3}
 
 
 def record_of(overrun_s=None, wpt_s=0.0, **received):

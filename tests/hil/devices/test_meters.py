@@ -16,12 +16,22 @@ from hil.config.keys.meter import MeterConfig
 from hil.devices.meters.scpi import ScpiMeter
 from hil.store.reader import read_run
 from sim_backend.emulator.server import LocalServer
-from tests.support import EMULATOR, QUIET_CABLES, ROOT, cli, planned, point_of, write_config
+from tests.support import (
+    EMULATOR,
+    QUIET_CABLES,
+    ROOT,
+    STRONG_FIELD,
+    cli,
+    planned,
+    point_of,
+    write_config,
+)
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
 HARVESTER = {"model": "threshold", "efficiency": 0.5, "sensitivity_dbm": -20, "saturation_dbm": 0}
-BENCH = EMULATOR | QUIET_CABLES | {"harvester": HARVESTER, "bench.slot_s": 0.002, "frames": 4}
+BENCH = EMULATOR | QUIET_CABLES | STRONG_FIELD
+BENCH |= {"harvester": HARVESTER, "bench.slot_s": 0.002, "frames": 4}
 SCPI = {"model": "scpi", "load_ohm": 5000, "nplc": 0.1}
 BEAM_W = 0.5 * (3e-4 - 1e-5)
 """What the harvester makes of three antennas in phase, each at -10 dBm."""

@@ -19,7 +19,16 @@ from tests.hil.loop.known_channels import (
     received_power,
 )
 from tests.hil.plans.support import trace_in
-from tests.support import EMULATOR, QUIET_CABLES, ROOT, SYMBOL, assert_mean, planned, point_of
+from tests.support import (
+    EMULATOR,
+    QUIET_CABLES,
+    ROOT,
+    STRONG_FIELD,
+    SYMBOL,
+    assert_mean,
+    planned,
+    point_of,
+)
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
@@ -187,7 +196,7 @@ def test_doctor_holds_the_path_loss_against_the_limits(stated, status, words):
 
 def test_a_first_run_on_dirty_radios_with_a_measured_trace_and_rectifier(run, data):
     link = {"channel.file": data / "atheros_2437MHz_3ant.npy", "training.length": 6, "frames": 40}
-    link["harvester.file"] = data / "SMS7630005LF_915_measured_t1000.csv"
+    link |= STRONG_FIELD | {"harvester.file": data / "SMS7630005LF_915_measured_t1000.csv"}
     bench = {"bench.emulator.start": "dirty", "bench.slot_s": 1e-3, "bench.symbol_samples": 32}
     bench["bench.emulate"] = {"fading": True, "noise": True}
     bench["bench.meter"] = {"model": "scpi", "load_ohm": 1e4, "nplc": 0.02}

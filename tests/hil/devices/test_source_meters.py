@@ -11,12 +11,20 @@ from hil.common.errors import DeviceError
 from sim_backend.emulator.meters.source_meter import EmulatedSourceMeter
 from sim_backend.emulator.server import LocalServer
 from tests.hil.devices.instruments import harvester, needs_terminals, opened, served
-from tests.support import EMULATOR, QUIET_CABLES, started, stored_frames, wait_for, write_config
+from tests.support import (
+    EMULATOR,
+    QUIET_CABLES,
+    STRONG_FIELD,
+    started,
+    stored_frames,
+    wait_for,
+    write_config,
+)
 
 pytestmark = pytest.mark.wall_clock
 
 SMU = {"model": "smu", "profile": "keithley_2400", "source_v": 2, "nplc": 0.05}
-BENCH = EMULATOR | QUIET_CABLES | {"bench.meter": SMU, "bench.slot_s": 0.003}
+BENCH = EMULATOR | QUIET_CABLES | STRONG_FIELD | {"bench.meter": SMU, "bench.slot_s": 0.003}
 
 
 @pytest.mark.parametrize(

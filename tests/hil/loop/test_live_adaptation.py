@@ -14,9 +14,9 @@ from tests.hil.loop.known_channels import (
     seeded_channels,
 )
 from tests.hil.plans import theory
-from tests.support import EMULATOR, ROOT, SYMBOL, assert_mean, planned, point_of
+from tests.support import EMULATOR, ROOT, STRONG_FIELD, SYMBOL, assert_mean, planned, point_of
 
-RADIOS = EMULATOR | {"bench.emulate": {"fading": True, "noise": True}}
+RADIOS = EMULATOR | STRONG_FIELD | {"bench.emulate": {"fading": True, "noise": True}}
 RECTIFIER = {"harvester.file": ROOT / "configs/data/synthetic_rectifier.csv"}
 BACKENDS = pytest.mark.parametrize(
     "backend", [{"frames": 800}, RADIOS | {"frames": 120}], ids=["loopback", "emulator"]
