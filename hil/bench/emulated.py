@@ -16,7 +16,7 @@ from hil.config.keys.bench import BenchConfig
 from hil.config.keys.devices import BACKOFF_DB, PORTS
 from hil.config.load import Overrides, Source, load_first
 from hil.devices.safety import notes
-from hil.loop.faults import faults_of
+from hil.loop.faults import DEAD_DAEMON_S, faults_of
 from hil.plans.plan import Plan
 from hil.plans.planner import make_plan
 from sim_backend.air.channels import static_channel
@@ -34,7 +34,6 @@ from sim_backend.emulator.server import HOST, LocalServer
 from sim_backend.emulator.terminal import HAS_TERMINALS, LocalTerminal
 
 _REFERENCE_HZ = 40e6
-_DEAD_FOR_S = 0.5
 _DEFAULT_LOAD_OHM = 10e3
 
 
@@ -147,6 +146,7 @@ class Emulator:
         bench.setdefault("receiver", {})["uri"] = self.receiver_uri
         if config.meter.has_address:
             bench["meter"]["address"] = self.meter_address
+            bench["meter"].pop("visa_library", None)
         return bench
 
 
@@ -171,7 +171,7 @@ class DrivenEmulator(Emulator):
         self._meter.stalls = int("stalled_meter" in faults)
         server = self._servers[frame % len(self._servers)]
         if "dead_daemon" in faults:
-            server.die_for(_DEAD_FOR_S)
+            server.die_for(DEAD_DAEMON_S)
         elif "dropped_connection" in faults:
             server.drop_connections()
 
@@ -273,6 +273,8 @@ def serve_meter(
         baud = config.serial.baud or baud
         kind = EmulatedSourceMeter if model.startswith("MODEL 24") else EmulatedMultimeter
         meter = kind(model, rectifier, config.line_hz, baud if config.is_serial else None)
+        if isinstance(meter, EmulatedSourceMeter) and config.terminals == "rear":
+            meter.wired_to = "REAR"
     if not config.is_serial:
         return meter, f"TCPIP::{HOST}::{listen(meter.serve).port}::SOCKET"
     if not HAS_TERMINALS:

@@ -134,10 +134,8 @@ class _Shutdown:
         found = dict.fromkeys(self._stated)
         for note in [*filter(self._concerns, self._host_notes()), *self._run_notes]:
             is_known = any(output.name == note.output.name for output in found)
-            # Another user's note must not make us run the code that it names.
-            is_code = note.is_foreign and note.output.scheme == "class"
             if not is_known:
-                found[replace(note.output, details={}) if is_code else note.output] = None
+                found[_without_code(note.output) if note.is_foreign else note.output] = None
         return list(found)
 
     def carry_out(self) -> list[Output]:
@@ -256,3 +254,12 @@ def others_sending() -> list[str]:
     """The radios that wpt-hil may have on, on this host."""
     on = [note.output for note in _current_notes() if note.state != "off"]
     return list(dict.fromkeys(output.label for output in on if output.kind.is_rf))
+
+
+def _without_code(output: Output) -> Output:
+    """Another user's note must not make us run the class, or load the library, that it names."""
+    if output.scheme == "class":
+        return replace(output, details={})
+    if "visa_library" in output.details:
+        return replace(output, details=output.details | {"visa_library": "ivi"})
+    return output

@@ -23,7 +23,7 @@ from hil.devices.meters.off import source_at
 from hil.devices.outputs import Output, radio_at
 from hil.devices.own.off import own_radio
 
-_SOURCE_KEYS = ("model", "address", "profile", "serial")
+_SOURCE_KEYS = ("model", "address", "profile", "serial", "visa_library")
 _CLASS_KEYS = ("file", "class", "options")
 _KEYS = (
     "bench.backend",

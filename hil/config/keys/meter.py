@@ -1,6 +1,7 @@
 """The keys under `bench.meter`."""
 
 import re
+from pathlib import PurePosixPath, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -25,6 +26,17 @@ def _explicit_resource(value: Any) -> Any:
     return value
 
 
+def _visa_library(value: Any) -> Any:
+    """PyVISA's own spellings begin with @. A path is whole, since `off` may run in any folder."""
+    text = str(value).strip()
+    if (word := text.lower().removeprefix("@")) in ("py", "ivi"):
+        return word
+    is_whole = PurePosixPath(text).is_absolute() or PureWindowsPath(text).is_absolute()
+    if not (is_whole and text.isprintable()):
+        raise ValueError("must be py, ivi or the full path of a VISA library")
+    return text
+
+
 class SerialConfig(Section):
     """A serial port's settings. One that is left out has the instrument's factory value."""
 
@@ -41,6 +53,7 @@ class MeterConfig(ClassSection):
         "receiver"
     )
     address: Annotated[str | None, BeforeValidator(_explicit_resource)] = None
+    visa_library: Annotated[str, BeforeValidator(_visa_library)] = "py"
     serial: SerialConfig = SerialConfig()
     profile: Choice[
         Literal[
@@ -54,6 +67,7 @@ class MeterConfig(ClassSection):
     capacitance_f: Number | None = Field(None, ge=1e-12, le=1e4)
     source_v: Number | None = Field(None, ge=0.01, le=21)
     current_limit_a: Number = Field(1e-3, ge=1e-6, le=1)
+    terminals: Choice[Literal["front", "rear"]] | None = None
     range_v: Number = Field(10.0, ge=1e-3, le=1000)
     nplc: Number = Field(0.2, ge=1e-4, le=100)
     line_hz: Number = Field(50.0, ge=40, le=400)
@@ -104,6 +118,10 @@ class MeterConfig(ClassSection):
             raise KeyProblem("profile", f"must be {' or '.join(SOURCE_METERS)} for the smu meter")
         if self.model in ("scpi", "capacitor") and self.profile in SOURCE_METERS:
             raise KeyProblem("model", f"must be smu, since a {self.profile} is no multimeter")
+        if self.model in ("scpi", "capacitor") and self.terminals:
+            raise KeyProblem(
+                "terminals", "is for the smu meter. A multimeter has a switch on its front panel"
+            )
         if self.model == "energy_profiler" and self.serial.handshake == "xon_xoff":
             raise KeyProblem("serial.handshake", "xon_xoff would take bytes out of its packets")
         if self.address and not self.is_serial:

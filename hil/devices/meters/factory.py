@@ -30,6 +30,8 @@ def open_instrument(
 
     A source-measure unit has an output, so it is the `guard`'s to switch off and to close.
     """
+    if is_emulated:  # a lab's library may be missing here, and knows no pseudo-terminal
+        config = config.model_copy(update={"visa_library": "py"})
     with ExitStack() as stack:
         meter: Instrument
         if config.model == "smu":

@@ -5,13 +5,16 @@ from contextlib import closing
 
 from hil.common.errors import DeviceError
 from hil.config.keys.meter import MeterConfig
-from hil.devices.meters.session import Session, load_pyvisa
+from hil.devices.meters.session import Session
+from hil.devices.meters.visa import resource_manager
 from hil.devices.outputs import Output, Silencer
 
 
 def source_at(config: MeterConfig, address: str, ends_with_its_process: bool = False) -> Output:
     scheme = "serial" if address.startswith("ASRL") else "visa"
     details = config.model_dump(mode="json", include={"profile", "serial"})
+    if config.visa_library != "py":  # an earlier release's `off` can then still read the note
+        details["visa_library"] = config.visa_library
     return Output(f"{scheme}:{address}", address, None, details, ends_with_its_process)
 
 
@@ -25,8 +28,8 @@ def output_off(session: Session) -> None:
 
 
 def silencer(output: Output) -> Silencer:
-    load_pyvisa()
     config = MeterConfig.model_validate(output.details | {"model": "smu", "source_v": 1})
+    resource_manager(config.visa_library)
 
     def switch_off() -> None:
         with closing(Session(config, output.label)) as session:

@@ -37,6 +37,7 @@ class Profile:
     The instrument must accept each command in `setup`. It may refuse those in `optional_setup`,
     each of which comes with the consequence to warn of. On a serial line, `remote` puts it under
     remote control, and `clears_on_ctrl_c` says that Ctrl-C makes it drop a pending reply.
+    `serial_advice` is for a user whose meter is silent there.
     """
 
     setup: tuple[str, ...]
@@ -44,16 +45,20 @@ class Profile:
     read: str = "READ?"
     clears_on_ctrl_c: bool = True
     remote: str | None = None
+    serial_advice: str = "Check in its menu that RS-232 is its interface"
     optional_setup: tuple[tuple[str, str], ...] = ()
 
 
+NO_RS232 = "A 2450 has no RS-232: its 9-pin socket is digital I/O. Use its LAN, USB or GPIB port"
 _SHORTED = "with its output off it holds the harvester at 0 V"
+_SET_TO_GPIB = "It leaves the factory set to GPIB, so select RS-232 in its menu"
 PROFILES = {
     # Of this family only the 34401A has RS-232.
     "keysight_344xx": Profile(
         ("*RST", "CONF:VOLT:DC {range_v}", "VOLT:DC:NPLC {nplc}", "TRIG:SOUR IMM"),
         Line(data_bits=7, parity="even", stop_bits=2, handshake="dtr_dsr"),
         remote="SYST:REM",
+        serial_advice="A 34401A needs a null-modem cable, and RS-232 selected in its menu",
     ),
     "keithley_2000": Profile(
         (
@@ -64,6 +69,7 @@ PROFILES = {
             ":INIT:CONT OFF",
         ),
         Line(baud=4800, terminator="crlf"),
+        serial_advice=_SET_TO_GPIB,
     ),
     "keithley_dmm6500": Profile(
         ("*RST", ':SENS:FUNC "VOLT:DC"', ":SENS:VOLT:RANG {range_v}", ":SENS:VOLT:NPLC {nplc}"),
@@ -82,6 +88,7 @@ PROFILES = {
             ":FORM:ELEM VOLT,CURR",
         ),
         Line(terminator="crlf"),
+        serial_advice=_SET_TO_GPIB,
         optional_setup=((":OUTP:SMOD HIMP", _SHORTED),),
     ),
     # A 2450 needs no command to measure its source's voltage: after a reset it does so anyway.
@@ -96,6 +103,7 @@ PROFILES = {
             ":SENS:CURR:NPLC {nplc}",
         ),
         read=':READ? "defbuffer1",SOUR,READ',
+        serial_advice=NO_RS232,
         clears_on_ctrl_c=False,
         optional_setup=((":OUTP:VOLT:SMOD HIMP", _SHORTED),),
     ),

@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from hil.common.errors import DeviceError, InputError, reason
+from hil.common.errors import DeviceError, reason
 from hil.config.keys.meter import MeterConfig, SerialConfig
 from hil.devices.meters.profiles import PROFILES, Line
+from hil.devices.meters.visa import advice_on_bus, resource_manager
 
 PATIENCE_S = 3.0
 _QUIET_S = 0.1
+_POLL_S = 0.0005
 _LONGEST_REPLY_CHARACTERS = 200
 _CTRL_C = "\x03"
 _TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "lfcr": "\n\r"}
@@ -21,31 +23,20 @@ _IDENTITY = re.compile(r"[A-Za-z][ -~]{3,}")
 """An identity, as opposed to a reading, an error, a Keithley's `DCL`, or noise on the line."""
 
 
-def load_pyvisa() -> Any:
-    try:
-        import pyvisa
-        import pyvisa_py  # noqa: F401
-    except ImportError:
-        raise InputError(
-            'a SCPI meter needs PyVISA and pyvisa-py: pip install ".[meters]" in a checkout'
-        ) from None
-    return pyvisa
-
-
 class Session:
     """`line` has the settings in force on a serial port. Every failure is a DeviceError."""
 
     def __init__(self, config: MeterConfig, address: str) -> None:
-        self._pyvisa = load_pyvisa()
+        manager = resource_manager(config.visa_library)
         self._profile = PROFILES[config.profile]
         self._visa: Any = None
         self.identity = ""
         self.warnings: list[str] = []
         self.line: Line | None = None
         wanted = self._profile.line.changed_by(config.serial)
-        hint = ""
+        hint = advice_on_bus(config.visa_library, address)
         try:
-            self._visa = self._pyvisa.ResourceManager("@py").open_resource(
+            self._visa = manager.open_resource(
                 address,
                 open_timeout=round(1000 * PATIENCE_S),
                 timeout=1000 * PATIENCE_S,
@@ -53,7 +44,10 @@ class Session:
                 write_termination="\n",
             )
             if address.startswith("ASRL"):
-                hint = f". Check the cable, and bench.meter.serial against the meter: {wanted}"
+                hint = (
+                    f". Check the cable, and bench.meter.serial against the meter: {wanted}. "
+                    f"{self._profile.serial_advice}"
+                )
                 self._open_serial(wanted, may_fall_back=config.serial == SerialConfig())
             else:
                 self.identity = self.query("*IDN?")
@@ -165,22 +159,38 @@ class Session:
         return True
 
     def _discard_input(self) -> None:
-        self._visa.flush(self._pyvisa.constants.BufferOperation.discard_read_buffer)
+        from pyvisa.constants import BufferOperation
+
+        # pyvisa-py empties the port for the first, and VISA's standard for the second.
+        self._visa.flush(
+            BufferOperation.discard_read_buffer | BufferOperation.discard_receive_buffer
+        )
 
     def _read(self, patience_s: float) -> str:
         if patience_s <= 0:
             raise TimeoutError("it sends something else than was asked for")
+        if self.line:
+            return self._read_serial(patience_s, self.line)
         self._visa.timeout = max(1000 * patience_s, 1)
-        if not self.line:
-            return str(self._visa.read_raw().decode("ascii", "replace").strip())
-        # A meter's menu sets how its replies end, and any ending will do.
-        transfer_s = _LONGEST_REPLY_CHARACTERS * self.line.character_s
-        deadline = time.monotonic() + patience_s + transfer_s
-        reply = b""
+        return str(self._visa.read_raw().decode("ascii", "replace").strip())
+
+    def _read_serial(self, patience_s: float, line: Line) -> str:
+        """It keeps its own time, and takes a reply with any ending, since a menu sets that.
+
+        A new time-out would make pyserial set the whole port up again. On Windows that garbles what
+        a USB adapter is still sending.
+        """
+        began, reply = time.monotonic(), b""
+        transfer_s = _LONGEST_REPLY_CHARACTERS * line.character_s
         while True:
-            byte = self._visa.read_bytes(1)
-            if byte in b"\r\n" and reply.strip():
-                return reply.decode("ascii", "replace").strip()
-            if time.monotonic() > deadline:
-                raise TimeoutError("its reply has no end")
-            reply += byte
+            is_late = time.monotonic() - began > patience_s + (transfer_s if reply.strip() else 0)
+            if is_waiting := self._visa.bytes_in_buffer > 0:
+                byte = self._visa.read_bytes(1)
+                if byte in b"\r\n" and reply.strip():
+                    return reply.decode("ascii", "replace").strip()
+                reply += byte
+            else:
+                time.sleep(_POLL_S)
+            # What arrived while this host stood still is read all the same.
+            if is_late and (not is_waiting or len(reply) > _LONGEST_REPLY_CHARACTERS):
+                raise TimeoutError("its reply has no end" if reply.strip() else "no reply in time")

@@ -2,6 +2,7 @@
 
 import threading
 
+from hil.common.errors import DeviceError
 from hil.config.keys.meter import MeterConfig
 from hil.devices.meters.off import output_off
 from hil.devices.meters.scpi import BadReading, ScpiMeter
@@ -30,7 +31,24 @@ class SourceMeter(ScpiMeter):
 
     def _set_up(self) -> None:
         self._session.write(":OUTP OFF")  # so that no setting changes under a live output
+        were_rear = self._uses_rear()
         super()._set_up()
+        if terminals := self._config.terminals:  # *RST has selected the front ones
+            self._demand(f":ROUT:TERM {'REAR' if terminals == 'rear' else 'FRON'}")
+        elif were_rear and not self._uses_rear():
+            self.warnings.append(
+                "The source meter was on its rear terminals, and is now on its front ones. If the "
+                "harvester is at the rear, it reads 0 W: set bench.meter.terminals: rear"
+            )
+
+    def _uses_rear(self) -> bool:
+        """False too for another maker's unit, which may have no such query."""
+        try:
+            reply = self._session.query(":ROUT:TERM?", self._config.timeout_s + 0.5)
+        except DeviceError:
+            self._session.resynchronise()
+            return False
+        return reply.upper() == "REAR"
 
     def _ask(self, patience_s: float) -> str:
         with self._talking:

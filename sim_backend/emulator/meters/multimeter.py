@@ -17,6 +17,8 @@ from sim_backend.emulator.meters.scpi import (
 
 _RANGES_V = (0.1, 1, 10, 100, 1000)
 _OVERRANGE = 1.2
+_SHORT_APERTURES_S = {0.02: 0.3e-3, 0.2: 3e-3}
+"""By NPLC. A 34461A has these at any line frequency."""
 _VOLTS = "[:SENSe[1]]:VOLTage[:DC]"
 
 
@@ -45,6 +47,7 @@ class EmulatedMultimeter(EmulatedInstrument):
         self._model = _MODELS[model]
         self._rectifier = rectifier
         self._line_hz = line_hz
+        self._apertures_s = _SHORT_APERTURES_S if model == "34461A" else {}
         self._remote = not (model == "34401A" and baud)
         commands: Commands = {
             ":READ?": self._read,
@@ -68,6 +71,7 @@ class EmulatedMultimeter(EmulatedInstrument):
         if model == "MODEL 2000":
             commands[":INITiate:CONTinuous"] = lambda on: _accept(on, "OFF", "0")
         elif model.startswith("344"):
+            commands[":ROUTe:TERMinals?"] = lambda _: "FRON"  # only its switch can change them
             self.ending = "\r\n"
             self.command_ends = b"\n"
             self.no_error = '+0,"No error"'
@@ -105,7 +109,7 @@ class EmulatedMultimeter(EmulatedInstrument):
             raise ScpiError(550, "Command not allowed in local")
         if self.is_stalled():
             return None
-        integration_s = self._cycles / self._line_hz
+        integration_s = self._apertures_s.get(self._cycles, self._cycles / self._line_hz)
         volts = self._rectifier.mean_voltage(integration_s)
         time.sleep(integration_s * self._auto_zero)
         return f"{OVERLOAD if volts > _OVERRANGE * (self._range_v or 1000) else volts:+.8E}"

@@ -9,7 +9,9 @@ from io import BufferedIOBase
 from sim_backend.air.rectifier import Rectifier
 from sim_backend.emulator.iiod.boards import IDENTITY
 
-BAUD = 115_200
+BAUD = 460_800
+_SUPPLY_V = 3.3
+"""Of its converter, which is taken to read no more than that."""
 _STALL_S = 1.5
 
 
@@ -31,7 +33,7 @@ class EmulatedProfiler:
             sink.write(f"{IDENTITY}\n".encode() + self._packet())
 
     def _packet(self) -> bytes:
-        millivolts = int(1000 * self._rectifier.mean_voltage(0))
+        millivolts = int(1000 * min(self._rectifier.mean_voltage(0), _SUPPLY_V))
         ohms = max(int(self._rectifier.load_ohm), 1)
         picowatts = int(millivolts**2 * 1e6 / ohms)
         packet = bytearray([0x02, 4 * 4 + 1])

@@ -52,3 +52,25 @@ def test_each_source_meter_lacks_the_others_limit(model, command):
     meter = EmulatedSourceMeter(model, harvester(), 50)
     meter.execute(command)
     assert meter.execute("SYST:ERR?").startswith("-113")
+
+
+def test_a_2450_overflows_its_range_and_a_2400_refuses_one_over_its_limit():
+    new, old = (EmulatedSourceMeter(f"MODEL {n}", harvester(), 50) for n in (2450, 2400))
+    for meter in (new, old):
+        meter.execute(":SOUR:VOLT 2;:CURR:NPLC 0.01;:CURR:RANG 0.01")
+    assert (new.execute("SYST:ERR?")[:2], old.execute("SYST:ERR?")[:4]) == ("0,", "+824")
+    assert float(new.execute(":CURR:RANG 1e-5;:OUTP ON;:READ?")) == 9.9e37  # it gets 50 µA
+
+
+def test_a_2450_gives_its_set_voltage_without_read_back():
+    meter = EmulatedSourceMeter("MODEL 2450", harvester(), 50)
+    meter.execute(":SOUR:VOLT 2;:CURR:NPLC 0.01;:SOUR:VOLT:ILIM 2e-5;:OUTP ON")
+    ask = ':READ? "defbuffer1",SOUR'
+    assert float(meter.execute(ask)) == pytest.approx(5, rel=1e-3)  # 100 µW at the limit
+    assert float(meter.execute(f":SOUR:VOLT:READ:BACK OFF;{ask}")) == 2
+
+
+def test_other_terminals_turn_the_output_off_and_a_reset_selects_the_front():
+    meter = EmulatedSourceMeter("MODEL 2450", harvester(), 50)
+    assert meter.execute(":OUTP ON;:ROUT:TERM REAR;:OUTP?;:ROUT:TERM?") == "0;REAR"
+    assert meter.execute("*RST;:ROUT:TERM?") == "FRON"
