@@ -139,7 +139,7 @@ def test_a_harvester_at_the_rear_terminals(model):
 def test_the_emulator_has_the_stated_terminals_and_needs_no_labs_library(libiio, run):
     meter = SMU | {"terminals": "rear", "visa_library": "/nowhere/libvisa.so"}
     settings = EMULATOR | QUIET_CABLES | {"bench.meter": meter, "bench.slot_s": 0.003, "frames": 1}
-    frames = run(settings).frames()
+    frames = run(settings | {"link.received_power_dbm": -10}).frames()
     assert frames["meter_power_w"] == pytest.approx(frames["rf_power_w"], rel=0.05)
     with hil.emulate({}, settings) as emulator:
         assert "visa_library" not in emulator.bench["meter"]
