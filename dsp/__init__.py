@@ -12,7 +12,8 @@ imports only from those listed before it:
     policy        those rules put together, their prediction, and memory between frames
 
 All may use the plain modules: `system_model` (Section II), `method_names`, `arrays`, `units`,
-`propagation`, `streams` and `statistics`. No `__init__` imports anything, so a configuration can be
+`propagation`, `streams`, `statistics` and `storage` (a capacitor and its load).
+ No `__init__` imports anything, so a configuration can be
 checked without loading SciPy.
 
 The symbols, in all docstrings:

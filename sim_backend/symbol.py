@@ -1,6 +1,6 @@
 """The paper's model, many frames at a time: no waveforms, no radios, no failed frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class SymbolSimulator:
     ) -> None:
         self.policy, self.channels, self._seed = policy, channels, seed
         self._harvester, self._unit_power_w = harvester, unit_power_w
+        self.on_frames: Callable[[Index, int, Real, Real, Real], None] | None = None
+        """Is told frames' numbers, their training slots, and their sent, received and DC power."""
         # A user's policy, or one that learns, may look at each antenna's own coefficient.
         rules = policy.rules
         is_plain = type(policy) is Policy
@@ -105,6 +107,8 @@ class SymbolSimulator:
         beam, power = self.policy.aim(TrainedFrames(frames, slots, estimate, lambda: rng, channels))
         received = power * beam_gain(channels, beam.weights)
         dc_power = self._harvester.dc_power(received * self._unit_power_w)
+        if self.on_frames:
+            self.on_frames(frames, slots, power, received, dc_power)
         count = len(frames)
         symbols = link.wpt_symbols(slots)
         totals = Totals(

@@ -1,7 +1,7 @@
 """Radios and a meter, opened and surveyed: the `iio` backend, and the `emulator` backend too."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from functools import partial
@@ -30,7 +30,7 @@ from hil.devices.meters.factory import open_instrument
 from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
 from hil.devices.meters.model import ModelMeter, Probe
 from hil.devices.opening import Radios
-from hil.devices.protocols import Meter, Receiver
+from hil.devices.protocols import Meter, Reading, Receiver
 from hil.devices.safety import levels
 from hil.devices.safety.collector import frozen_heap
 from hil.devices.safety.guard import guarding
@@ -58,7 +58,7 @@ class RadioBench:
 
     `description` and `warnings` are for the run's record. `levels` and `path_loss` are None without
     a receiver. A bench that is opened `again`, in the midst of a run, is not refused for a meter
-    that is slow.
+    that is slow. `before_rf` is given the DC instrument's idle reading, and may raise.
     """
 
     def __init__(
@@ -70,6 +70,7 @@ class RadioBench:
         stack: ExitStack,
         scale: RunScale,
         again: bool = False,
+        before_rf: Callable[[Reading], None] = lambda idle: None,
     ) -> None:
         self._plan = plan = next(iter(plans.values()))
         self._plans, self._emulator, self._config = plans, emulator, plan.bench
@@ -97,6 +98,8 @@ class RadioBench:
         radios.tune(self.tone_at_carrier)
         self._receiving_radio = radios.receiver()
         self.instrument = self._open_instrument([] if again else plans.values(), stack)
+        if self.instrument:
+            before_rf(Reading(**self.instrument.facts["idle_reading"]))
         stack.callback(guard.close)  # RF goes off before a meter is closed, which can take long
         self.transmitter = radios.transmitter(self.peak_power)
         self.end = ReceiverEnd(plans, self._receiver_for)
@@ -140,6 +143,7 @@ class RadioBench:
             confirm=self.guard.confirm,
             unit_w=antenna_unit_w(plan, self.ports),
             begin_frame=partial(emulator.begin_frame, plan) if emulator else lambda frame: None,
+            read_idle=self.instrument.sample if self.instrument else None,
             unit_dbm=unit_dbm,
             channel_moves_on=config.has_own_channel,
             fading=self._fading.of(plan) if self._fading else None,

@@ -8,10 +8,12 @@ from typing import Any
 from dsp.arrays import Complex
 from dsp.streams import Stream, generator
 from hil.bench.runners import BenchRunner, FrameRunner
+from hil.bench.stored_energy import simulate_charging
 from hil.common.errors import DeviceError
 from hil.config.keys.bench import BenchConfig
 from hil.devices.meters.model import ModelMeter
 from hil.devices.protocols import Reading, Receiver
+from hil.loop.charging import Charging
 from hil.loop.devices import Devices
 from hil.loop.faults import DEAD_DAEMON_S, faults_of
 from hil.loop.feedback.connection import Exchange, exchange_over, timed
@@ -43,13 +45,16 @@ def symbol_simulator(plan: Plan) -> SymbolSimulator:
 
 class SymbolRunner(BenchRunner):
     def steps(self, plan: Plan, position: Position, stop: int) -> Iterator[Step]:
-        simulator = symbol_simulator(plan)
+        simulator, charging = symbol_simulator(plan), Charging(plan, position.state)
         if position.state:
             simulator.policy.restore(position.state["agent"])
         for first in range(position.frames, stop, plan.step_frames):
-            totals = simulator.simulate(first, min(plan.step_frames, stop - first))
-            after = Position(first + totals.frames, {"agent": simulator.policy.state()})
-            yield Step(plan.index, totals, after)
+            count = min(plan.step_frames, stop - first)
+            totals, voltages = simulate_charging(plan, simulator, charging, first, count)
+            state = {"agent": simulator.policy.state()} | charging.state()
+            yield Step(plan.index, totals, Position(first + totals.frames, state), None, voltages)
+            if charging.is_full:
+                return
 
 
 class LoopbackRunner(FrameRunner):

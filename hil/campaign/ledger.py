@@ -22,7 +22,7 @@ class Ledger:
     def __init__(self, plans: Sequence[Plan], writer: RunWriter, progress: Progress | None) -> None:
         self._plans, self._writer, self._progress = plans, writer, progress
         self._positions = writer.positions()
-        self._precise = {plan.index for plan in plans if self._is_precise(plan)}
+        self._ended = {plan.index for plan in plans if self._ends_early(plan)}
         self._done = sum(position.frames for position in self._positions.values())
         self._total = sum(self._last_frame(plan) for plan in plans)
         self._bad_in_a_row = dict.fromkeys(range(len(plans)), 0)
@@ -48,8 +48,8 @@ class Ledger:
         for step in steps:
             self._done += step.position.frames - self.position(plan).frames
             self._positions[step.point] = step.position
-            if step is steps[-1] and self._is_precise(plan):
-                self._precise.add(step.point)
+            if step is steps[-1] and self._ends_early(plan):
+                self._ended.add(step.point)
                 self._total -= plan.frames - step.position.frames
             if self._progress:
                 self._progress(self._done, self._total)
@@ -58,8 +58,10 @@ class Ledger:
             raise failure
 
     def _last_frame(self, plan: Plan) -> int:
-        precise = plan.index in self._precise
-        return self.position(plan).frames if precise else plan.frames
+        return self.position(plan).frames if plan.index in self._ended else plan.frames
+
+    def _ends_early(self, plan: Plan) -> bool:
+        return self.position(plan).is_final or self._is_precise(plan)
 
     def _is_precise(self, plan: Plan) -> bool:
         precision, frames = plan.campaign.precision, self.position(plan).frames

@@ -15,7 +15,14 @@ from typing import Any
 from hil.bench.equipment import permit_for
 from hil.campaign.cluster import open_cluster, run_on_cluster
 from hil.campaign.ledger import Ledger, Progress
-from hil.campaign.manual import Ask, ask_on_standard_input, confirm_rf_off, described, manual_groups
+from hil.campaign.manual import (
+    Ask,
+    ask_on_standard_input,
+    confirm_rf_off,
+    described,
+    manual_groups,
+    values_to_set,
+)
 from hil.campaign.order import run_locally
 from hil.campaign.planning import plan_points
 from hil.campaign.resumption import Resumption, prepare, recall
@@ -31,6 +38,7 @@ from hil.devices.libiio import load_adi
 from hil.devices.safety.permit import Permit
 from hil.loop.feedback.connection import open_connection
 from hil.plans.plan import Plan
+from hil.plans.storage import storage_warnings
 from hil.store import journal
 from hil.store.extension import extend, take_back
 from hil.store.folder import check_unused, create_run, reopen_run
@@ -118,6 +126,9 @@ def _conduct(
 ) -> None:
     if any(plan.bench.needs_libiio for plan in plans):
         load_adi()
+    on_radios = (plan for plan in plans if plan.bench.kind.is_real_time)
+    for warning in dict.fromkeys(text for plan in on_radios for text in storage_warnings(plan)):
+        _LOG.warning("Warning: %s", warning)
     warnings, writer = list(known_warnings), None
     try:
         with interrupts.remembered(), ExitStack() as stack:
@@ -159,7 +170,7 @@ def _run_points(
     for group in manual_groups(plans):
         if all(map(ledger.is_finished, group)):
             continue
-        if values := group[0].point.manual:
+        if values := values_to_set(group[0], ledger.position(group[0]).frames > 0):
             confirm_rf_off(plans, runner, permit)
             interrupts.check()
             try:

@@ -19,6 +19,8 @@ from hil.plans.plan import Plan
 Ask = Callable[[dict[str, Any]], object]
 """Is given the manual values by name, and returns once they are set. EOFError stops the run."""
 
+_DISCHARGED = {"capacitor": "discharged"}
+
 
 def manual_groups(plans: Sequence[Plan]) -> list[list[Plan]]:
     """The points that run between two questions. A value that is listed twice is set twice."""
@@ -28,7 +30,21 @@ def manual_groups(plans: Sequence[Plan]) -> list[list[Plan]]:
         manual, point = plan.point.manual, json.dumps(plan.point.parameters)
         seen[point] += bool(manual)
         groups.setdefault((json.dumps(manual), seen[point]), []).append(plan)
-    return list(groups.values())
+    parts = []
+    for group in groups.values():
+        parts += [[plan] for plan in group] if any(map(_is_discharged, group)) else [group]
+    return parts
+
+
+def values_to_set(plan: Plan, has_begun: bool) -> dict[str, Any]:
+    """A point that goes on keeps the charge that it has made."""
+    if _is_discharged(plan) and not has_begun:
+        return plan.point.manual | _DISCHARGED
+    return plan.point.manual
+
+
+def _is_discharged(plan: Plan) -> bool:
+    return plan.campaign.discharge and plan.point.config.has_real_capacitor
 
 
 def confirm_rf_off(plans: Sequence[Plan], runner: Runner, permit: Permit) -> None:
@@ -46,13 +62,20 @@ def described(values: dict[str, Any]) -> str:
     return " and ".join(f"{name} to {value}" for name, value in values.items())
 
 
+def _instruction(values: dict[str, Any]) -> str:
+    others = {name: value for name, value in values.items() if {name: value} != _DISCHARGED}
+    if others == values:
+        return f"Set {described(values)}"
+    return "Discharge the capacitor" + (f" and set {described(others)}" if others else "")
+
+
 def ask_on_standard_input(values: dict[str, Any]) -> None:
     """Takes one line, from a terminal or from whatever else feeds standard input."""
     if sys.stdin is None or sys.stdin.closed:
         raise EOFError
     if is_terminal := sys.stdin.isatty():
         _discard_typed()
-    question = f"RF is off. Set {described(values)}, then press Enter: "
+    question = f"RF is off. {_instruction(values)}, then press Enter: "
     print(question, end="" if is_terminal else "\n", file=sys.stderr, flush=True)
     is_answered = False
     try:

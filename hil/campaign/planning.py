@@ -41,7 +41,8 @@ def plan_points(experiment: Experiment, stored: Sequence[StoredConfig] = ()) -> 
 
 def _planning_key(point: Point) -> str:
     """Equal for points that differ in nothing that is planned, as repeats and seeds do."""
-    return point.config.model_dump_json(exclude={"name", "notes", "seed", "frames", "campaign"})
+    unplanned = {"name", "notes", "seed", "frames", "campaign", "storage"}
+    return point.config.model_dump_json(exclude=unplanned)
 
 
 def _check_cheaply(point: Point) -> None:

@@ -213,6 +213,7 @@ def _unfitting_batches(reader: RunReader, plans: Sequence[Plan]) -> dict[int, in
             for first, batch in reader.stored_batches(point, "energy").items():
                 if batch.count != min(size, plan.frames - first):
                     # Only the state after the last batch is stored.
-                    found[point.index] = 0 if plan.adapts else first
+                    has_state = plan.adapts or plan.point.config.storage.circuit
+                    found[point.index] = 0 if has_state else first
                     break
     return found

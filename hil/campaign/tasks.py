@@ -42,8 +42,8 @@ def is_portable(plan: Plan) -> bool:
 
 
 def is_independent(plan: Plan) -> bool:
-    """A user's policy may remember what its state does not show."""
-    return not (plan.adapts or plan.point.policy)
+    """A user's policy may remember what its state does not show, and a capacitor remembers."""
+    return not (plan.adapts or plan.point.policy or plan.point.config.storage.circuit)
 
 
 def task_frames(plan: Plan) -> int:

@@ -146,6 +146,8 @@ class Reading:
         The power at the harvester's input.
     drift_w, rf_drift_w
         How far the DC and the RF power moved from the window's first samples to its last.
+    voltage_v, voltage_time_s
+        The last voltage that it read, and when, by `time.perf_counter`. By default, just now.
 
     Examples
     --------
@@ -164,6 +166,8 @@ class Reading:
     rf_power_w: float | None = None
     drift_w: float | None = None
     rf_drift_w: float | None = None
+    voltage_v: float | None = None
+    voltage_time_s: float | None = None
 
     @classmethod
     def missing(cls, problem: str, overload: bool = False) -> "Reading":

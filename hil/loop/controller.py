@@ -17,6 +17,7 @@ from dsp.streams import Stream, generator
 from dsp.units import to_db
 from hil.common.errors import BeamLost, DeviceError
 from hil.devices.protocols import Reading
+from hil.loop.charging import Charging
 from hil.loop.devices import Devices
 from hil.loop.feedback.messages import Feedback, FrameFailure
 from hil.loop.feedback.proxy import coefficients
@@ -32,8 +33,9 @@ class Controller:
     for feedback. A beam is weights [tones, antennas], and an estimate has a row for each tone.
     """
 
-    def __init__(self, plan: Plan, devices: Devices) -> None:
+    def __init__(self, plan: Plan, devices: Devices, charging: Charging | None = None) -> None:
         self._plan = plan
+        self._charging = charging or Charging(plan, {})
         self._policy = plan.start()
         self._waveform = plan.bench.waveform
         self._slot_ns = round(plan.bench.slot_s * 1e9)
@@ -48,6 +50,7 @@ class Controller:
         self._devices, self._clock = devices, devices.clock
         self._transmitter = CountedTransmitter(devices)
         self._held_beam = HeldBeam()
+        self._charging.beam_off(self._last_end_ns or 0)
         self._frame_on_air: FrameRecord | None = None
         self._muted_at_ns: int | None = None
         self._changed_lengths = None
@@ -57,7 +60,8 @@ class Controller:
 
     def state(self) -> dict[str, Any]:
         """All that the next frame depends on. Runs store it under these keys."""
-        return {"agent": self._policy.state(), "clock_ns": self._clock.now_ns()}
+        state = {"agent": self._policy.state(), "clock_ns": self._clock.now_ns()}
+        return state | self._charging.state()
 
     def restore(self, state: dict[str, Any]) -> None:
         self._policy.restore(state["agent"])
@@ -96,9 +100,12 @@ class Controller:
         except DeviceError as error:
             reception.fail("device", str(error))
             self.lost_device = True
+        is_last = is_last or self._charging.must_mute
         self._hold_or_mute(record, is_last)
         self._learn(record, reception, slots, estimate, is_last)
         self._close_accounts(record, now_ns)
+        if self._charging.is_full and not is_last:  # a model knows only once the frame has ended
+            self._hold_or_mute(record, is_last=True)
         return record
 
     def _send_training(self, record: FrameRecord, fading: Complex | float) -> None:
@@ -167,7 +174,7 @@ class Controller:
             clock.sleep_until(due_ns - min(self._steering_times_ns, default=0))
         asked_ns = clock.now_ns()
         stayed_on = self._transmitter.beam(weights)
-        self._held_beam.end(clock.now_ns() if stayed_on else asked_ns)
+        self._end_held_beam(clock.now_ns() if stayed_on else asked_ns)
         if slots:
             self._steering_times_ns.append(clock.now_ns() - asked_ns)
         record.steer_s = max(clock.now_ns() - decided_ns, 0) / 1e9
@@ -183,6 +190,7 @@ class Controller:
     ) -> None:
         """Read the meter, and hold the beam until the frame ends."""
         link, began_ns = self._plan.link, self._clock.now_ns()
+        self._charging.beam_on(began_ns)
         if estimate:
             reception.estimate = estimate.spread(estimate.coefficients, link.antennas, math.nan)
         try:
@@ -190,6 +198,7 @@ class Controller:
         except DeviceError as error:
             reading = Reading.missing(str(error))
             self.lost_device = True
+        self._charging.hear(self._clock.now_ns(), reading)
         self._clock.sleep_until(end_ns)
         ended_ns = self._clock.now_ns()
         record.wpt_s = (ended_ns - began_ns) / 1e9
@@ -199,6 +208,7 @@ class Controller:
     def _note_reading(
         self, reception: Reception, reading: Reading, wpt_symbols: int, wpt_s: float
     ) -> None:
+        reception.meter_v = reading.voltage_v
         rf_w, dc_w = reading.rf_power_w, reading.dc_power_w
         unit_w, unit_dbm = self._plan.unit_power_w, self._devices.unit_dbm
         reception.rf_power_w, reception.rf_drift_w = rf_w, reading.rf_drift_w
@@ -222,8 +232,13 @@ class Controller:
             self._frame_on_air = record
         else:
             self._frame_on_air = None
+            self._charging.beam_off(self._clock.now_ns())
             with self._noting_loss(record):
                 self._transmitter.mute()
+
+    def _end_held_beam(self, now_ns: int) -> None:
+        self._held_beam.end(now_ns)
+        self._charging.beam_off(now_ns)
 
     def _learn(
         self,
@@ -253,7 +268,7 @@ class Controller:
         devices = self._devices
         if devices.shortcuts and devices.layout and not (self.lost_device or self._muted_at_ns):
             self._muted_at_ns = self._clock.now_ns()
-            self._held_beam.end(self._muted_at_ns)
+            self._end_held_beam(self._muted_at_ns)
             with self._noting_loss():
                 self._transmitter.mute(devices.shortcuts.expect_training)
                 devices.receiver.expect(devices.layout.capture)
@@ -271,6 +286,7 @@ class Controller:
         self._held_beam.add_to(record)
         record.sent_j = self._transmitter.take_joules()
         record.elapsed_s = (self._last_end_ns - since_ns) / 1e9
+        self._charging.end_frame(record, since_ns, self._last_end_ns)
 
     @contextmanager
     def _noting_loss(self, record: FrameRecord | None = None) -> Iterator[None]:

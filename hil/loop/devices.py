@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dsp.arrays import Complex, Real
 from dsp.waveform.training import TrainingLayout
-from hil.devices.protocols import Clock, Meter, Sender
+from hil.devices.protocols import Clock, Meter, Reading, Sender
 from hil.loop.feedback.messages import Feedback
 from hil.loop.feedback.proxy import ReceiverProxy
 
@@ -45,6 +45,9 @@ class Devices:
 
     confirm: Callable[[], None] | None = None
     """Raises unless all that was sent went out as the controller set it."""
+
+    read_idle: Callable[[], Reading] | None = None
+    """The DC instrument's shortest reading, for when RF is off."""
 
     unit_dbm: float | None = None
     """The level at which a gain of 1 reaches the receiving radio."""

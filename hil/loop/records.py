@@ -5,14 +5,17 @@ time: they count the frame's slots as the paper does, and none of the time that 
 them. The joules and the times are on the bench's clock.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from dsp.arrays import Complex
 from dsp.statistics import Totals
 from hil.loop.feedback.messages import Train
 
 OK = "ok"
+FINAL = "is_final"
+"""The entry of a state that says that its point has ended at `campaign.until_v`."""
 
 
 @dataclass
@@ -39,6 +42,8 @@ class Reception:
     meter_overload: bool = False
     meter_problem: str | None = None
     meter_drift_w: float | None = None
+    meter_v: float | None = None
+    storage_v: float | None = None
 
     @property
     def problem(self) -> str | None:
@@ -96,6 +101,21 @@ class Capture:
     samples: Complex
 
 
+class VoltageRow(NamedTuple):
+    """A point's capacitors at the end of a `frame`, after `time_s`.
+
+    `lowest_v` and `highest_v` are the model's since the row before. `awake_s` is its load's in all.
+    """
+
+    frame: int
+    time_s: float
+    meter_v: float | None
+    storage_v: float | None = None
+    lowest_v: float | None = None
+    highest_v: float | None = None
+    awake_s: float | None = None
+
+
 @dataclass(frozen=True)
 class Position:
     """A point after so many `frames`. `state` is all that its next frame depends on."""
@@ -103,12 +123,20 @@ class Position:
     frames: int = 0
     state: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def is_final(self) -> bool:
+        return FINAL in self.state
+
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One frame or one batch of frames, and the `position` after it."""
+    """One frame or one batch of frames, and the `position` after it.
+
+    It has no `result` if a reading with RF off ended the point.
+    """
 
     point: int
-    result: FrameRecord | Totals
+    result: FrameRecord | Totals | None
     position: Position
     capture: Capture | None = None
+    voltages: Sequence[VoltageRow] = ()

@@ -13,6 +13,7 @@ from dsp.stopping import fixed_length
 from dsp.units import to_db
 from hil.plans.on_air import expected_seconds, predict_on_air
 from hil.plans.plan import Plan
+from hil.plans.storage import predict_storage, storage_notes
 
 _CURVE_POINTS = 121
 
@@ -45,6 +46,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "no_beamforming_energy": link.symbols,
         "predicted_gain_db": to_db(prediction.energy / link.symbols),
         "on_air": predict_on_air(plan),
+        "storage": predict_storage(plan),
         "approximate": plan.approximate,
         "prediction_applies": plan.prediction_applies,
         "training_length": plan.length,
@@ -66,7 +68,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "band": _band(plan),
         "harvester_curve": _harvester_curve(plan),
         "channel_stream": _channel_stream(plan),
-        "notes": plan.notes,
+        "notes": plan.notes + storage_notes(plan),
     }
     if plan.point.config.training_length == "dynamic":
         levels = rules.stopping.written_thresholds

@@ -22,7 +22,7 @@ from hil.store.description import InputCopies, digest, file_digests
 from hil.store.writer import RunWriter, set_entries
 
 _DRAFT = f"{layout.CONFIG}.new"
-_OVER_ALL_FRAMES = ("frames", "on_air")
+_OVER_ALL_FRAMES = ("frames", "on_air", "storage")
 """The fields of a plan that depend on its length."""
 
 

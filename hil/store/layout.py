@@ -8,7 +8,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from hil.common.errors import InputError
 from hil.devices.safety import notes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 APPLICATION_ID = 0x57505448  # "WPTH"
 
 DATABASE = "run.sqlite"
@@ -27,6 +27,7 @@ FRAME_COLUMNS = [
     *("meter_power_w", "meter_window_s", "meter_samples", "meter_overload", "meter_problem"),
     *("start_s", "arm_s", "training_s", "steer_s", "wpt_s", "overrun_s"),
     *("meter_drift_w", "rf_drift_w", "elapsed_s", "sent_j", "received_dbm"),
+    *("meter_v", "storage_v"),
     *VECTOR_COLUMNS,
 ]
 """The fields of a `FrameRecord` and its `Reception`, in the order in which users get them."""
@@ -68,6 +69,18 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = 1;
 """
 """Format 1. A new run starts from it and is migrated, so that it is laid out as a resumed one."""
+
+VOLTAGE_COLUMNS = {
+    "point": "INTEGER",
+    "frame": "INTEGER",
+    **dict.fromkeys(("time_s", "meter_v", "storage_v", "lowest_v", "highest_v", "awake_s"), "REAL"),
+}
+"""A point's number, and the fields of a `VoltageRow`."""
+OPTIONAL_TABLES = {"voltages": VOLTAGE_COLUMNS}
+"""Tables that a run may lack, with their columns' types. Each is indexed by point and frame.
+
+They have no primary key, so that a column can be added which tells the rows of a frame apart.
+"""
 
 
 def check_format(database: sqlite3.Connection, folder: Path) -> None:

@@ -16,6 +16,7 @@ from hil.common.errors import InputError
 from hil.config.backends import BACKENDS
 from hil.config.backends.base import Backend
 from hil.config.backends.emulator import EmulatorBackend
+from hil.loop.records import Position, VoltageRow
 from hil.plans.stored import is_first_release
 from hil.store import layout
 from hil.store.journal import Journal, reading
@@ -140,6 +141,19 @@ class RunReader:
         )
         rows = self.database.execute(query, (point.index, first))
         return {row[0]: Moments(*row[1:]) for row in rows}
+
+    def position(self, point: StoredPoint) -> Position:
+        query = "SELECT frames, state FROM progress WHERE point = ?"
+        row = self.database.execute(query, (point.index,)).fetchone()
+        return Position(row[0], json.loads(row[1])) if row else Position()
+
+    def voltages(self, point: StoredPoint, end: int) -> list[VoltageRow]:
+        """The log of a point's capacitors, before frame `end`."""
+        query = (
+            f"SELECT {', '.join(VoltageRow._fields)} FROM voltages "
+            "WHERE point = ? AND frame < ? ORDER BY frame"
+        )
+        return list(map(VoltageRow._make, self.database.execute(query, (point.index, end))))
 
     def longest_idle_streak(self, point: StoredPoint) -> int:
         """The most frames in a row that sent no power."""

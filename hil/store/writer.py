@@ -24,6 +24,10 @@ _INSERT_FRAME = (
     f"INSERT INTO frames ({', '.join(layout.FRAME_COLUMNS)}) "
     f"VALUES ({', '.join('?' * len(layout.FRAME_COLUMNS))})"
 )
+_INSERT_VOLTAGES = (
+    f"INSERT INTO voltages ({', '.join(layout.VOLTAGE_COLUMNS)}) "
+    f"VALUES ({', '.join('?' * len(layout.VOLTAGE_COLUMNS))})"
+)
 _in_column_order = itemgetter(*layout.FRAME_COLUMNS)
 
 
@@ -86,8 +90,10 @@ class RunWriter:
                     row = _batch_row(step, step.result)
                     marks = ", ".join("?" * len(row))
                     database.execute(f"INSERT INTO batches VALUES ({marks})", row)
-                else:
+                elif step.result:
                     database.executemany(_INSERT_FRAME, _frame_rows(step.result))
+                if step.voltages:
+                    _add_voltages(database, step)
                 if step.capture:
                     captures.append(self.folder, database, step.capture)
             database.execute(
@@ -147,6 +153,13 @@ def _batch_row(step: Step, totals: Totals) -> list[float]:
     for name in layout.QUANTITIES:
         row += [getattr(totals, name).total, getattr(totals, name).squares]
     return row
+
+
+def _add_voltages(database: sqlite3.Connection, step: Step) -> None:
+    """Later rows are left over from batches that an extension has set aside."""
+    query = "DELETE FROM voltages WHERE point = ? AND frame >= ?"
+    database.execute(query, (step.point, step.voltages[0].frame))
+    database.executemany(_INSERT_VOLTAGES, [(step.point, *row) for row in step.voltages])
 
 
 def _frame_rows(record: FrameRecord) -> list[tuple[Any, ...]]:

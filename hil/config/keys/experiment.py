@@ -28,6 +28,7 @@ from hil.config.keys.fields import (
     word_or,
 )
 from hil.config.keys.files import ChannelConfig, HarvesterConfig
+from hil.config.keys.storage import StorageConfig, check_target, has_real_capacitor
 
 _SLOT_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
 _length = word_or(
@@ -94,6 +95,8 @@ class CampaignConfig(Section):
     block_frames: Whole = Field(20, ge=1)
     precision: Number | None = Field(None, gt=0, lt=1)
     max_failed_in_a_row: Whole = Field(20, ge=1)
+    until_v: Number | None = Field(None, ge=1e-3, le=1000)
+    discharge: bool = False
 
 
 class PolicyConfig(ClassSection):
@@ -118,6 +121,7 @@ class Config(Section):
     power: PowerConfig = PowerConfig()
     policy: PolicyConfig = Field(default_factory=PolicyConfig)
     harvester: HarvesterConfig = HarvesterConfig()
+    storage: StorageConfig = StorageConfig()
     bench: BenchConfig = Field(default_factory=BenchConfig)
     campaign: CampaignConfig = CampaignConfig()
 
@@ -135,6 +139,23 @@ class Config(Section):
         """`training.length`, with the paper's choice for `auto`. The plan may overrule that one."""
         length = self.training.length
         return self.training.papers_length(self.power.scheme) if length == "auto" else length
+
+    @property
+    def has_real_capacitor(self) -> bool:
+        return has_real_capacitor(self.bench, self.storage, self.campaign.until_v)
+
+    @model_validator(mode="after")
+    def _can_charge(self) -> Self:
+        campaign = self.campaign
+        if campaign.until_v is not None:
+            check_target(self.bench, self.storage, campaign.until_v)
+        needs_whole_turn = campaign.until_v is not None or campaign.discharge
+        if self.has_real_capacitor and needs_whole_turn and campaign.order != "sequential":
+            raise KeyProblem(
+                "campaign.order",
+                "must be sequential, since points that take turns would charge one capacitor",
+            )
+        return self
 
     @model_validator(mode="after")
     def _fits_link(self) -> Self:

@@ -65,6 +65,8 @@ class CustomMeter(Instrument):
                 rf_power_w=_finite(reading.rf_power_w),
                 drift_w=_finite(reading.drift_w),
                 rf_drift_w=_finite(reading.rf_drift_w),
+                voltage_v=_finite(reading.voltage_v),
+                voltage_time_s=_finite(reading.voltage_time_s),
             )
         except OSError as error:
             raise DeviceError(self._blame(error)) from None

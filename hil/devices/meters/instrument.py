@@ -49,8 +49,15 @@ class Instrument:
     def close(self) -> None:
         raise NotImplementedError
 
-    def _mean_of(self, watts: Sequence[float], window_s: float) -> Reading:
-        return Reading(fmean(watts), window_s, len(watts), source=self.source, drift_w=drift(watts))
+    def _mean_of(self, watts: Sequence[float], window_s: float, last_v: float) -> Reading:
+        return Reading(
+            fmean(watts),
+            window_s,
+            len(watts),
+            source=self.source,
+            drift_w=drift(watts),
+            voltage_v=last_v,
+        )
 
 
 def drift(watts: Sequence[float]) -> float | None:

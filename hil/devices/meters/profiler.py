@@ -121,7 +121,8 @@ class EnergyProfiler(Instrument):
         if railed := [sample for sample in samples if sample.millivolts >= _RAIL_MV]:
             problem = f"overload: {_range_at(railed[0].ohms)}. Set a lower load"
             return Reading.missing(problem, overload=True)
-        return self._mean_of([sample.picowatts * 1e-12 for sample in samples], window_s)
+        watts = [sample.picowatts * 1e-12 for sample in samples]
+        return self._mean_of(watts, window_s, samples[-1].millivolts / 1000)
 
     def _find_baud(self) -> None:
         """Listen at each of its speeds in turn. Nothing is sent, so a wrong one does no harm."""

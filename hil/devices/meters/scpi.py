@@ -81,10 +81,11 @@ class ScpiMeter(Instrument):
             if self._config.model == "capacitor":
                 return self._charging_power(began + window_s)
             while not watts or time.perf_counter() + self.reading_s < began + window_s:
-                watts.append(self._watts(self._read()[1]))
+                reply = self._read()[1]
+                watts.append(self._watts(reply))
         except BadReading as bad:
             return bad.reading
-        return self._mean_of(watts, time.perf_counter() - began)
+        return self._mean_of(watts, time.perf_counter() - began, self._field(reply, 0))
 
     def close(self) -> None:
         self._session.close()
@@ -152,7 +153,14 @@ class ScpiMeter(Instrument):
         ended, reply = self._read()
         after = self._field(reply, 0)
         energy_j = (self._config.capacitance_f or math.nan) / 2 * (after**2 - before**2)
-        return Reading(energy_j / (ended - began), ended - began, 2, source=self.source)
+        return Reading(
+            energy_j / (ended - began),
+            ended - began,
+            2,
+            source=self.source,
+            voltage_v=after,
+            voltage_time_s=ended,
+        )
 
     def _watts(self, reply: str) -> float:
         return self._field(reply, 0) ** 2 / (self._config.load_ohm or math.nan)

@@ -90,7 +90,7 @@ def test_resuming_migrates_to_the_layout_of_a_new_run(folder, run):
     np.testing.assert_array_equal(overruns, [np.nan] * 3 + [0, 0])
     version, new_columns, rows = described(folder)
     assert (version, new_columns) == described(run({"frames": 1}).path)[:2]
-    assert version == 2
+    assert version == 3
     assert [row[: len(old_columns)] for row in rows[:3]] == old_rows
 
 
