@@ -7,6 +7,8 @@ from hil.cli.comparison_text import show_forecast
 from hil.cli.display import console, say, show_notes, show_points
 from hil.common.formatting import duration, efficiency, number, percent, quantity
 
+_PAPERS_COLUMNS = ("predicted\nenergy", "gain dB", "mean\nslots", "radiated")
+
 
 def show_plan(plan: dict[str, Any]) -> None:
     points = plan["points"]
@@ -15,15 +17,19 @@ def show_plan(plan: dict[str, Any]) -> None:
     say(f"{plan['name']}: {len(points)} point(s), {frames:,} frames, roughly {time} to run")
     show_points(
         points,
-        ["predicted energy", "gain dB", "mean slots", "radiated", "DC power (model)"],
+        ["power\nsent", "DC power\n(model)", "efficiency", *_PAPERS_COLUMNS],
         lambda point: [
+            quantity(point["predicted_sent_power_w"], "W"),
+            quantity(point["predicted_dc_power_w"], "W"),
+            _efficiency(point["predicted_efficiency"]),
             number(point["predicted_energy"], 2),
             number(point["predicted_gain_db"], 2),
             number(point["mean_slots"], 2),
             number(point["radiated"]),
-            quantity(point["predicted_dc_power_w"], "W"),
         ],
     )
+    if any(point["band"] for point in points):
+        say("The power sent is on the radio's nominal scale.")
     if all(point["on_air"] for point in points):
         _show_on_air(points)
     if len(points) == 1:

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 MISSING = "–"
+_MOST_DECIMALS = 8
 _PREFIXES = {0: "", -1: "m", -2: "µ", -3: "n", -4: "p"}
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -97,6 +98,18 @@ def with_interval(average: Mapping[str, Any], unit: str | None = None) -> str:
     """A mean from the summary, ± half of its 95 % interval. A ? marks one that is too narrow."""
     mean, half = average["mean"], half_width(average)
     shown = quantity(mean, unit, half) if unit else with_error(mean, half)
+    return f"{shown} ?" if average.get("too_narrow") else shown
+
+
+def efficiency_with_interval(average: Mapping[str, Any]) -> str:
+    """As `with_interval`, in percent. It keeps its digits however small it is."""
+    mean, half = average["mean"], half_width(average)
+    shown = efficiency(mean)
+    if half and mean <= 1:
+        decimals = max(1 - math.floor(math.log10(100 * max(half, 1e-3 * mean))), 0)
+        shown = f"{100 * mean:.{decimals}f} ± {100 * half:.{decimals}f} %"
+        if decimals > _MOST_DECIMALS:
+            shown = f"{100 * mean:.2e} ± {100 * half:.1e} %"
     return f"{shown} ?" if average.get("too_narrow") else shown
 
 

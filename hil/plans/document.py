@@ -11,7 +11,7 @@ from dsp.allocation.power_rules import CurveRule, CutoffRule
 from dsp.beamforming.beamformers import Beam
 from dsp.stopping import fixed_length
 from dsp.units import to_db
-from hil.plans.on_air import expected_seconds, predict_on_air
+from hil.plans.on_air import antenna_unit_w, expected_seconds, predict_on_air
 from hil.plans.plan import Plan
 from hil.plans.storage import predict_storage, storage_notes
 
@@ -33,7 +33,8 @@ def plan_document(plan: Plan) -> dict[str, Any]:
     """A point's entry in `plan --json`."""
     rules, prediction, link = plan.rules, plan.prediction, plan.link
     antennas, slots, energy = fixed_length.best_antenna_count(link)
-    rule = rules.power_rule
+    rule, unit_sent_w = rules.power_rule, float(antenna_unit_w(plan).mean())
+    sent_w = unit_sent_w * prediction.radiated / link.symbols
     document: dict[str, Any] = {
         "parameters": plan.point.parameters,
         "frames": plan.frames,
@@ -43,6 +44,9 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "budget": plan.solution.budget,
         "predicted_outage": prediction.outage,
         "predicted_dc_power_w": prediction.dc_power_w,
+        "unit_sent_w": unit_sent_w,
+        "predicted_sent_power_w": sent_w,
+        "predicted_efficiency": prediction.dc_power_w / sent_w if sent_w else 0.0,
         "no_beamforming_energy": link.symbols,
         "predicted_gain_db": to_db(prediction.energy / link.symbols),
         "on_air": predict_on_air(plan),

@@ -29,6 +29,7 @@ _STYLE: Any = {
     "grid.color": "#e4e4e4",
     "legend.frameon": False,
     "legend.fontsize": 8.5,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3 fonts
     "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
 }
 

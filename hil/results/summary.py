@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from dsp.statistics import SampleMean
 from dsp.units import to_db
 from hil.loop.records import OK
 from hil.results import troubles
 from hil.results.comparisons import pairs
-from hil.results.measures import averages, inputs
+from hil.results.measures import averages, inputs, watts
 from hil.results.measures.point import Measures
 from hil.results.measures.progress import progress
 from hil.results.measures.sums import Quantity
@@ -93,6 +94,9 @@ def summarise_point(measured: Measures) -> dict[str, Any]:
         "predicted_energy": plan["predicted_energy"],
         "prediction_applies": inputs.has_own_theory(point),
         "gain_db": to_db(gain) if gain > 0 else None,
+        "gain_ci95_db": _gain_interval(energy, plan["no_beamforming_energy"]),
+        "sent_power_w": averages.as_json(watts.sent_power(measured)),
+        "efficiency": averages.as_json(watts.efficiency(measured)),
         "mean_slots": totals["slots"],
         "radiated": radiated.mean,
         "radiated_ci95": radiated.interval,
@@ -113,6 +117,12 @@ def summarise_point(measured: Measures) -> dict[str, Any]:
         "notes": plan["notes"],
     }
     return entry | {"cautions": troubles.cautions(entry)}
+
+
+def _gain_interval(energy: SampleMean, without_beam: float) -> list[float] | None:
+    """The energy's interval in dB. There is none if that reaches down to no energy."""
+    ends = energy.interval
+    return [to_db(end / without_beam) for end in ends] if ends and ends[0] > 0 else None
 
 
 def _good_frames(measured: Measures) -> dict[str, Any]:

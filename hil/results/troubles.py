@@ -126,10 +126,10 @@ def _frame_troubles(point: Mapping[str, Any]) -> list[str]:
             f"The DC joules, power and efficiency on air are of the {air['read_frames']:,} frames "
             f"that were read, and the time and the joules sent are of {air['frames']:,}"
         )
-    if air and (air["efficiency"] or 0) > 1:
+    if max(point["efficiency"]["mean"] or 0, (air or {}).get("efficiency") or 0) > 1:
         found.append(
             "More joules were harvested than sent, so the efficiency is not physical. Check "
-            "link.received_power_dbm or the calibration, and the stated power and amplifier"
+            "the stated path or the calibration, and the stated power and amplifier"
         )
     if air and air["frames"] < point["frames"]:
         found.append(

@@ -1,6 +1,6 @@
 """The one layer of means and intervals, which every output reads.
 
 `sums` reads what is stored, and `averages` makes means and intervals of it. `point` has those of
-one point with its counts, `inputs` what the run's files say about them, and `progress` how far the
-whole run has come.
+one point with its counts, and `watts` its power sent and its efficiency. `inputs` has what the
+run's files say about them, and `progress` how far the whole run has come.
 """

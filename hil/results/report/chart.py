@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hil.results import plotting
 
-ENERGY = "energy per frame"
+ENERGY = "Energy per frame"
 PHONE_INCHES = 3.9
 
 

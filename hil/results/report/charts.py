@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.ticker import MaxNLocator
 
 from hil.results import plotting
-from hil.results.report import point_charts, series, sweep_charts
+from hil.results.report import point_charts, power_charts, series, sweep_charts
 from hil.results.report.chart import Chart, stack
 from hil.results.report.snapshot import Snapshot
 
@@ -48,7 +48,9 @@ def _charts(snapshot: Snapshot) -> Iterator[Chart]:
     yield from point_charts.preamble(snapshot)
     yield from point_charts.power_rule(snapshot)
     if snapshot.total("frames"):
-        yield from sweep_charts.against_keys(snapshot)
+        sweeps = [sweep_charts.against_keys, power_charts.against_keys]
+        for draw in reversed(sweeps) if snapshot.leads_with_watts else sweeps:
+            yield from draw(snapshot)
         yield from point_charts.course(snapshot)
         yield from sweep_charts.gains(snapshot)
         yield from sweep_charts.differences(snapshot)
@@ -64,6 +66,6 @@ def _failures(snapshot: Snapshot) -> Iterator[Chart]:
         figure, (axes,) = plotting.new_figure(1, 0.9 + 0.3 * len(causes))
         axes.barh(range(len(causes)), [n for _, n, _ in causes], 0.6, color=plotting.colour(1))
         series.name_rows(axes, [cause for cause, _, _ in causes])
-        axes.set_xlabel(f"failed frames, of {snapshot.total('frames'):,}")
+        axes.set_xlabel(f"Failed frames, of {snapshot.total('frames'):,}")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         yield Chart("failures", "failures", figure, "Failed frames by cause, over all points.")

@@ -14,6 +14,7 @@ from hil.common.files import replacing
 from hil.common.formatting import (
     air_power,
     efficiency,
+    efficiency_with_interval,
     number,
     percent,
     span,
@@ -134,7 +135,7 @@ def _opening(snapshot: Snapshot) -> Opening:
         sentences.append(f"± is half of the 95 % interval{corrected}")
         return Opening(finding.headline, sentences, finding.cautions(_MOST_FINDINGS))
     has_energy = any(result.summary["energy"]["mean"] is not None for result in snapshot.results)
-    name = "energy" if has_energy else "dc_power_w"
+    name = "energy" if has_energy and not snapshot.leads_with_watts else "dc_power_w"
     found = [result for result in snapshot.results if result.summary[name]["mean"] is not None]
     if not found:
         return Opening("There are no results yet", [], [])
@@ -168,10 +169,14 @@ def _cards_of_one_point(result: Result) -> list[Card]:
     theory = origins.energy_kind([result])
     if point["prediction_applies"]:
         theory += f"; theory {number(point['predicted_energy'])}"
+    sent = f"of {with_interval(point['sent_power_w'], 'W')} sent"
+    if result.point.kind.runs_drivers:
+        sent += ", nominally"
     cards = [
         ("Energy per frame", with_interval(point["energy"]), theory),
         ("Gain", f"{number(point['gain_db'], 2)} dB", "over no beamforming in theory"),
         ("DC power", with_interval(point["dc_power_w"], "W"), origins.dc_kind([result])),
+        ("Efficiency", efficiency_with_interval(point["efficiency"]), sent),
     ]
     if air := point["on_air"]:
         remark = f"efficiency {efficiency(air['efficiency'])}"

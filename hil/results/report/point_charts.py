@@ -16,6 +16,7 @@ from hil.results import plotting
 from hil.results.measures.averages import Course
 from hil.results.report import origins
 from hil.results.report.chart import ENERGY, Chart, add_legend
+from hil.results.report.labels import point_label
 from hil.results.report.snapshot import PHASES, Detail, Snapshot
 
 PHASE_NAMES = dict(zip(PHASES, ("arming", "training", "steering", "WPT"), strict=True))
@@ -34,9 +35,9 @@ def course(snapshot: Snapshot) -> Iterator[Chart]:
         if theory := detail.theory("predicted_energy"):
             for axes in (parts, running):
                 axes.axhline(theory, color=look["color"], ls="--", lw=1)
-    quantity = f"{ENERGY} ({origins.energy_kind(snapshot.details)})"
-    parts.set(title="Mean of each batch", xlabel="frames", ylabel=quantity)
-    running.set(title="Mean so far", xlabel="frames")
+    quantity = f"{ENERGY}, {origins.energy_kind(snapshot.details)}"
+    parts.set(title="Mean of each batch", xlabel="Frames", ylabel=quantity)
+    running.set(title="Mean so far", xlabel="Frames")
     # An interval of few frames is wide, and must not set the scale.
     parts.set_ylim(parts.get_ylim())
     running.sharey(parts)
@@ -76,7 +77,7 @@ def preamble(snapshot: Snapshot) -> Iterator[Chart]:
             levels = plan.get(key) or ()
             if dynamic and any(levels):
                 panels[1].plot([level or math.nan for level in levels], line, marker=".", **look)
-    panels[0].set(title="Preamble lengths", xlabel="training slots k", ylabel="% of frames")
+    panels[0].set(title="Preamble lengths", xlabel="Training slots k", ylabel="Frames (%)")
     panels[0].set_ylim(bottom=0)
     caption = "How long training took. Circles are theory"
     if any(detail.lengths for detail in snapshot.details):
@@ -84,7 +85,7 @@ def preamble(snapshot: Snapshot) -> Iterator[Chart]:
     else:
         caption += "; there are no stored frames to count."
     if dynamic:
-        panels[1].set(title="Stopping thresholds", xlabel="training slots k", ylabel="‖ĥ‖²")
+        panels[1].set(title="Stopping thresholds", xlabel="Training slots k", ylabel="‖ĥ‖²")
         plotting.logarithmic(panels[1], "y")
         caption += " Training stops once the LS estimate's ‖ĥ‖² reaches the solid line"
         abandons = any(any(d.point.plan.get("abandon_below") or ()) for d in snapshot.details)
@@ -113,7 +114,7 @@ def power_rule(snapshot: Snapshot) -> Iterator[Chart]:
             axes.plot([0, end], [peak, peak], **look)
         else:
             axes.plot([0, cutoff, cutoff, end], [0, 0, peak, peak], **look)
-    axes.set(xlabel="expected gain of the beam", ylabel="WPT power / P0")
+    axes.set(xlabel="Expected gain of the beam", ylabel="WPT power (P0)")
     add_legend(figure, [axes])
     caption = "The planned power rule."
     if any(rule["scheme"] == "lpa" for rule in rules):
@@ -148,10 +149,10 @@ def harvester(snapshot: Snapshot) -> Iterator[Chart]:
             shape = plotting.marker(number)
             place(*_mean_point(detail), shape, ms=4 + size, mfc="none", mew=1.4, zorder=4, **look)
     kind = origins.dc_kind(snapshot.details)
-    output.set(xlabel="RF input, dBm", ylabel=f"DC output, µW ({kind})")
+    output.set(xlabel="RF input (dBm)", ylabel=f"DC output (µW), {kind}")
     if any(np.isfinite(line.get_ydata()).any() for line in output.lines):
         plotting.logarithmic(output, "y")
-    efficiency.set(xlabel="RF input, dBm", ylabel=f"efficiency, % ({kind})")
+    efficiency.set(xlabel="RF input (dBm)", ylabel=f"Harvester efficiency (%), {kind}")
     top = 1.08 * efficiency.get_ylim()[1]
     efficiency.set_ylim(-0.03 * top, top)
     add_legend(figure, [output])
@@ -200,11 +201,11 @@ def timing(snapshot: Snapshot) -> Iterator[Chart]:
     for axes, name in zip(panels, PHASES, strict=True):
         for detail, look in _each(snapshot):
             _draw_distribution(axes, scale * detail.sample[name], look)
-        axes.set(title=PHASE_NAMES[name], xlabel=f"{letter}s", ylim=(-3, 103))
+        axes.set(title=PHASE_NAMES[name], xlabel=f"Time ({letter}s)", ylim=(-3, 103))
         longest = scale * max(float(detail.sample[name].max()) for detail in timed) or 1.0
         axes.set_xlim(-0.04 * longest, 1.08 * longest)
         axes.xaxis.set_major_locator(MaxNLocator(4))
-    panels[0].set_ylabel("% of frames within")
+    panels[0].set_ylabel("Frames within (%)")
     add_legend(figure, panels)
     caption = "How long each phase took, in a sample of the good frames."
     if any(not detail.point.kind.is_real_time for detail in timed):
@@ -232,7 +233,8 @@ def _each(snapshot: Snapshot) -> Iterator[tuple[Detail, dict[str, Any]]]:
     """Each line is thinner than the one before, so that one which it covers still shows."""
     for number, detail in enumerate(snapshot.details):
         width = 1.1 + 0.5 * (len(snapshot.details) - 1 - number)
-        yield detail, {"color": plotting.colour(number), "label": detail.label or None, "lw": width}
+        label = point_label(detail.point.parameters) or None
+        yield detail, {"color": plotting.colour(number), "label": label, "lw": width}
 
 
 def _which(snapshot: Snapshot) -> str:

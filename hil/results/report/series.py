@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,14 +11,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dsp.statistics import pooled_half_width
-from hil.common.formatting import describe, setting
+from hil.common.formatting import setting
 from hil.results import plotting
+from hil.results.report.labels import axis_label, point_label
 from hil.results.report.snapshot import spread
 
 _MOST_SERIES = len(plotting.COLOURS)
 MOST_ROWS = 24
 _MARKER_POINTS, _MARKER_SHARE = 6.5, 0.035
 """The room that a marker takes: in points, and as a share of a panel's height."""
+_LOGARITHMIC_SPAN = 30
 _MOVED = " Markers that would hide each other stand side by side."
 
 
@@ -55,6 +58,16 @@ def is_numeric(marks: Sequence[Mark], key: str) -> bool:
     return numbers and key not in ("repeat", "seed", "variant")
 
 
+def keys_in_order(marks: Sequence[Mark]) -> list[str]:
+    """The swept keys: numbers first, and the repeats last."""
+    return sorted(swept_keys(marks), key=lambda key: (not is_numeric(marks, key), key == "repeat"))
+
+
+def rows_height(marks: Sequence[Mark]) -> float:
+    """Of a figure with a row for each, in inches."""
+    return min(1.1 + 0.24 * len(marks), 6.5)
+
+
 def series(marks: Sequence[Mark], without: str) -> list[list[Mark]]:
     """The marks, grouped so that only the key `without` changes in a group."""
     groups: dict[str, list[Mark]] = {}
@@ -79,7 +92,9 @@ def pool_repeats(marks: Sequence[Mark]) -> list[Mark]:
     return pooled
 
 
-def draw_against(axes: Axes, marks: Sequence[Mark], key: str, quantity: str) -> str:
+def draw_against(
+    axes: Axes, marks: Sequence[Mark], key: str, quantity: str, may_be_logarithmic: bool = False
+) -> str:
     """A series for each setting of the other keys. Returns a sentence on what was left out."""
     groups = series(marks, key)
     varying = [name for name in swept_keys(marks) if name != key]
@@ -87,9 +102,12 @@ def draw_against(axes: Axes, marks: Sequence[Mark], key: str, quantity: str) -> 
     numeric = is_numeric(marks, key)
     settings = values_of(marks, key)
     places = settings if numeric else spread(settings, MOST_ROWS)
-    aside = _sideways_shifts(shown, key) if numeric else {}
+    is_logarithmic = may_be_logarithmic and spans_decades([mark.value for mark in marks])
+    if is_logarithmic:
+        plotting.logarithmic(axes, "y" if numeric else "x")
+    aside = _sideways_shifts(shown, key, np.log if is_logarithmic else float) if numeric else {}
     for number, group in enumerate(shown):
-        label = describe({name: group[0].parameters[name] for name in varying}) or None
+        label = point_label({name: group[0].parameters[name] for name in varying}) or None
         if numeric:
             ordered = sorted(group, key=lambda m: m.parameters[key])
             _draw_line(axes, number, ordered, key, label, aside)
@@ -99,21 +117,27 @@ def draw_against(axes: Axes, marks: Sequence[Mark], key: str, quantity: str) -> 
             rows = [places.index(mark.parameters[key]) + shift for mark in kept]
             _draw_rows(axes, number, kept, rows, label)
     if numeric:
-        axes.set(xlabel=key, ylabel=quantity)
+        axes.set(xlabel=axis_label(key), ylabel=quantity)
         scale_axis(axes, settings)
         axes.set_xmargin(0.05 + max(map(abs, aside.values()), default=0) / 200)
     else:
         name_rows(axes, [setting(place) for place in places])
-        axes.set(xlabel=quantity, ylabel=key)
+        axes.set(xlabel=quantity, ylabel=axis_label(key))
     remarks = _MOVED if any(aside.values()) else ""
     remarks += _left_out(len(shown), len(groups), "series")
     return remarks + _left_out(len(places), len(settings), "values")
 
 
+def spans_decades(values: Sequence[float | None]) -> bool:
+    """Whether a logarithmic axis can show the values, and a linear one would hide the least."""
+    known = [value for value in values if value is not None]
+    return bool(known) and 0 < _LOGARITHMIC_SPAN * min(known) < max(known)
+
+
 def draw_each(axes: Axes, marks: Sequence[Mark], quantity: str) -> None:
     """A row for each mark."""
     _draw_rows(axes, 0, marks, range(len(marks)), None)
-    name_rows(axes, [describe(mark.parameters) or "this run" for mark in marks])
+    name_rows(axes, [point_label(mark.parameters) or "this run" for mark in marks])
     axes.set_xlabel(quantity)
 
 
@@ -135,7 +159,7 @@ def scale_axis(axes: Axes, values: Sequence[float]) -> None:
         if ratios.std() * steps.mean() < steps.std() * ratios.mean():
             plotting.logarithmic(axes, "x")
     if len(ordered) <= 8:
-        axes.set_xticks(ordered, [f"{value:.4g}" for value in ordered])
+        axes.set_xticks(ordered, [re.sub("^-", "−", f"{value:.4g}") for value in ordered])
         axes.set_xticks([], minor=True)
 
 
@@ -148,14 +172,16 @@ def _numbers(marks: Sequence[Mark], field: str) -> list[float]:
     return [math.nan if value is None else value for value in values]
 
 
-def _sideways_shifts(groups: Sequence[Sequence[Mark]], key: str) -> dict[tuple[int, float], float]:
+def _sideways_shifts(
+    groups: Sequence[Sequence[Mark]], key: str, height: Callable[[float], float]
+) -> dict[tuple[int, float], float]:
     """How many points to move a series' marker aside, at each x where it would meet another."""
     columns: dict[float, list[tuple[float, int]]] = {}
     for number, group in enumerate(groups):
         for mark in group:
             if mark.value is not None:
-                columns.setdefault(mark.parameters[key], []).append((mark.value, number))
-    heights = [y for group in groups for m in group for y in (m.value, m.theory) if y is not None]
+                columns.setdefault(mark.parameters[key], []).append((height(mark.value), number))
+    heights = [height(y) for group in groups for m in group for y in (m.value, m.theory) if y]
     near = _MARKER_SHARE * (max(heights, default=0) - min(heights, default=0))
     aside = {}
     for x, column in columns.items():

@@ -8,6 +8,8 @@ import numpy as np
 
 from dsp.arrays import Real
 from hil.common.formatting import describe
+from hil.config import power_levels
+from hil.config.sweep import MANUAL
 from hil.loop.records import OK
 from hil.results.comparisons.finding import Finding, find
 from hil.results.comparisons.pairs import conditions
@@ -15,6 +17,7 @@ from hil.results.measures import inputs
 from hil.results.measures.averages import Course
 from hil.results.measures.point import Measures
 from hil.results.measures.sums import Quantity
+from hil.results.measures.watts import unit_sent_w
 from hil.results.summary import summarise
 from hil.store.reader import RunReader, StoredPoint
 
@@ -94,6 +97,16 @@ class Snapshot:
         return [*found[:_CAUSES], f"{len(found) - _CAUSES:,} more such notes are in the summary"]
 
     @property
+    def leads_with_watts(self) -> bool:
+        """Whether the unit of `energy` differs between the points, or a level is what is swept."""
+        points = [result.point for result in self.results]
+        units = {
+            (point.antennas, point.config["link"]["received_power_dbm"], unit_sent_w(point))
+            for point in points
+        }
+        return len(units) > 1 or any(map(sets_level, points[0].parameters))
+
+    @property
     def stores_frames(self) -> bool:
         return any(result.point.has_frames for result in self.results)
 
@@ -125,6 +138,11 @@ def take(reader: RunReader) -> Snapshot:
         bad_readings,
         find(measured),
     )
+
+
+def sets_level(key: str) -> bool:
+    """Whether a swept key is a power or a path, or is set by hand, as a distance is."""
+    return key in power_levels.KEYS or key.startswith(MANUAL) or key.endswith("path_loss_db")
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:

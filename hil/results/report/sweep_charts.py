@@ -10,49 +10,66 @@ from dsp.units import to_db
 from hil.common.formatting import half_width, prefix, setting
 from hil.results import plotting
 from hil.results.comparisons.verdicts import is_scheme
-from hil.results.report import origins, series
+from hil.results.report import labels, origins, series
 from hil.results.report.chart import ENERGY, Chart, add_legend, say_instead
 from hil.results.report.series import Mark
-from hil.results.report.snapshot import Result, Snapshot, spread
+from hil.results.report.snapshot import Result, Snapshot, sets_level, spread
 
-_POOLED = " Repeats are pooled, as independent runs unless they replay a trace."
+POOLED = " Repeats are pooled, as independent runs unless they replay a trace."
+_RELATIVE = (
+    " The unit of energy is what one symbol delivers without a beam. It changes with the antennas "
+    "and the level, so compare watts."
+)
+_DC_POWER = "DC power"
 
 
 def against_keys(snapshot: Snapshot) -> Iterator[Chart]:
     results = snapshot.results
-    energy = [_mark(result, "energy") for result in results]
-    dc_power, dc_unit = _in_watts([_mark(result, "dc_power_w") for result in results])
-    quantities = {
-        f"{ENERGY} ({origins.energy_kind(results)})": energy,
-        f"DC power, {dc_unit} ({origins.dc_kind(results)})": dc_power,
-    }
-    keys = series.swept_keys(energy)
-    for key in sorted(keys, key=lambda key: (not series.is_numeric(energy, key), key == "repeat")):
+    energy = [mark_of(result, "energy") for result in results]
+    dc_power, dc_unit = in_watts([mark_of(result, "dc_power_w") for result in results])
+    energy_alone = {f"{ENERGY}, {origins.energy_kind(results)}": energy}
+    both = energy_alone | {f"{_DC_POWER} ({dc_unit}), {origins.dc_kind(results)}": dc_power}
+    both = _in_order(snapshot, both)
+    keys = series.keys_in_order(energy)
+    for key in keys:
+        # Against a level, DC power has a figure of its own.
+        quantities = energy_alone if sets_level(key) else both
         pooled = key != "repeat" and "repeat" in keys
         drawn = {
             name: series.pool_repeats(found) if pooled else found
             for name, found in quantities.items()
         }
         name = "energy-" + re.sub(r"\W+", "-", key)
-        caption = f"Energy and DC power against {key}."
+        what = "Energy" if sets_level(key) else "Energy and DC power"
+        caption = f"{what} against {labels.in_a_sentence(key)}."
+        if snapshot.leads_with_watts:
+            caption += _RELATIVE
         if pooled:
-            caption += _POOLED
+            caption += POOLED
         if any(entry["radiated"]["unequal"] for entry in snapshot.summary["comparisons"]):
             caption += " The schemes did not all radiate the same energy: see the table."
         yield _panels("energy", name, drawn, key, caption)
-    yield from _map(series.pool_repeats(energy), next(iter(quantities)))
+    quantity, found = next(iter(both.items()))
+    yield from _map(series.pool_repeats(found), quantity)
+
+
+def _in_order(snapshot: Snapshot, drawn: dict[str, list[Mark]]) -> dict[str, list[Mark]]:
+    """For energy and then DC power."""
+    return dict(reversed(drawn.items())) if snapshot.leads_with_watts else drawn
 
 
 def gains(snapshot: Snapshot) -> Iterator[Chart]:
     """Over no beamforming, and as a share of what a transmitter that knew the channel gets."""
     results, kind = snapshot.results, origins.energy_kind(snapshot.results)
-    ratios = [_mark(r, "energy").scaled(1 / r.point.plan["no_beamforming_energy"]) for r in results]
+    ratios = [
+        mark_of(r, "energy").scaled(1 / r.point.plan["no_beamforming_energy"]) for r in results
+    ]
     shares = [mark.scaled(100 / r.point.antennas) for mark, r in zip(ratios, results, strict=True)]
     drawn = {
-        f"dB over no beam in theory ({kind})": [
+        f"Gain over no beam in theory (dB), {kind}": [
             _in_decibels(mark) for mark in series.pool_repeats(ratios)
         ],
-        f"% of a known channel ({kind})": series.pool_repeats(shares),
+        f"Share of a known channel (%), {kind}": series.pool_repeats(shares),
     }
     caption = (
         "Energy relative to two theoretical baselines (dashed) at constant power and unit channel "
@@ -84,15 +101,17 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
             theory = own - base if entry["prediction_applies"] else None
             numbers = value["mean"], half_width(value), theory, value["frames"]
             collected.append(Mark(entry["parameters"], *numbers, bool(result.summary["trace"])))
-    dc_power, unit = _in_watts(series.pool_repeats(found["dc_power_w"]))
+    dc_power, unit = in_watts(series.pool_repeats(found["dc_power_w"]))
     drawn = {
-        f"energy difference ({origins.energy_kind(results)})": series.pool_repeats(found["energy"]),
-        f"DC power difference, {unit} ({origins.dc_kind(results)})": dc_power,
+        f"Energy difference, {origins.energy_kind(results)}": series.pool_repeats(found["energy"]),
+        f"Difference in DC power ({unit}), {origins.dc_kind(results)}": dc_power,
     }
     caption = "Each scheme minus the first, under the same conditions. The dashed line is no gain."
     if any(entry["radiated"]["unequal"] for entry in entries):
         caption += " The schemes did not all radiate the same energy: see the table."
-    yield _overview(snapshot, "gain", "differences", drawn, caption, levels=(0, 0))
+    yield _overview(
+        snapshot, "gain", "differences", _in_order(snapshot, drawn), caption, levels=(0, 0)
+    )
 
 
 def mean_lengths(snapshot: Snapshot) -> Iterator[Chart]:
@@ -109,7 +128,7 @@ def mean_lengths(snapshot: Snapshot) -> Iterator[Chart]:
         ]
     )
     if np.ptp([mark.theory or mark.value or 0 for mark in found]) > 0.01:
-        drawn = {"mean training slots": found}
+        drawn = {"Mean training length (slots)": found}
         yield _overview(snapshot, "preamble", "mean-slots", drawn, "The mean preamble length.")
 
 
@@ -123,8 +142,8 @@ def budget(snapshot: Snapshot) -> Iterator[Chart]:
         spent.append(Mark(keys, summary["radiated"], half, aim, frames, bool(summary["trace"])))
         idle.append(Mark(keys, summary["outage"], None, result.theory("predicted_outage"), frames))
     drawn = {
-        "radiated energy per frame (commanded)": series.pool_repeats(spent),
-        "frames without power, %": [mark.scaled(100) for mark in series.pool_repeats(idle)],
+        "Radiated energy per frame, commanded": series.pool_repeats(spent),
+        "Frames without power (%)": [mark.scaled(100) for mark in series.pool_repeats(idle)],
     }
     is_unequal = any(entry["radiated"]["unequal"] for entry in snapshot.summary["comparisons"])
     if is_unequal or any(r.summary["outage"] or r.summary["budget"] for r in snapshot.results):
@@ -135,13 +154,13 @@ def budget(snapshot: Snapshot) -> Iterator[Chart]:
         yield _overview(snapshot, "power", "budget", drawn, caption, from_zero=True)
 
 
-def _mark(result: Result, quantity: str) -> Mark:
+def mark_of(result: Result, quantity: str) -> Mark:
     summary, theory = result.summary, result.theory(f"predicted_{quantity}")
     numbers = summary[quantity]["mean"], half_width(summary[quantity]), theory, summary["frames"]
     return Mark(summary["parameters"], *numbers, replayed=bool(summary["trace"]))
 
 
-def _in_watts(found: Sequence[Mark]) -> tuple[list[Mark], str]:
+def in_watts(found: Sequence[Mark]) -> tuple[list[Mark], str]:
     scale, letter = prefix(max(abs(mark.value or mark.theory or 0) for mark in found))
     return [mark.scaled(scale) for mark in found], f"{letter}W"
 
@@ -176,7 +195,7 @@ def _overview(
         choices, key=lambda k: (not is_scheme(k), len(series.values_of(found, k))), default=None
     )
     if any(result.point.parameters.get("repeat") for result in snapshot.results):
-        caption += _POOLED
+        caption += POOLED
     chart = _panels(section, name, drawn, key, caption)
     for panel, axes in enumerate(chart.figure.axes):
         if not axes.axison:
@@ -198,7 +217,7 @@ def _panels(
 ) -> Chart:
     first = next(iter(drawn.values()))
     numeric = key is not None and series.is_numeric(first, key)
-    height = 3.8 if numeric else min(1.1 + 0.24 * len(first), 6.5)
+    height = 3.8 if numeric else series.rows_height(first)
     figure, panels = plotting.new_figure(len(drawn), height)
     omitted = ""
     for axes, (quantity, found) in zip(panels, drawn.items(), strict=True):
@@ -207,46 +226,55 @@ def _panels(
         elif key is None:
             series.draw_each(axes, found, quantity)
         else:
-            omitted = max(omitted, series.draw_against(axes, found, key, quantity), key=len)
+            remark = series.draw_against(axes, found, key, quantity, quantity.startswith(_DC_POWER))
+            omitted = max(omitted, remark, key=len)
         if not numeric and axes is not panels[0] and panels[0].axison:
             axes.set_ylabel("")
             axes.tick_params(labelleft=False)
     add_legend(figure, panels)
-    bars = ", with 95 % intervals," if any(mark.half for mark in first) else ""
-    guide = f"Markers{bars} are results"
-    if any(mark.theory is not None for mark in first):
-        guide += ", and lines are theory" if numeric else ", and black ticks are theory"
-    return Chart(section, name, figure, f"{caption} {guide}.{omitted}")
+    return Chart(section, name, figure, f"{caption} {guide(first, numeric)}.{omitted}")
 
 
-def _map(energy: list[Mark], quantity: str) -> Iterator[Chart]:
+def guide(marks: Sequence[Mark], numeric: bool) -> str:
+    """How to read a figure of these marks, for its caption."""
+    bars = ", with 95 % intervals," if any(mark.half for mark in marks) else ""
+    words = f"Markers{bars} are results"
+    if any(mark.theory is not None for mark in marks):
+        words += ", and lines are theory" if numeric else ", and black ticks are theory"
+    return words
+
+
+def _map(marks: list[Mark], quantity: str) -> Iterator[Chart]:
     """A grid of two numeric keys, of which lines can show only a part."""
-    keys = series.swept_keys(energy)
-    if len(keys) != 2 or not all(series.is_numeric(energy, key) for key in keys):
+    keys = series.swept_keys(marks)
+    if len(keys) != 2 or not all(series.is_numeric(marks, key) for key in keys):
         return
-    across, up = (sorted(series.values_of(energy, key)) for key in keys)
-    if min(len(across), len(up)) < 4 or all(mark.value is None for mark in energy):
+    across, up = (sorted(series.values_of(marks, key)) for key in keys)
+    if min(len(across), len(up)) < 4 or all(mark.value is None for mark in marks):
         return
     values, errors = np.full((2, len(up), len(across)), np.nan)
-    for mark in energy:
+    for mark in marks:
         cell = up.index(mark.parameters[keys[1]]), across.index(mark.parameters[keys[0]])
         if mark.value is not None:
             values[cell] = mark.value
             errors[cell] = 100 * (mark.value / mark.theory - 1) if mark.theory else np.nan
     figure, panels = plotting.new_figure(2, 3.8)
     limit = float(np.nan_to_num(np.abs(errors)).max()) or 1.0
+    scale = "log" if series.spans_decades([mark.value for mark in marks]) else "linear"
     images = {
-        quantity: panels[0].imshow(values, origin="lower", aspect="auto"),
-        "% above theory": panels[1].imshow(
+        quantity: panels[0].imshow(values, norm=scale, origin="lower", aspect="auto"),
+        "Above theory (%)": panels[1].imshow(
             errors, "RdBu_r", origin="lower", aspect="auto", vmin=-limit, vmax=limit
         ),
     }
     for axes, (label, image) in zip(panels, images.items(), strict=True):
-        figure.colorbar(image, ax=axes, label=label)
+        figure.colorbar(image, ax=axes, label=label, format="{x:g}").minorticks_off()
         for axis, key, settings in zip((axes.xaxis, axes.yaxis), keys, (across, up), strict=True):
             ticks = spread(range(len(settings)), 6)
             axis.set_ticks(ticks, [setting(float(f"{settings[at]:.3g}")) for at in ticks])
-            axis.set_label_text(key)
+            axis.set_label_text(labels.axis_label(key))
         axes.grid(False)
-    caption = "Energy over the whole grid, and its departure from theory. A cell is one setting."
+    caption = (
+        "The result over the whole grid, and its departure from theory. A cell is one setting."
+    )
     yield Chart("energy", "energy-map", figure, caption)

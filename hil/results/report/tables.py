@@ -9,6 +9,7 @@ from hil.common.formatting import (
     air_power,
     difference,
     efficiency,
+    efficiency_with_interval,
     flattened,
     label,
     number,
@@ -51,8 +52,13 @@ def results(snapshot: Snapshot) -> TextTable:
         "radiated": lambda p: number(p["radiated"]),
         "mean slots": lambda p: number(p["mean_slots"], 2),
         "frames": _frames,
-        f"DC power ({origins.dc_kind(found)})": lambda p: with_interval(p["dc_power_w"], "W"),
     }
+    watts: dict[str, Callable[[dict[str, Any]], str]] = {
+        f"DC power ({origins.dc_kind(found)})": lambda p: with_interval(p["dc_power_w"], "W"),
+        "power sent": lambda p: with_interval(p["sent_power_w"], "W"),
+        "efficiency": lambda p: efficiency_with_interval(p["efficiency"]),
+    }
+    columns = watts | columns if snapshot.leads_with_watts else columns | watts
     if any(result.summary["received_dbm"] is not None for result in found):
         columns["received, dBm"] = lambda p: number(p["received_dbm"], 2)
     if snapshot.stores_frames:

@@ -68,8 +68,14 @@ def test_a_troubled_lab_run_shows_in_chromium_with_its_text_as_text(run, tmp_pat
         assert f"{place} {MARKUP}" in shown.text
     for words in ("6 of 60 frames failed", "The fading was emulated", "DC power is modelled"):
         assert words in shown.text
-    names = {"energy-variant", "course", "gain", "differences", "preamble", "power-rule"}
-    assert figures_of(finished) == names | {"budget", "harvester", "timing", "failures"}
+    names = {"energy-variant", "efficiency-variant", "course", "gain", "differences", "preamble"}
+    assert figures_of(finished) == names | {
+        "power-rule",
+        "budget",
+        "harvester",
+        "timing",
+        "failures",
+    }
     embedded = {source for source in shown.sources if not source.startswith("#")}
     assert embedded == {
         f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
