@@ -68,10 +68,10 @@ def export(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
     file_format: Annotated[
         str | None,
-        typer.Option("--format", metavar="csv|parquet", help="[default: by FILE's ending]"),
+        typer.Option("--format", metavar="csv|tsv|parquet", help="[default: by FILE's ending]"),
     ] = None,
 ) -> None:
-    """Write a run as CSV or Parquet. A row is a frame, or a point on the symbol backend."""
+    """Write a run as CSV, TSV or Parquet. A row is a frame, or a point on the symbol backend."""
     with _saying_if_replaced(out):
         print(hil.export(folder, out, file_format))
 

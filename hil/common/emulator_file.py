@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from hil.common.endings import check_ending
 from hil.common.errors import InputError
 from hil.common.files import replacing
 
@@ -41,6 +42,7 @@ def announcing(path: Path | None) -> Iterator[Callable[[dict[str, Any]], Beat]]:
     if path is None:
         yield lambda bench: lambda: None
         return
+    check_ending(path, "YAML")
     earlier = path.read_bytes() if path.is_file() else None
     if earlier is not None and not earlier.startswith(_MARK):
         raise InputError(f"{path}: exists, and is kept. Choose another --out")

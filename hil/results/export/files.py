@@ -1,10 +1,14 @@
-"""Writing a run's table as a CSV or Parquet file."""
+"""Writing a run's table as a CSV, TSV or Parquet file."""
 
 import csv
+import logging
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hil.common.endings import check_ending, format_of
 from hil.common.errors import InputError
 from hil.common.files import replacing
 from hil.results.export import arrow
@@ -12,11 +16,13 @@ from hil.results.export.table import FlatTable, tabulate
 from hil.store import layout
 from hil.store.reader import read_run
 
+_LOG = logging.getLogger("hil")
+
 
 def export(
     run: str | os.PathLike[str], out: str | os.PathLike[str], format: str | None = None
 ) -> Path:
-    """Write a run as one table, in CSV or Parquet.
+    """Write a run as one table, in CSV, TSV or Parquet.
 
     A row is a frame. If any point ran on the `symbol` backend, which stores no frames, a row is a
     point instead. docs/results.md lists the columns.
@@ -27,8 +33,8 @@ def export(
         A run, or its folder.
     out : str or path
         The file to write. One that is there is replaced.
-    format : {"csv", "parquet"}, optional
-        By default Parquet if `out` ends in .parquet, and CSV otherwise.
+    format : {"csv", "tsv", "parquet"}, optional
+        By default the one that `out` ends in, and CSV for an ending that names no format.
 
     Returns
     -------
@@ -39,7 +45,8 @@ def export(
     ------
     InputError
         If the folder holds no run, if `out` is one of a run's own files or cannot be written, if
-        the format is unknown, or if Parquet lacks the extra `tables`.
+        the format is unknown, if `out` ends in another format such as .mat, or if Parquet lacks the
+        extra `tables`.
 
     Examples
     --------
@@ -51,24 +58,36 @@ def export(
     20
     """
     folder, path = Path(run), Path(out)
-    by_ending = "parquet" if path.suffix.lower() == ".parquet" else "csv"
-    chosen = (format or by_ending).lower()
-    if chosen not in WRITERS:
-        raise InputError(f"--format: must be {' or '.join(WRITERS)}, got {chosen!r}")
+    if layout.belongs_to_run(path):
+        raise InputError(f"{path}: is part of a run. Choose another --out")
+    chosen = _format(path, format)
     if chosen == "parquet":
         arrow.require("pyarrow.parquet", f"{path}: Parquet")
     with read_run(folder) as reader:
-        if layout.belongs_to_run(path):
-            raise InputError(f"{path}: is part of a run. Choose another --out")
         reader.warn_if_incomplete()
         with replacing(path) as draft:
             WRITERS[chosen](tabulate(reader), draft)
     return path
 
 
-def write_csv(table: FlatTable, path: Path) -> None:
+def _format(path: Path, stated: str | None) -> str:
+    """A `stated` format is written whatever the ending, since the user asked for both."""
+    named = format_of(path)
+    if not stated:
+        check_ending(path, "CSV", "TSV", "Parquet")
+        return (named or "csv").lower()
+    if (chosen := stated.lower()) not in WRITERS:
+        raise InputError(f"--format: must be {' or '.join(WRITERS)}, got {chosen!r}")
+    if named and named.lower() != chosen:
+        _LOG.warning(
+            "Warning: %s stands for %s, but --format writes %s", path.suffix, named, chosen
+        )
+    return chosen
+
+
+def write_csv(table: FlatTable, path: Path, delimiter: str = ",") -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
+        writer = csv.writer(file, delimiter=delimiter)
         writer.writerow(table.columns)
         for rows in table.chunks:
             writer.writerows([_cell(value) for value in row] for row in rows)
@@ -91,4 +110,8 @@ def write_parquet(table: FlatTable, path: Path) -> None:
             writer.write_batch(batch)
 
 
-WRITERS = {"csv": write_csv, "parquet": write_parquet}
+WRITERS: dict[str, Callable[[FlatTable, Path], None]] = {
+    "csv": write_csv,
+    "tsv": partial(write_csv, delimiter="\t"),
+    "parquet": write_parquet,
+}
