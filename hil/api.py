@@ -32,7 +32,8 @@ def plan(config: Source, overrides: Overrides = (), *, policy: object = None) ->
     overrides
         Values to put in, by dotted key as in `{"link.antennas": 4}`, or as texts for `--set`.
     policy
-        A policy object of your own, in place of a class in a file.
+        A policy object of your own. It serves the variants that name its class in `policy.class`,
+        or else every point.
 
     Returns
     -------
@@ -99,7 +100,8 @@ def run(
         Is called with RF off to set the sweep's manual values, in place of a question on standard
         input. It gets them by name, and can raise EOFError to stop the run.
     policy, meter, transmitter, receiver
-        Objects of your own, in place of classes in files.
+        Objects of your own, in place of classes in files. Each serves the variants that name its
+        class, as `{"policy.class": "Mine"}` does, or else every point.
 
     Returns
     -------

@@ -13,11 +13,16 @@ from dsp.beamforming import beamformers
 from dsp.units import dbm_to_watts, to_db, watts_to_dbm
 from hil.bench.radio_bench import RadioBench, open_radio_bench
 from hil.common import interrupts
+from hil.common.endings import check_ending
 from hil.common.errors import InputError, RunError
 from hil.common.files import replacing
 from hil.common.formatting import timestamp
+from hil.config.contradictions import check_meter_port, check_overrides
 from hil.config.inputs.calibration import FORMAT_VERSION, Calibration
-from hil.config.load import Overrides, Source, load_first
+from hil.config.load import Overrides, Source, load_first, read_tree
+from hil.config.one_point import how_to_choose, stated_values, varied_keys
+from hil.config.points import Point
+from hil.config.syntax.tree import Node
 from hil.devices.safety.levels import unit_output_dbm
 from hil.loop.feedback.proxy import coefficients
 from hil.plans.plan import Plan
@@ -26,6 +31,18 @@ from hil.plans.planner import checked_plan
 _LOG = logging.getLogger("hil")
 _SWEEP_SPAN_DB = 35
 _SWEEP_READINGS = 4
+_UNDER_THE_REFERENCE = (
+    *("bench.backend", "bench.carrier_hz", "bench.sample_rate_hz", "bench.transmitter"),
+    *("bench.receiver.uri", "bench.limits.amplifier_gain_db"),
+)
+"""The keys that change the power which a reference describes, or the radio that it is for."""
+_OF_THE_BENCH = (
+    *_UNDER_THE_REFERENCE,
+    *("bench.receiver", "bench.symbol_samples", "bench.limits", "link.antennas"),
+)
+_OF_THE_CURVE = ("bench.meter", "power.scheme", "power.peak", "policy")
+_OF_AN_EMULATOR = ("link", "harvester", "bench.impairments", "bench.emulate")
+_OF_NO_ACCOUNT = ("bench.transmitter.live_weights", "link.slots", "link.feedback_slots")
 
 
 @interrupts.command()
@@ -42,6 +59,7 @@ def calibrate(
     ----------
     config
         A YAML file, or a mapping with the same keys. Its backend must be `iio` or `emulator`.
+        Of a sweep it takes the first point, and warns if the calibration depends on that.
     out
         A new file for the calibration. Name it in `bench.calibration` to use it.
     overrides
@@ -59,7 +77,8 @@ def calibrate(
     Raises
     ------
     InputError
-        If `out` exists, or the bench has no radios or no receiver.
+        If `out` exists, if the bench has no radios or no receiver, or if a sweep leaves open at
+        which power or carrier `reference_dbm` was read.
     RunError
         If a device fails, or the path is so short that a limit would be broken.
 
@@ -73,9 +92,15 @@ def calibrate(
     table = path.with_suffix(".harvester.csv") if path.name else path
     if taken := [file for file in (path, table) if file.exists()]:
         raise InputError(f"{taken[0]}: exists, and is kept. Choose another --out")
+    check_ending(path, "JSON", "YAML")  # JSON is YAML too
     if reference_dbm is not None and not -200 <= reference_dbm <= 60:
         raise InputError(f"--reference-dbm: must be from -200 to 60, got {reference_dbm}")
-    plan = checked_plan(load_first(config, overrides, calibrated=False))
+    tree = read_tree(config, overrides)
+    check_overrides(tree, overrides)
+    point = load_first(config, overrides, calibrated=False)
+    _check_sweep(tree, point, has_reference=reference_dbm is not None)
+    check_meter_port(point)
+    plan = checked_plan(point)
     if not (plan.bench.kind.runs_drivers and plan.bench.has_receiver):
         raise plan.point.error("bench.backend", "calibration needs radios, and a receiver")
 
@@ -90,6 +115,27 @@ def calibrate(
     for doubt in calibration.doubts():
         _LOG.warning("Warning: %s", doubt)
     return calibration.model_dump()
+
+
+def _check_sweep(tree: Node, point: Point, has_reference: bool) -> None:
+    """A calibration is made at one `point`, and a reference was read at one that we cannot know."""
+    if has_reference and (keys := varied_keys(tree, _UNDER_THE_REFERENCE, _OF_NO_ACCOUNT)):
+        raise tree.locate("sweep").error(
+            f"sweep: varies {', '.join(keys)}, so it is not clear where --reference-dbm was read. "
+            f"Say so with {how_to_choose(tree, keys[0])}. A run follows any other transmit power "
+            "from there"
+        )
+    bench, within = point.config.bench, list(_OF_THE_BENCH)
+    if has_reference and bench.meter.model != "receiver":
+        within += _OF_THE_CURVE
+    if bench.kind.starts_emulator:
+        within += _OF_AN_EMULATOR
+    if keys := varied_keys(tree, within, _OF_NO_ACCOUNT):
+        _LOG.warning(
+            "Warning: this calibrates the sweep's first point, with %s. For another, use %s",
+            stated_values(point.tree, keys),
+            how_to_choose(tree, keys[0]),
+        )
 
 
 def _describe(

@@ -1,5 +1,6 @@
 """Emulated radios and a meter on 127.0.0.1, for the real drivers to connect to."""
 
+import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,9 +13,11 @@ from dsp.units import dbm_to_watts, from_db
 from hil.bench.simulated import array_phases, channel_source, impairments
 from hil.common.errors import InputError, reason
 from hil.config.backends.emulator import EmulatorBackend
+from hil.config.contradictions import check_overrides
 from hil.config.keys.bench import BenchConfig
 from hil.config.keys.devices import BACKOFF_DB, PORTS
-from hil.config.load import Overrides, Source, load_first
+from hil.config.load import Overrides, Source, load_first, read_tree
+from hil.config.one_point import how_to_choose, stated_values, varied_keys
 from hil.devices.safety import notes
 from hil.loop.faults import DEAD_DAEMON_S, faults_of
 from hil.plans.plan import Plan
@@ -33,6 +36,13 @@ from sim_backend.emulator.meters.source_meter import EmulatedSourceMeter
 from sim_backend.emulator.server import HOST, LocalServer
 from sim_backend.emulator.terminal import HAS_TERMINALS, LocalTerminal
 
+_LOG = logging.getLogger("hil")
+_SERVED = ("bench", "harvester", "link")
+"""The keys that make an emulator what it is."""
+_SET_BY_A_RUN = (
+    *("bench.transmitter.gain_db", "bench.transmitter.power_dbm", "bench.slot_s"),
+    *("bench.carrier_hz", "bench.emulate", "link.slots", "link.feedback_slots"),
+)
 _REFERENCE_HZ = 40e6
 _DEFAULT_LOAD_OHM = 10e3
 
@@ -219,6 +229,7 @@ def emulate(
     ----------
     config
         An experiment or a bench, as a YAML file or a mapping. It chooses the radios and the meter.
+        Of a sweep it serves the first point, and warns if the others would need another emulator.
     overrides
         Values to put in, by dotted key as in `{"link.antennas": 4}`, or as texts for `--set`.
     port
@@ -244,6 +255,14 @@ def emulate(
     """
     source = {"bench": {"backend": "emulator"}} if config is None else config
     plan = make_plan(load_first(source, overrides, calibrated=False, kind=EmulatorBackend()))
+    tree = read_tree(source, overrides)
+    check_overrides(tree, overrides)
+    if keys := varied_keys(tree, _SERVED, _SET_BY_A_RUN):
+        _LOG.warning(
+            "Warning: this emulates the sweep's first point, with %s. For another, use %s",
+            stated_values(plan.point.tree, keys),
+            how_to_choose(tree, keys[0]),
+        )
     with ExitStack() as stack:
         yield Emulator(plan, stack, port, plan)
 

@@ -39,22 +39,28 @@ _HELLO_AFTER_MS = 250
 
 
 class _ReceivingRadio:
-    """The receiver's radio: real, and then kept open, or simulated."""
+    """The receiver's radio: real, and then kept open, or simulated.
+
+    `last_plan` is that of the point which needed it last, unless that was simulated.
+    """
 
     def __init__(self, plans: Sequence[Plan]) -> None:
         self._plans, self._stack = plans, ExitStack()
         self._open: tuple[BenchConfig, bool, Receiver] | None = None
+        self.last_plan: Plan | None = None
         self._loopback = lru_cache(64)(lambda point: LoopbackBench(plans[point]))
 
     def for_request(self, request: Request | Expect) -> Receiver:
         plan = self._plans[request.point]
         if not plan.bench.kind.runs_drivers:
+            self.last_plan = None
             return self._loopback(request.point).mirrored_radio(request)
         radio = self.connect(plan, request.tone_at_carrier)
         prepare(radio, request, plan.bench)
         return radio
 
     def connect(self, plan: Plan, tone_at_carrier: bool = True) -> Receiver:
+        self.last_plan = plan
         if self._open is None or self._open[:2] != (plan.bench, tone_at_carrier):
             self.close()
             self._open = plan.bench, tone_at_carrier, self._receiver(plan, tone_at_carrier)
@@ -126,9 +132,11 @@ def receiver(
         raise points[0].error(
             "bench.feedback.address", "a separate receiver needs it, such as tcp://127.0.0.1:5555"
         )
-    has_radio = bench.kind.runs_drivers
-    if has_radio and bench.receiver.uri is None and bench.receiver.model != "custom":
-        raise points[0].error("bench.receiver.uri", "is needed, such as ip:192.168.2.1")
+    on_radios = [point for point in points if point.config.bench.kind.runs_drivers]
+    for point in on_radios:
+        stated = point.config.bench.receiver
+        if stated.uri is None and stated.model != "custom":
+            raise point.error("bench.receiver.uri", "is needed, such as ip:192.168.2.1")
     plans: list[Plan] = []
     with announced(len(points), lambda: len(plans)):
         for point in points:
@@ -140,8 +148,8 @@ def receiver(
         ExitStack() as stack,
     ):
         socket = _connect(bench, stack)
-        if has_radio:
-            radios.connect(plans[0])
+        if on_radios:
+            radios.connect(plans[on_radios[0].index])
         end = ReceiverEnd(dict(enumerate(plans)), radios.for_request)
         log(f"Ready for the controller at {bench.feedback.address}")
         outgoing = [hello]
@@ -150,10 +158,10 @@ def receiver(
             for wire in outgoing:
                 with suppress(zmq.Again):  # nothing is queued for a controller that is away
                     socket.send(wire, zmq.DONTWAIT)
-            if end.lost_device and has_radio:
+            if end.lost_device and (plan := radios.last_plan):
                 log("The radio was lost. Connecting again")
                 radios.close()
-                reconnect(partial(radios.connect, plans[0]), bench.reconnect_attempts)
+                reconnect(partial(radios.connect, plan), plan.bench.reconnect_attempts)
                 end.lost_device = False
             outgoing = _serve(socket, end) if socket.poll(_HELLO_AFTER_MS) else [hello]
 

@@ -36,7 +36,24 @@ def plan_points(experiment: Experiment, stored: Sequence[StoredConfig] = ()) -> 
             interrupts.check()
             plans.append(plan := checked_plan(first, refines))
             plans += [same_plan(plan, point) for point in others]
-    return sorted(plans, key=lambda plan: plan.index)
+    plans.sort(key=lambda plan: plan.index)
+    if not stored:
+        _check_swept_length(plans)
+    return plans
+
+
+def _check_swept_length(plans: Sequence[Plan]) -> None:
+    """Refuse a sweep of the training length in which a user's policy sets every length."""
+    first = plans[0].point
+    others = [
+        p.point for p in plans if p.point.config.training.length != first.config.training.length
+    ]
+    if others and all(plan.own_policy and plan.own_policy.ends_training for plan in plans):
+        raise others[0].error(
+            "training.length",
+            "would have no effect, since the policy's stop or thresholds end training. To compare "
+            "it with built-in lengths, name it in a variant of its own and nowhere else",
+        )
 
 
 def _planning_key(point: Point) -> str:

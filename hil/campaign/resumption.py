@@ -13,17 +13,27 @@ from hil.bench.simulated import symbol_simulator
 from hil.campaign.input_checks import check_inputs
 from hil.campaign.planning import plan_points
 from hil.common.errors import InputError
+from hil.config.contradictions import check_points
 from hil.config.keys.experiment import Config
 from hil.config.load import Overrides, load_tree, parse_overrides, read_tree, value_at
 from hil.config.objects import Objects, supplied
+from hil.config.one_point import is_within
 from hil.config.points import Experiment, Point
-from hil.config.stored import EXTENDING, Relocate, Settings, extended_tree, is_free, resolved_point
+from hil.config.stored import (
+    CAPTURING,
+    EXTENDING,
+    Relocate,
+    Settings,
+    extended_tree,
+    is_free,
+    resolved_point,
+)
 from hil.config.sweep import MANUAL
 from hil.loop.records import OK
 from hil.plans.plan import Plan
 from hil.plans.stored import as_begun
 from hil.results.troubles import FIRST_RELEASE
-from hil.store import columns, layout
+from hil.store import captures, columns, layout
 from hil.store.description import InputCopies
 from hil.store.extension import Extension, finish_config
 from hil.store.reader import RunReader, StoredPoint, read_run
@@ -64,6 +74,7 @@ def prepare(folder: Path, overrides: Overrides, objects: Objects) -> Resumption:
         _check_settings(experiment, stored, settings, inputs.relocate)
 
     experiment = supplied(experiment, objects)
+    check_points(experiment, first=len(stored))
     differs = partial(_differs, experiment, stored)
     grows = len(experiment.points) > len(stored) or any(map(differs, EXTENDING))
     pairs = zip(before.points, experiment.points, strict=False)
@@ -75,6 +86,7 @@ def prepare(folder: Path, overrides: Overrides, objects: Objects) -> Resumption:
 
     with read_run(folder) as reader:
         _check_lengths(reader, experiment)
+        _check_captures(reader, experiment)
     plans = plan_points(experiment, [point.config for point in stored])
     added = plans[len(stored) :]
     with read_run(folder) as reader:
@@ -138,7 +150,7 @@ def _check_settings(
 ) -> None:
     for point, original in zip(experiment.points, stored, strict=False):
         for key in _changes(original, point, relocate, allowed=EXTENDING):
-            place = next((node.place for name, node in settings if key.startswith(name)), None)
+            place = next((node.place for name, node in settings if is_within(key, [name])), None)
             raise (place or settings[-1][1].place).error(
                 f"{key}: cannot change, since the stored frames were run with it. resume takes "
                 "frames, campaign.precision, further values of a swept key, notes and addresses. "
@@ -165,6 +177,8 @@ def _changes(
             keys.append(f"sweep.{name}{'' if name.startswith(MANUAL) else 's'}")
     uri = original.config["bench"]["transmitter"]["uri"]
     radios = len(uri) if isinstance(uri, list) else 1
+    if not point.config.bench.capture_iq:
+        allowed = (*allowed, CAPTURING)
     changed = [key for key in keys if not is_free(key) and key not in allowed]
     if radios != max(len(point.config.bench.transmitter.uris), 1):
         changed.append("bench.transmitter.uri")  # addresses may change, but not their number
@@ -198,6 +212,14 @@ def _check_lengths(reader: RunReader, experiment: Experiment) -> None:
                 f"is the new total for each point, and {frames:,} are stored already. "
                 "Give that many or more",
             )
+
+
+def _check_captures(reader: RunReader, experiment: Experiment) -> None:
+    """Of the points that would add to theirs."""
+    for index, frames in reader.database.execute("SELECT point, frames FROM progress").fetchall():
+        config = experiment.points[index].config
+        if config.bench.capture_iq and frames < config.frames:
+            captures.check(reader, index)
 
 
 def _unfitting_batches(reader: RunReader, plans: Sequence[Plan]) -> dict[int, int]:

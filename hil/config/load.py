@@ -120,7 +120,7 @@ def _points(
 ) -> list[Point]:
     base, files = tree.with_child("sweep", None), _Files()
     points = [_point(*entry, base, files, notes, kind) for entry in enumerate(combinations)]
-    stated_in = [_with_settings(base, filter(_states_level, each)) for each in combinations]
+    stated_in = [with_settings(base, filter(_states_level, each)) for each in combinations]
     return with_levels(points, stated_in, kind)
 
 
@@ -129,7 +129,7 @@ def _states_level(setting: Setting) -> bool:
     return RECEIVED in setting.assignments or bool(link and link.find("received_power_dbm"))
 
 
-def _with_settings(tree: Node, settings: Iterable[Setting]) -> Node:
+def with_settings(tree: Node, settings: Iterable[Setting]) -> Node:
     for setting in settings:
         for key, node in setting.assignments.items():
             tree = assign(tree, key, node)
@@ -144,7 +144,7 @@ def _point(
     notes: tuple[str, ...],
     kind: Backend | None,
 ) -> Point:
-    tree = _with_settings(tree, settings)
+    tree = with_settings(tree, settings)
     written = {setting.axis: setting.label for setting in settings}
     try:
         tree, trace = with_trace(with_one_way_each(tree), files.traces)

@@ -3,19 +3,23 @@
 The configuration holds an object's class by name, and no file. So a stored run shows what it needs.
 """
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from hil.common.errors import InputError
+from hil.config import contradictions
 from hil.config.inputs.user_class import UserClass
-from hil.config.load import Overrides, Source, load_tree, override, read_source
+from hil.config.load import Overrides, Source, load_tree, read_source, with_settings
 from hil.config.points import OWN_SECTIONS, Experiment, Point
+from hil.config.sweep import axes
 from hil.config.syntax.tree import Node, Place
 
 Objects = Mapping[str, UserClass]
 """By the name of the argument that each came as."""
 
+_LOG = logging.getLogger("hil")
 _LONGEST_VALUE = 200
 
 
@@ -32,18 +36,50 @@ def given_objects(**arguments: object) -> Objects:
 
 
 def load_with(source: Source, overrides: Overrides, objects: Objects) -> Experiment:
+    """A new experiment. An object serves the variants that name its class, or else all points."""
     tree, notes = read_source(source, overrides)
+    contradictions.check_overrides(tree, overrides)
+    contradictions.check_axes(tree)
     for role, user in objects.items():
-        section, place = OWN_SECTIONS[role], Place(f"the argument {role}", tree.place.folder)
-        keys: dict[str, Any] = {"file": None, "class": user.name, "options": {}}
-        keys = {f"{section}.{key}": value for key, value in keys.items()}
-        if role != "policy":
-            keys[f"{section}.model"] = "custom"
+        place = Place(f"the argument {role}", tree.place.folder)
+        if not _is_named_in_sweep(tree, role, user):
+            tree = _in_place(tree, role, user, place)
         if role in ("transmitter", "receiver") and not tree.find("bench.backend"):
-            keys["bench.backend"] = "iio"
-        for key, value in keys.items():
-            tree = override(tree, key, Node.of(value, place))
-    return supplied(load_tree(tree, () if objects else notes), objects)
+            tree = tree.assign("bench.backend", Node("iio", place))
+    experiment = supplied(load_tree(tree, () if objects else notes), objects)
+    contradictions.check_points(experiment, overrides)
+    return experiment
+
+
+def _is_named_in_sweep(tree: Node, role: str, user: UserClass) -> bool:
+    def names_it(point: Node) -> bool:
+        file, name = (_stated(point, role, key) for key in ("file", "class"))
+        return file is None and name == user.name
+
+    sweep, base = tree.find("sweep"), tree.with_child("sweep", None)
+    if names_it(base) or not (sweep and sweep.children):
+        return False
+    settings = (setting for axis in axes(sweep).values() for setting in axis)
+    return any(names_it(with_settings(base, [setting])) for setting in settings)
+
+
+def _in_place(tree: Node, role: str, user: UserClass, place: Place) -> Node:
+    """`tree` with the object outside the sweep, so that a variant can still state another."""
+    section, keys = OWN_SECTIONS[role], {"file": None, "class": user.name, "options": {}}
+    if role != "policy":
+        keys["model"] = "custom"
+    for key in ("model", "class"):
+        if (stated := _stated(tree, role, key)) not in (None, keys.get(key), "auto", "receiver"):
+            replaced = f"{section}.{key}: {stated}"
+            _LOG.warning("Warning: the %s object takes the place of %s", user.name, replaced)
+    if _stated(tree, role, "options"):
+        _LOG.warning("Warning: the %s object gets nothing of %s.options", user.name, section)
+    return tree.assign(section, Node.of(keys, place))
+
+
+def _stated(tree: Node, role: str, key: str) -> object:
+    node = tree.find(f"{OWN_SECTIONS[role]}.{key}")
+    return node and node.plain()
 
 
 def supplied(experiment: Experiment, objects: Objects) -> Experiment:
@@ -53,7 +89,8 @@ def supplied(experiment: Experiment, objects: Objects) -> Experiment:
         if not any(role in point.objects for point in points):
             raise InputError(
                 f"{role}: no point would use this {user.name}. A meter needs bench.backend iio or "
-                "emulator, and a radio iio. A run that goes on takes the objects that it began with"
+                "emulator, and a radio iio. A variant that names either needs model: custom too. "
+                "A run that goes on takes the objects that it began with"
             )
     return replace(experiment, points=points)
 

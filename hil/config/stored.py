@@ -10,6 +10,7 @@ from typing import Any
 from hil.config import power_levels
 from hil.config.keys.experiment import Config
 from hil.config.load import load_tree, override, read_bench
+from hil.config.one_point import is_within
 from hil.config.points import Experiment
 from hil.config.sweep import STAGES, axes, listed
 from hil.config.syntax.tree import Node
@@ -26,8 +27,16 @@ Relocate = Callable[[Path], str]
 
 EXTENDING = ("frames", "campaign.precision")
 """The keys that say how long a point runs."""
-_CHANGED_BY_A_REPAIR = (".uri", ".address", ".serial", "max_failed_in_a_row", "_attempts")
-"""The endings of the keys that say where a device is, and how often to try it."""
+CAPTURING = "bench.capture_iq"
+"""It may be switched off, so that a run can go on whose captures are lost."""
+_DEVICES = ("bench.transmitter", "bench.receiver", "bench.meter")
+_FREE = (
+    *("notes", "bench.feedback", "bench.transmitter.uri", "bench.receiver.uri"),
+    *("bench.meter.address", "bench.meter.serial", "bench.meter.visa_library"),
+    *(f"{device}.options.{name}" for device in _DEVICES for name in ("uri", "address", "serial")),
+    *("bench.sync_attempts", "bench.reconnect_attempts", "campaign.max_failed_in_a_row"),
+)
+"""The notes, and the keys and sections that say where a device is and how often to try it."""
 
 Settings = Sequence[tuple[str, Node]]
 
@@ -91,26 +100,33 @@ def _shared(values: list[dict[str, Any]], written: Any) -> dict[str, Any]:
 
 
 def _written(node: Node, key: str, relocate: Relocate) -> Any:
-    """The plain value of `node`, with bench files put in and input files relocated."""
+    """The plain value of the `node` at `key`, with bench files put in and input files relocated."""
     if isinstance(node.value, list):
         return [_written(item, key, relocate) for item in node.value]
     if isinstance(node.value, dict):
+        if key == "sweep":
+            return {name: _written_axis(axis, name, relocate) for name, axis in node.value.items()}
+        prefix = f"{key}." if key else ""
         return {
-            name: _written(child, f"{key}.{name}", relocate) for name, child in node.value.items()
+            name: _written(child, prefix + name, relocate) for name, child in node.value.items()
         }
-    if key.startswith(".sweep.manual."):
-        return node.value
-    if isinstance(node.value, str) and key.endswith(".bench"):
+    if isinstance(node.value, str) and key == "bench":
         return _written(power_levels.with_own_power(read_bench(node)), key, relocate)
-    if isinstance(node.value, str) and key.endswith(tuple(f".{k}" for k in _INPUT_KEYS)):
+    if isinstance(node.value, str) and key in _INPUT_KEYS:
         return relocate(resolve_path(node).absolute())
     return node.value
 
 
+def _written_axis(axis: Node, key: str, relocate: Relocate) -> Any:
+    """An axis holds values of its key, and each variant holds keys from the top."""
+    if key == "variants":
+        return {name: _written(variant, "", relocate) for name, variant in axis.children.items()}
+    return _written(axis, key, relocate)
+
+
 def is_free(key: str) -> bool:
     """Whether a key may change when a run is resumed, because no result depends on it."""
-    is_feedback = f"{key}.".startswith("bench.feedback.")
-    return key == "notes" or key.endswith(_CHANGED_BY_A_REPAIR) or is_feedback
+    return is_within(key, _FREE)
 
 
 def extended_tree(
@@ -169,18 +185,11 @@ def _without_defaults(tree: Node, written: Mapping[str, Any]) -> Node:
     Some defaults follow other keys, so a new point must not inherit those of the old ones.
     """
     stated = Node.of(written, tree.place)
-    for key, node in _leaves(tree.with_child("sweep", None)):
-        if is_free(key) or key in EXTENDING:
-            stated = stated.assign(key, node)
+    for name, child in tree.children.items():
+        for key, node in child.leaves(name):
+            if is_free(key) or key in (*EXTENDING, CAPTURING):
+                stated = stated.assign(key, node)
     return stated
-
-
-def _leaves(node: Node, at: str = "") -> Iterator[tuple[str, Node]]:
-    for name, child in node.children.items():
-        if not isinstance(child.value, dict):
-            yield at + name, child
-        elif name not in _FREE_FORM:
-            yield from _leaves(child, f"{at}{name}.")
 
 
 def _widened(tree: Node, sweep: Node, key: str, given: Node, relocate: Relocate) -> Node:

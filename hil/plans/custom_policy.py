@@ -38,6 +38,11 @@ class OwnPolicy:
         return OwnPolicy, (self.user,)
 
     @property
+    def ends_training(self) -> bool:
+        """Whether it takes the place of `training.length`."""
+        return self.stops or getattr(self._instance, "thresholds", None) is not None
+
+    @property
     def notes(self) -> list[str]:
         """What in the class looks like one of our methods, and is not used."""
         name, instance = self.user.name, self._instance

@@ -115,7 +115,10 @@ def make_plan(point: Point, refines: bool = True) -> Plan:
         length=length,
         own_policy=own,
     )
-    return replace(plan, notes=[*point.notes, *plan_notes(plan), *(own.notes if own else [])])
+    notes = [*point.notes, *plan_notes(plan), *(own.notes if own else [])]
+    if own and own.ends_training and config.training.length != "dynamic":
+        notes.append(f"training.length has no effect, since {own.user.name} ends training")
+    return replace(plan, notes=notes)
 
 
 def _length(config: Config, model: TrainingModel) -> Length:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dsp.stopping.stopping_rule import StoppingRule
 from dsp.waveform.kinds import read_layout
 from hil.common.errors import InputError
+from hil.config.contradictions import check_overrides
 from hil.config.load import Overrides, load
 from hil.config.points import Point
 from hil.loop.decision import Decision, requested_layout, requested_rules
@@ -121,7 +122,9 @@ def replay(run: str | os.PathLike[str], overrides: Overrides = ()) -> list[Repla
             f"--set {wrong[0]}: cannot change what was sent. Only these can: {allowed}"
         )
     with read_run(folder) as reader:
-        points = load(folder / layout.CONFIG, overrides).points
+        experiment = load(folder / layout.CONFIG, overrides)
+        check_overrides(experiment.tree, overrides)
+        points = experiment.points
         if len(points) != len(reader.points):
             raise InputError("--set: a key that the run swept cannot be set in a replay")
         sets_length = any(key in _STOPPING_KEYS for key in keys)
@@ -168,15 +171,12 @@ def _replay(reader: RunReader, stored: StoredPoint, point: Point, sets_length: b
         frames.append(request.frame)
         slots.append(used)
         estimates.append(estimate)
-    blobs = reader.database.execute(
-        "SELECT estimate FROM frames JOIN captures USING (point, frame) "
-        "WHERE point = ? ORDER BY frame",
-        (stored.index,),
-    )
+    query = "SELECT frame, estimate FROM frames WHERE point = ?"
+    blobs = dict(reader.database.execute(query, (stored.index,)))
     return Replay(
         point=stored.index,
         frame=np.array(frames, np.int64),
         slots=np.array(slots, float),
         estimate=np.array(estimates, complex).reshape(-1, stored.antennas),
-        stored_estimate=columns.vectors([blob for (blob,) in blobs], stored.antennas),
+        stored_estimate=columns.vectors([blobs[frame] for frame in frames], stored.antennas),
     )

@@ -14,15 +14,15 @@ from dsp.units import to_db
 from dsp.waveform.iq_signals import CLOCK_TOLERANCE_PPM, LARGEST_OFFSET
 from hil.bench.doctor.array import phase_drift, reference_clock
 from hil.bench.doctor.checks import Check, judge
+from hil.bench.doctor.point import left_out, most_demanding
 from hil.bench.doctor.settling import judge_settling, leave_room_for_meter
 from hil.bench.doctor.timing import frames, live_weights
 from hil.bench.radio_bench import RadioBench, open_radio_bench
 from hil.bench.survey.path_loss import ShortPath
 from hil.common import interrupts
 from hil.common.errors import InputError, LeftOn, RunError
-from hil.config.load import Overrides, Source, load_first
-from hil.config.objects import Objects, given_objects, load_with
-from hil.config.points import Point
+from hil.config.load import Overrides, Source
+from hil.config.objects import given_objects, load_with
 from hil.devices.libiio import load_adi, load_iio
 from hil.loop.feedback.messages import FrameFailure
 from hil.loop.feedback.proxy import coefficients
@@ -47,7 +47,7 @@ def doctor(
     ----------
     config
         A YAML file, or a mapping with the same keys. Every key has a default, so `{}` is the
-        paper's experiment.
+        paper's experiment. Of a sweep it checks one point, and a check names what that leaves out.
     overrides
         Values to put in, by dotted key as in `{"link.antennas": 4}`, or as texts for `--set`.
     meter, transmitter, receiver
@@ -71,7 +71,8 @@ def doctor(
     (True, 'library')
     """
     objects = given_objects(meter=meter, transmitter=transmitter, receiver=receiver)
-    plan = checked_plan(_point(config, overrides, objects))
+    experiment = load_with(config, overrides, objects)
+    plan = checked_plan(most_demanding(experiment))
     checks: list[Check] = []
     advised: dict[str, float] = {}
     stage = "library"
@@ -90,7 +91,7 @@ def doctor(
                 for check in _path(bench, plan):
                     checks.append(check)
                     if check.status == "failed":  # no beam is sent that is unsafe or cannot hold
-                        return _document(checks, advised)
+                        return _document(checks + left_out(experiment, plan.point), advised)
                 checks += _signal(bench, plan) if bench.levels else []
                 stage = "frames"
                 checks += frames(bench, plan, advised)
@@ -110,20 +111,7 @@ def doctor(
         checks.append(Check("RF off", "failed", str(error)))
     except (InputError, RunError, FrameFailure) as error:
         checks.append(Check(stage, "failed", str(error)))
-    return _document(checks, advised)
-
-
-def _point(config: Source, overrides: Overrides, objects: Objects) -> Point:
-    """The first point that trains on the first point's bench, since that asks the most of it."""
-
-    def trains(point: Point) -> bool:
-        config = point.config
-        return config.beamformer not in ("none", "phase_search") and config.training.length != 0
-
-    if not objects and trains(first := load_first(config, overrides)):
-        return first
-    first, *_ = points = load_with(config, overrides, objects).points
-    return next((p for p in points if trains(p) and p.config.bench == first.config.bench), first)
+    return _document(checks + left_out(experiment, plan.point), advised)
 
 
 def _document(checks: list[Check], advised: dict[str, float]) -> dict[str, Any]:

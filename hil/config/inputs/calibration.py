@@ -14,6 +14,15 @@ from hil.config.keys.bench import BenchConfig
 
 FORMAT_VERSION = 1
 _FILTER_KEY = "transmit filter gain_db"
+_GAIN_KEY, _POWER_KEY = "bench.transmitter.gain_db", "bench.transmitter.power_dbm"
+_DOES_NOT_HOLD = "Its levels and its σ² may not hold there, so calibrate again"
+_CONSEQUENCES = {
+    _GAIN_KEY: "Its levels follow that, unless an amplifier compresses",
+    "bench.symbol_samples": "Its σ² follows that",
+    "link.antennas": "Its levels are the mean of other antennas",
+    "bench.receiver.gain_db": "Its levels follow that, but the receiver's noise may not",
+}
+"""What a setting that differs from the calibration's means for a run."""
 
 _Decibels = Annotated[float, Field(ge=-300, le=300)]
 
@@ -96,11 +105,15 @@ class Calibration(BaseModel):
 
     def mismatches(self, settings: dict[str, Any]) -> list[str]:
         """The `doubts`, and each of a run's `settings` that differs from the calibration's."""
+        made = self.settings
+        keys = [key for key, value in settings.items() if made.get(key, value) != value]
+        if settings.get(_POWER_KEY) is not None:  # following it is what a calibration is for
+            keys = [key for key in keys if key != _GAIN_KEY]
         return self.doubts() + [
-            f"The calibration of {self.date[:10]} was made with {key} {self.settings[key]}, "
-            f"and this run has {value}"
-            for key, value in settings.items()
-            if self.settings.get(key, value) != value
+            f"The calibration of {self.date[:10]} was made with {key} {made[key]}, and this run "
+            f"has {settings[key]}. {_CONSEQUENCES.get(key, _DOES_NOT_HOLD)}"
+            for key in keys
+            if key != _POWER_KEY
         ]
 
 
@@ -115,11 +128,16 @@ def calibrated_settings(bench: BenchConfig, antennas: int) -> dict[str, Any]:
         "bench.sample_rate_hz": bench.sample_rate_hz,
         "bench.symbol_samples": bench.symbol_samples,
         "bench.transmitter.uri": transmitter["uri"],
-        "bench.transmitter.gain_db": transmitter["gain_db"],
+        _GAIN_KEY: transmitter["gain_db"],
+        _POWER_KEY: transmitter["power_dbm"],
+        "bench.transmitter.class": transmitter["class"],
+        "bench.transmitter.steering": transmitter["steering"],
         "bench.receiver.uri": bench.receiver.uri,
+        "bench.receiver.class": bench.receiver.class_name,
         "bench.receiver.gain_db": bench.receiver.gain_db,
         "bench.limits.amplifier_gain_db": bench.limits.amplifier_gain_db,
         "bench.limits.path_loss_db": bench.limits.path_loss_db,
+        "bench.limits.harvester_path_loss_db": bench.limits.harvester_path_loss_db,
     }
 
 

@@ -185,7 +185,9 @@ class Config(Section):
             raise KeyProblem(
                 "policy.file",
                 "a policy picks the beam and the power itself. Leave beamformer, power.scheme and "
-                "training.preamble at their defaults, and use a known or iid prior",
+                "training.preamble at their defaults, and use a known or iid prior. To compare it "
+                "with built-in schemes, name it in a variant of its own and nowhere else, as in "
+                f"`mine: {{policy.class: {self.policy.class_name}}}` with its policy.file if any",
             )
         return self
 

@@ -1,7 +1,7 @@
 """A configuration before it is checked: values that remember where they were written."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,6 +65,13 @@ class Node:
         if isinstance(self.value, list):
             return [child.plain() for child in self.value]
         return self.value
+
+    def leaves(self, key: str) -> "Iterator[tuple[str, Node]]":
+        """Each value within it that is no mapping, by its dotted key. This node is at `key`."""
+        if not isinstance(self.value, dict):
+            yield key, self
+        for name, child in self.children.items():
+            yield from child.leaves(f"{key}.{name}")
 
     def find(self, key: str) -> "Node | None":
         """The node at a dotted key."""

@@ -49,7 +49,6 @@ class Profile:
     optional_setup: tuple[tuple[str, str], ...] = ()
 
 
-NO_RS232 = "A 2450 has no RS-232: its 9-pin socket is digital I/O. Use its LAN, USB or GPIB port"
 _SHORTED = "with its output off it holds the harvester at 0 V"
 _SET_TO_GPIB = "It leaves the factory set to GPIB, so select RS-232 in its menu"
 PROFILES = {
@@ -103,7 +102,6 @@ PROFILES = {
             ":SENS:CURR:NPLC {nplc}",
         ),
         read=':READ? "defbuffer1",SOUR,READ',
-        serial_advice=NO_RS232,
         clears_on_ctrl_c=False,
         optional_setup=((":OUTP:VOLT:SMOD HIMP", _SHORTED),),
     ),
