@@ -12,9 +12,9 @@ imports only from those listed before it:
     policy        those rules put together, their prediction, and memory between frames
 
 All may use the plain modules: `system_model` (Section II), `method_names`, `arrays`, `units`,
-`propagation`, `streams`, `statistics` and `storage` (a capacitor and its load).
- No `__init__` imports anything, so a configuration can be
-checked without loading SciPy.
+`propagation`, `streams`, `storage` (a capacitor and its load), and `statistics` with
+`series_memory` and `decisions`. No `__init__` imports anything, so a configuration can be checked
+without loading SciPy.
 
 The symbols, in all docstrings:
 

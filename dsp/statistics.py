@@ -6,16 +6,21 @@ Results are kept as sums, which add up to the same however the frames were split
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Real
 
+RISK = 0.05
+"""The chance that an interval misses, unless it says otherwise."""
 BATCHES = 32
 """How many batches of successive values `batch_means` should be given."""
-_FEWEST_BATCHES = 8
+FEWEST_BATCHES = 8
+"""Batches are made longer until only so many are left."""
+FEWEST_VALUES = 10
+"""An interval holds once its mean rests on about this many values that count."""
 _TOLERATED_CORRELATION = 0.1
 _LASTING_CORRELATION = 0.45
 """Neighbouring batches correlate as much when the memory of a series is as long as a batch."""
@@ -23,7 +28,6 @@ _NEGLIGIBLE_ERROR = 1e-6
 """A standard error under this share of the mean is too small to be flagged as too narrow."""
 _ROUNDING = 1e-12
 """What is left of a difference of two sums, as a share of them, where it should be zero."""
-_TEST_POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -107,45 +111,72 @@ class RatioSums(NamedTuple):
     xx: Real
 
 
+class Doubt(IntEnum):
+    """Why an interval may be too narrow, from the mildest cause to the gravest."""
+
+    NONE = 0
+    SLOW_CHANGE = 1
+    """The series is too short for its own memory."""
+    FEW_FRAMES = 2
+    """A few values make up nearly all of the sum."""
+    ONE_CHANNEL = 3
+    """The channel has hardly changed, so the spread says nothing of other channels."""
+    FEW_WITH_POWER = 4
+    """So few frames were sent with power that the spread says nothing of such frames."""
+
+
 @dataclass(frozen=True)
 class SampleMean:
     """The `mean` of `count` values, and its `stderr`, which has `degrees` of freedom.
 
-    The mean or the standard error is None if there are too few values to give it. The interval is
-    `too_narrow` if the series is too short for its own memory. It is one of a `family` of
-    intervals, which all hold at once with a chance of at least 95 % (Bonferroni). It
-    `is_batched` if its error comes from batch means.
+    The mean or the standard error is None if there are too few values to give it. The interval
+    misses with the chance `risk`, unless there is a `doubt`. It `is_batched` if its error comes
+    from batch means.
     """
 
     count: int = 0
     mean: float | None = None
     stderr: float | None = None
     degrees: float = 0
-    too_narrow: bool = False
-    family: int = 1
+    doubt: Doubt = Doubt.NONE
+    risk: float = RISK
     is_batched: bool = False
 
     @property
-    def half_width(self) -> float | None:
-        """t·stderr, where t is the quantile 1 - 0.025/family of Student's distribution."""
-        if self.stderr is None:
-            return None
-        from scipy.special import stdtrit  # slow to import, and opening a run has no need of it
+    def too_narrow(self) -> bool:
+        return self.doubt is not Doubt.NONE
 
-        return self.stderr * float(stdtrit(self.degrees, 1 - 0.025 / self.family))
+    @property
+    def half_width(self) -> float | None:
+        return None if self.stderr is None else self.stderr * students_t(self.degrees, self.risk)
 
     @property
     def interval(self) -> list[float] | None:
-        """The 95 % confidence interval, [mean - half_width, mean + half_width]."""
+        """The confidence interval, [mean - half_width, mean + half_width]."""
         if self.mean is None or (half := self.half_width) is None:
             return None
         return [self.mean - half, self.mean + half]
 
+    def doubted(self, *doubts: Doubt) -> "SampleMean":
+        """This mean, with the gravest of its own doubt and these, if it has an interval."""
+        return self if self.stderr is None else replace(self, doubt=max(self.doubt, *doubts))
+
     def no_surer_than(self, other: "SampleMean") -> "SampleMean":
         """This mean, with the error of `other` if that gives the wider interval."""
         wider = other if (other.half_width or 0) > (self.half_width or 0) else self
-        too_narrow = self.too_narrow or other.too_narrow
-        return replace(self, stderr=wider.stderr, degrees=wider.degrees, too_narrow=too_narrow)
+        return replace(self, stderr=wider.stderr, degrees=wider.degrees).doubted(other.doubt)
+
+
+def students_t(degrees: float, risk: float) -> float:
+    """The size that Student's t exceeds, on either side, with the chance `risk`."""
+    from scipy.special import stdtrit  # slow to import, and opening a run has no need of it
+
+    return -float(stdtrit(degrees, risk / 2))
+
+
+def effective_count(total: float, squares: float) -> float:
+    """(Σx)²/Σx²: how many equal values would make up a sum as these do (Kish). Zeros add none."""
+    return total**2 / squares if squares > 0 else 0.0
 
 
 def independent(moments: Moments) -> SampleMean:
@@ -173,14 +204,17 @@ def independent_ratio(sums: RatioSums) -> SampleMean:
     return SampleMean(count, ratio, math.sqrt(spread * count / (count - 1)) / x, count - 1)
 
 
-def batched_ratio(sums: RatioSums, minus: RatioSums | None = None) -> SampleMean:
+def batched_ratio(
+    sums: RatioSums, minus: RatioSums | None = None, *, may_correlate: bool = True
+) -> SampleMean:
     """`ratio_of_sums`, for sums as they are kept."""
     count = int(sums.pairs.sum())
     own = np.column_stack([sums.y, sums.x])
     if minus is None:
-        return ratio_of_sums(count, own)
+        return ratio_of_sums(count, own, may_correlate=may_correlate)
     theirs = np.column_stack([minus.y, minus.x])
-    return ratio_of_sums(min(count, int(minus.pairs.sum())), own, theirs)
+    count = min(count, int(minus.pairs.sum()))
+    return ratio_of_sums(count, own, theirs, may_correlate=may_correlate)
 
 
 def batch_means(batches: Sequence[Moments]) -> SampleMean:
@@ -197,15 +231,18 @@ def batch_means(batches: Sequence[Moments]) -> SampleMean:
     return ratio_of_sums(sum(batch.count for batch in batches), sums)
 
 
-def ratio_of_sums(count: int, sums: Real, minus: Real | None = None) -> SampleMean:
+def ratio_of_sums(
+    count: int, sums: Real, minus: Real | None = None, *, may_correlate: bool = True
+) -> SampleMean:
     """Σy/Σx, from the `sums` [batches, 2] of y and of x over successive batches of `count` values.
 
     Joules over seconds is such a ratio. To first order, batch b adds (y_b - x_b·Σy/Σx)/Σx to its
     error. With `minus`, the result is the difference from the ratio of those sums, batch by batch.
+    Batches that `may_correlate` are checked for it, and merged as in `batch_means`.
     """
     sides = [sums] if minus is None else [sums, minus]
-    filled = np.all([side[:, 1] > 0 for side in sides], axis=0)
-    if not filled.any():
+    filled = np.any([side[:, 1] > 0 for side in sides], axis=0)
+    if any(side[:, 1].sum() <= 0 for side in sides):
         return SampleMean(is_batched=True)
     mean = size = 0.0
     errors = np.zeros(int(filled.sum()))
@@ -217,15 +254,17 @@ def ratio_of_sums(count: int, sums: Real, minus: Real | None = None) -> SampleMe
         errors += sign * (y - x * ratio) / x.sum()
     if len(errors) < 2:
         return SampleMean(count, mean, is_batched=True)
-    # Independent batches correlate by chance, with a standard deviation of 1/√B.
-    lasting = _correlate(errors, max(_LASTING_CORRELATION, 2.5 / math.sqrt(len(errors))))
-    while len(errors) >= 2 * _FEWEST_BATCHES and _correlate(errors, _TOLERATED_CORRELATION):
-        errors = np.add.reduceat(errors, np.arange(0, len(errors) - 1, 2))
+    lasting = False
+    if may_correlate:
+        # Independent batches correlate by chance, with a standard deviation of 1/√B.
+        lasting = _correlate(errors, max(_LASTING_CORRELATION, 2.5 / math.sqrt(len(errors))))
+        while len(errors) >= 2 * FEWEST_BATCHES and _correlate(errors, _TOLERATED_CORRELATION):
+            errors = np.add.reduceat(errors, np.arange(0, len(errors) - 1, 2))
     stderr = math.sqrt(float(errors @ errors) * len(errors) / (len(errors) - 1))
     if stderr <= _ROUNDING * size:
         stderr = 0.0
-    too_narrow = lasting and stderr > _NEGLIGIBLE_ERROR * size
-    return SampleMean(count, mean, stderr, len(errors) - 1, too_narrow, is_batched=True)
+    doubt = Doubt.SLOW_CHANGE if lasting and stderr > _NEGLIGIBLE_ERROR * size else Doubt.NONE
+    return SampleMean(count, mean, stderr, len(errors) - 1, doubt, is_batched=True)
 
 
 def _correlate(errors: Real, level: float) -> bool:
@@ -246,9 +285,9 @@ def unpaired_difference(first: SampleMean, second: SampleMean) -> SampleMean:
     stderr = math.hypot(first.stderr, second.stderr)
     share = (first.stderr / stderr) ** 2 if stderr else 0.5
     degrees = 1 / (share**2 / first.degrees + (1 - share) ** 2 / second.degrees)
-    too_narrow = first.too_narrow or second.too_narrow
+    doubt = max(first.doubt, second.doubt)
     is_batched = first.is_batched or second.is_batched
-    return SampleMean(count, mean, stderr, degrees, too_narrow, is_batched=is_batched)
+    return SampleMean(count, mean, stderr, degrees, doubt, is_batched=is_batched)
 
 
 def pooled_half_width(counts: Sequence[int], halves: Sequence[float], *, alike: bool) -> float:
@@ -275,17 +314,3 @@ def ratio_in_db(first: SampleMean, second: SampleMean) -> SampleMean:
         return replace(side, mean=10 * math.log10(side.mean), stderr=stderr)
 
     return unpaired_difference(in_db(first), in_db(second))
-
-
-def count_to_decide(difference: float, variance: float, family: int = 1) -> int | None:
-    """How many values, each of this `variance`, show a mean `difference` with a power of 80 %.
-
-        n = (z + z₈₀)²·variance/difference² + z²/2
-
-    z is the normal quantile 1 - 0.025/family, and the last term allows for Student's wider interval
-    (Guenther). No count shows a difference of zero, and the result is then None.
-    """
-    if difference**2 <= 1e-24 * variance:
-        return None
-    z, z_power = (NormalDist().inv_cdf(chance) for chance in (1 - 0.025 / family, _TEST_POWER))
-    return math.ceil((z + z_power) ** 2 * variance / difference**2 + z**2 / 2)

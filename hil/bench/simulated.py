@@ -48,13 +48,15 @@ class SymbolRunner(BenchRunner):
         simulator, charging = symbol_simulator(plan), Charging(plan, position.state)
         if position.state:
             simulator.policy.restore(position.state["agent"])
-        for first in range(position.frames, stop, plan.step_frames):
-            count = min(plan.step_frames, stop - first)
+        first = position.frames
+        while first < stop:
+            count = min(plan.step_end(first), stop) - first
             totals, voltages = simulate_charging(plan, simulator, charging, first, count)
             state = {"agent": simulator.policy.state()} | charging.state()
             yield Step(plan.index, totals, Position(first + totals.frames, state), None, voltages)
             if charging.is_full:
                 return
+            first += count
 
 
 class LoopbackRunner(FrameRunner):

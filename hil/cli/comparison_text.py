@@ -24,7 +24,7 @@ def show_comparison(document: dict[str, Any]) -> None:
     show_differences(entries, sources or MISSING, verdicts=True, of_runs=len(runs) > 1)
     together = f", widened so that all {len(entries):,} hold at once" if len(entries) > 1 else ""
     say(f"± is half of the 95 % interval{together}.")
-    say("Frames to decide are those of each point that show the difference 4 times in 5.\n")
+    say("Frames to decide are those of each point with which a new run shows it 4 times in 5.\n")
     _say_some([f"{entry['sentence']}." for entry in entries], "verdicts")
     show_cautions(entries)
     for run in runs:
@@ -53,7 +53,7 @@ def show_differences(
         )
     columns["radiated"] = lambda e: radiated_ratio(e["radiated"])
     if verdicts:
-        columns["verdict"] = lambda e: e["verdict"]
+        columns["verdict"] = _verdict
         columns["frames to\ndecide"] = lambda e: _count(e["frames_to_decide"])
     else:
         columns["pairing"] = lambda e: e["pairing"]
@@ -120,6 +120,12 @@ def _show_settings(document: dict[str, Any]) -> None:
         say("No setting differs.")
     for letter, points in zip("AB", document["unmatched"], strict=True):
         _say_some([f"Only in {letter}: {describe(point)}" for point in points], "such points")
+
+
+def _verdict(entry: Entry) -> str:
+    """An interval that excludes zero is no verdict if it is marked, so the mark is repeated."""
+    is_withheld = entry["verdict"] == "undecided" and entry[entry["judged_by"]]["too_narrow"]
+    return "undecided ?" if is_withheld else str(entry["verdict"])
 
 
 def _count(frames: int | None) -> str:

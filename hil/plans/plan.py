@@ -91,6 +91,18 @@ class Plan:
             return 1
         return min(max(self.frames // 32, 1), 2**12 if self.adapts else 2**20)
 
+    def step_end(self, first: int) -> int:
+        """Where the frames that are stored together with frame `first` end.
+
+        A trace that wraps gets 32 batches in its first pass, which alone shows how it varies.
+        """
+        ends = [self.frames, (first // self.step_frames + 1) * self.step_frames]
+        trace = self.point.trace
+        if trace is not None and first < len(trace) < self.frames and len(trace) > 1:
+            size = max(len(trace) // 32, 1)
+            ends += [len(trace), (first // size + 1) * size]
+        return min(ends)
+
     @property
     def peak_power(self) -> float:
         """No frame's WPT power, in units of P0, is higher."""

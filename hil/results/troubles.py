@@ -34,10 +34,25 @@ def describe_drift(by: str = "") -> str:
     )
 
 
-TOO_NARROW = (
+_TOO_SLOW = (
     "The channel or the bench changes too slowly for so few frames, so the intervals marked ? "
     "are too narrow. It takes more frames, or a longer trace"
 )
+_TOO_FEW = (
+    "Too few frames had power, or harvested any, so the intervals marked ? are too narrow. "
+    "It takes more frames"
+)
+
+
+def describe_marks(averages: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Why some of these means of a summary are marked with a ?."""
+    causes = [average["too_narrow_because"] for average in averages if average["too_narrow"]]
+    is_slow = [cause in ("slow_change", "one_channel") for cause in causes]
+    return list(dict.fromkeys(_TOO_SLOW if slow else _TOO_FEW for slow in is_slow))
+
+
+def describe_missing(frames: int) -> str:
+    return f"{frames:,} bad meter readings count as the mean of like frames that were read"
 
 
 PROTOCOL_TIME = (
@@ -96,15 +111,14 @@ def _interval_troubles(point: Mapping[str, Any]) -> list[str]:
             "The run's copy of its trace cannot be read. If the trace wrapped, the intervals are "
             "too narrow"
         )
-    elif trace and trace["passes"] > 1:
+    elif trace and trace["passes"] > 1 and trace["frames"] > 1:
         found.append(
             f"The trace of {trace['frames']:,} frames wrapped, and was played "
             f"{trace['passes']:,.1f} times. Replays add no knowledge of the channel, so the "
             "intervals are those of one pass"
         )
-    if any((point[name] or {}).get("too_narrow") for name in ("energy", "dc_power_w", "on_air")):
-        found.append(TOO_NARROW)
-    return found
+    averages = (point[name] for name in ("energy", "dc_power_w", "sent_power_w", "on_air"))
+    return found + describe_marks(filter(None, averages))
 
 
 def _frame_troubles(point: Mapping[str, Any]) -> list[str]:
@@ -120,10 +134,10 @@ def _frame_troubles(point: Mapping[str, Any]) -> list[str]:
                 f"{with_interval(good['dc_power_w'], 'W')}"
             )
     if point["missing_readings"]:
-        found.append(f"{point['missing_readings']:,} bad meter readings are left out of the means")
+        found.append(describe_missing(point["missing_readings"]))
     if air and air["dc_j"] is not None and air["read_frames"] < air["frames"]:
         found.append(
-            f"The DC joules, power and efficiency on air are of the {air['read_frames']:,} frames "
+            f"The DC joules on air are of the {air['read_frames']:,} frames "
             f"that were read, and the time and the joules sent are of {air['frames']:,}"
         )
     if max(point["efficiency"]["mean"] or 0, (air or {}).get("efficiency") or 0) > 1:

@@ -9,7 +9,6 @@ from dsp.statistics import (
     Moments,
     RatioSums,
     batch_means,
-    count_to_decide,
     independent,
     independent_ratio,
     ratio_of_sums,
@@ -87,19 +86,8 @@ def test_the_interval_of_a_ratio_and_of_a_difference_of_ratios_holds_the_truth()
 def test_a_family_of_intervals_is_scipys_at_bonferronis_level():
     values = np.random.default_rng(7).normal(size=12)
     expected = stats.ttest_1samp(values, 0).confidence_interval(1 - 0.05 / 6)
-    found = replace(independent(Moments.of(values)), family=6)
+    found = replace(independent(Moments.of(values)), risk=0.05 / 6)
     assert found.interval == pytest.approx(list(expected))
-
-
-@pytest.mark.parametrize(("difference", "family"), [(1.0, 1), (0.1, 1), (-0.3, 10)])
-def test_the_count_to_decide_gives_students_test_its_power(difference, family):
-    def power(count):
-        limit = stats.t.ppf(1 - 0.025 / family, count - 1)
-        return stats.nct.sf(limit, count - 1, abs(difference) / 2 * np.sqrt(count))
-
-    count = count_to_decide(difference, 4.0, family)
-    assert power(count - 2) < 0.8 < power(count + 1)
-    assert count_to_decide(0, 4.0) is count_to_decide(0, 0) is None
 
 
 def test_the_ratio_of_independent_pairs_has_the_jackknifes_error():

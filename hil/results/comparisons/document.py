@@ -20,7 +20,9 @@ def compare(
 
     Schemes are points that differ only in their method: in `variant`, `beamformer`, `training.*`,
     `power.*` or `policy.*`. Each comparison is a difference of two points, with its interval and a
-    verdict. The intervals are widened so that all of them hold at once, at 95 %.
+    verdict. The intervals are widened so that all of them hold at once, at 95 %. They are
+    wider still before a run's end and after an extension, so that looking often finds no more
+    false verdicts.
 
     Parameters
     ----------
@@ -41,7 +43,8 @@ def compare(
         - "verdict": "higher", "lower", "equal" or "undecided", and a "sentence" that says so.
         - "cautions": what to know before quoting the verdict.
         - "energy" and "dc_power_w": the point minus the baseline, with "mean" and "ci95".
-        - "frames_to_decide": the frames of each point that would show the difference.
+        - "frames_to_decide": the frames of each point with which a new run would show the
+          difference 4 times in 5.
         - "pairing": what the two points share, such as their channels. It cancels in the
           difference, which is then surer than either mean.
 

@@ -54,7 +54,7 @@ class Finding:
         words = self._ranking()
         closest = [contest.closest["radiated"] for contest in self.contests if contest.is_won]
         has_several = len(self.contests) > 1
-        ratios = [r["ratio"] for r in closest if _spent_more(r) and r["ratio"]]
+        ratios = [r["ratio"] for r in closest if r["unequal"] and r["ratio"]]
         if ratios:
             bound = "up to " if has_several else ""
             words += f". But the winner radiated {bound}{max(ratios):.3g} times as much"
@@ -100,10 +100,6 @@ class Finding:
         """What qualifies the leaders' places: against their closest rivals, and on air."""
         weighty = [entry for entry in self.entries if entry["accounts_disagree"]]
         return verdicts.cautions([*weighty, *(c.closest for c in self.contests)], most)
-
-
-def _spent_more(radiated: dict[str, Any]) -> bool:
-    return bool(radiated["unequal"] and radiated["point"] > radiated["baseline"])
 
 
 def find(measured: Sequence[Measures]) -> Finding | None:

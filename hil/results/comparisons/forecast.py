@@ -1,7 +1,7 @@
 """Before a run: whether its frames can show the differences that its plans predict.
 
-How much a difference varies from frame to frame comes from a short trial of the planned rules on
-the paper's model. A large sweep is sampled, so the trials take a bounded time.
+How much a difference varies comes from a `trial` of the planned rules. A large sweep is sampled, so
+the trials take a bounded time.
 """
 
 import math
@@ -12,21 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Complex, Real, beam_gain, matrix_root, squared_norm
-from dsp.policy.rules import TrainedFrames
-from dsp.statistics import count_to_decide
-from dsp.streams import complex_normal
-from hil.plans.plan import Plan
+from dsp.decisions import ExpectedDifference
+from dsp.series_memory import SeriesMemory
+from dsp.statistics import FEWEST_BATCHES, RISK
+from hil.plans.plan import FIRST_PRECISION_CHECK, Plan
 from hil.results.comparisons import pairs
+from hil.results.comparisons.differences import FEWEST_PAIRED_BATCHES
+from hil.results.comparisons.trial import Trial, lasting_variance
 from hil.results.comparisons.verdicts import scheme_of
 from hil.results.measures import inputs
 
 MOST_TRIALS = 48
 _MOST_SCHEMES = 8
-_TRIAL_FRAMES = 4000
-_FEWEST_TRIAL_FRAMES = 300
-_TRIAL_COEFFICIENTS = 16_000
-"""A trial with many antennas has fewer frames, so that it draws about this many coefficients."""
+_ALL_COEFFICIENTS = 750_000
+_MOST_COEFFICIENTS = 120_000
+"""All trials together draw about the first number of channel coefficients, and one the second."""
 
 
 def forecast(plans: Sequence[Plan]) -> list[dict[str, Any]]:
@@ -41,13 +41,15 @@ def forecast(plans: Sequence[Plan]) -> list[dict[str, Any]]:
     ]
     known = [group for group in known if len(group) > 1]
     room = MOST_TRIALS // min(max(map(len, known), default=1), _MOST_SCHEMES)
-    for at in np.unique(np.linspace(0, len(known) - 1, min(room, len(known))).round().astype(int)):
-        group = known[at]
+    places = np.unique(np.linspace(0, len(known) - 1, min(room, len(known))).round().astype(int))
+    count = sum(min(len(known[at]), _MOST_SCHEMES) for at in places)
+    for group in (known[at] for at in places):
         is_linear = all(plan.point.config.harvester.model == "linear" for plan in group)
         judged = "energy" if is_linear else "dc_power_w"
         chosen = _pairs(group, judged)
-        trials = {plan: _trial(plan, judged) for plan in {plan for pair in chosen for plan in pair}}
-        entries += [_entry(own, theirs, judged, trials, family) for theirs, own in chosen]
+        coefficients = min(_ALL_COEFFICIENTS // count, _MOST_COEFFICIENTS)
+        trials = {plan: Trial(plan, judged, coefficients) for pair in chosen for plan in pair}
+        entries += [_entry(trials[own], trials[theirs], family) for theirs, own in chosen]
     return entries
 
 
@@ -67,19 +69,15 @@ def _pairs(group: list[Plan], judged: str) -> list[tuple[Plan, Plan]]:
     return list(pairwise(ranked[-_MOST_SCHEMES:]))
 
 
-def _entry(
-    own: Plan, theirs: Plan, judged: str, trials: dict[Plan, Real], family: int
-) -> dict[str, Any]:
+def _entry(own_trial: Trial, their_trial: Trial, family: int) -> dict[str, Any]:
+    own, theirs, judged = own_trial.plan, their_trial.plan, own_trial.judged
     base = getattr(theirs.prediction, judged)
     predicted = getattr(own.prediction, judged) - base
-    if _meet_same_channels(own, theirs):
-        variance = float(np.var(trials[own] - trials[theirs]))
-    else:
-        variance = float(np.var(trials[own]) + np.var(trials[theirs]))
-    variance *= max(map(_inflation, (own, theirs)))
-    differs = abs(predicted) > 1e-6 * abs(base)
-    needed = count_to_decide(predicted, variance, family) if differs else None
-    frames = min(_expected_frames(plan, trials[plan]) for plan in (own, theirs))
+    frames = min(_expected_frames(own_trial), _expected_frames(their_trial))
+    needed = None
+    if abs(predicted) > 1e-6 * abs(base):
+        expected = _expected(own_trial, their_trial, predicted, frames)
+        needed = expected.count_to_decide(RISK / family)
     return {
         "point": own.index,
         "baseline": theirs.index,
@@ -96,80 +94,63 @@ def _entry(
     }
 
 
-def _meet_same_channels(own: Plan, theirs: Plan) -> bool:
-    """Radios are paired only if the points take turns, and `symbol` only in batches of one size."""
+def _expected(own: Trial, theirs: Trial, size: float, frames: int) -> ExpectedDifference:
+    """The difference as `Difference` will take it, if the points end after so many `frames`."""
+    plans = own.plan, theirs.plan
+    is_paired = _are_paired(*plans, frames)
+    memory = _memory(own.plan).joined(_memory(theirs.plan))
+    parts = [(own, theirs)] if is_paired else [(own, None), (theirs, None)]
+    noise = lasting = 0.0
+    for first, second in parts:
+        fleeting, slow = _variances(first, second, memory)
+        noise, lasting = noise + fleeting, lasting + slow
+    is_batched = is_paired and not own.plan.bench.kind.stores_frames
+    is_batched |= bool(memory.length) or not memory.is_known
+    return ExpectedDifference(
+        size,
+        noise,
+        lasting,
+        memory if is_batched else None,
+        share=min(own.counting_share, theirs.counting_share),
+        sits_out=any(plan.point.config.power.scheme != "constant" for plan in plans),
+    )
+
+
+def _variances(trial: Trial, minus: Trial | None, memory: SeriesMemory) -> tuple[float, float]:
+    """n times the variance of a mean of n frames: the part from noise, and that from `memory`."""
+    whole = float(np.var(trial.values() - (minus.values() if minus else 0)))
+    if not memory.length:
+        return whole, 0.0
+    of_channel, lasting = lasting_variance(trial, minus)
+    return max(whole - of_channel, 0), lasting
+
+
+def _are_paired(own: Plan, theirs: Plan, frames: int) -> bool:
+    """Radios are paired only if the points take turns, and `symbol` only in enough batches."""
     first, second = ((p.seed, p.link.antennas, p.point.config.channel) for p in (own, theirs))
     if first != second or own.bench.kind is not theirs.bench.kind:
         return False
     if not own.bench.kind.stores_frames:
-        return own.frames == theirs.frames
+        has_batches = frames >= min(FEWEST_PAIRED_BATCHES * own.step_frames, own.frames)
+        return own.frames == theirs.frames and has_batches
     return not own.bench.kind.is_real_time or own.campaign.order != "sequential"
 
 
-def _inflation(plan: Plan) -> float:
-    """(1 + r)/(1 - r): how many frames that correlate by r are worth an independent one.
-
-    The noise has no memory, so this errs on the side of more frames.
-    """
-    memory = inputs.memory_frames(plan.point.config.channel.model_dump())
-    return 1 / math.tanh(0.5 / min(memory, 1e12)) if memory else 1.0
+def _memory(plan: Plan) -> SeriesMemory:
+    length = inputs.memory_frames(plan.point.config.channel.model_dump())
+    return SeriesMemory(length, is_known=not (plan.adapts or plan.bench.kind.is_real_time))
 
 
-def _expected_frames(plan: Plan, trial: Real) -> int:
+def _expected_frames(trial: Trial) -> int:
     """A point with `campaign.precision` stops once its own interval is narrow enough."""
-    precision, mean = plan.campaign.precision, float(trial.mean())
+    plan, memory = trial.plan, _memory(trial.plan)
+    precision, mean = plan.campaign.precision, float(trial.values().mean())
     if precision is None or mean <= 0:
         return plan.frames
-    half_width = NormalDist().inv_cdf(0.975) * float(trial.std()) * math.sqrt(_inflation(plan))
-    precise = math.ceil((half_width / (precision * mean)) ** 2)
-    return min(plan.frames, max(precise, plan.first_precision_check))
-
-
-def _trial(plan: Plan, judged: str) -> Real:
-    """`judged` in each of some frames. All plans with one channel model meet the same channels."""
-    rules, link = plan.rules, plan.link
-    count = min(max(_TRIAL_COEFFICIENTS // link.antennas, _FEWEST_TRIAL_FRAMES), _TRIAL_FRAMES)
-    scatter = complex_normal(np.random.default_rng(0), (count, link.antennas))
-    channels = scatter @ matrix_root(plan.channel.covariance).T + plan.channel.mean
-    rng = np.random.default_rng(_noise_seed(plan))
-    rows = np.arange(count)
-    values = np.zeros(count)
-    slots = rules.stopping.shortest
-    estimates = _first_estimates(plan, channels, rng) if slots else channels
-    while len(rows):
-        stops = np.ones(len(rows), bool)
-        if slots < rules.stopping.longest:
-            stops = rules.stopping.stops(slots, squared_norm(estimates))
-        done = rows[stops]
-        if len(done):
-            estimate = rules.steering.estimate(estimates[stops], slots) if slots else None
-            trained = TrainedFrames(done, slots, estimate, lambda: rng, channels[done])
-            beam, power = rules.aim(trained)
-            gain = power * beam_gain(channels[done], beam.weights)
-            if judged == "dc_power_w":
-                gain = plan.harvester.dc_power(gain * plan.unit_power_w) / link.symbols
-            values[done] = link.wpt_symbols(slots) * gain
-        rows, estimates = rows[~stops], estimates[~stops]
-        slots += 1
-        received = channels[rows] + complex_normal(rng, estimates.shape, link.slot_noise)
-        estimates = estimates + (received - estimates) / slots
-    return values
-
-
-def _first_estimates(plan: Plan, channels: Complex, rng: np.random.Generator) -> Complex:
-    """The LS estimates at the first chance to stop."""
-    rules = plan.rules
-    if rules.steering.fills_water:
-        noise = complex_normal(rng, channels.shape) @ rules.pilot_block.error_root.T
-        seen: Complex = channels @ rules.pilot_block.projector.T + noise
-        return seen
-    variance = plan.link.slot_noise / rules.stopping.shortest
-    return channels + complex_normal(rng, channels.shape, variance)
-
-
-def _noise_seed(plan: Plan) -> list[int]:
-    """Two schemes share their noise where the backend would draw the same for both."""
-    if not plan.bench.kind.stores_frames:
-        return [1]
-    is_drawn = not plan.bench.kind.is_real_time or plan.bench.emulated.noise
-    return [2, plan.rules.stopping.longest] if is_drawn else [3, plan.index]
+    half_width = NormalDist().inv_cdf(1 - RISK / 2) * math.sqrt(
+        sum(_variances(trial, None, memory))
+    )
+    precise = max((half_width / (precision * mean)) ** 2, FIRST_PRECISION_CHECK)
+    fewest_steps = 1 if memory == SeriesMemory(is_known=True) else FEWEST_BATCHES
+    steps = max(math.ceil(precise / plan.step_frames), fewest_steps)
+    return min(plan.frames, steps * plan.step_frames)

@@ -96,7 +96,7 @@ def _received_db(found: Difference) -> dict[str, Any] | None:
     own, theirs = found.own.level_mw, found.theirs.level_mw
     if not own.mean or not theirs.mean:
         return None
-    return averages.as_json(replace(ratio_in_db(own, theirs), family=found.family))
+    return averages.as_json(replace(ratio_in_db(own, theirs), risk=found.risk))
 
 
 def _cautions(found: Difference, received_db: dict[str, Any] | None) -> Iterator[str]:

@@ -3,10 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from dsp.statistics import SampleMean, count_to_decide
+from dsp.decisions import is_shown
+from dsp.statistics import RISK, Doubt, SampleMean
 from hil.common.formatting import describe, difference, label, percent, with_interval
 from hil.results import troubles
+from hil.results.comparisons import reasons
 from hil.results.comparisons.differences import Difference
+from hil.results.comparisons.looks import Look
 from hil.results.measures import averages, inputs
 from hil.results.measures.point import AIR_EFFICIENCY, AIR_POWER, Measures
 
@@ -14,11 +17,6 @@ QUANTITIES = {"energy": "energy", "dc_power_w": "DC power"}
 UNITS = {"energy": None, "dc_power_w": "W"}
 FAIR_RADIATED = 0.03
 """Two schemes compete on equal terms while their radiated energies differ by no more."""
-_DECISIVE_HALF_WIDTHS = 4
-"""An interval that is too narrow still decides a difference of this many half-widths.
-
-With eight batches, that is more than three standard deviations of a single batch.
-"""
 _ROUNDING = 1e-9
 _UNEQUAL = "Not an equal contest"
 _OTHER_SIGNAL = "Not the same signal"
@@ -58,10 +56,11 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
         "parameters": own.parameters,
         "baseline_scheme": scheme_of(theirs.parameters),
         "pairing": found.pairing,
+        "look": found.look.name,
         "predicted_energy": own.plan["predicted_energy"] - theirs.plan["predicted_energy"],
         "prediction_applies": inputs.has_own_theory(own) and inputs.has_own_theory(theirs),
         **{name: _as_json(found.of(name)) for name in QUANTITIES},
-        "radiated": _radiated(found),
+        "radiated": _radiated(found, judged),
         "on_air": _on_air(found),
         "judged_by": judged,
         "verdict": verdict(found.of(judged), found.theirs.mean(judged).mean),
@@ -77,17 +76,16 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
 
 
 def verdict(found: SampleMean, scale: float | None) -> str:
-    """An interval that is known to be too narrow decides only what lies far outside it."""
+    """Differences that are rounding errors of a quantity of this `scale` count as none."""
     interval = found.interval
     if found.mean is None or interval is None:
         return "undecided"
     if max(map(abs, interval)) <= _ROUNDING * abs(scale or 0):
-        return "equal"
-    if found.too_narrow and abs(found.mean) <= _DECISIVE_HALF_WIDTHS * (found.half_width or 0):
+        may_differ = found.doubt is Doubt.FEW_WITH_POWER or (found.too_narrow and not scale)
+        return "undecided" if may_differ else "equal"
+    if not is_shown(found):
         return "undecided"
-    if interval[0] > 0:
-        return "higher"
-    return "lower" if interval[1] < 0 else "undecided"
+    return "higher" if found.mean > 0 else "lower"
 
 
 def excludes_zero(average: Mapping[str, Any]) -> bool:
@@ -126,11 +124,20 @@ def _as_json(found: SampleMean) -> dict[str, Any]:
     return averages.as_json(found) | {"frames": found.count}
 
 
-def _radiated(found: Difference) -> dict[str, Any]:
+def _radiated(found: Difference, judged: str) -> dict[str, Any]:
+    """A contest is unequal unless the one that is ahead sent less, and so owes nothing to that."""
     own, theirs = (side.mean("radiated").mean for side in (found.own, found.theirs))
-    unequal = own is not None and theirs is not None and abs(own - theirs) > FAIR_RADIATED * theirs
+    excess = own - theirs if own is not None and theirs is not None else 0.0
+    differs = abs(excess) > FAIR_RADIATED * (theirs or 0)
+    unequal = differs and not _opposed(found, judged, found.of(judged).mean, excess)
     ratio = own / theirs if own is not None and theirs else None
-    return {"point": own, "baseline": theirs, "ratio": ratio, "unequal": unequal}
+    return {
+        "point": own,
+        "baseline": theirs,
+        "ratio": ratio,
+        "differs": differs,
+        "unequal": unequal,
+    }
 
 
 def _on_air(found: Difference) -> dict[str, Any] | None:
@@ -161,11 +168,16 @@ def _frames_to_decide(found: Difference, judged: str, has_theory: bool) -> dict[
     differ = abs(predicted[0] - predicted[1]) > 1e-6 * max(predicted)
     if has_theory and differ and models <= {"rayleigh", "rician"}:
         size, basis = predicted[0] - predicted[1], "predicted"
-    variance = found.frame_variance(judged)
-    frames = (
-        count_to_decide(size, variance, found.family) if size and variance is not None else None
-    )
-    return {"frames_to_decide": frames, "frames_to_decide_from": basis if frames else None}
+    frames = further = None
+    if expected := found.expected(judged, size) if size else None:
+        frames = expected.count_to_decide(RISK / found.family)
+        next_end = Look(is_early=False, extensions=found.look.extensions + 1)
+        further = frames and expected.count_to_decide(next_end.risk(frames, found.family))
+    return {
+        "frames_to_decide": frames,
+        "frames_to_decide_if_extended": further,
+        "frames_to_decide_from": basis if frames else None,
+    }
 
 
 def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
@@ -183,20 +195,15 @@ def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
     if result["verdict"] != "undecided":
         more = "more" if result["verdict"] == "higher" else "less"
         words = f"{own} gives {more} {what} than {theirs}{where}: {size}"
-        radiated = result["radiated"]
-        if radiated["unequal"] and (radiated["point"] > radiated["baseline"]) == (more == "more"):
+        if result["radiated"]["unequal"]:
             words += f". It also radiated {more}"
+        elif result["radiated"]["differs"]:
+            words += f". Yet it radiated {'less' if more == 'more' else 'more'}"
         if result["accounts_disagree"]:
             words += ". Per elapsed second, the sign is the opposite"
         return words
     words = f"{own} and {theirs} cannot be told apart in {what}{where}: {size}"
-    frames = result["frames_to_decide"]
-    if frames and not amount["too_narrow"]:
-        basis = result["frames_to_decide_from"]
-        if frames > amount["frames"]:
-            return f"{words}. The {basis} difference needs about {frames:,} frames of each"
-        return f"{words}, although so many frames would mostly show the {basis} difference"
-    return words
+    return words + reasons.why_undecided(result)
 
 
 def _release_cautions(found: Difference, own: str, theirs: str) -> Iterator[str]:
@@ -231,12 +238,7 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
             f"Energy and DC power disagree in sign: the energy of {own} differs from that of "
             f"{theirs} by {difference(energy)}"
         )
-    if result[judged]["too_narrow"]:
-        yield (
-            f"The difference between {own} and {theirs} changes too slowly for so few frames, so "
-            f"its interval is too narrow, and a verdict needs {_DECISIVE_HALF_WIDTHS} times its ±. "
-            "It takes more frames or a longer trace, and on radios campaign.order: shuffled"
-        )
+    yield from reasons.cautions(result, own, theirs)
     trace = found.own.means.trace
     if result["verdict"] == "undecided" and trace and found.own.has_wrapped:
         yield f"The trace has {trace.frames:,} frames, and replaying it will not decide this"

@@ -5,18 +5,22 @@ export, the comparisons and `campaign.precision`.
 """
 
 import math
-from collections.abc import Callable
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 from dsp import statistics
-from dsp.statistics import Moments, RatioSums, SampleMean
-from hil.results.measures import inputs
-from hil.results.measures.sums import Quantity, RunningSums
+from dsp.statistics import FEWEST_BATCHES, FEWEST_VALUES, Doubt, Moments, RatioSums, SampleMean
+from hil.results.measures import inputs, missing
+from hil.results.measures.sums import Quantity, RunningSums, even_edges, of_batches
 from hil.store.reader import RunReader, StoredPoint
 
-MEMORIES_NEEDED = 40
-"""Batch means hold once a point is this many times as long as its channel's memory."""
+_WITH_POWER = Quantity("(power > 0)")
+_STEADY_SHARE = 0.99
+_FEWEST_STEADY_FRAMES = 5
+"""So many frames that agree within a tenth are no accident of a fading channel."""
 _MOST_MEANS_SO_FAR = 16
 
 
@@ -36,7 +40,8 @@ class Course:
 class Means:
     """The means of a point's first `extent` frames. `reader` must be open while they are asked for.
 
-    A failed frame counts as one that harvested nothing. A bad reading is left out.
+    A failed frame counts as one that harvested nothing. A frame without a reading counts as the
+    frames like it: see `missing`.
     """
 
     def __init__(self, reader: RunReader, point: StoredPoint) -> None:
@@ -50,7 +55,7 @@ class Means:
         """Go on with a later view of the same point, and keep what was read."""
         self._reader, self._point = reader, point
         self.trace = inputs.trace_of(reader.folder, point)
-        self._memory_frames = inputs.memory_frames(inputs.channel_of(point))
+        self.memory = inputs.memory_of(point, self.trace)
         extent = reader.extent(point)
         if extent > self.extent:
             self._means.pop(self.extent, None)
@@ -66,18 +71,17 @@ class Means:
         point = self._point
         channel_lasts = point.config["channel"]["model"] in ("trace", "static")
         adapts = bool(point.plan.get("adapts"))
-        return channel_lasts or self._memory_frames > 0 or adapts or point.kind.is_real_time
+        return channel_lasts or self.memory.length > 0 or adapts or point.kind.is_real_time
 
     def of(self, quantity: Quantity, frames: int | None = None) -> SampleMean:
         """The mean over all frames, or over the first so many `frames`."""
         frames = self.extent if frames is None else frames
         known = self._means.setdefault(frames, {})
         if quantity not in known:
-            if self._point.has_frames:
-                mean = self._of_frames(quantity, frames)
-            else:
-                mean = self._of_stored_batches(quantity.value, frames)
-            known[quantity] = replace(mean, is_batched=self.is_correlated)
+            mean = self.within_trace(frames, lambda end: self._up_to(quantity, end))
+            if self.hides_first_pass(self.edges(frames)):
+                mean = mean.no_surer_than(self._one_pass(quantity, frames))
+            known[quantity] = replace(mean, is_batched=mean.is_batched or self.is_correlated)
         return known[quantity]
 
     def course(self, quantity: Quantity, most_bins: int) -> Course:
@@ -85,21 +89,40 @@ class Means:
         width = _power_of_two_from(self.extent / most_bins)
         if self._point.has_frames:
             ends = [min(start + width, self.extent) for start in range(0, self.extent, width)]
-            sums = self.sums(quantity, [0, *ends])
-            pairs = zip(sums.y.tolist(), sums.x.tolist(), strict=True)
-            bins = [y / x if x else None for y, x in pairs]
-        else:
-            ends, bins = self._binned_batches(quantity.value, width)
-        if self.of(quantity).mean is None:
+        else:  # a batch goes to the bin of its first frame
+            edges = self.edges(self.extent)
+            ends = list({first // width: end for first, end in pairwise(edges)}.values())
+        found = self.filled(quantity, [0, *ends]) if ends else None
+        if found is None or self.of(quantity).mean is None:
             return Course(ends, [None] * len(ends), {})
+        pairs = zip(found.sums.y.tolist(), found.sums.x.tolist(), strict=True)
+        bins = [y / x if x else None for y, x in pairs]
         step = _power_of_two_from(len(ends) / _MOST_MEANS_SO_FAR)
         chosen = [*range(step - 1, len(ends) - 1, step), len(ends) - 1]
         return Course(ends, bins, {number: self.of(quantity, ends[number]) for number in chosen})
 
+    def edges(self, frames: int) -> Sequence[int]:
+        """Where the first `frames` can be cut: anywhere, or else between the stored batches."""
+        if self._point.has_frames:
+            return range(frames + 1)
+        ends = (first + batch.count for first, batch in self.stored_batches("energy").items())
+        return [0, *(end for end in ends if end <= frames)]
+
     def sums(self, quantity: Quantity, edges: list[int]) -> RatioSums:
+        """Of the values as they are stored, between each of the `edges` and the next."""
+        if not self._point.has_frames:
+            per = self.stored_batches(quantity.per) if quantity.per else None
+            return of_batches(self.stored_batches(quantity.value), per, edges)
         if quantity not in self._sums:
             self._sums[quantity] = RunningSums(quantity, self._point.index)
         return self._sums[quantity].between(self._reader, edges)
+
+    def filled(self, quantity: Quantity, edges: list[int]) -> missing.Filled | None:
+        """`sums`, with the missing readings made up for. None if too many are missing for that."""
+        sums = self.sums(quantity, edges)
+        if 0 < sums.pairs.sum() < edges[-1] and quantity.table == "frames":
+            return missing.filled(quantity, lambda part: self.sums(part, edges))
+        return missing.Filled(sums, quantity.value, sums.pairs)
 
     def stored_batches(self, column: str) -> dict[int, Moments]:
         """Those of a point that stores no frames, by their first frame."""
@@ -107,104 +130,96 @@ class Means:
             self._batches[column] = self._reader.stored_batches(self._point, column)
         return self._batches[column]
 
-    def combine(
-        self, quantity: Quantity, frames: int, *, is_batched: bool, block: int = 1
-    ) -> SampleMean:
-        """The mean of the first `frames`, before the limits that `within_trace` puts on it."""
-        if is_batched:
-            return statistics.batched_ratio(self.sums(quantity, batch_edges(frames, block)))
-        return statistics.independent_ratio(self.sums(quantity, [0, frames]))
-
     def within_trace(self, frames: int, up_to: Callable[[int], SampleMean]) -> SampleMean:
         """`up_to(frames)`, but no surer than after the first pass through the point's trace."""
-        mean = up_to(frames)
-        if self.trace and frames > self.trace.frames:
-            mean = mean.no_surer_than(up_to(self.trace.frames))
-        return self.flagged_if_short(mean)
-
-    def flagged_if_short(self, mean: SampleMean) -> SampleMean:
-        """A stated memory shows that a point is too short even where its batches hide it."""
-        is_short = mean.count < MEMORIES_NEEDED * self._memory_frames
-        return replace(mean, too_narrow=True) if is_short and mean.stderr else mean
-
-    def _of_frames(self, quantity: Quantity, frames: int) -> SampleMean:
-        mean = self.within_trace(
-            frames, lambda end: self.combine(quantity, end, is_batched=self.is_correlated)
-        )
-        if mean.mean == 0 and self._is_unread(quantity, frames):
-            return SampleMean()
+        mean, first_pass = up_to(frames), self._first_pass(frames)
+        if first_pass and not self.hides_first_pass(self.edges(frames)):
+            return mean.no_surer_than(up_to(first_pass))
         return mean
 
-    def _is_unread(self, quantity: Quantity, frames: int) -> bool:
-        """Whether no good frame has `quantity`. Failed frames' zeros are then not its mean."""
-        read = quantity.in_good_frames()
-        good = replace(read, value="1", per=None)
-        edges = [0, frames]
-        return bool(self.sums(good, edges).pairs.any() and not self.sums(read, edges).pairs.any())
+    def hides_first_pass(self, edges: Sequence[int]) -> bool:
+        """Whether batches with these `edges` are too long to show how a wrapped trace varies."""
+        first_pass = self._first_pass(edges[-1])
+        return bisect_right(edges, first_pass) - 1 < min(FEWEST_BATCHES, first_pass)
 
-    def _of_stored_batches(self, column: str, frames: int) -> SampleMean:
-        stored = [batch for first, batch in self.stored_batches(column).items() if first < frames]
-        whole = sum(stored, Moments())
-        if self.is_correlated:
-            mean = statistics.batch_means(regroup(stored))
-        else:
-            mean = statistics.independent(whole)
-        if self.trace and whole.count > self.trace.frames:
-            mean = mean.no_surer_than(self._one_pass(whole, self.trace))
-        return self.flagged_if_short(mean)
+    def counting_share(self, quantity: Quantity) -> float:
+        """The share of the frames that make up the mean. Those without power add nothing."""
+        sums = self.sums(quantity, [0, self.extent])
+        counting = statistics.effective_count(sums.y.item(), sums.yy.item())
+        return min(counting, self._frames_with_power(self.extent)) / max(self.extent, 1)
 
-    def _one_pass(self, whole: Moments, trace: inputs.TraceFacts) -> SampleMean:
-        """The error after one pass of a trace, where each stored batch may span the whole trace.
+    def doubt_of_few(self, quantity: Quantity, frames: int) -> Doubt:
+        """Whether too few of the first `frames` count, for an interval of their mean to hold.
+
+        The mean of a few large values among zeros is far from normal. Most such samples are too
+        low, and those also have too little spread.
+        """
+        with_power = self._frames_with_power(frames)
+        if with_power < FEWEST_VALUES and inputs.may_sit_out(self._point):
+            return Doubt.FEW_WITH_POWER
+        sums = self.sums(quantity, [0, frames])
+        count = sums.pairs.item()
+        counting = min(statistics.effective_count(sums.y.item(), sums.yy.item()), with_power)
+        is_steady = counting > _STEADY_SHARE * count and count >= _FEWEST_STEADY_FRAMES
+        if is_steady or (count > 1 and math.isclose(counting, count)):
+            return Doubt.NONE
+        if counting < FEWEST_VALUES:
+            return Doubt.FEW_FRAMES
+        is_short = counting < FEWEST_VALUES * self.memory.values_per_independent
+        return Doubt.SLOW_CHANGE if is_short else Doubt.NONE
+
+    def _frames_with_power(self, frames: int) -> float:
+        if not inputs.may_sit_out(self._point):
+            return frames
+        if self._point.has_frames:
+            return float(self.sums(_WITH_POWER, [0, frames]).y.item())
+        before = f"first_frame < {frames:d}"
+        return float(self._reader.aggregate(self._point, "total(frames - idle)", where=before)[0])
+
+    def _first_pass(self, frames: int) -> int:
+        """The frames of a trace that so many `frames` wrap, or 0. One row is a static channel."""
+        return self.trace.frames if self.trace and 1 < self.trace.frames < frames else 0
+
+    def _up_to(self, quantity: Quantity, frames: int) -> SampleMean:
+        allowed = self.edges(frames)
+        frames = allowed[-1]
+        if not frames:
+            return SampleMean()
+        is_batched = self.is_correlated or self._lacks_products(quantity, frames)
+        edges = even_edges(allowed, self.memory.batches(frames) if is_batched else 1)
+        if not (found := self.filled(quantity, edges)):
+            return SampleMean()
+        mean = self.memory.batched_ratio(found.sums) if is_batched else found.independent_ratio()
+        if found.read.sum() < 2:  # one reading has no spread
+            return replace(mean, stderr=None, doubt=Doubt.NONE)
+        return mean.doubted(self.doubt_of_few(quantity, frames))
+
+    def _lacks_products(self, quantity: Quantity, frames: int) -> bool:
+        """Whether the error of a ratio needs the Σxy that stored batches do not have."""
+        if self._point.has_frames or not quantity.per:
+            return False
+        sums = self.sums(quantity, [0, frames])
+        return not math.isclose(statistics.effective_count(sums.x.item(), sums.xx.item()), frames)
+
+    def _one_pass(self, quantity: Quantity, frames: int) -> SampleMean:
+        """The error after one pass of a trace, in a run whose batches hide that pass.
 
         It comes from the trace itself. The values are taken to follow its gain as far as their
         spread allows, and to be independent in the rest. At constant power they rise at most as
         its square, since a stronger channel is also better known.
         """
-        if not whole.stderr or trace.gain.stderr is None:
+        trace, whole = self.trace, statistics.independent_ratio(self.sums(quantity, [0, frames]))
+        if not trace or not whole.stderr or trace.gain.stderr is None:
             return SampleMean()
         variance = whole.stderr**2 * whole.count
         slope = 0.0
         if trace.variance > 1e-12:
             slope = math.sqrt(variance / trace.variance)
-            is_constant = self._point.config["power"]["scheme"] == "constant"
-            if is_constant and inputs.has_own_theory(self._point):
+            if not inputs.may_sit_out(self._point) and inputs.has_own_theory(self._point):
                 slope = min(slope, 2 * abs(whole.mean or 0) / (trace.gain.mean or 1))
         rest = max(variance - slope**2 * trace.variance, 0)
         stderr = math.sqrt((slope * trace.gain.stderr) ** 2 + rest / trace.frames)
         return replace(trace.gain, stderr=stderr)
-
-    def _binned_batches(self, column: str, width: int) -> tuple[list[int], list[float | None]]:
-        """The end and the mean of each bin. A batch goes to the bin of its first frame."""
-        ends: dict[int, int] = {}
-        bins: dict[int, Moments] = {}
-        for first, batch in self.stored_batches(column).items():
-            number = first // width
-            ends[number] = first + batch.count
-            bins[number] = bins.get(number, Moments()) + batch
-        return list(ends.values()), [moments.mean for moments in bins.values()]
-
-
-def batch_edges(frames: int, block: int = 1) -> list[int]:
-    """Where to cut `frames` into batches that are nearly equal, and made of whole blocks."""
-    blocks = math.ceil(frames / block)
-    count = max(min(blocks, statistics.BATCHES), 1)
-    return [blocks * cut // count * block for cut in range(count + 1)]
-
-
-def regroup(stored: list[Moments]) -> list[Moments]:
-    """Stored batches, merged if there are many. A short last one joins its neighbour."""
-    if len(stored) > 2 and 2 * stored[-1].count < stored[-2].count:
-        stored = [*stored[:-2], stored[-2] + stored[-1]]
-    if len(stored) < 2 * statistics.BATCHES:
-        return stored
-    # They are merged by their frames, since the batches of a run that was extended differ in size.
-    frames = sum(batch.count for batch in stored)
-    merged = [Moments()] * statistics.BATCHES
-    before = 0
-    for batch in stored:
-        merged[min(before * len(merged) // max(frames, 1), len(merged) - 1)] += batch
-        before += batch.count
-    return [batch for batch in merged if batch.count]
 
 
 def as_json(mean: SampleMean) -> dict[str, Any]:
@@ -214,7 +229,12 @@ def as_json(mean: SampleMean) -> dict[str, Any]:
         "ci95": mean.interval,
         "method": "batch_means" if mean.is_batched else "independent",
         "too_narrow": mean.too_narrow,
+        "too_narrow_because": cause_of_doubt(mean),
     }
+
+
+def cause_of_doubt(mean: SampleMean) -> str | None:
+    return mean.doubt.name.lower() if mean.too_narrow else None
 
 
 def _power_of_two_from(least: float) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 from dsp.statistics import SampleMean
 from hil.loop.records import OK
-from hil.results.measures.averages import Means
+from hil.results.measures.averages import Means, cause_of_doubt
 from hil.results.measures.sums import Quantity
 from hil.store.reader import RunReader, StoredPoint
 
@@ -85,8 +85,9 @@ class Measures:
 
     @property
     def has_wrapped(self) -> bool:
+        """A trace of one row is a static channel, which has nothing to repeat."""
         trace = self.means.trace
-        return trace is not None and self.counts.frames > trace.frames
+        return trace is not None and self.counts.frames > trace.frames > 1
 
     @property
     def source(self) -> str | None:
@@ -96,7 +97,7 @@ class Measures:
         return None if self.point.kind.is_real_time else "model"
 
     def mean(self, column: str) -> SampleMean:
-        """That of all frames. A failed one counts as zero, and a bad reading is left out."""
+        """That of all frames. A failed one counts as zero, and an unread one as those like it."""
         return self.means.of(Quantity(column))
 
     def good_mean(self, column: str) -> SampleMean:
@@ -119,7 +120,7 @@ class Measures:
     def on_air(self) -> dict[str, Any] | None:
         """What was really sent and harvested, in the time that really elapsed.
 
-        Both ratios are over the frames that have a DC reading, so a missing one is not a zero.
+        The DC joules are those that were read. Both ratios also allow for those that were not.
         """
         if not self.point.has_frames:
             return None
@@ -141,6 +142,7 @@ class Measures:
             "dc_power_ci95_w": power.interval,
             "efficiency_ci95": efficiency.interval,
             "too_narrow": power.too_narrow,
+            "too_narrow_because": cause_of_doubt(power),
             "frames": frames,
             "read_frames": read_frames,
         }

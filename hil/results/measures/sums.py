@@ -1,15 +1,15 @@
 """The sums behind every mean: what is summed, and how, without reading a run again and again."""
 
-from bisect import bisect_right, insort
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.arrays import Real
-from dsp.statistics import RatioSums
+from dsp.statistics import Moments, RatioSums
 from hil.loop.records import OK
-from hil.store.reader import RunReader, StoredPoint
+from hil.store.reader import RunReader
 
 
 @dataclass(frozen=True)
@@ -48,24 +48,30 @@ class Quantity:
         return select(f"count(*), total({y}), total({x}), {products}", has_value)
 
 
-def difference_from(other: StoredPoint, column: str) -> Quantity:
-    """A frame's `column`, minus that of the `other` point's frame of the same number."""
-    table = (
-        f"(SELECT a.point, a.frame, a.{column} - b.{column} AS difference "
-        f"FROM frames a JOIN frames b ON b.point = {other.index:d} AND b.frame = a.frame)"
-    )
-    return Quantity("difference", table=table)
+def of_batches(y: dict[int, Moments], x: dict[int, Moments] | None, edges: list[int]) -> RatioSums:
+    """The sums between `edges`, of batches that are stored by their first frame.
+
+    Σxy is not stored. It is given as if x were the same throughout a batch.
+    """
+    sums = np.zeros((len(edges) - 1, len(RatioSums._fields)))
+    for first, batch in y.items():
+        if first < edges[-1]:
+            count = batch.count
+            per = x[first] if x else Moments(count, count, count)
+            products = batch.squares, batch.total * per.total / count, per.squares
+            sums[bisect_right(edges, first) - 1] += count, batch.total, per.total, *products
+    return RatioSums(*sums.T)
 
 
-def residuals(ratio: Quantity, point: int, sums: RatioSums, sign: int) -> str:
-    """A query for each frame's `share` in the error of a point's `ratio` r: ±(y - r·x)/Σx."""
-    x_total = float(sums.x.sum())
-    r = float(sums.y.sum()) / x_total
-    y, x = ratio.value, ratio.per or "1"
-    return (
-        f"SELECT frame, ({y} - ({r!r}) * {x}) / ({sign * x_total!r}) AS share FROM {ratio.table} "
-        f"WHERE point = {point:d} AND ({ratio.where}) AND {y} IS NOT NULL"
-    )
+def even_edges(allowed: Sequence[int], batches: int) -> list[int]:
+    """Those of the rising `allowed` edges that cut all up to the last into nearly equal batches."""
+    chosen = set()
+    for cut in range(batches + 1):
+        wanted = allowed[-1] * cut / batches
+        above = bisect_left(allowed, wanted)
+        neighbours = allowed[max(above - 1, 0) : above + 1]
+        chosen.add(min((abs(edge - wanted), edge) for edge in neighbours)[1])
+    return sorted(chosen)
 
 
 class RunningSums:

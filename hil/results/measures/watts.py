@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp import statistics
 from dsp.statistics import SampleMean
 from dsp.units import dbm_to_watts
 from hil.config.backends import BACKENDS
 from hil.config.keys.devices import BACKOFF_DB
 from hil.config.keys.experiment import LinkConfig
-from hil.results.measures.averages import regroup
 from hil.results.measures.point import Measures
 from hil.results.measures.sums import Quantity
 from hil.store.reader import StoredPoint
@@ -40,30 +38,9 @@ def sent_power(measured: Measures) -> SampleMean:
 
 
 def efficiency(measured: Measures) -> SampleMean:
-    """The DC energy over the energy sent, in the frames that have a DC reading."""
-    if measured.point.has_frames:
-        ratio = measured.means.of(Quantity("dc_power_w", per="radiated"))
-    else:
-        ratio = _ratio_of_batches(measured)
+    """The DC energy over the energy sent."""
+    ratio = measured.means.of(Quantity("dc_power_w", per="radiated"))
     return _scaled(ratio, 1 / watts_per_radiated(measured.point))
-
-
-def _ratio_of_batches(measured: Measures) -> SampleMean:
-    """A stored batch has no sum of products, so a ratio's error comes from batch means."""
-    dc_power, radiated = measured.mean("dc_power_w"), measured.mean("radiated")
-    if not radiated.mean:
-        return SampleMean()
-    at_mean_radiated = _scaled(dc_power, 1 / radiated.mean)
-    if not radiated.stderr:
-        return at_mean_radiated
-    totals = [
-        [batch.total for batch in regroup(list(measured.means.stored_batches(column).values()))]
-        for column in ("dc_power_w", "radiated")
-    ]
-    ratio = statistics.ratio_of_sums(dc_power.count, np.array(totals).T)
-    # The mean is that of all batches, also of one that sent nothing.
-    ratio = replace(ratio, mean=at_mean_radiated.mean, too_narrow=dc_power.too_narrow)
-    return ratio.no_surer_than(at_mean_radiated) if measured.has_wrapped else ratio
 
 
 def _scaled(found: SampleMean, factor: float) -> SampleMean:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,13 +22,15 @@ _MARKER_POINTS, _MARKER_SHARE = 6.5, 0.035
 """The room that a marker takes: in points, and as a share of a panel's height."""
 _LOGARITHMIC_SPAN = 30
 _MOVED = " Markers that would hide each other stand side by side."
+_QUESTIONED = " A ? marks an interval that is too narrow."
 
 
 @dataclass(frozen=True)
 class Mark:
     """A `value` from `frames` frames, `half` of its 95 % interval, and what `theory` expects.
 
-    It is `replayed` if its channel is a trace, which each repeat then meets again.
+    It is `replayed` if its channel is a trace, which each repeat then meets again. An interval
+    that is `too_narrow` gets a ?, as in the tables.
     """
 
     parameters: Mapping[str, Any]
@@ -37,6 +39,7 @@ class Mark:
     theory: float | None
     frames: int = 1
     replayed: bool = False
+    too_narrow: bool = False
 
     def scaled(self, factor: float) -> "Mark":
         numbers = self.value, self.half, self.theory
@@ -88,7 +91,9 @@ def pool_repeats(marks: Sequence[Mark]) -> list[Mark]:
         half = None
         if seen and len(halves) == len(seen):
             half = pooled_half_width(counts, halves, alike=group[0].replayed)
-        pooled.append(Mark(_others(group[0], "repeat"), value, half, group[0].theory, frames))
+        numbers = value, half, group[0].theory, frames
+        too_narrow = any(mark.too_narrow for mark in seen)
+        pooled.append(Mark(_others(group[0], "repeat"), *numbers, too_narrow=too_narrow))
     return pooled
 
 
@@ -124,6 +129,7 @@ def draw_against(
         name_rows(axes, [setting(place) for place in places])
         axes.set(xlabel=quantity, ylabel=axis_label(key))
     remarks = _MOVED if any(aside.values()) else ""
+    remarks += _QUESTIONED if any(mark.too_narrow for mark in marks) else ""
     remarks += _left_out(len(shown), len(groups), "series")
     return remarks + _left_out(len(places), len(settings), "values")
 
@@ -210,6 +216,7 @@ def _draw_line(
         errors = [mark.half or 0.0 for mark in moved]
         values = _numbers(moved, "value")
         plotting.points_with_errors(axes, number, x, values, errors, label, aside=step)
+        _question(axes, number, moved, zip(x, values, strict=True), step)
 
 
 def _draw_rows(
@@ -219,3 +226,18 @@ def _draw_rows(
     errors = [mark.half or 0.0 for mark in marks]
     values = _numbers(marks, "value")
     plotting.points_with_errors(axes, number, values, rows, errors, label, sideways=True)
+    _question(axes, number, marks, zip(values, rows, strict=True))
+
+
+def _question(
+    axes: Axes,
+    number: int,
+    marks: Sequence[Mark],
+    places: Iterable[tuple[float, float]],
+    aside: float = 0,
+) -> None:
+    """Put a ? beside each marker whose interval is too narrow."""
+    for mark, place in zip(marks, places, strict=True):
+        if mark.too_narrow and mark.value is not None:
+            colour = plotting.colour(number)
+            axes.annotate("?", place, (aside + 3, 3), textcoords="offset points", color=colour)

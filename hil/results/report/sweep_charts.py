@@ -46,7 +46,7 @@ def against_keys(snapshot: Snapshot) -> Iterator[Chart]:
             caption += _RELATIVE
         if pooled:
             caption += POOLED
-        if any(entry["radiated"]["unequal"] for entry in snapshot.summary["comparisons"]):
+        if any(entry["radiated"]["differs"] for entry in snapshot.summary["comparisons"]):
             caption += " The schemes did not all radiate the same energy: see the table."
         yield _panels("energy", name, drawn, key, caption)
     quantity, found = next(iter(both.items()))
@@ -100,14 +100,15 @@ def differences(snapshot: Snapshot) -> Iterator[Chart]:
             value = entry[name]
             theory = own - base if entry["prediction_applies"] else None
             numbers = value["mean"], half_width(value), theory, value["frames"]
-            collected.append(Mark(entry["parameters"], *numbers, bool(result.summary["trace"])))
+            replayed = bool(result.summary["trace"])
+            collected.append(Mark(entry["parameters"], *numbers, replayed, value["too_narrow"]))
     dc_power, unit = in_watts(series.pool_repeats(found["dc_power_w"]))
     drawn = {
         f"Energy difference, {origins.energy_kind(results)}": series.pool_repeats(found["energy"]),
         f"Difference in DC power ({unit}), {origins.dc_kind(results)}": dc_power,
     }
     caption = "Each scheme minus the first, under the same conditions. The dashed line is no gain."
-    if any(entry["radiated"]["unequal"] for entry in entries):
+    if any(entry["radiated"]["differs"] for entry in entries):
         caption += " The schemes did not all radiate the same energy: see the table."
     yield _overview(
         snapshot, "gain", "differences", _in_order(snapshot, drawn), caption, levels=(0, 0)
@@ -139,14 +140,15 @@ def budget(snapshot: Snapshot) -> Iterator[Chart]:
         keys, frames = summary["parameters"], summary["frames"]
         aim = summary["budget"] or result.theory("radiated")
         half = half_width({"ci95": summary["radiated_ci95"]})
-        spent.append(Mark(keys, summary["radiated"], half, aim, frames, bool(summary["trace"])))
+        replayed, too_narrow = bool(summary["trace"]), summary["sent_power_w"]["too_narrow"]
+        spent.append(Mark(keys, summary["radiated"], half, aim, frames, replayed, too_narrow))
         idle.append(Mark(keys, summary["outage"], None, result.theory("predicted_outage"), frames))
     drawn = {
         "Radiated energy per frame, commanded": series.pool_repeats(spent),
         "Frames without power (%)": [mark.scaled(100) for mark in series.pool_repeats(idle)],
     }
-    is_unequal = any(entry["radiated"]["unequal"] for entry in snapshot.summary["comparisons"])
-    if is_unequal or any(r.summary["outage"] or r.summary["budget"] for r in snapshot.results):
+    differs = any(entry["radiated"]["differs"] for entry in snapshot.summary["comparisons"])
+    if differs or any(r.summary["outage"] or r.summary["budget"] for r in snapshot.results):
         caption = (
             "Energy sent, where theory is the budget (or the prediction, if there is none), "
             "and outage, which has no interval."
@@ -157,7 +159,8 @@ def budget(snapshot: Snapshot) -> Iterator[Chart]:
 def mark_of(result: Result, quantity: str) -> Mark:
     summary, theory = result.summary, result.theory(f"predicted_{quantity}")
     numbers = summary[quantity]["mean"], half_width(summary[quantity]), theory, summary["frames"]
-    return Mark(summary["parameters"], *numbers, replayed=bool(summary["trace"]))
+    replayed, too_narrow = bool(summary["trace"]), summary[quantity]["too_narrow"]
+    return Mark(summary["parameters"], *numbers, replayed, too_narrow)
 
 
 def in_watts(found: Sequence[Mark]) -> tuple[list[Mark], str]:
@@ -171,7 +174,7 @@ def _in_decibels(mark: Mark) -> Mark:
     if mark.value is None or mark.value <= 0:
         return Mark(mark.parameters, None, None, theory)
     half = None if mark.half is None else error_in_db(mark.half, mark.value)
-    return Mark(mark.parameters, to_db(mark.value), half, theory)
+    return Mark(mark.parameters, to_db(mark.value), half, theory, too_narrow=mark.too_narrow)
 
 
 def _overview(

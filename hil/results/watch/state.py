@@ -139,11 +139,11 @@ def _cautions(measured: list[Measures]) -> list[str]:
         frames = sum(point.counts.frames for point in measured)
         found.append(troubles.describe_first_release(old_frames, frames))
     if missing := sum(point.counts.missing_readings for point in measured):
-        found.append(f"{missing:,} bad meter readings are left out of the means")
+        found.append(troubles.describe_missing(missing))
     if clipped := sum(point.counts.clipped for point in measured):
         found.append(f"The receiver clipped in {clipped:,} frames")
-    if any(mean.too_narrow for point in measured for mean in _intervals(point)):
-        found.append(troubles.TOO_NARROW)
+    means = (mean for point in measured for mean in _intervals(point))
+    found += troubles.describe_marks(map(averages.as_json, means))
     if any(point.has_wrapped for point in measured):
         found.append("The trace has wrapped, so the intervals narrow no further")
     return found

@@ -115,7 +115,7 @@ def test_a_stated_memory_that_is_too_long_is_flagged_and_ends_no_point(run, caps
         stored.patch(finished, "config", {"channel": {"memory": memory}})
         energy = point_of(finished)["energy"]
         assert (energy["method"], energy["too_narrow"]) == ("batch_means", too_narrow)
-        assert ("marked ? are too narrow" in text_of(finished, capsys)) == too_narrow
+        assert ("changes too slowly" in text_of(finished, capsys)) == too_narrow
         with read_run(finished.path) as reader:
             assert (energy_interval(reader, reader.points[0]) is None) == too_narrow
 

@@ -60,7 +60,7 @@ def test_a_scheme_that_adapts_gets_batch_means(run):
     assert point_of(finished)["energy"]["method"] == "batch_means"
 
 
-def test_bad_readings_are_left_out_and_failed_frames_count_as_zero(run):
+def test_a_bad_reading_counts_as_those_like_it_and_a_failed_frame_as_zero(run):
     finished = run(QUICK)
     good = {"energy": 6.0, "dc_power_w": 3.0, "dc_energy_j": 0.5, "dc_source": "meter", "wpt_s": 2}
     bad = good | {"energy": None, "dc_power_w": None, "dc_energy_j": None, "meter_problem": "nan"}
@@ -68,7 +68,8 @@ def test_bad_readings_are_left_out_and_failed_frames_count_as_zero(run):
     stored.move_to_radios(finished)
     stored.replace_frames(finished, 0, [failed, good, bad, off, failed, off, good])
     point = point_of(finished)
-    assert (point["energy"]["mean"], point["dc_power_w"]["mean"]) == (2, 1)
+    # Three of the seven frames had a beam, and every beam gives the same.
+    assert (point["energy"]["mean"], point["dc_power_w"]["mean"]) == pytest.approx((18 / 7, 9 / 7))
     assert (point["missing_readings"], point["failures"]) == (1, {"timeout": 2})
     assert (point["outage"], point["longest_idle_streak"]) == (4 / 7, 3)
     assert point["dc_energy_j"] == {"total": 1, "window_s": 4, "source": "meter"}
