@@ -96,11 +96,11 @@ def _aside(
 
 def _mean(heard: list[_TimedReading], began_ns: int, end_ns: int) -> Reading:
     """Each reading stands for the time that is nearest to it. A part of a window is no mean."""
-    times_ns, readings = zip(*heard, strict=True)
+    readings = [reading for _, reading in heard]
     first, last = readings[0], readings[-1]
     if first.rf_power_w is None or last.rf_power_w is None:
         return last
-    times = np.array([time_ns - began_ns for time_ns in times_ns], float)
+    times = np.array([time_ns - began_ns for time_ns, _ in heard], float)
     borders = [0, *(times[1:] + times[:-1]) / 2, max(end_ns - began_ns, times[-1])]
     shares = np.diff(borders) / borders[-1]
     return replace(

@@ -13,7 +13,7 @@ from hil.bench.simulated import symbol_simulator
 from hil.campaign.input_checks import check_inputs
 from hil.campaign.planning import plan_points
 from hil.common.errors import InputError
-from hil.config.contradictions import check_points
+from hil.config.contradictions import check_overrides, check_points
 from hil.config.keys.experiment import Config
 from hil.config.load import Overrides, load_tree, parse_overrides, read_tree, value_at
 from hil.config.objects import Objects, supplied
@@ -72,6 +72,7 @@ def prepare(folder: Path, overrides: Overrides, objects: Objects) -> Resumption:
         tree = extended_tree(before.tree, settings, record.get("written"), inputs.relocate)
         experiment = as_begun(load_tree(tree), [point.config for point in stored])
         _check_settings(experiment, stored, settings, inputs.relocate)
+        check_overrides(experiment.tree, overrides)
 
     experiment = supplied(experiment, objects)
     check_points(experiment, first=len(stored))

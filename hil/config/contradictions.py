@@ -28,7 +28,13 @@ def check_overrides(tree: Node, overrides: Overrides) -> None:
         later = {name for name, _ in given[number + 1 :]}
         if key == "bench" or key.partition(".")[0] == "sweep" or "sweep" in later:
             continue
+        has_later_file = "bench" in later and isinstance(dict(given)["bench"].value, str)
         for leaf, value in node.leaves(key):
+            if has_later_file and leaf.startswith("bench.") and not _holds(tree, leaf, value):
+                _LOG.warning(
+                    "Warning: %s: has no effect, since a bench file follows it. Put that first",
+                    value.place.label,
+                )
             for name, axis in sweep.items():
                 if _holds(tree, leaf, value) and f"sweep.{name}" not in later:
                     _check_axis(leaf, value, name, axis, may_refuse=leaf == key)
@@ -137,10 +143,9 @@ def _check_twins(points: Sequence[Point], first: int) -> None:
 
 
 def _cure(point: Point) -> str:
-    policy = point.config.policy
-    own = f"policy.class: {policy.class_name}"
-    if policy.file:
-        own = f"policy.file: {policy.file.name}, {own}"
+    own, file = f"policy.class: {point.config.policy.class_name}", point.tree.find("policy.file")
+    if file and file.value:
+        own = f"policy.file: {file.value}, {own}"
     return (
         "To compare it with built-in schemes, name it in a variant of its own and nowhere else, as "
         f"in `mine: {{{own}}}`"

@@ -65,7 +65,8 @@ def _is_named_in_sweep(tree: Node, role: str, user: UserClass) -> bool:
 
 def _in_place(tree: Node, role: str, user: UserClass, place: Place) -> Node:
     """`tree` with the object outside the sweep, so that a variant can still state another."""
-    section, keys = OWN_SECTIONS[role], {"file": None, "class": user.name, "options": {}}
+    section = OWN_SECTIONS[role]
+    keys: dict[str, Any] = {"file": None, "class": user.name, "options": {}}
     if role != "policy":
         keys["model"] = "custom"
     for key in ("model", "class"):

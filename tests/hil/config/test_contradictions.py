@@ -146,3 +146,18 @@ def test_a_2450_is_refused_a_serial_port(tmp_path):
     for call in (hil.plan, lambda config: hil.calibrate(config, tmp_path / "c.json")):
         with pytest.raises(hil.InputError, match=r"lab.yaml:\d+: .*A 2450 has no RS-232"):
             call(config)
+
+
+def test_an_override_that_a_later_bench_file_wipes_out_is_named(tmp_path, caplog):
+    (tmp_path / "a.yaml").write_text("backend: symbol\n")
+    hil.plan({}, ["bench.backend=loopback", f"bench={tmp_path / 'a.yaml'}", "training.length=1"])
+    assert "--set bench.backend=loopback: has no effect, since a bench file" in caplog.text
+
+
+def test_a_resume_says_which_variants_keep_their_frames(tmp_path, caplog):
+    hil.run(with_variants(short={"frames": 2}, usual={}), tmp_path)
+    hil.resume(tmp_path, {"frames": 5})
+    assert (
+        "frames does not reach every point, since these variants set their own: short"
+        in caplog.text
+    )
