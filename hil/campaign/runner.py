@@ -7,6 +7,7 @@ from typing import Any
 
 from hil.bench.runners import BenchRunner, RunContext, runner_class
 from hil.campaign.frame_warnings import FrameWarnings
+from hil.common.formatting import without_numbers
 from hil.devices.opening import reconnect
 from hil.devices.safety.guard import confirm_off
 from hil.devices.safety.permit import Permit
@@ -61,8 +62,13 @@ class Runner:
             reconnect(partial(confirm_off, outputs, permit), plan.bench.reconnect_attempts)
 
     def _warn(self, warning: str, topic: str | None = None) -> None:
-        """It is said at once, and not only in the morning. Each `topic` is said once."""
-        if (topic or warning) not in self._warned:
-            self._warned.add(topic or warning)
+        """It is said at once, and not only in the morning. Each `topic` is said once.
+
+        One that repeats another with other numbers, as at each point of a sweep, is only stored.
+        """
+        if (topic or warning) in self._warned:
+            return
+        if without_numbers(warning) not in self._warned:
             _LOG.warning("Warning: %s", warning)
-            self._run.record("warnings", warning)
+        self._warned |= {topic or warning, without_numbers(warning)}
+        self._run.record("warnings", warning)

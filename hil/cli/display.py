@@ -52,14 +52,27 @@ def show_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     output.print(table)
 
 
-def show_notes(
-    points: Sequence[dict[str, Any]],
-    more: Callable[[dict[str, Any]], list[str]] = lambda point: [],
-) -> None:
+def show_rows(rows: Sequence[tuple[str, str]]) -> None:
+    """A table of names and their values."""
+    width = max(len(name) for name, _ in rows)
+    say("\n".join(["", *(f"  {name:{width}}  {value}" for name, value in rows), ""]))
+
+
+def show_notes(points: Sequence[dict[str, Any]]) -> None:
+    for note in scoped_notes(points, lambda point: point["notes"]):
+        say(f"Note: {note}.")
+
+
+def scoped_notes(
+    points: Sequence[dict[str, Any]], notes_of: Callable[[dict[str, Any]], list[str]]
+) -> list[str]:
+    """Each note once, with the points that it is true of unless those are all."""
     where: dict[str, list[str]] = {}
     for point in points:
-        for note in point["notes"] + more(point):
+        for note in notes_of(point):
             where.setdefault(note, []).append(describe(point["parameters"]))
+    notes = []
     for note, places in where.items():
         scope = places[0] if len(places) == 1 else f"{len(places)} points"
-        say(f"Note: {note}." if len(places) == len(points) else f"Note: {note} ({scope}).")
+        notes.append(note if len(places) == len(points) else f"{note} ({scope})")
+    return notes

@@ -11,13 +11,13 @@ from typing import Annotated
 import typer
 
 import hil
-from hil.cli.options import AsJson, RunFolder, Settings, print_json
+from hil.cli.options import AsJson, RunFolder, Settings, Verbose, print_json
 
 app = typer.Typer()
 
 
 @app.command()
-def summary(folder: RunFolder, as_json: AsJson = False) -> None:
+def summary(folder: RunFolder, as_json: AsJson = False, verbose: Verbose = False) -> None:
     """Show a run's results so far."""
     from hil.cli.summary_text import show_summary
 
@@ -25,7 +25,7 @@ def summary(folder: RunFolder, as_json: AsJson = False) -> None:
     if as_json:
         print_json(document)
     else:
-        show_summary(document, folder)
+        show_summary(document, folder, brief=not verbose)
 
 
 @app.command()

@@ -9,8 +9,18 @@ from typing import Annotated
 import typer
 
 import hil
-from hil.cli.options import AsJson, ConfigFile, RunFolder, Scheduler, Settings, Workers, print_json
+from hil.cli.options import (
+    AsJson,
+    ConfigFile,
+    RunFolder,
+    Scheduler,
+    Settings,
+    Verbose,
+    Workers,
+    print_json,
+)
 from hil.common.errors import LeftOn
+from hil.common.formatting import without_numbers
 
 app = typer.Typer()
 
@@ -49,9 +59,10 @@ def run(
     workers: Workers = 1,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    verbose: Verbose = False,
 ) -> None:
     """Run an experiment or a sweep. Never overwrites a run."""
-    _carry_out(partial(hil.run, config, out, settings or []), workers, scheduler, as_json)
+    _carry_out(partial(hil.run, config, out, settings or []), workers, scheduler, as_json, verbose)
 
 
 @app.command()
@@ -68,13 +79,18 @@ def resume(
     workers: Workers = 1,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    verbose: Verbose = False,
 ) -> None:
     """Finish a run that was interrupted or that failed, or extend any run."""
-    _carry_out(partial(hil.resume, folder, settings or []), workers, scheduler, as_json)
+    _carry_out(partial(hil.resume, folder, settings or []), workers, scheduler, as_json, verbose)
 
 
 def _carry_out(
-    call: "Callable[..., hil.Run]", workers: int, scheduler: str | None, as_json: bool
+    call: "Callable[..., hil.Run]",
+    workers: int,
+    scheduler: str | None,
+    as_json: bool,
+    verbose: bool,
 ) -> None:
     from hil.cli.progress import commentary
 
@@ -83,13 +99,13 @@ def _carry_out(
             ended = call(workers=workers, scheduler=scheduler, progress=told.progress, ask=told.ask)
     except LeftOn as error:
         if error.run:
-            _show(hil.Run(error.run), told.said, as_json)
+            _show(hil.Run(error.run), told.said, as_json, verbose)
             sys.stdout.flush()
         raise
-    _show(ended, told.said, as_json)
+    _show(ended, told.said, as_json, verbose)
 
 
-def _show(finished: "hil.Run", said: set[str], as_json: bool) -> None:
+def _show(finished: "hil.Run", said: set[str], as_json: bool, verbose: bool) -> None:
     document = finished.summary()
     if as_json:
         print_json(document)
@@ -97,5 +113,7 @@ def _show(finished: "hil.Run", said: set[str], as_json: bool) -> None:
 
     from hil.cli.summary_text import show_summary
 
-    unsaid = [warning for warning in document["warnings"] if f"Warning: {warning}" not in said]
-    show_summary(document | {"warnings": unsaid}, finished.path)
+    gist: Callable[[str], str] = str if verbose else without_numbers
+    heard = set(map(gist, said))
+    unsaid = [text for text in document["warnings"] if gist(f"Warning: {text}") not in heard]
+    show_summary(document | {"warnings": unsaid}, finished.path, brief=not verbose)

@@ -2,19 +2,36 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 MISSING = "–"
 _MOST_DECIMALS = 8
 _PREFIXES = {0: "", -1: "m", -2: "µ", -3: "n", -4: "p"}
+_NUMBER = re.compile(r"((?:^|[ (=])[+-]?)\d[\d,]*(?:\.\d+)?(?:e[+-]?\d+)?(?: [mµnp]?[WJs]\b)?")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def visible(text: str) -> str:
     """`text` with the characters that would command a terminal spelled out, as in \\x1b."""
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def without_numbers(text: str) -> str:
+    """What two messages share if one repeats the other. An address stays, and so does a sign."""
+    return _NUMBER.sub(r"\1#", text)
+
+
+def once_each(messages: Iterable[str]) -> list[str]:
+    """The first of those that differ only in their numbers, and how many others there are."""
+    alike: dict[str, list[str]] = {}
+    for message in dict.fromkeys(messages):
+        alike.setdefault(without_numbers(message), []).append(message)
+    return [
+        f"{first} (and {len(others):,} more like it)" if others else first
+        for first, *others in alike.values()
+    ]
 
 
 def flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:

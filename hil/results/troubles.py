@@ -9,6 +9,7 @@ OVERRUN_SHARE = 0.05
 OVERRUN_LEAST_S = 0.005
 """A window has overrun when it ends later than both of these. Less is any computer's jitter."""
 MOST_DRIFT = 0.05
+_OFF_BUDGET = 0.03
 _LEAST_POWER_W = 1e-10
 """Under this mean power a harvester gives nothing, and the drift is that of noise."""
 
@@ -33,6 +34,8 @@ def describe_drift(by: str = "") -> str:
         "and joules are not the settled ones. Raise bench.meter.settle_s, as wpt-hil doctor advises"
     )
 
+
+FAILED_FRAMES = "Failed frames, which enter the means as zero energy"
 
 _TOO_SLOW = (
     "The channel or the bench changes too slowly for so few frames, so the intervals marked ? "
@@ -98,9 +101,22 @@ def cautions(point: Mapping[str, Any]) -> list[str]:
     if point["first_release_frames"]:
         found.append(describe_first_release(point["first_release_frames"], point["frames"]))
     found += _interval_troubles(point) + _frame_troubles(point) + _window_troubles(point)
+    found += _budget_troubles(point)
     if not point["prediction_applies"]:
         found.append("No theory is shown, since the plan's is not that of the policy that ran")
     return found
+
+
+def _budget_troubles(point: Mapping[str, Any]) -> list[str]:
+    if not point["budget"] or point["radiated"] is None:
+        return []
+    excess = point["radiated"] / point["budget"] - 1
+    if abs(excess) <= _OFF_BUDGET:
+        return []
+    return [
+        f"The scheme sent {100 * abs(excess):.0f} % {'more' if excess > 0 else 'less'} than its "
+        "budget, which its energy and DC power reflect"
+    ]
 
 
 def _interval_troubles(point: Mapping[str, Any]) -> list[str]:
@@ -126,7 +142,7 @@ def _frame_troubles(point: Mapping[str, Any]) -> list[str]:
     air = point["on_air"]
     if good := point["good_frames"]:
         causes = ", ".join(f"{count:,} {cause}" for cause, count in point["failures"].items())
-        found.append(f"Failed frames, which enter the means as zero energy: {causes}")
+        found.append(f"{FAILED_FRAMES}: {causes}")
         if good["frames"]:
             found[-1] += (
                 f". The {good['frames']:,} good frames alone have the energy "

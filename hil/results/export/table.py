@@ -41,6 +41,8 @@ _POINT_COLUMNS: dict[str, type] = {
     "good_dc_power_w": float,
     "received_dbm": float,
     **{f"on_air_{name}": float for name in _ON_AIR},
+    "sent_power_w": float,
+    "efficiency": float,
 }
 _WITH_UNIT = {"power": "power_p0"}
 
@@ -112,6 +114,8 @@ def _point_row(reader: RunReader, point: StoredPoint) -> list[Any]:
         "energy_stderr": energy["stderr"],
         "dc_power_w": dc_power["mean"],
         "dc_power_stderr_w": dc_power["stderr"],
+        "sent_power_w": summary["sent_power_w"]["mean"],
+        "efficiency": summary["efficiency"]["mean"],
         "dc_source": dc_power["source"],
         "interval_method": energy["method"],
         "interval_too_narrow": energy["too_narrow"] or dc_power["too_narrow"],

@@ -16,6 +16,7 @@ from hil.common.formatting import (
     efficiency,
     efficiency_with_interval,
     number,
+    once_each,
     percent,
     span,
     timestamp,
@@ -95,10 +96,12 @@ def render(snapshot: Snapshot, pictures: Sequence[Picture], has_files: bool) -> 
     source = resources.files("hil.results.report").joinpath("page.html").read_text(encoding="utf-8")
     record, results = snapshot.record, snapshot.results
     notes = Counter(note for result in results for note in result.summary["notes"])
+    alarms = snapshot.summary["rf"]["warnings"]
     facts = ("name", "seed", "status", "started", "resumed", "extended", "ended", "versions")
     return environment.from_string(source).render(
         snapshot=snapshot,
         summary=snapshot.summary,
+        warnings=once_each(text for text in snapshot.summary["warnings"] if text not in alarms),
         record=record,
         tables=tables,
         pictures=pictures,

@@ -12,7 +12,7 @@ import hil
 from hil.config.load import load
 from hil.loop.feedback.handshake import settings_of
 from hil.plans.planner import make_plan
-from tests.support import EMULATOR, QUIET_CABLES, SYMBOL, planned
+from tests.support import EMULATOR, QUIET_CABLES, ROOT, SYMBOL, planned
 
 POWER, GAIN = "bench.transmitter.power_dbm", "bench.transmitter.gain_db"
 RECEIVED, LOSS, SENT = "link.received_power_dbm", "link.path_loss_db", "link.transmit_power_dbm"
@@ -196,3 +196,19 @@ class TestOnTheEmulator:
         finished = run(settings | {"sweep.bench.limits.path_loss_db": [24, 34]})
         watts = [finished.frames(point)["meter_power_w"][-1] for point in (0, 1)]
         assert watts == pytest.approx([1e-8, 1e-9], rel=0.025, abs=0)
+
+    def test_the_labs_example_shows_the_distance_that_a_person_sets(self, tmp_path):
+        example = ROOT / "configs/distance_lab.yaml"
+        settings = {"frames": 1, "bench.slot_s": 0.005, "sweep.manual.distance_m": [1, 2]}
+        with hil.emulate(example, settings) as emulator:
+            at_one_metre = emulator._medium._path_gain
+
+            def move(values):
+                emulator._medium._path_gain = at_one_metre / values["distance_m"] ** 2
+
+            settings["bench"] = emulator.bench
+            assert "192.168" not in load(example, settings).config.model_dump_json()
+            near, far = hil.run(example, tmp_path, settings, ask=move).summary()["points"]
+        # 30 dB of amplifier are in the power sent. Four antennas gain 6 dB over the 22 dB of path.
+        assert near["efficiency"]["mean"] == pytest.approx(10**-2.2 * 4 * 39 / 39.75, rel=0.03)
+        assert far["efficiency"]["mean"] == pytest.approx(near["efficiency"]["mean"] / 4, rel=0.02)
