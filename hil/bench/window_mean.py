@@ -3,11 +3,13 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, wait
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from hil.common import interrupts
+from hil.common.errors import BeamLost
 from hil.devices.protocols import Meter, Reading
 from hil.devices.safety.guard import Guard
 from hil.devices.safety.waits import WallClock
@@ -36,7 +38,9 @@ class WindowMean:
         began_ns = self._clock.now_ns()
         end_ns = began_ns + round(window_s * 1e9)
         if self._instrument is None:
-            return _mean(self._read_until(end_ns, []), began_ns, end_ns)
+            heard = self._read_until(end_ns, [])
+            self._wait_until(end_ns)
+            return _mean(heard, began_ns, end_ns)
         if self._may_use_thread:
             reading, heard = self._side_by_side(self._instrument, end_ns)
         else:
@@ -76,6 +80,12 @@ class WindowMean:
         reading = self._probe.measure(0)
         self._probe_ns = self._clock.now_ns() - asked_ns
         return asked_ns + self._probe_ns // 2, reading
+
+    def _wait_until(self, end_ns: int) -> None:
+        """A frame whose beam was cut lasts as long as any other, as it does with one radio."""
+        with suppress(BeamLost):  # the controller's next call meets it again
+            self._clock.guard.keep_alive(self._seconds_until(end_ns))
+        interrupts.sleep(self._seconds_until(end_ns))
 
     def _seconds_until(self, time_ns: int) -> float:
         return max(time_ns - self._clock.now_ns(), 0) / 1e9
