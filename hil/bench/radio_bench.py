@@ -114,6 +114,9 @@ class RadioBench:
         self.levels: Levels | None = None
         self.path_loss: PathLoss | None = None
         self._fading: EmulatedFading | None = None
+        if calibration := plan.calibration:
+            self.description["calibration"] = calibration.model_dump()
+            self.warnings += calibration.mismatches(self.calibrated_settings)
         if config.has_receiver:
             self._survey(scale)
         self.description |= {role: radio.identity for role, radio in radios.by_role.items()}
@@ -271,9 +274,6 @@ class RadioBench:
             "noise_variance": found.noise_variance(config.symbol_samples, found.unit_power),
         }
         self.description["path_loss_db"] = loss.losses_db
-        if calibration := plan.calibration:
-            self.description["calibration"] = calibration.model_dump()
-            self.warnings += calibration.mismatches(self.calibrated_settings)
         unit_power, warnings = scale.measure(plan, found, self.description)
         self.warnings += warnings
         self.receiver.unit_amplitude = math.sqrt(unit_power)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jinja2
 
+from hil.common.endings import check_ending
 from hil.common.errors import InputError
 from hil.common.files import replacing
 from hil.common.formatting import (
@@ -61,7 +62,8 @@ def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = Non
     Raises
     ------
     InputError
-        If the folder holds no run, or if the page cannot be written where it is to go.
+        If the folder holds no run, if the page cannot be written where it is to go, or if `out`
+        ends in another format, such as .pdf.
 
     Examples
     --------
@@ -76,6 +78,7 @@ def report(run: str | os.PathLike[str], out: str | os.PathLike[str] | None = Non
             raise InputError(f"{path}: is part of a run. Choose another --out")
         if path.is_dir():
             raise InputError(f"{path}: is a folder. Name a file for --out, such as {path / PAGE}")
+        check_ending(path, "HTML")
         if out is None and not os.access(folder, os.W_OK):
             raise InputError(f"{folder}: cannot be written. Put the report elsewhere with --out")
         taken = take(reader)

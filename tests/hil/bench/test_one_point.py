@@ -82,3 +82,14 @@ def test_a_separate_receiver_checks_the_radio_of_every_point():
     config = {"sweep": {"variants": {"simulated": {}, "real": {"bench": real}}}}
     with pytest.raises(hil.InputError, match=r"bench.receiver.uri: is needed.*variant=real"):
         hil.receiver(config, {"bench.feedback.address": free_address()})
+
+
+def test_a_bench_without_a_receiver_is_warned_of_its_calibration_too(libiio, run, tmp_path):
+    meter = {"model": "scpi", "load_ohm": 1e4, "nplc": 0.02, "settle_s": 0}
+    with hil.emulate({}, QUIET | {"bench.meter": meter, "bench.slot_s": 0.002}) as emulator:
+        settings = QUIET_CABLES | {"bench": emulator.bench}
+        hil.calibrate({}, tmp_path / "c.json", settings)
+        settings |= {"bench.receiver.uri": None, "beamformer": "phase_search", "frames": 1}
+        settings |= {"bench.calibration": tmp_path / "c.json", "bench.carrier_hz": 868e6}
+        warnings = run(settings).summary()["warnings"]
+    assert any("was made with bench.carrier_hz" in text for text in warnings)

@@ -38,7 +38,9 @@ def test_other_endings_get_a_table(finished, tmp_path, caplog, name, stated, del
     assert ("stands for TSV" in caplog.text) == (stated == "csv")
 
 
-def test_other_outputs_are_refused_such_an_ending_too(tmp_path):
+def test_other_outputs_are_refused_such_an_ending_too(finished, tmp_path):
+    with pytest.raises(hil.InputError, match="HTML would be written"):
+        hil.report(finished, tmp_path / "a.pdf")
     with pytest.raises(hil.InputError, match="JSON would be written"):
         hil.calibrate({}, tmp_path / "a.csv", EMULATOR)
     with pytest.raises(hil.InputError, match="YAML would be"), announcing(tmp_path / "a.json"):
