@@ -30,6 +30,7 @@ def test_a_reference_is_refused_where_the_sweep_leaves_its_power_open(tmp_path, 
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_calibration_at_a_stated_power_serves_the_whole_sweep(libiio, tmp_path, caplog):
     power = "bench.transmitter.power_dbm"
     config = {"frames": 1, "sweep": {power: [-35, -20], "seed": [1]}}
@@ -51,6 +52,7 @@ def test_a_calibration_at_a_stated_power_serves_the_whole_sweep(libiio, tmp_path
             hil.plan({"sweep": {key: [1, 2]}}, calibrated)
 
 
+@pytest.mark.slow
 def test_without_a_reference_calibrate_and_emulate_name_their_point(libiio, tmp_path, caplog):
     config = {"sweep": {GAIN: [-35, -30], "link.antennas": [2, 3], "training.estimator": ["ls"]}}
     assert hil.calibrate(config, tmp_path / "c.json", QUIET)["transmitter_gain_db"] == -35
@@ -59,6 +61,7 @@ def test_without_a_reference_calibrate_and_emulate_name_their_point(libiio, tmp_
         assert "emulates the sweep's first point, with link.antennas=2." in caplog.text
 
 
+@pytest.mark.slow
 def test_doctor_names_what_it_left_unchecked(libiio):
     checks = hil.doctor({"sweep": {"bench.carrier_hz": [868e6, 2.45e9]}}, QUIET)["checks"]
     (check,) = [check for check in checks if check["name"] == "sweep"]
@@ -84,6 +87,7 @@ def test_a_separate_receiver_checks_the_radio_of_every_point():
         hil.receiver(config, {"bench.feedback.address": free_address()})
 
 
+@pytest.mark.slow
 def test_a_bench_without_a_receiver_is_warned_of_its_calibration_too(libiio, run, tmp_path):
     meter = {"model": "scpi", "load_ohm": 1e4, "nplc": 0.02, "settle_s": 0}
     with hil.emulate({}, QUIET | {"bench.meter": meter, "bench.slot_s": 0.002}) as emulator:

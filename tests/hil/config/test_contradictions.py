@@ -97,6 +97,7 @@ def test_a_swept_key_that_an_object_would_not_get_is_refused(tmp_path, sweep, ob
         {"variants": {"mine": {"bench.meter": {"model": "custom", "class": "Meter"}}, "rf": {}}},
     ],
 )
+@pytest.mark.slow
 def test_a_meter_object_is_compared_with_another_meter(libiio, tmp_path, sweep):
     run = hil.run({"frames": 1, "sweep": sweep}, tmp_path, EMULATOR, meter=Meter())
     assert [run.frames(point)["dc_source"][0] for point in (0, 1)] == ["meter", "model"]

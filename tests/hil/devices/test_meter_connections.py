@@ -21,7 +21,7 @@ from sim_backend.emulator.meters.source_meter import EmulatedSourceMeter
 from tests.hil.devices.instruments import harvester, needs_terminals, opened, served
 from tests.support import EMULATOR, QUIET_CABLES, planned
 
-pytestmark = pytest.mark.wall_clock
+pytestmark = [pytest.mark.wall_clock, pytest.mark.slow]
 
 SMU = {"model": "smu", "profile": "keithley_2450", "source_v": 2, "nplc": 0.05}
 

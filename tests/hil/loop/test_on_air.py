@@ -140,6 +140,7 @@ def test_an_injected_fault_costs_its_time_on_the_virtual_clock(run, fault, secon
     np.testing.assert_allclose(frames["sent_j"][hit], seconds * is_sending, rtol=0.05)
 
 
+@pytest.mark.slow
 def test_a_lost_reply_costs_its_time_out_on_the_emulator(libiio, run):
     settings = EMULATOR | QUIET_CABLES | {"frames": 6, "bench.faults.lost": 0.3}
     frames = run(settings | {"bench.feedback.timeout_s": 0.3}).frames()
