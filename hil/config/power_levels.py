@@ -36,6 +36,8 @@ def with_one_way_each(tree: Node) -> Node:
     """`tree` without the levels that are null. It refuses a level that is stated in two ways."""
     for what, keys in _ALTERNATIVES.items():
         found = {key: node for key in keys if (node := tree.find(key))}
+        if list(found) == [GAIN]:  # a gain that was left blank must not send the default's power
+            continue
         for key in [key for key, node in found.items() if node.value is None]:
             tree = _without(tree, key)
             del found[key]

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from hil.config.points import Experiment, Point
-from hil.config.power_levels import states_power_or_loss
+from hil.config.power_levels import RECEIVED, states_power_or_loss
+from hil.config.syntax.tree import Node
 
 StoredConfig = Mapping[str, Any]
 """A point's configuration as a run stores it, with all defaults written out."""
@@ -35,7 +36,8 @@ def _with_stated_levels(point: Point) -> Point:
     if point.stated_link is None or states_power_or_loss(point):
         return point
     config = point.config.model_copy(update={"link": point.stated_link})
-    return replace(point, config=config, stated_link=None)
+    level = Node(config.link.received_power_dbm, point.tree.locate(RECEIVED))
+    return replace(point, config=config, tree=point.tree.assign(RECEIVED, level), stated_link=None)
 
 
 def _with_papers_length(point: Point) -> Point:

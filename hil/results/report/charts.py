@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from hil.results import plotting
 from hil.results.report import point_charts, power_charts, series, sweep_charts
 from hil.results.report.chart import Chart, stack
-from hil.results.report.snapshot import Snapshot
+from hil.results.report.snapshot import Snapshot, sets_level
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,9 @@ def _charts(snapshot: Snapshot) -> Iterator[Chart]:
     yield from point_charts.power_rule(snapshot)
     if snapshot.total("frames"):
         sweeps = [sweep_charts.against_keys, power_charts.against_keys]
-        for draw in reversed(sweeps) if snapshot.leads_with_watts else sweeps:
+        if any(map(sets_level, snapshot.results[0].point.parameters)):
+            sweeps.reverse()
+        for draw in sweeps:
             yield from draw(snapshot)
         yield from point_charts.course(snapshot)
         yield from sweep_charts.gains(snapshot)

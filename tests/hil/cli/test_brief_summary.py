@@ -60,6 +60,7 @@ def test_failed_frames_are_counted_and_explained_if_they_matter(run, brief, fail
     assert ("no_sync" in text) == is_shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "words"),
     [

@@ -64,6 +64,7 @@ def test_the_level_at_the_harvester(settings, expected):
     assert received_dbm(settings) == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("level", [{}, {RECEIVED: -60}, {LOSS: 35}])
 @pytest.mark.parametrize("key", [POWER, GAIN])
@@ -89,7 +90,7 @@ def test_the_plans_watts_follow_a_swept_power(backend, level, key):
         (EMULATOR | {POWER: [0, 0]}, "2 values, for 1 radio"),
         (EMULATOR | {POWER: -3, "power.scheme": "cpa"}, "2.25 dB off bench.transmitter.power_dbm"),
         (REAL | {POWER: -5.9}, "max_tx_gain_db.* -9.75 dB"),
-        (REAL | {POWER: -7, "bench.limits.path_loss_db": 0, "link.antennas": 4}, None),
+        (REAL | {GAIN: None}, "gain_db: must be a number"),
         (REAL | {POWER: -6, "bench.limits.amplifier_gain_db": 32}, "receiver 0.77 dBm"),
         (REAL | {POWER: -6, "bench.limits.max_harvester_input_dbm": -32}, "harvester -31.23 dBm"),
         (REAL | {POWER: -6, LOSS: 9, "bench.limits.max_harvester_input_dbm": -20}, "-10.23 dBm"),
@@ -100,9 +101,6 @@ def test_the_plans_watts_follow_a_swept_power(backend, level, key):
     ],
 )
 def test_what_cannot_be_sent_or_is_stated_twice_is_refused(settings, message):
-    if message is None:  # 0.98 dB under the receiver's limit
-        assert planned(PLAIN | settings)["on_air"]["sent_j"] > 0
-        return
     with pytest.raises(hil.InputError, match=message):
         hil.plan({}, PLAIN | settings)
 
@@ -121,6 +119,7 @@ def test_a_level_above_what_is_sent_is_flagged(settings):
     assert any("not physical" in note for note in planned(PLAIN | settings)["notes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -141,12 +140,14 @@ def test_a_runs_own_configuration_runs_and_resumes_alike(tmp_path, monkeypatch, 
     assert received_dbm({}, tmp_path / "run/config.yaml") == received_dbm(settings)
 
 
+@pytest.mark.slow
 def test_a_further_power_follows_the_first(tmp_path):
     hil.run({}, tmp_path, SYMBOL | PLAIN | {RECEIVED: -20, f"sweep.{POWER}": [10]})
     low, high = hil.resume(tmp_path, {f"sweep.{POWER}": [20]}).summary()["points"]
     assert high["dc_power_w"]["mean"] == pytest.approx(10 * low["dc_power_w"]["mean"])
 
 
+@pytest.mark.slow
 def test_a_sweep_of_gain_by_an_earlier_release_stays_at_its_one_level(tmp_path):
     hil.run({}, tmp_path, SYMBOL | PLAIN | {f"sweep.{GAIN}": [-30, -20]})
     with closing(sqlite3.connect(tmp_path / "run.sqlite")) as database, database:

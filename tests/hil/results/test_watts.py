@@ -53,6 +53,7 @@ def test_the_efficiencys_error_on_symbol_is_its_scatter_over_repeats(run):
     assert np.mean([each["stderr"] for each in found]) == pytest.approx(scatter, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", [SYMBOL, {}, EMULATOR | {"bench.limits.amplifier_gain_db": 5}])
 def test_a_plan_of_an_earlier_release_gives_the_same_power_sent(libiio, run, backend):
     finished = run(backend | QUIET_CABLES | {"frames": 1, "link.antennas": 1, POWER: -10})
@@ -116,7 +117,8 @@ class TestFigures:
 
     def test_a_sweep_of_antennas_leads_with_watts(self, run):
         finished = run(QUICK | {"sweep.link.antennas": [2, 4]})
-        watts, energy = charts_of(finished)["energy-link-antennas"].figure.axes
+        first = next(chart for chart in charts_of(finished).values() if chart.section == "energy")
+        watts, energy = first.figure.axes
         assert watts.get_ylabel().startswith("DC power (")
         assert energy.get_ylabel().startswith("Energy")
         assert "The DC power per frame is from" in page_of(finished).text
