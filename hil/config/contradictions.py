@@ -45,8 +45,9 @@ def check_axes(tree: Node) -> None:
     entries = list(_axes(tree).items())
     for number, (key, axis) in enumerate(entries):
         value = axis[0].assignments.get(key)
-        for name, later in entries[number + 1 :] if value and not value.children else ():
-            assert value
+        if value is None or value.children:  # a later key may well refine a variant or a section
+            continue
+        for name, later in entries[number + 1 :]:
             if not name.startswith(f"{key}."):
                 _check_axis(key, value, name, later, may_refuse=True)
 
