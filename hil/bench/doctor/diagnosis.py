@@ -158,7 +158,8 @@ def _signal(bench: RadioBench, plan: Plan) -> Iterator[Check]:
         "snr",
         min(snrs) > max(max(snrs) - 20, -to_db(plan.link.noise_variance) - 6),
         f"{', '.join(f'{snr:.1f}' for snr in snrs)} dB a symbol, at {levels.gain_db} dB of gain",
-        f"Check the cable of antenna {int(np.argmin(snrs))}, or raise {config.transmitter.power_key}",
+        f"Check the cable of antenna {int(np.argmin(snrs))}, "
+        f"or raise {config.transmitter.power_key}",
     )
 
     soundings = [bench.surveyor.sound() for _ in range(_SOUNDINGS)]
