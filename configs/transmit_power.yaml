@@ -5,7 +5,7 @@
 name: transmit-power
 frames: 10
 
-link: {antennas: 2, noise_variance: 0.01}
+link: {antennas: 2, noise_variance: 0.01, path_loss_db: 30}
 channel: {model: rician, k_factor: 1000}   # a steady line of sight
 training: {length: 2}
 harvester: {file: data/synthetic_rectifier.csv}
@@ -15,7 +15,6 @@ bench:
   slot_s: 0.005
   limits:
     amplifier_gain_db: 30
-    harvester_path_loss_db: 30
     path_loss_db: 50        # to the receiving radio
   meter: {model: scpi, load_ohm: 10e3}
 
