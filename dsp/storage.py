@@ -14,6 +14,8 @@ import numpy as np
 
 from dsp.arrays import Real
 
+_LARGEST_PART = 1 / 16
+
 
 @dataclass(frozen=True)
 class Circuit:
@@ -107,6 +109,17 @@ class Charge:
     def asleep_s(self) -> float:
         """How long the sleep that still goes on has lasted."""
         return 0.0 if self.slept_s is None else self.time_s - self.slept_s
+
+    def of_load(self) -> dict[str, float | None]:
+        """A sleep that still goes on counts as the longest if it has lasted longest."""
+        longest_s = max(self.longest_sleep_s, self.asleep_s)
+        return {
+            "wake_s": self.wake_s,
+            "wakes": self.wakes,
+            "uptime": self.uptime,
+            "longest_sleep_s": None if self.wake_s is None else longest_s,
+            "longest_sleep_goes_on": self.asleep_s > self.longest_sleep_s,
+        }
 
 
 class Capacitor:
@@ -247,3 +260,16 @@ class Capacitor:
                 lowest_j = joules
         self._arrive(joules, lowest_j, highest_j, (end - first) * frame_s)
         return end
+
+
+def uptime_is_unsettled(circuit: Circuit, charge: Charge) -> bool:
+    """Whether one sleep, or the charge of one peak, is too large a part of the whole.
+
+    The capacitor then remembers for longer than a batch, and batch means would be too sure. A peak
+    counts as the seconds that it could feed the load, against the time awake and the time asleep.
+    """
+    peak_s = (charge.peak_j - circuit.sleep_j) / circuit.load_w if circuit.load_w else math.inf
+    sleep_s = max(charge.longest_sleep_s, charge.asleep_s)
+    since_wake_s = charge.time_s - (charge.wake_s or 0.0)
+    rarer_s = min(charge.awake_s, since_wake_s - charge.awake_s)
+    return peak_s > _LARGEST_PART * rarer_s or sleep_s > _LARGEST_PART * since_wake_s

@@ -56,11 +56,15 @@ def plan(config: Source, overrides: Overrides = (), *, policy: object = None) ->
     experiment = load_with(config, overrides, given_objects(policy=policy))
 
     from hil.campaign.planning import plan_points
+    from hil.campaign.storage_trial import storage_trials
     from hil.plans.document import experiment_document
     from hil.results.comparisons.forecast import forecast
 
     plans = plan_points(experiment)
-    return experiment_document(experiment.config.name, plans) | {"comparisons": forecast(plans)}
+    document = experiment_document(experiment.config.name, plans)
+    for index, trial in storage_trials(plans).items():
+        document["points"][index]["storage"]["trial"] = trial
+    return document | {"comparisons": forecast(plans)}
 
 
 @interrupts.command()

@@ -12,7 +12,6 @@ from hil.bench.survey.scale import RunScale
 from hil.common.errors import BeamLost, DeviceError
 from hil.devices.opening import reconnect
 from hil.loop.devices import Devices
-from hil.loop.real_capacitor import check_before_survey
 from hil.loop.receiver import ReceiverEnd
 from hil.plans.plan import Plan
 
@@ -106,7 +105,7 @@ class RadioRunner(FrameRunner):
                 stack,
                 scale,
                 again=self._bench_key == key,
-                before_rf=partial(check_before_survey, plan.point.config),
+                before_rf=partial(self._before_survey, plan),
             )
             if not self._has_worked:
                 bench.check(run.plans)

@@ -14,7 +14,7 @@ from hil.loop.charging import Charging
 from hil.loop.controller import Controller
 from hil.loop.devices import Devices
 from hil.loop.feedback.connection import Connection
-from hil.loop.real_capacitor import FoundFull, shows_full
+from hil.loop.real_capacitor import FoundFull, check_before_survey, shows_full
 from hil.loop.receiver import ReceiverEnd
 from hil.loop.records import Position, Step
 from hil.plans.plan import Plan
@@ -59,12 +59,19 @@ class BenchRunner(ABC):
 class FrameRunner(BenchRunner):
     """Runs the controller on devices, frame by frame."""
 
+    _before_survey_v: float | None = None
+
     @abstractmethod
     def _open(self, plan: Plan) -> tuple[Devices, ReceiverEnd]:
         """The point's devices, and its receiver."""
 
     def _note_loss(self) -> None:
         """A device failed in the last frame."""
+
+    def _before_survey(self, plan: Plan, idle: Reading) -> None:
+        """Is given a DC instrument's first reading, before a bench that is opened sends any RF."""
+        check_before_survey(plan.point.config, idle)
+        self._before_survey_v = idle.voltage_v
 
     def _must_open_again(self) -> bool:
         """Asked between two frames. This waits for a separate receiver that has gone."""
@@ -113,6 +120,7 @@ class FrameRunner(BenchRunner):
 
     def _ready(self, plan: Plan, charging: Charging) -> tuple[Devices, ReceiverEnd]:
         """As `_open`, once a real capacitor has been read with RF off, if that is due."""
+        self._before_survey_v = None
         for _ in range(_IDLE_ATTEMPTS):
             devices, receiver = self._open(plan)
             if not (charging.needs_reading and devices.read_idle):
@@ -135,7 +143,7 @@ class FrameRunner(BenchRunner):
         )
 
     def _hear_idle(self, charging: Charging, reading: Reading) -> None:
-        if charging.real and (warning := charging.real.hear_idle(reading)):
+        if charging.real and (warning := charging.real.hear_idle(reading, self._before_survey_v)):
             self._run.warn(warning)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from hil.cli.display import say, show_table
+from hil.cli.storage_text import show_storage_differences
 from hil.common.formatting import MISSING, describe, difference, label, radiated_ratio, setting
 from hil.results.comparisons.verdicts import cautions
 
@@ -22,6 +23,7 @@ def show_comparison(document: dict[str, Any]) -> None:
         _show_settings(document)
     sources = "/".join(dict.fromkeys(source for run in runs for source in run["dc_sources"]))
     show_differences(entries, sources or MISSING, verdicts=True, of_runs=len(runs) > 1)
+    show_storage_differences(entries, of_runs=len(runs) > 1)
     together = f", widened so that all {len(entries):,} hold at once" if len(entries) > 1 else ""
     say(f"± is half of the 95 % interval{together}.")
     say("Frames to decide are those of each point with which a new run shows it 4 times in 5.\n")

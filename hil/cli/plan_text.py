@@ -5,6 +5,7 @@ from typing import Any
 
 from hil.cli.comparison_text import show_forecast
 from hil.cli.display import console, say, show_notes, show_points
+from hil.cli.storage_text import show_storage_plan
 from hil.common.formatting import duration, efficiency, number, percent, quantity
 
 _PAPERS_COLUMNS = ("predicted\nenergy", "gain dB", "mean\nslots", "radiated")
@@ -32,6 +33,7 @@ def show_plan(plan: dict[str, Any]) -> None:
         say("The power sent is on the radio's nominal scale.")
     if all(point["on_air"] for point in points):
         _show_on_air(points)
+    show_storage_plan(points)
     if len(points) == 1:
         _show_rules(points[0])
     _show_bands(points)

@@ -8,6 +8,7 @@ from dsp.statistics import error_in_db
 from hil.cli import summary_notes
 from hil.cli.comparison_text import show_cautions, show_differences
 from hil.cli.display import say, show_points, show_rows
+from hil.cli.storage_text import show_storage, show_storage_differences
 from hil.common.formatting import (
     MISSING,
     air_power,
@@ -45,6 +46,7 @@ def show_summary(summary: dict[str, Any], folder: Path, brief: bool = False) -> 
     else:
         _show_protocol_time(points)
         _show_on_air(points, sources)
+    show_storage(points)
     _show_comparisons(summary["comparisons"], sources, folder, brief)
     warnings = [warning for warning in summary["warnings"] if warning not in alarms]
     summary_notes.show(points, warnings, brief)
@@ -174,6 +176,7 @@ def _show_comparisons(
         show_cautions(comparisons)
     elif comparisons:
         show_differences(comparisons, sources)
+        show_storage_differences(comparisons)
         for line in explain_pairings(comparisons):
             say(line)
         show_cautions(comparisons)

@@ -12,11 +12,10 @@ from hil.common.errors import DeviceError, SettingError
 from hil.config.keys.experiment import Config
 from hil.devices.protocols import Reading
 
-_CHARGED_SHARE, _CHARGED_V = 0.1, 0.1
-"""A capacitor counts as charged from this share of the target, which is 1 % of its energy, or
-without a target from these volts."""
-_CHANGED_SHARE = 0.01
-"""A pause is worth a warning if it changed the energy by this share of the target's."""
+_TELLING_SHARE = 0.01
+"""A charge is worth a word from this share of the target's energy on."""
+_CHARGED_V = 0.1
+"""Without a target, a capacitor counts as charged from here on."""
 
 
 class FoundFull(Exception):
@@ -30,11 +29,13 @@ class FoundFull(Exception):
 class VoltsSeen:
     """What the meter showed in a point's first `time_s`. `last_v` was read at `last_s`.
 
+    The point found `found_v`. A survey may have raised that to `start_v`, at its first frame.
     The `ending` is "reached" at `reached_s`. It has no time after an "overload", or if the
     capacitor was "found_full" before a frame. `is_unread` says that RF came after the last reading.
     """
 
     time_s: float = 0.0
+    found_v: float | None = None
     start_v: float | None = None
     last_v: float | None = None
     last_s: float = 0.0
@@ -66,8 +67,12 @@ def check_before_survey(config: Config, idle: Reading) -> None:
         )
 
 
+def differs_in_charge(first_v: float, second_v: float, until_v: float) -> bool:
+    return abs(first_v**2 - second_v**2) >= _TELLING_SHARE * until_v**2
+
+
 def is_charged(start_v: float, until_v: float | None) -> bool:
-    return start_v >= (_CHARGED_V if until_v is None else _CHARGED_SHARE * until_v)
+    return start_v >= _CHARGED_V if until_v is None else differs_in_charge(start_v, 0, until_v)
 
 
 class RealCapacitor:
@@ -124,8 +129,8 @@ class RealCapacitor:
         self.seen.is_unread = not self._has_heard
         self._has_heard = self._has_paused = False
 
-    def hear_idle(self, reading: Reading) -> str | None:
-        """A reading with RF off. Returns what the user should be warned of."""
+    def hear_idle(self, reading: Reading, before_survey_v: float | None = None) -> str | None:
+        """A reading with RF off, perhaps after a survey. Returns a warning for the user, if any."""
         seen, before_v = self.seen, self.seen.last_v
         if reading.voltage_v is None:
             self._note_overload(reading)
@@ -141,10 +146,11 @@ class RealCapacitor:
             seen.ending = "found_full"
         if not seen.time_s:
             seen.start_v = volts
-            return self._describe_start(volts)
+            seen.found_v = volts if before_survey_v is None else abs(before_survey_v)
+            return self._describe_start(seen.found_v)
         if before_v is None or self.until_v is None:
             return None
-        if abs(volts**2 - before_v**2) < _CHANGED_SHARE * self.until_v**2:
+        if not differs_in_charge(volts, before_v, self.until_v):
             return None
         return (
             f"The capacitor went from {before_v:.3g} V to {volts:.3g} V while its point did not "
@@ -153,11 +159,13 @@ class RealCapacitor:
 
     def _describe_start(self, volts: float) -> str | None:
         if not is_charged(volts, self.until_v):
-            return None
+            return (
+                "The survey alone filled the capacitor. Use a larger one" if self.is_full else None
+            )
         if self.until_v is None:
             return "The capacitor was already charged when a point began"
         found = f"The capacitor was already charged to {volts:.3g} V when a point began"
-        return f"{found}, so that point sent nothing" if self.is_full else found
+        return f"{found}, so that point ran no frame" if self.is_full else found
 
     def _note_overload(self, reading: Reading) -> None:
         if reading.overload and self.until_v is not None:

@@ -10,14 +10,14 @@ from hil.plans.plan import Plan
 
 
 def predict_storage(plan: Plan) -> dict[str, Any] | None:
-    """At a steady power. Fading and idle frames make sleeps longer, which only a run can show.
+    """At a steady power. Fading and idle frames make sleeps longer, which only a trial can show.
 
     `wakes` and `final_v` are at the point's end. The rest hold however long it runs.
     """
     circuit = plan.point.config.storage.circuit
     if circuit is None:
         return None
-    elapsed_s, power_w = _steady(plan)
+    elapsed_s, power_w = steady_power(plan)
     wake_s, until_s = (_time_to(circuit, v, power_w) for v in (circuit.wake_v, _target_v(plan)))
     capacitor = Capacitor(circuit)
     elapsed_s = elapsed_s if until_s is None else min(elapsed_s, until_s)
@@ -65,7 +65,7 @@ def storage_warnings(plan: Plan) -> list[str]:
     return found
 
 
-def _steady(plan: Plan) -> tuple[float, float]:
+def steady_power(plan: Plan) -> tuple[float, float]:
     """The seconds of all frames, and the mean DC power over them."""
     if on_air := predict_on_air(plan):
         return on_air["elapsed_s"], on_air["dc_power_w"]
@@ -90,7 +90,7 @@ def _time_to(circuit: Circuit, volts: float | None, power_w: float) -> float | N
 
 
 def _out_of_reach(plan: Plan, circuit: Circuit, key: str, volts: float) -> list[str]:
-    elapsed_s, power_w = _steady(plan)
+    elapsed_s, power_w = steady_power(plan)
     seconds = _time_to(circuit, volts, power_w)
     subject = f"At the predicted mean of {quantity(power_w, 'W')}, the capacitor"
     if seconds is None:

@@ -6,7 +6,7 @@ from typing import Any
 from dsp.statistics import SampleMean
 from dsp.units import to_db
 from hil.loop.records import OK
-from hil.results import troubles
+from hil.results import storage_words, troubles
 from hil.results.comparisons import pairs
 from hil.results.measures import averages, inputs, watts
 from hil.results.measures.point import Measures
@@ -112,11 +112,12 @@ def summarise_point(measured: Measures) -> dict[str, Any]:
         },
         "good_frames": _good_frames(measured) if counts.failures else None,
         "on_air": measured.on_air,
+        **measured.storage.as_json(),
         "received_dbm": to_db(level_mw) if level_mw else None,
         "trace": _trace(measured) if inputs.replays_trace(point) else None,
         "notes": plan["notes"],
     }
-    return entry | {"cautions": troubles.cautions(entry)}
+    return entry | {"cautions": [*storage_words.cautions(entry), *troubles.cautions(entry)]}
 
 
 def _gain_interval(energy: SampleMean, without_beam: float) -> list[float] | None:

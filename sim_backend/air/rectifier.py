@@ -13,7 +13,8 @@ class Rectifier:
     """Gets `coupling` times the receiver's RF power, and turns it into DC by the `curve`.
 
     Into a load, the voltage approaches √(P·R) with `time_constant_s`. With `capacitance_f` there is
-    no load, and all the energy is stored. `energy_j` is the truth that a meter tries to find.
+    no load, and all the energy is stored. That capacitor is shorted until it is first read, as a
+    lab would keep it while radios boot. `energy_j` is the truth that a meter tries to find.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Rectifier:
         self._lock = threading.Lock()
         self._time = time.perf_counter()
         self._volts = self._volt_seconds = self.dc_power_w = self.energy_j = 0.0
+        self._shorted_j: float | None = None
 
     def illuminate(self, receiver_power_w: float) -> None:
         with self._lock:
@@ -41,6 +43,8 @@ class Rectifier:
         """Waits for `duration_s`, as an integrating meter does."""
         with self._lock:
             self._advance()
+            if self._shorted_j is None:
+                self._shorted_j = self.energy_j
             began, area = self._time, self._volt_seconds
         time.sleep(duration_s)
         with self._lock:
@@ -54,7 +58,8 @@ class Rectifier:
         self.energy_j += self.dc_power_w * step
         before = self._volts
         if self._capacitance_f:
-            self._volts = math.sqrt(2 * self.energy_j / self._capacitance_f)
+            stored_j = 0.0 if self._shorted_j is None else self.energy_j - self._shorted_j
+            self._volts = math.sqrt(2 * stored_j / self._capacitance_f)
             self._volt_seconds += (before + self._volts) / 2 * step
         else:
             settled = math.sqrt(self.dc_power_w * self.load_ohm)

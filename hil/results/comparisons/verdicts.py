@@ -10,6 +10,7 @@ from hil.results import troubles
 from hil.results.comparisons import reasons
 from hil.results.comparisons.differences import Difference
 from hil.results.comparisons.looks import Look
+from hil.results.comparisons.uptime import compare_storage, storage_cautions
 from hil.results.measures import averages, inputs
 from hil.results.measures.point import AIR_EFFICIENCY, AIR_POWER, Measures
 
@@ -62,6 +63,7 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
         **{name: _as_json(found.of(name)) for name in QUANTITIES},
         "radiated": _radiated(found, judged),
         "on_air": _on_air(found),
+        "storage": compare_storage(found, verdict),
         "judged_by": judged,
         "verdict": verdict(found.of(judged), found.theirs.mean(judged).mean),
     }
@@ -221,6 +223,7 @@ def _release_cautions(found: Difference, own: str, theirs: str) -> Iterator[str]
 
 def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: str) -> Iterator[str]:
     yield from _release_cautions(found, own, theirs)
+    yield from storage_cautions(found, result, own, theirs)
     judged, radiated = result["judged_by"], result["radiated"]
     if radiated["unequal"]:
         ratio = radiated["ratio"]

@@ -13,6 +13,16 @@ from hil.store.reader import RunReader, StoredPoint
 
 _CHUNK_FRAMES = 4096
 _ON_AIR = ("elapsed_s", "sent_j", "dc_j", "dc_power_w", "efficiency")
+_STORAGE = {
+    "wake_s": float,
+    "wakes": int,
+    "longest_sleep_s": float,
+    "longest_sleep_goes_on": bool,
+    "final_v": float,
+    "uptime": float,
+    "too_narrow": bool,
+}
+_UNTIL = {"time_s": float, "ending": str, "source": str}
 _POINT_COLUMNS: dict[str, type] = {
     "frames": int,
     "failed_frames": int,
@@ -43,6 +53,10 @@ _POINT_COLUMNS: dict[str, type] = {
     **{f"on_air_{name}": float for name in _ON_AIR},
     "sent_power_w": float,
     "efficiency": float,
+    **{f"storage_{name}": kind for name, kind in _STORAGE.items()},
+    "storage_uptime_ci95_low": float,
+    "storage_uptime_ci95_high": float,
+    **{f"until_{name}": kind for name, kind in _UNTIL.items()},
 }
 _WITH_UNIT = {"power": "power_p0"}
 
@@ -124,6 +138,11 @@ def _point_row(reader: RunReader, point: StoredPoint) -> list[Any]:
     for name in ("energy", "dc_power_w"):
         flat[f"good_{name}"] = (summary["good_frames"] or summary)[name]["mean"]
     flat |= {f"on_air_{name}": (summary["on_air"] or {}).get(name) for name in _ON_AIR}
+    storage, until = summary["storage"] or {}, summary["until"] or {}
+    flat |= {f"storage_{name}": storage.get(name) for name in _STORAGE}
+    flat |= {f"until_{name}": until.get(name) for name in _UNTIL}
+    uptime_ends = storage.get("uptime_ci95") or (None, None)
+    flat["storage_uptime_ci95_low"], flat["storage_uptime_ci95_high"] = uptime_ends
     flat["energy_ci95_low"], flat["energy_ci95_high"] = energy["ci95"] or (None, None)
     flat["dc_power_ci95_low_w"], flat["dc_power_ci95_high_w"] = dc_power["ci95"] or (None, None)
     return [flat[name] for name in _POINT_COLUMNS]

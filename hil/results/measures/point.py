@@ -7,6 +7,7 @@ from typing import Any
 from dsp.statistics import SampleMean
 from hil.loop.records import OK
 from hil.results.measures.averages import Means, cause_of_doubt
+from hil.results.measures.storage import StorageMeasures
 from hil.results.measures.sums import Quantity
 from hil.store.reader import RunReader, StoredPoint
 
@@ -70,12 +71,18 @@ class Measures:
         self.means = Means(reader, point)
         self._counts = FrameCounts()
         self._air_totals: tuple[Any, ...] | None = None
+        self._storage: StorageMeasures | None = None
 
     def follow(self, reader: RunReader, point: StoredPoint) -> None:
         """Go on with a later view of the same point, and keep what was read."""
         self.reader, self.point = reader, point
         self.means.follow(reader, point)
-        self._air_totals = None
+        self._air_totals = self._storage = None
+
+    @property
+    def storage(self) -> StorageMeasures:
+        self._storage = self._storage or StorageMeasures(self.reader, self.point, self.means)
+        return self._storage
 
     @property
     def counts(self) -> FrameCounts:

@@ -17,7 +17,7 @@ def progress(
 ) -> dict[str, Any]:
     """For the `frames` and the mean `energy` that each point has so far."""
     left = [
-        0 if _is_precise(point, mean) else max(point.plan["frames"] - done, 0)
+        0 if _has_ended(reader, point, mean) else max(point.plan["frames"] - done, 0)
         for point, done, mean in zip(reader.points, frames, energy, strict=True)
     ]
     is_running = reader.record["status"] == "running"
@@ -25,7 +25,7 @@ def progress(
         "frames": sum(frames),
         "planned_frames": sum(point.plan["frames"] for point in reader.points),
         "seconds_left": _seconds_left(reader, sum(frames), left) if is_running else None,
-        "may_end_sooner": any(_precision(point) for point in reader.points),
+        "may_end_sooner": any(_precision(point) or _until_v(point) for point in reader.points),
     }
 
 
@@ -39,6 +39,14 @@ def in_words(state: Mapping[str, Any]) -> str:
 
 def _precision(point: StoredPoint) -> float | None:
     return (point.config.get("campaign") or {}).get("precision")
+
+
+def _until_v(point: StoredPoint) -> float | None:
+    return (point.config.get("campaign") or {}).get("until_v")
+
+
+def _has_ended(reader: RunReader, point: StoredPoint, energy: SampleMean) -> bool:
+    return _is_precise(point, energy) or bool(_until_v(point) and reader.position(point).is_final)
 
 
 def _is_precise(point: StoredPoint, energy: SampleMean) -> bool:

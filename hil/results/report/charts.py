@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.ticker import MaxNLocator
 
 from hil.results import plotting
-from hil.results.report import point_charts, power_charts, series, sweep_charts
+from hil.results.report import point_charts, power_charts, series, storage_charts, sweep_charts
 from hil.results.report.chart import Chart, stack
 from hil.results.report.snapshot import Snapshot, sets_level
 
@@ -53,6 +53,7 @@ def _charts(snapshot: Snapshot) -> Iterator[Chart]:
             sweeps.reverse()
         for draw in sweeps:
             yield from draw(snapshot)
+        yield from storage_charts.voltage(snapshot)
         yield from point_charts.course(snapshot)
         yield from sweep_charts.gains(snapshot)
         yield from sweep_charts.differences(snapshot)

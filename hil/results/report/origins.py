@@ -58,6 +58,10 @@ def _of_point(result: Result) -> Iterator[tuple[str, Origin]]:
     yield "Energy", _energy(result)
     for origin in _dc_power(result):
         yield "DC power", origin
+    if result.summary["storage"]:
+        yield "Capacitor's voltage", Origin("modelled", "From each frame's DC power, by storage.*.")
+    if real := result.summary["capacitor"]:
+        yield "Capacitor's voltage", Origin(real["source"], "Read from the bench's meter.")
     if point.kind.times:
         yield "Times", point.kind.times
     yield "Radiated energy", Origin("modelled", "From the power that was commanded.")

@@ -23,7 +23,7 @@ from hil.common.formatting import (
     timestamp,
     with_interval,
 )
-from hil.results import troubles
+from hil.results import storage_words, troubles
 from hil.results.comparisons.verdicts import QUANTITIES, UNITS
 from hil.results.measures import progress
 from hil.results.report import charts, origins, tables
@@ -107,6 +107,7 @@ def render(snapshot: Snapshot, pictures: Sequence[Picture], has_files: bool) -> 
         warnings=once_each(text for text in snapshot.summary["warnings"] if text not in alarms),
         record=record,
         tables=tables,
+        storage_words=storage_words,
         pictures=pictures,
         has_files=has_files,
         opening=_opening(snapshot),
@@ -166,6 +167,7 @@ def _cards(snapshot: Snapshot) -> list[Card]:
         failed = snapshot.total("failed_frames")
         cards.append(("Failed frames", f"{failed:,}", percent(failed / frames)))
     if len(results) == 1 and frames:
+        cards += storage_words.cards(results[0].summary)
         return cards + _cards_of_one_point(results[0])
     return cards + _cards_of_a_sweep(results)
 

@@ -53,13 +53,14 @@ class Detail(Result):
 
     `lengths` counts its good frames by training slots, and `energy` is that mean's course. `sample`
     has the `SAMPLED` columns of some good frames, with NaN for what is missing. `table` has the RF
-    and DC watts of the rows of the harvester's table, if it has one.
+    and DC watts of the rows of the harvester's table, if it has one. `voltages` is its log of them.
     """
 
     lengths: dict[int, int]
     energy: Course
     sample: dict[str, Real]
     table: tuple[Real, Real] | None
+    voltages: dict[str, Real]
 
 
 @dataclass(frozen=True)
@@ -187,6 +188,7 @@ def _detail(measured: Measures, result: Result) -> Detail:
         measured.means.course(Quantity("energy"), _COURSE_BINS),
         dict(zip(SAMPLED, columns, strict=True)),
         inputs.harvester_table(reader.folder, point),
+        measured.storage.log,
     )
 
 

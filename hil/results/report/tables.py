@@ -19,6 +19,7 @@ from hil.common.formatting import (
     setting,
     with_interval,
 )
+from hil.results import storage_words
 from hil.results.measures.inputs import is_custom
 from hil.results.report import origins
 from hil.results.report.point_charts import PHASE_NAMES
@@ -94,6 +95,23 @@ def on_air(snapshot: Snapshot) -> TextTable:
     headings = [f"DC power per elapsed second ({kind})", "planned power", "efficiency"]
     headings += ["planned efficiency", f"DC energy ({kind})", "sent", "elapsed"]
     return _by_point(snapshot.results, headings, cells)
+
+
+def storage(snapshot: Snapshot) -> TextTable:
+    columns = storage_words.columns(snapshot.summary["points"])
+    found = snapshot.results
+    return _by_point(found, list(columns), lambda r: [cell(r.summary) for cell in columns.values()])
+
+
+def storage_differences(entries: Sequence[dict[str, Any]]) -> TextTable:
+    columns = storage_words.difference_columns(entries)
+    rows = [
+        [_cut(label(entry[name])) for name in ("parameters", "baseline_scheme")]
+        + [cell(entry) for cell in columns.values()]
+        for entry in entries[:_MOST_ROWS]
+        if columns
+    ]
+    return TextTable(["point", "minus", *columns], rows, len(entries), (0, 1))
 
 
 def comparisons(snapshot: Snapshot, entries: Sequence[dict[str, Any]]) -> TextTable:

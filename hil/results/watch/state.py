@@ -19,6 +19,7 @@ from hil.results.measures.point import Measures
 from hil.results.measures.sums import Quantity
 from hil.results.rf_state import rf_state
 from hil.results.summary import user_notes
+from hil.results.watch.capacitors import Capacitors
 from hil.store import columns
 from hil.store.reader import RunReader, StoredPoint, read_run
 
@@ -42,6 +43,7 @@ class Watcher:
     def _reset(self) -> None:
         self._measured: dict[int, Measures] = {}
         self._curves: dict[int, dict[str, Any]] = {}
+        self._capacitors = Capacitors()
         self._advanced_at = time.monotonic()
         self._active = 0
 
@@ -72,6 +74,9 @@ class Watcher:
                 "point_count": len(measured),
                 "points": [_row(point) for point in _around(measured, shown, _MOST_ROWS)],
                 "curves": curves,
+                "storage": self._capacitors.look(
+                    _around(measured, shown, _MOST_ROWS), _around(measured, shown, _MOST_CURVES)
+                ),
                 "shown": _detail(measured[shown]),
             }
 
@@ -86,7 +91,7 @@ class Watcher:
             self._extended = extended
             kept = {point.index for point in reader.points if point.has_frames}
             self._measured = {at: old for at, old in self._measured.items() if at in kept}
-            self._curves = {}
+            self._curves, self._capacitors = {}, Capacitors()
             self._active = 0
         for point in reader.points:
             if self._follow(reader, point):

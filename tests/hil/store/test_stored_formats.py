@@ -3,13 +3,18 @@
 import json
 import shutil
 import sqlite3
+import tempfile
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import hil
 from hil.store.migration import migrate
+from hil.store.reader import read_run
+from tests.dependencies import posix_only
+from tests.hil.store.test_run_folders import read_only
 from tests.support import EMULATOR, ROOT, planned
 
 STORED = ROOT / "tests" / "stored"
@@ -32,8 +37,9 @@ def test_a_run_of_format_1_reads_as_it_did(folder):
 
 
 def test_a_run_of_format_1_resumes(folder, caplog):
-    before = hil.open_run(folder).frames(1)["energy"]
-    after = hil.resume(folder).frames(1)["energy"]
+    before, frames = hil.open_run(folder).frames(1)["energy"], hil.resume(folder).frames(1)
+    after = frames["energy"]
+    np.testing.assert_array_equal(frames["overrun_s"], [np.nan] * 3 + [0, 0])
     assert len(after) == 5
     np.testing.assert_array_equal(after[:3], before)
     assert "first release" not in caplog.text  # its simulated frames were those of today
@@ -66,42 +72,95 @@ def test_a_run_of_format_2_reads_as_it_did_and_resumes(tmp_path):
     assert frames["status"].tolist() == ["ok"] * 5
 
 
+def test_a_run_of_format_3_reads_as_it_did_and_resumes(tmp_path):
+    """A capacitor with a load on `symbol`, and on `loopback`, stopped after 3 of 5 frames."""
+    folder = shutil.copytree(STORED / "run-3", tmp_path / "run")
+    run, then = hil.open_run(folder), json.loads((STORED / "run-3.json").read_text("utf-8"))
+    for point, storage in zip(run.summary()["points"], then["storage"], strict=True):
+        assert {name: point["storage"][name] for name in storage} == pytest.approx(storage)
+    resumed = hil.resume(folder)
+    frames, storage = resumed.frames(1), resumed.summary()["points"][1]["storage"]
+    np.testing.assert_array_equal(frames["storage_v"][:3], then["storage_v"])
+    assert storage["wake_s"] == then["storage"][1]["wake_s"]
+    assert storage["elapsed_s"] == pytest.approx(frames["elapsed_s"].sum())
+
+
 def described(folder):
-    """The format, the columns of `frames`, and its rows, without any code of ours."""
+    """The format, each table's and index's columns, and all rows, without any code of ours."""
     with closing(sqlite3.connect(folder / "run.sqlite")) as database:
+        names = database.execute("SELECT name, type FROM sqlite_master").fetchall()
+        tables = [name for name, kind in names if kind == "table"]
         return (
             database.execute("PRAGMA user_version").fetchone()[0],
-            [row[1:4] for row in database.execute("PRAGMA table_info(frames)")],
-            database.execute("SELECT * FROM frames").fetchall(),
+            {n: [row[1:4] for row in database.execute(f"PRAGMA {k}_info({n})")] for n, k in names},
+            {name: database.execute(f"SELECT * FROM {name}").fetchall() for name in tables},
         )
 
 
-def test_reading_format_1_changes_nothing_and_invents_nothing(folder, tmp_path):
-    before, run = (folder / "run.sqlite").read_bytes(), hil.open_run(folder)
+@pytest.fixture(params=["run-1", "run-2"])
+def older(request):
+    """A sample of each earlier format, in a place that another user can reach."""
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch).chmod(0o755)
+        yield shutil.copytree(STORED / request.param, Path(scratch, "run"))
+
+
+def test_reading_format_1_invents_nothing(folder):
+    run = hil.open_run(folder)
     assert np.isnan(run.frames(1)["overrun_s"]).all()
     assert run.summary()["points"][1]["overrun_frames"] is None
-    hil.export(folder, tmp_path / "points.csv")
-    assert (folder / "run.sqlite").read_bytes() == before
 
 
-def test_resuming_migrates_to_the_layout_of_a_new_run(folder, run):
-    _, old_columns, old_rows = described(folder)
-    overruns = hil.resume(folder).frames(1)["overrun_s"]
-    np.testing.assert_array_equal(overruns, [np.nan] * 3 + [0, 0])
-    version, new_columns, rows = described(folder)
-    assert (version, new_columns) == described(run({"frames": 1}).path)[:2]
+@posix_only
+def test_an_earlier_format_opens_read_only_and_is_not_changed(older, tmp_path):
+    before, run = (older / "run.sqlite").read_bytes(), hil.open_run(older)
+    summary = run.summary()
+    hil.export(older, tmp_path / "points.csv")
+    with read_only(older), read_run(older) as reader:
+        assert run.summary() == summary
+        assert np.isnan([run.frames(1)[name] for name in ("meter_v", "storage_v")]).all()
+        assert reader.voltages(reader.points[1], 5) == []
+    assert summary["points"][1]["storage"] is None
+    assert (older / "run.sqlite").read_bytes() == before
+
+
+def test_resuming_migrates_to_the_layout_of_a_new_run(older, run):
+    old_rows = described(older)[2]
+    hil.resume(older)
+    version, columns, rows = described(older)
+    assert (version, columns) == described(run({"frames": 1}).path)[:2]
     assert version == 3
-    assert [row[: len(old_columns)] for row in rows[:3]] == old_rows
+    assert len(rows["frames"]) == 5
+    for table in ("points", "frames", "batches"):
+        pairs = zip(rows[table], old_rows[table], strict=False)
+        assert [new[: len(old)] for new, old in pairs] == old_rows[table] != []
 
 
-def test_a_migration_that_fails_leaves_the_run_as_it_was(folder):
-    before = described(folder)
-    with closing(sqlite3.connect(folder / "run.sqlite")) as database:
+def test_a_migration_that_fails_leaves_the_run_as_it_was(older):
+    before = described(older)
+    with closing(sqlite3.connect(older / "run.sqlite")) as database:
         refused = sqlite3.SQLITE_PRAGMA, "user_version"  # the last step
         database.set_authorizer(lambda *asked: sqlite3.SQLITE_DENY * (asked[:2] == refused))
         with pytest.raises(sqlite3.DatabaseError):
             migrate(database)
-    assert described(folder) == before
+    assert described(older) == before
+
+
+def test_a_run_that_is_killed_within_its_migration_loses_nothing(older, tmp_path):
+    """A cache of one page makes SQLite write to the file before it commits."""
+    before, summary, killed = described(older), hil.open_run(older).summary(), tmp_path / "killed"
+
+    def copy_at_the_last_step(statement):
+        if "user_version" in statement:
+            shutil.copytree(older, killed)
+
+    with closing(sqlite3.connect(older / "run.sqlite")) as database:
+        database.execute("PRAGMA cache_size = 1")
+        database.set_trace_callback(copy_at_the_last_step)
+        migrate(database)
+    assert hil.open_run(killed).summary() == summary
+    assert described(killed) == before
+    assert len(hil.resume(killed).frames(1)["frame"]) == 5
 
 
 def test_a_calibration_of_format_1_sets_the_plan():

@@ -36,7 +36,7 @@ function draw(id, lines, { x, height = 230, bands = [], scales = {}, instead = "
   place.textContent = isEmpty ? instead : "";
   if (isEmpty) return;
   const grid = { stroke: "#e9ecf0", width: 1 };
-  const whole = x.includes("minutes") ? {} : { incrs: wholeSteps() };
+  const whole = /minutes|seconds/.test(x) ? {} : { incrs: wholeSteps() };
   const options = {
     width: place.clientWidth, height, bands,
     legend: { show: false }, cursor: { show: false },
@@ -86,6 +86,31 @@ function showCurves(state) {
   byId("dc-title").textContent = `DC power, ${["", "m", "µ", "n", "p"][step]}W (${state.dc_source})`;
   drawCourse("dc_power_w", state.curves, 1000 ** step);
   drawCourse("energy", state.curves, 1);
+}
+
+function showStorage(storage) {
+  byId("storage").hidden = !storage;
+  if (!storage) return;
+  const lines = [], bands = [];
+  for (const { point, time_s: x, volts, range } of storage.curves) {
+    const stroke = colour(point), look = { stroke, points: { show: false } };
+    if (range) {
+      bands.push({ series: [lines.length + 1, lines.length + 2], fill: `${stroke}30` });
+      lines.push(...range.map((edge) => [x, edge, { ...look, width: 0.01 }]));
+    }
+    lines.push([x, volts, range ? { ...look, width: 1.2 } : dots(stroke, 4)]);
+  }
+  byId("volts-title").textContent = `Capacitor voltage, V (${storage.sources})`;
+  draw("volts", lines, { x: "seconds of each point", bands });
+  byId("storage-headings").replaceChildren(...storage.headings.map((heading) => element("th", heading)));
+  byId("storage-points").replaceChildren(...storage.rows.map((cells, index) => {
+    const row = element("tr", "");
+    cells.forEach((text, column) => { row.appendChild(element("td", text)).dataset.heading = storage.headings[column]; });
+    const point = storage.points[index];
+    if (storage.curves.some((curve) => curve.point === point)) row.firstChild.prepend(swatch(point));
+    return row;
+  }));
+  byId("storage-words").textContent = [storage.explanation, ...storage.cautions.map((text) => `${text}.`)].join(" ");
 }
 
 function showPoint({ antennas, lengths, label, stores_frames: storesFrames }) {
@@ -156,6 +181,7 @@ function show(state) {
   byId("progress").value = state.status === "complete" ? 1 : state.progress.frames / state.progress.planned_frames;
   byId("notes").textContent = state.notes ?? "";
   byId("warnings").replaceChildren(...state.warnings.map((text) => element("p", text, "banner")));
+  showStorage(state.storage);
   showCurves(state);
   showTable(state);
   showPoint(state.shown);
