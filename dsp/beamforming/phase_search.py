@@ -13,6 +13,9 @@ rectifier distorts the sinusoid. For any m, all readings together are fewer than
 _LEAST_NUDGE = math.radians(20)
 _NUDGE_LOSS = 0.015
 """A nudge is as wide as loses this share of the power on equal antennas."""
+_FOLLOWING_LOSS = 0.015
+"""A beam at its top rests between nudges, until they cost this share of the meter's reading. On a
+rectifier's cliff, one nudge can cost a quarter."""
 _LOST = 0.5
 """The search starts again when the reading falls to this share of its best."""
 _FLAT = 1e-3
@@ -36,6 +39,10 @@ class PhaseSearch:
     `phases` [m] are in radians. `readings` are those taken so far in this step, and `best` is the
     highest at the centre of a nudge. A beam that reads no more than `floor` has found nothing.
     `trials` counts the scattered beams of earlier steps.
+
+    After nudges that found nothing better, the beam rests for `rest` more readings. It is nudged
+    sooner once the readings have fallen short of the one `expected` by `patience` in all, which is
+    what those nudges cost.
     """
 
     phases: tuple[float, ...]
@@ -44,6 +51,9 @@ class PhaseSearch:
     best: float = 0.0
     floor: float = 0.0
     trials: int = 0
+    rest: int = 0
+    expected: float = 0.0
+    patience: float = 0.0
 
     def weights(self) -> Complex:
         """The weights w [m] to measure next: ‖w‖ = 1, with equal power on the antennas in use."""
@@ -59,7 +69,11 @@ class PhaseSearch:
 
     def after(self, reading: float) -> "PhaseSearch":
         """The search after the meter's `reading` of `weights`, in any linear unit of power."""
-        heard = replace(self, readings=(*self.readings, reading))
+        if self.rest:
+            patience = self.patience - (self.expected - reading)
+            if patience > 0 and reading > _LOST * self.expected:
+                return replace(self, rest=self.rest - 1, patience=patience)
+        heard = replace(self, readings=(*self.readings, reading), rest=0)
         if self.step == 0:
             return heard._after_trial()
         if len(heard.readings) < len(self._offsets):
@@ -117,7 +131,12 @@ class PhaseSearch:
         slope = (ahead - behind) / (2 * math.sin(nudge) * level)
         curvature = (2 * centre - ahead - behind) / (2 * (1 - math.cos(nudge)) * level)
         turn = slope / max(curvature, min(4 / len(self.phases), 1))
-        return replace(self._turned(min(max(turn, -nudge), nudge)), best=max(self.best, centre))
+        turned = replace(self._turned(min(max(turn, -nudge), nudge)), best=max(self.best, centre))
+        if centre < level or abs(turn) > nudge / 8:
+            return turned
+        cost = 2 * centre - ahead - behind
+        rest = max(round(cost / (_FOLLOWING_LOSS * centre)) - len(self.readings), 0)
+        return replace(turned, rest=rest, expected=centre, patience=cost)
 
     def _after_trial(self) -> "PhaseSearch":
         readings = np.array(self.readings)
