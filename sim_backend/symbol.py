@@ -21,6 +21,7 @@ class SymbolSimulator:
     """Runs `policy` on `channels`. A gain of 1 delivers `unit_power_w` to the `harvester`.
 
     A policy that adapts goes frame by frame, so its ranges of frames must follow one another.
+    As on radios, each frame's estimates come with a common phase of their own.
     """
 
     def __init__(
@@ -37,8 +38,10 @@ class SymbolSimulator:
         """Is told frames' numbers, their training slots, and their sent, received and DC power."""
         # A user's policy, or one that learns, may look at each antenna's own coefficient.
         rules = policy.rules
-        is_plain = type(policy) is Policy
-        self._is_reducible = is_plain and rules.steering.is_textbook and not rules.stopping.is_fixed
+        self._is_plain = type(policy) is Policy
+        self._is_reducible = (
+            self._is_plain and rules.steering.is_textbook and not rules.stopping.is_fixed
+        )
 
     def simulate(self, first: int, count: int) -> Totals:
         """The totals of `count` frames, from frame `first` on. Memory does not grow with them."""
@@ -75,8 +78,11 @@ class SymbolSimulator:
             channels = self.channels.frames(first, count)
             return sum(map(self._frame, range(first, first + count), channels), Totals())
         rng = generator(self._seed, Stream.ESTIMATE, first)
+        phases = generator(self._seed, Stream.RADIO, first)
         totals = Totals()
-        for slots, rows, stopped, estimate in self._groups(first, count, rng):
+        for slots, rows, stopped, heard in self._groups(first, count, rng):
+            # The built-in rules ignore a common phase, and turning costs time.
+            estimate = heard if self._is_plain else _turned(heard, phases)
             totals += self._transfer(slots, estimate, first + rows, stopped, rng)[0]
         return totals
 
@@ -85,11 +91,12 @@ class SymbolSimulator:
         rules = self.policy.rules
         rng = generator(self._seed, Stream.ESTIMATE, frame)
         if rules.stopping.is_fixed and not (rules.custom_stop and rules.stopping.longest):
-            ((slots, _, _, estimate),) = self._train(channel[None], rng)
+            ((slots, _, _, heard),) = self._train(channel[None], rng)
+            estimate = _turned(heard, rng)
         else:
             shape = (rules.stopping.longest, len(channel))
             errors = running_mean(complex_normal(rng, shape, rules.link.slot_noise))
-            slots, estimate = rules.decide(channel + errors)
+            slots, estimate = rules.decide((channel + errors) * _phases(rng, 1))
         totals, dc_power = self._transfer(slots, estimate, np.array([frame]), channel[None], rng)
         self.policy.observe(slots, estimate, totals.radiated.total, dc_power.item())
         return totals
@@ -162,3 +169,16 @@ class SymbolSimulator:
             estimates = estimates * (1 - 1 / slots) + heard * (1 / slots)
         if len(rows):
             yield slots, rows, channels, rules.steering.estimate(estimates, slots)
+
+
+def _phases(rng: np.random.Generator, count: int) -> Complex:
+    """exp(jφ) [count, 1], for uniform φ."""
+    turns: Complex = np.exp(2j * np.pi * rng.random((count, 1)))
+    return turns
+
+
+def _turned(estimate: Estimate | None, rng: np.random.Generator) -> Estimate | None:
+    if estimate is None:
+        return None
+    coefficients = estimate.coefficients
+    return Estimate(coefficients * _phases(rng, len(coefficients)), estimate.antennas)

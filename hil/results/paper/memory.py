@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dsp.arrays import Complex, Real
 from dsp.policy.prediction import predict_tracking
-from dsp.streams import Stream, generator
 from hil.bench.simulated import channel_source, symbol_simulator
 from hil.plans.plan import Plan
 from hil.results import plotting
@@ -17,38 +15,20 @@ from hil.results.paper.simulations import Simulations, Value
 _MEMORIES = (0, 0.7, 0.9, 0.97, 0.99, 0.999)
 _RUNS, _APART = 10, 7000
 """Runs begin so many frames apart, beyond their own length, which leaves them independent."""
-_SERIES: dict[str, tuple[dict[str, Any], bool]] = {
-    "tracked": ({"training.prior": "tracked"}, False),
-    "tracked, common phase lost": ({"training.prior": "tracked"}, True),
-    "learned": ({"training.prior": "learned"}, False),
-    "no memory (dynamic length)": ({}, False),
+_SERIES: dict[str, dict[str, Any]] = {
+    "tracked": {"training.prior": "tracked"},
+    "learned": {"training.prior": "learned"},
+    "no memory (dynamic length)": {},
 }
 
 
-class _Channels:
-    """The channels of `plan`, each turned by a common phase of its own if it `loses_phase`."""
-
-    def __init__(self, plan: Plan, loses_phase: bool) -> None:
-        self._source, self._seed, self._loses_phase = channel_source(plan), plan.seed, loses_phase
-
-    def frames(self, first: int, count: int) -> Complex:
-        channels = self._source.frames(first, count)
-        if self._loses_phase:
-            turns = generator(self._seed, Stream.RADIO, first).random((count, 1))
-            channels = channels * np.exp(2j * np.pi * turns)
-        return channels.astype(np.complex64)
-
-    def norms(self, first: int, count: int) -> Real:
-        return self._source.norms(first, count)
-
-
-def _settled_energy(plan: Plan, loses_phase: bool, skipped: int, count: int) -> tuple[float, float]:
+def _settled_energy(plan: Plan, skipped: int, count: int) -> tuple[float, float]:
     """The mean energy of `count` frames after the first `skipped`, and its standard error.
 
     A slow channel is strong or weak for a whole run. So the runs' energies are fitted with a line
     over their mean ‖h‖², which is read at the true mean m.
     """
-    channels = _Channels(plan, loses_phase)
+    channels = channel_source(plan)
     powers, energies = [], []
     for run in range(_RUNS):
         first = run * (_APART + skipped + count)
@@ -68,15 +48,15 @@ def memory_chart(simulations: Simulations) -> PaperFigure:
     figure, (axes,) = plotting.new_figure(height=4.8)
     students_t = float(special.stdtrit(_RUNS - 2, 0.975))
     values = []
-    for number, (name, (settings, loses_phase)) in enumerate(_SERIES.items()):
+    for number, (name, settings) in enumerate(_SERIES.items()):
         plans = [simulations.plan(settings | {"channel.memory": rho}) for rho in _MEMORIES]
-        found = np.array([_settled_energy(plan, loses_phase, skipped, count) for plan in plans])
+        found = np.array([_settled_energy(plan, skipped, count) for plan in plans])
         theory = [plan.prediction.energy if plan.prediction_applies else None for plan in plans]
         values += [Value(name, *row) for row in zip(_MEMORIES, theory, *found.T, strict=True)]
         # The series stand side by side, so that points with the same energy do not hide each other.
-        places = (1 - np.array(_MEMORIES)) * 1.07 ** (1.5 - number)
+        places = (1 - np.array(_MEMORIES)) * 1.07 ** (1 - number)
         colour = plotting.colour(number)
-        marker = "osD^"[number]
+        marker = "oD^"[number]
         axes.errorbar(
             places,
             found[:, 0],
