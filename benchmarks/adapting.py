@@ -12,6 +12,7 @@ from tests.hil.plans.support import (
     hindsight,
     plan_of,
     play,
+    quantile_rule,
     trace_in,
     turning_kalman,
     without_common_phase,
@@ -20,6 +21,7 @@ from tests.hil.plans.support import (
 TRACKED = {"training.prior": "tracked"}
 MEMORIES = (0, 0.7, 0.9, 0.99, 0.999)
 LINKS = [(3, 42, 1), (4, 30, 2), (8, 60, 0.3), (2, 12, 0.05), (3, 42, 8)]
+SLOW_RUNS = [(0.99, 500), (0.99, 4000), (0.99, 16_000), (0.999, 16_000)]
 SCHEMES = ("lpa", "cpa", "lcpa", "joint")
 
 
@@ -70,6 +72,21 @@ def budget_losses(path, frames):
     return [path.stem if path else "Rayleigh", f"{frames:,}", *row, f"{max(misses):.1f}"]
 
 
+def against_quantile_rule():
+    """`cpa` on slow fading, with the budget tracked, and the largest miss in percent."""
+    for memory, frames in sized(SLOW_RUNS, [(0.99, 50)]):
+        settings = {"power.scheme": "cpa", "power.tracking": "on", "channel.memory": memory}
+        plan, ours, plain, misses = plan_of(settings | {"frames": frames}), [], [], []
+        for run in range(sized(max(64_000 // frames, 8), 2)):
+            channels = channel_source(plan).frames(run * 10 * frames, frames)
+            played = play(plan, plan.start(), channels, run * frames)
+            ours.append(energies(played).mean())
+            plain.append(quantile_rule(plan, channels, run * frames))
+            misses.append(100 * abs(played[3].mean() / plan.solution.budget - 1))
+        ratio = f"{sum(ours) / sum(plain):.3f}"
+        yield [memory, f"{frames:,}", shown(ours, 0), ratio, f"{max(misses):.1f}"]
+
+
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("traces", nargs="*", type=Path, help=".npy files of [frames, antennas]")
@@ -79,6 +96,8 @@ def main():
     print_table(["Trace", "Best fixed length", "learned", "tracked"], map(on_trace, given.traces))
     rows = (budget_losses(path, sized(given.frames, 50)) for path in (None, *given.traces))
     print_table(["Channel", "Frames", *SCHEMES, "Largest miss"], rows)
+    header = ["ρ", "Frames", "Energy", "Over the quantile rule", "Largest miss"]
+    print_table(header, against_quantile_rule())
 
 
 if __name__ == "__main__":

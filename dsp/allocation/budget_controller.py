@@ -16,60 +16,74 @@ _LOG_FACTORS = 0.25 * np.sinh(np.linspace(-5, 5, 257))
 PRICE_FACTORS: Real = np.exp(_LOG_FACTORS)
 """The prices that are considered, over the planned one: 1 % apart near it, and out to e^±18."""
 
-TOLERANCE = 0.014
-"""Once settled, the debt stays within this share of all the budget so far."""
+TOLERANCE = 0.015
+"""A budget counts as met if the mean radiated energy is within this share of it."""
 
-SETTLING_FRAMES = 2000
-"""A longer run has settled by this frame. The tolerance is then 28 budgets, or four frames at the
-default peak. With less room than that, chance alone would move the price."""
+_PLANNED_FRAMES = 200
+"""The plan's spending counts as so many frames beside those that were seen."""
 
-_PLAN_FADES_IN_FRAMES = 300
-"""The expected spending is a mix of the plan's and of what the frames so far have shown. The plan's
-share falls by a factor e in so many frames."""
+_LEAST_REMEMBERED_FRAMES = 4000
 
-_REMEMBERED_FRAMES = 4000
+_FRAMES_THAT_SHOW_STILLNESS = 40
+_PRICES_OF_A_STILL_CHANNEL = 3
+"""A channel stands still if 9 in 10 of its frames lose their power within so many of the prices."""
 
-_CREDIT_THAT_DISCREDITS_THE_PLAN, _DEBT_THAT_DISCREDITS_THE_PLAN = 40, 150
-"""The plan's share also falls by a factor e at this credit or debt, since a channel like the
-planned one seldom runs it up. It takes 40 idle frames, or 20 in a row at the default peak."""
 
-_FRAME_VARIANCE = 12.0
-"""A debt of variance v per frame stays within ±B at the least cost if it is repaid over about
-B²/(2.5·v) frames. This stands for 2.5·v."""
+@dataclass(frozen=True)
+class Horizon:
+    """When the budget must be met: after `every` so many frames if given, and at `last_frame`."""
+
+    last_frame: int
+    every: int | None = None
+
+    def frames_left(self, done: int) -> int:
+        """The frames until the budget is next due, after `done` of them. At least 1."""
+        left = self.last_frame - done
+        if self.every:
+            left = min(left, self.every - done % self.every)
+        return max(left, 1)
+
+    def begins_anew(self, done: int) -> bool:
+        """Whether a span with a budget of its own begins after `done` frames."""
+        return self.every is not None and done % self.every == 0
 
 
 @dataclass(frozen=True, eq=False)
 class BudgetController:
-    """Sets the price at which the frames seen so far would have spent what may now be spent.
+    """Sets the price at which frames like those so far would just spend the budget that is left.
 
     `planned` and `seen` [prices] are what a frame radiates on average at each of `PRICE_FACTORS`,
-    by the plan and in the frames so far. For a cut-off rule, the price is thus a quantile of the
-    scores. `debt` is Σ(radiated - 1) over the `frames` so far. It may run up while there is time to
-    repay it, so that strong stretches of the channel get the energy. From frame `settled_by` on, it
-    stays within the `TOLERANCE`. A `planned` of one entry stands for no budget, and leaves the
-    price alone.
+    by the plan and in the `frames` so far. For a cut-off rule, the price is thus a quantile of the
+    scores. `debt` is Σ(radiated - 1) since the `horizon` began. It may run up as far as the frames
+    that are left can repay it, so that strong stretches of the channel get the energy. A `planned`
+    of one entry stands for no budget, and leaves the price alone.
     """
 
     planned: Real
     seen: Real
-    settled_by: int
+    horizon: Horizon
     frames: int = 0
     debt: float = 0.0
 
     @cached_property
     def spending(self) -> Real:
         """What a frame is expected to radiate at each price, [prices]."""
-        scale = _CREDIT_THAT_DISCREDITS_THE_PLAN
-        if self.debt > 0:
-            scale = _DEBT_THAT_DISCREDITS_THE_PLAN
-        refuted = (self.debt / scale) ** 2
-        share = math.exp(-self.frames / _PLAN_FADES_IN_FRAMES - refuted)
+        if self._stands_still():
+            return self.seen  # waiting for the planned strong frames would be in vain
+        share = _PLANNED_FRAMES / (_PLANNED_FRAMES + self.frames)
         return self.seen + share * (self.planned - self.seen)
+
+    def _stands_still(self) -> bool:
+        most, least = self.seen[0], self.seen[-1]
+        if self.frames < _FRAMES_THAT_SHOW_STILLNESS or most <= least:
+            return False
+        share = (self.seen - least) / (most - least)
+        return bool(np.count_nonzero((share > 0.05) & (share < 0.95)) <= _PRICES_OF_A_STILL_CHANNEL)
 
     @cached_property
     def price_factor(self) -> float:
-        """The price now, divided by the planned price. It also repays the debt."""
-        return self._factor_for(self._target)
+        """The price now, divided by the planned price. It repays the debt within the horizon."""
+        return self._factor_for(1 - self.debt / self.horizon.frames_left(self.frames))
 
     @property
     def steady_factor(self) -> float:
@@ -96,12 +110,13 @@ class BudgetController:
     def allowed(self) -> tuple[float, float]:
         """The least and the most that the next frame should radiate, in budgets.
 
-        They keep the debt within the tolerance, plus half of what the frames until `settled_by`
-        could make up for at the highest or the lowest price.
+        The frames after it must be able to make up the difference, with room to spare: half of
+        them may fail, or they may train half as long again as is usual.
         """
-        left = max(self.settled_by - self.frames - 1, 0) / 2
-        credit = self._slack + left * max(self.spending[0] - 1, 0)
-        debt = self._slack + left * max(1 - self.spending[-1], 0)
+        later = self.horizon.frames_left(self.frames) - 1
+        at_peak, in_training = self.spending[0], self.spending[-1]
+        credit = later * max(at_peak - 1, 0) / 2
+        debt = later * max(1 - 1.5 * in_training, (1 - in_training) / 2, 0)
         return 1 - self.debt - credit, 1 - self.debt + debt
 
     def after(self, radiated: float, spending: Real | float) -> "BudgetController":
@@ -109,10 +124,11 @@ class BudgetController:
 
         `spending` [prices] is what that frame would have radiated at each price.
         """
-        frames = self.frames + 1
-        debt = self.debt + radiated - 1
-        seen = self.seen + (spending - self.seen) / min(frames, _REMEMBERED_FRAMES)
-        return BudgetController(self.planned, seen, self.settled_by, frames, debt)
+        horizon, frames = self.horizon, self.frames + 1
+        debt = 0.0 if horizon.begins_anew(frames) else self.debt + radiated - 1
+        remembered = max(horizon.every or horizon.last_frame, _LEAST_REMEMBERED_FRAMES)
+        seen = self.seen + (spending - self.seen) / min(frames, remembered)
+        return BudgetController(self.planned, seen, horizon, frames, debt)
 
     def state(self) -> dict[str, Any]:
         """`frames`, `debt` and `seen`, as JSON values."""
@@ -131,18 +147,3 @@ class BudgetController:
         else:
             seen = np.interp(_LOG_FACTORS - state["drift"], _LOG_FACTORS, self.planned)
         return replace(self, seen=seen, frames=state["frames"], debt=state["debt"])
-
-    @property
-    def _slack(self) -> float:
-        return TOLERANCE * max(self.frames + 1, self.settled_by)
-
-    @property
-    def _target(self) -> float:
-        """What a frame should now radiate on average: 1 - D/H, for the debt D.
-
-        H is the frames in which to repay it: those until `settled_by`, plus (B² - D²)/12, where B
-        is the debt that is tolerated. So the debt is repaid faster as it nears B.
-        """
-        room = max(self._slack**2 - self.debt**2, 0) / _FRAME_VARIANCE
-        left = max(self.settled_by - self.frames, 0)
-        return 1 - self.debt / max(left + min(room, _REMEMBERED_FRAMES / 2), 1)

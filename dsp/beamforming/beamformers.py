@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Complex, Index, Real, beam_gain, power_of, squared_norm
-from dsp.estimation.estimators import Estimate
-from dsp.estimation.posterior import Posterior, fill_unreported
+from dsp.estimation.posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,20 +107,6 @@ def best_antenna(estimates: Complex) -> Complex:
 def random_phases(rng: np.random.Generator, count: int, antennas: int) -> Complex:
     """wᵢ = exp(jφᵢ)/√m for `count` frames, with independent uniform phases φᵢ."""
     return matched(np.exp(2j * np.pi * rng.random((count, antennas))))
-
-
-def all_antenna_beam(estimate: Estimate, prior: Complex, noise: float) -> Beam:
-    """Lemma 2 on all m antennas, reported or not, for an `estimate` of LS coefficients.
-
-    `prior` is R [m, m], and `noise` is s/k. With the full estimate CN(ĥ, U) from `fill_unreported`
-    and W = R(R + noise·I)⁻¹, the channel is CN(W·ĥ, noise·W + W U W).
-    """
-    full = fill_unreported(estimate, prior, noise)
-    variances, modes = np.linalg.eigh(prior)
-    variances = np.maximum(variances, 0)
-    lmmse = (modes * (variances / (variances + noise))) @ modes.conj().T
-    posterior = full.through(lmmse, noise * lmmse)
-    return evaluate(optimal(posterior), posterior)
 
 
 def perfect_beam(channels: Complex) -> Beam:

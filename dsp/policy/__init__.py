@@ -5,8 +5,9 @@
     prediction             what given rules harvest and radiate, on average
     base                   `Policy`: the interface, and the same rules for every frame
     budget_policy          also holds the energy budget
-    learned_prior_policy   also learns the prior, and picks the training length for it
-    tracked_prior_policy   also carries the estimate along, and picks when and how long to train
+    fading_policy          also learns how deeply the channel fades, for a rectifier's power
+    learning_policy        also learns the channel from earlier frames: a learned or tracked prior
+    scheduler              how often and how long that policy trains
     phase_search_policy    steers by meter readings alone
 
 A policy may remember earlier frames. It does no I/O, and draws nothing at random. For each frame:

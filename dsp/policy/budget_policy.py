@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.allocation.budget_controller import PRICE_FACTORS, BudgetController
+from dsp.allocation.budget_controller import PRICE_FACTORS, BudgetController, Horizon
 from dsp.allocation.power_rules import CutoffRule, PowerRule
 from dsp.arrays import Real
 from dsp.beamforming.beamformers import Beam
@@ -23,23 +23,23 @@ class BudgetPolicy(Policy):
     """Moves the price of energy, so that the mean radiated energy meets the solution's budget.
 
     A frame's price is the planned one times `BudgetController.price_factor`. The power rule follows
-    it, and so does a joint stopping rule. The budget is met from frame `settled_by` on. A solution
+    it, and so does a joint stopping rule. The budget is met over each `horizon`. A solution
     without a budget keeps its rules.
     """
 
     adapts = True
 
-    def __init__(self, solution: Solution, settled_by: int) -> None:
+    def __init__(self, solution: Solution, horizon: Horizon) -> None:
         super().__init__(solution.rules)
         spending: Real = np.ones(1)
         if solution.budget and solution.spending is not None:
             spending = solution.spending / solution.budget
         self._solution = solution
-        self._planned = BudgetController(spending, spending, settled_by)
+        self._planned = BudgetController(spending, spending, horizon)
         self._controller = self._planned
         self._powers: Real | None = None
         """What the frame that was last aimed would have got at each price."""
-        self.longest_training = max(self.longest_training, solution.horizon)
+        self.longest_training = max(self.longest_training, solution.longest_training)
         self._revise()
 
     def aim(self, trained: TrainedFrames) -> tuple[Beam, Real]:

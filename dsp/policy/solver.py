@@ -28,15 +28,18 @@ class Solution:
     """The `rules` found, and their `budget`: the mean energy to radiate in a frame, with training.
 
     There is no budget at constant power. Where stopping depends on the price of energy,
-    `stopping_at` gives the rule for any other price. None of those trains for more than `horizon`
-    slots. `spending` is that of `planned_spending`, if the budget is to be held online.
+    `stopping_at` gives the rule for any other price. None of those trains for more than
+    `longest_training` slots. `spending` is that of `planned_spending`, if the budget is to be held
+    online. A dynamic rule harvests the share `lead` more than `fixed_slots` in every frame would.
     """
 
     rules: Rules
     budget: float | None = None
     stopping_at: Callable[[float], StoppingRule] | None = None
-    horizon: int = 0
+    longest_training: int = 0
     spending: Real | None = None
+    fixed_slots: int = 0
+    lead: float = 0.0
 
 
 def wpt_budget(model: TrainingModel) -> float:
@@ -56,15 +59,17 @@ def solve_separately(model: TrainingModel, length: Length, scheme: Scheme, peak:
     P1 = `peak` and P2 = `wpt_budget`. The solution's budget is P2 + E[k].
     """
     stopping = model.stopping(length)
+    fixed_slots = 0 if stopping.is_fixed else model.best_fixed_length
     if scheme == "constant":
-        return Solution(Rules(model.steering, stopping, CutoffRule()))
+        return Solution(Rules(model.steering, stopping, CutoffRule()), fixed_slots=fixed_slots)
     outcomes = model.outcomes(stopping)
     budget = wpt_budget(model)
     rule = allocate(scheme, model.link, outcomes, peak, budget)
     if rule.price and model.refines:
         outcomes = model.refined(stopping, rule.mean_power).outcomes
         rule = allocate(scheme, model.link, outcomes, peak, budget)
-    return Solution(Rules(model.steering, stopping, rule), budget + outcomes.mean(outcomes.slots))
+    budget += outcomes.mean(outcomes.slots)
+    return Solution(Rules(model.steering, stopping, rule), budget, fixed_slots=fixed_slots)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +145,14 @@ def solve_jointly(model: TrainingModel, length: Length, rule: PowerRule, budget:
         horizon = min(2 * horizon, link.longest_training)
     if best.harvest <= best_fixed.harvest:
         return Solution(evaluator.final(best_fixed), budget)
-    return Solution(evaluator.final(best), budget, priced.at_price, horizon)
+    return Solution(
+        evaluator.final(best),
+        budget,
+        priced.at_price,
+        horizon,
+        fixed_slots=best_fixed.rules.stopping.longest,
+        lead=1 - best_fixed.harvest / best.harvest,
+    )
 
 
 def solve_for_scheme(model: TrainingModel, scheme: Scheme, peak: float) -> Solution:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from hil.common import interrupts
 from hil.common.errors import RunError
 from hil.loop.records import FrameRecord, Position, Step
-from hil.plans.plan import Plan
-from hil.results.summary import energy_interval
+from hil.plans.plan import FIRST_PRECISION_CHECK, Plan
+from hil.results.summary import energy_interval, is_off_budget
 from hil.store.writer import RunWriter
 
 Progress = Callable[[int, int], None]
@@ -68,8 +68,9 @@ class Ledger:
         if precision is None or frames == 0 or next_check(plan, frames - 1) != frames:
             return False
         reader = self._writer.reader
-        mean, half_width = energy_interval(reader, reader.points[plan.index]) or (0, 1)
-        return mean > 0 and half_width <= precision * mean
+        point = reader.points[plan.index]
+        mean, half_width = energy_interval(reader, point) or (0, 1)
+        return mean > 0 and half_width <= precision * mean and not is_off_budget(reader, point)
 
     def _too_many_failed(self, plan: Plan, step: Step) -> RunError | None:
         record = step.result
@@ -89,7 +90,7 @@ def next_check(plan: Plan, frames: int) -> int:
     if plan.campaign.precision is None:
         return plan.frames
     unit = plan.step_frames
-    check = unit * math.ceil(plan.first_precision_check / unit)
+    check = unit * math.ceil(FIRST_PRECISION_CHECK / unit)
     while check <= frames:
         check = unit * math.ceil(check * _CHECK_GROWTH / unit)
     return min(check, plan.frames)

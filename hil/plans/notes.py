@@ -12,7 +12,7 @@ from hil.config.keys.experiment import Config
 from hil.config.load import value_at
 from hil.config.points import Point
 from hil.plans.level_notes import level_notes, watts_note
-from hil.plans.plan import Plan, settled_by
+from hil.plans.plan import Plan
 
 _TRACE_KEYS = "file variable columns frame_axis antenna_axis index where values receiver_port"
 _TABLE_KEYS = (
@@ -46,6 +46,7 @@ _USED_BY = {
     **{f"harvester.{key}": ("harvester.model", ("table",)) for key in _TABLE_KEYS.split()},
     "training.forgetting": ("training.prior", ("learned", "tracked")),
     "training.beam_antennas": ("beamformer", ("optimal",)),
+    "power.horizon_frames": ("power.scheme", ("lpa", "cpa", "lcpa", "joint")),
     "power.tracking": ("power.scheme", ("lpa", "cpa", "lcpa", "joint")),
     **{
         key: ("bench.backend", tuple(name for name, kind in BACKENDS.items() if _uses(kind, key)))
@@ -130,7 +131,20 @@ def _tracking(plan: Plan) -> str:
     return (
         "The prediction is for a settled Kalman filter that is told channel.memory and keeps the "
         "common phase. The tracked prior has to learn how the channel moves. Free-running radios "
-        "and loopback lose that phase, and harvest a few percent less than symbol"
+        "lose that phase, and so do the simulated backends, which costs a few percent"
+    )
+
+
+def _horizon(config: Config) -> str:
+    every = config.power.horizon_frames
+    if every and every < config.frames:
+        return (
+            f"The budget is met over each {every:,} frames. That costs energy if the channel "
+            "stays strong or weak for as long"
+        )
+    return (
+        "The budget is met at the point's last frame, and can be far off before it. "
+        "power.horizon_frames has it met sooner"
     )
 
 
@@ -148,10 +162,7 @@ def _adaptation(plan: Plan) -> list[str]:
             "that training.beam_antennas: all"
         )
     if plan.tracks:
-        found.append(
-            f"The budget is met from frame {settled_by(config):,} on. Holding it there can cost "
-            "several percent against a steady price, on a channel with long strong stretches"
-        )
+        found.append(_horizon(config))
     if config.policy.class_name:
         found.append("The prediction is for the optimal beam at P0, not for the policy's own")
     if plan.learning:

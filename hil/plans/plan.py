@@ -3,17 +3,18 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from dsp.allocation.budget_controller import SETTLING_FRAMES
+from dsp.allocation.budget_controller import Horizon
 from dsp.allocation.harvesters import Harvester
+from dsp.allocation.power_rules import CurveRule
 from dsp.method_names import Length
 from dsp.policy.base import Policy
 from dsp.policy.budget_policy import BudgetPolicy
-from dsp.policy.learned_prior_policy import LearnedPriorPolicy, LearningSettings
+from dsp.policy.fading_policy import FadingPolicy
+from dsp.policy.learning_policy import LearningPolicy, LearningSettings
 from dsp.policy.phase_search_policy import PhaseSearchPolicy
 from dsp.policy.prediction import Prediction
 from dsp.policy.rules import Rules
 from dsp.policy.solver import Solution
-from dsp.policy.tracked_prior_policy import TrackedPriorPolicy
 from dsp.system_model import GaussianChannel, Link
 from dsp.units import dbm_to_watts
 from dsp.waveform.training import TrainingLayout
@@ -73,16 +74,7 @@ class Plan:
         """A policy that has seen no frame yet."""
         if self.own_policy:
             return CustomPolicy(self.rules, self.own_policy, self.peak_power)
-        return start_policy(
-            self.solution, self.tracks, self.learning, settled_by(self.point.config)
-        )
-
-    @property
-    def first_precision_check(self) -> int:
-        """The first frame at which `campaign.precision` may end the point: its budget is met."""
-        if self.tracks:
-            return max(FIRST_PRECISION_CHECK, settled_by(self.point.config))
-        return FIRST_PRECISION_CHECK
+        return start_policy(self.solution, self.tracks, self.learning, self.point.config)
 
     @cached_property
     def step_frames(self) -> int:
@@ -160,18 +152,20 @@ class Plan:
         return dbm_to_watts(self.point.config.link.received_power_dbm)
 
 
-def settled_by(config: Config) -> int:
-    """The frame from which on a tracked budget is met. No point ends before it."""
-    return min(config.frames, SETTLING_FRAMES)
-
-
 def start_policy(
-    solution: Solution, tracks: bool, learning: LearningSettings | None, settled: int
+    solution: Solution, tracks: bool, learning: LearningSettings | None, config: Config
 ) -> Policy:
-    """A new policy for `solution`. If it `tracks`, it meets the budget from frame `settled` on."""
-    if solution.rules.steering.beamformer == "phase_search":
-        return PhaseSearchPolicy(solution.rules)
+    """A new policy for `solution`. If it `tracks`, it meets the budget when `config` asks."""
+    rules = solution.rules
+    horizon = Horizon(config.frames, config.power.horizon_frames)
+    if rules.steering.beamformer == "phase_search":
+        return PhaseSearchPolicy(rules)
     if learning:
-        kind = TrackedPriorPolicy if learning.is_tracked else LearnedPriorPolicy
-        return kind(solution if tracks else replace(solution, budget=None), learning, settled)
-    return BudgetPolicy(solution, settled) if tracks else Policy(solution.rules)
+        return LearningPolicy(
+            solution if tracks else replace(solution, budget=None), learning, horizon
+        )
+    if not tracks:
+        return Policy(rules)
+    if isinstance(rules.power_rule, CurveRule) and rules.steering.is_textbook:
+        return FadingPolicy(solution, horizon)
+    return BudgetPolicy(solution, horizon)

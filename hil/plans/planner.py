@@ -9,9 +9,10 @@ from dsp.allocation.mean_curve import MeanCurve
 from dsp.allocation.power_rules import CurveRule, CutoffRule
 from dsp.beamforming.steering_rule import Steering
 from dsp.method_names import Length
-from dsp.policy.learned_prior_policy import LearningSettings, LengthSelector
+from dsp.policy.learning_policy import LearningSettings, default_forgetting
 from dsp.policy.prediction import Prediction, predict, predict_tracking
 from dsp.policy.rules import Rules
+from dsp.policy.scheduler import Scheduler
 from dsp.policy.solver import (
     Solution,
     planned_spending,
@@ -33,7 +34,7 @@ from hil.plans.level_notes import path_key
 from hil.plans.meter_window import check_keys
 from hil.plans.notes import array_notes, has_closed_form, plan_notes, radio_notes, table_notes
 from hil.plans.on_air import on_air_notes
-from hil.plans.plan import Plan, settled_by, start_policy
+from hil.plans.plan import Plan, start_policy
 from hil.plans.progress import announced
 
 _STRONGEST_FADE = 50
@@ -89,8 +90,8 @@ def make_plan(point: Point, refines: bool = True) -> Plan:
         solution = replace(solution, spending=planned_spending(assumed, solution.rules))
     else:
         # The solver for other prices holds many megabytes, and a sweep keeps all its plans.
-        solution = replace(solution, stopping_at=None, horizon=0)
-    policy = start_policy(solution, tracks, learning, settled_by(config))
+        solution = replace(solution, stopping_at=None, longest_training=0)
+    policy = start_policy(solution, tracks, learning, config)
     layout = waveform_layout(point, policy.longest_training, channel)
     unit_power_w = dbm_to_watts(config.link.received_power_dbm)
     repriced = solution.budget if tracks and actual is not assumed else None
@@ -200,19 +201,20 @@ def _learning(config: Config, model: TrainingModel) -> LearningSettings | None:
     is_idle = is_tracked and config.link.antennas == 1 and config.power.scheme == "constant"
     if not (training.learns and model.steering.uses_estimate) or is_idle:
         return None
-    selector = LengthSelector(model.link, config.feedback_dimension, model.best_fixed_length)
-    # The filters follow a drift, so a tracked prior can afford a longer memory of what lasts.
-    forgetting = training.forgetting or selector.forgetting / (4 if is_tracked else 1)
-    return LearningSettings(selector, config.training_length, forgetting, is_tracked)
+    scheduler = Scheduler(model.link, config.feedback_dimension, model.best_fixed_length)
+    forgetting = training.forgetting or default_forgetting(scheduler, is_tracked)
+    return LearningSettings(scheduler, config.training_length, forgetting, is_tracked)
 
 
 def _tracks(config: Config, prior_is_right: bool) -> bool:
     """Whether to meet the budget online. By default, unless the planned distribution is exact."""
     if config.power.scheme == "constant" or config.power.tracking == "off":
         return False
+    if config.power.tracking == "on" or config.power.horizon_frames:
+        return True
     simulated = not config.bench.kind.is_real_time
     drawn = config.channel.model in ("rayleigh", "rician")
-    return config.power.tracking == "on" or not (simulated and drawn and prior_is_right)
+    return not (simulated and drawn and prior_is_right)
 
 
 def channel_model(config: Config) -> GaussianChannel:

@@ -6,7 +6,7 @@ from typing import Any
 from dsp.statistics import SampleMean
 from dsp.units import to_db
 from hil.loop.records import OK
-from hil.results import storage_words, troubles
+from hil.results import budget, storage_words, troubles
 from hil.results.comparisons import pairs
 from hil.results.measures import averages, inputs, watts
 from hil.results.measures.point import Measures
@@ -68,6 +68,14 @@ def energy_interval(reader: RunReader, point: StoredPoint) -> tuple[float, float
     return energy.mean, energy.half_width
 
 
+def is_off_budget(reader: RunReader, point: StoredPoint) -> bool:
+    """Whether the frames so far miss a budget that the point tracks. It opens no transaction."""
+    if not point.plan["power"].get("tracking"):
+        return False
+    radiated = averages.Means(reader, point).of(Quantity("radiated"))
+    return budget.is_off(budget.over_budget(point.plan, radiated.mean))
+
+
 def summarise_point(measured: Measures) -> dict[str, Any]:
     reader, point = measured.reader, measured.point
     plan = point.plan
@@ -101,6 +109,7 @@ def summarise_point(measured: Measures) -> dict[str, Any]:
         "radiated": radiated.mean,
         "radiated_ci95": radiated.interval,
         "budget": plan.get("budget"),
+        "over_budget": budget.over_budget(plan, radiated.mean),
         "outage": totals["idle"] / counts.frames if counts.frames else None,
         "predicted_outage": plan.get("predicted_outage"),
         "longest_idle_streak": reader.longest_idle_streak(point) if point.has_frames else None,

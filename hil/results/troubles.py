@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hil.common.formatting import quantity, with_interval
+from hil.results import budget
 
 OVERRUN_SHARE = 0.05
 OVERRUN_LEAST_S = 0.005
 """A window has overrun when it ends later than both of these. Less is any computer's jitter."""
 MOST_DRIFT = 0.05
-_OFF_BUDGET = 0.03
 _LEAST_POWER_W = 1e-10
 """Under this mean power a harvester gives nothing, and the drift is that of noise."""
 
@@ -101,22 +101,10 @@ def cautions(point: Mapping[str, Any]) -> list[str]:
     if point["first_release_frames"]:
         found.append(describe_first_release(point["first_release_frames"], point["frames"]))
     found += _interval_troubles(point) + _frame_troubles(point) + _window_troubles(point)
-    found += _budget_troubles(point)
+    found += budget.cautions(point)
     if not point["prediction_applies"]:
         found.append("No theory is shown, since the plan's is not that of the policy that ran")
     return found
-
-
-def _budget_troubles(point: Mapping[str, Any]) -> list[str]:
-    if not point["budget"] or point["radiated"] is None:
-        return []
-    excess = point["radiated"] / point["budget"] - 1
-    if abs(excess) <= _OFF_BUDGET:
-        return []
-    return [
-        f"The scheme sent {100 * abs(excess):.0f} % {'more' if excess > 0 else 'less'} than its "
-        "budget, which its energy and DC power reflect"
-    ]
 
 
 def _interval_troubles(point: Mapping[str, Any]) -> list[str]:

@@ -88,6 +88,17 @@ class PowerConfig(Section):
     scheme: Choice[Scheme] = "constant"
     peak: Number = Field(8.0, ge=1, le=1000)
     tracking: Annotated[Choice[Literal["auto", "on", "off"]], BeforeValidator(_switch)] = "auto"
+    horizon_frames: Whole | None = Field(None, ge=1, le=size_limits.FRAMES)
+
+    @model_validator(mode="after")
+    def _horizon_is_tracked(self) -> Self:
+        if self.horizon_frames and self.tracking == "off":
+            raise KeyProblem(
+                "horizon_frames",
+                "only a tracked budget can be met over a horizon, and power.tracking is off. "
+                "Leave one of them out",
+            )
+        return self
 
 
 class CampaignConfig(Section):

@@ -1,14 +1,11 @@
 import numpy as np
 
-from dsp.arrays import beam_gain, matrix_root
-from dsp.beamforming.beamformers import all_antenna_beam
-from dsp.beamforming.steering_rule import Steering
+from dsp.arrays import matrix_root
 from dsp.estimation.estimators import Estimate, strongest
 from dsp.estimation.learned_prior import RunningCovariance
 from dsp.estimation.posterior import fill_unreported
 from dsp.streams import complex_normal
-from dsp.system_model import GaussianChannel, Link
-from tests.support import assert_mean
+from dsp.system_model import GaussianChannel
 
 R = GaussianChannel.rician(3, 2.0, 25).second_moment
 
@@ -57,14 +54,3 @@ def test_a_few_noisy_estimates_hardly_move_the_prior():
     assert (
         np.ptp(np.linalg.eigvalsh(running.prior())) < np.ptp(np.linalg.eigvalsh(running.mean)) / 3
     )
-
-
-def test_the_beam_has_the_gain_that_it_expects_and_uses_unreported_antennas():
-    channels, estimates = frames(20_000, 0.5)
-    full = all_antenna_beam(Estimate(estimates), R, 0.5)
-    assert_mean(beam_gain(channels, full.weights) - full.expected_gain, 0, scale=1)
-    estimate = strongest(estimates, 2)
-    known = Steering(Link(3, 42, 0.5), GaussianChannel(np.zeros(3, complex), R), 2)
-    on_reported = beam_gain(channels, known.beam(estimate, 3).weights)
-    ahead = beam_gain(channels, all_antenna_beam(estimate, R, 0.5).weights) - on_reported
-    assert ahead.mean() > 4 * ahead.std() / np.sqrt(len(ahead))

@@ -76,7 +76,7 @@ def test_what_can_change_a_conclusion_stays(run, brief, settings, words):
 
 
 @pytest.mark.parametrize(
-    ("radiated", "words"), [(120.0, "20 % more"), (90.0, "10 % less"), (102.0, None)]
+    ("radiated", "words"), [(120.0, "20.0 % more"), (90.0, "10.0 % less"), (102.0, None)]
 )
 def test_a_budget_that_is_off_stays(run, brief, radiated, words):
     finished = run(QUICK)

@@ -1,6 +1,7 @@
 """The live loop in small, and the references that the policies with memory are held against."""
 
 import numpy as np
+from scipy import stats
 
 from dsp.arrays import beam_gain, squared_norm
 from dsp.policy.rules import TrainedFrames
@@ -101,6 +102,25 @@ def hindsight(plan, channels, first=0):
         cost, income = (np.append(0, np.bincount(rank, v).cumsum()) for v in (sent, received))
         found.append(np.interp(solution.budget * len(paths) - slots.sum(), cost, income))
     return max(found) / len(paths)
+
+
+def quantile_rule(plan, channels, first=0):
+    """The mean energy of a plain rule for CPA and R = I, with the noise of `play`.
+
+    It sends if the frame's rank, among all so far and 200 planned ones, lies within the budget that
+    is left for each frame that is left.
+    """
+    link, slots, peak = plan.link, plan.rules.stopping.longest, plan.rules.power_rule.peak
+    heard = np.array([estimates_of(link, h, n, slots)[-1] for n, h in enumerate(channels, first)])
+    planned = stats.gamma(link.antennas, scale=1 + link.slot_noise / slots)
+    scores = np.append(planned.ppf((np.arange(200) + 0.5) / 200), squared_norm(heard))
+    gains = beam_gain(channels, heard.conj()) / squared_norm(heard)
+    left, total = len(channels) / peak, 0
+    for frame, gain in enumerate(gains):
+        if np.mean(scores[: 200 + frame] > scores[200 + frame]) < left / (len(gains) - frame):
+            total += min(left, 1) * gain
+            left -= min(left, 1)
+    return peak * link.wpt_symbols(slots) * total / len(gains)
 
 
 def trace_in(path):

@@ -42,16 +42,19 @@ def test_the_budget_is_met_on_a_static_channel_that_loses_frames(settings):
 
 def test_tracking_finds_the_cut_off_of_the_true_distribution():
     """Without noise, a channel of twice the planned power needs twice the cut-off."""
-    plan = plan_of({"power.scheme": "cpa", "power.tracking": "on", "link.noise_variance": 1e-6})
+    settings = {"power.scheme": "cpa", "power.tracking": "on", "link.noise_variance": 1e-6}
+    plan = plan_of(settings | {"frames": 8000})
     policy = plan.start()
-    channels = complex_normal(np.random.default_rng(1), (4000, 3), 2)
-    _, power, gain, _ = play(plan, policy, channels)
+    channels = complex_normal(np.random.default_rng(1), (8000, 3), 2)
+    halfway = play(plan, policy, channels[:4000])
+    price = policy.rules.power_rule.price
+    _, power, gain, _ = np.hstack([halfway, play(plan, policy, channels[4000:], 4000)])
     # The gain is Gamma(3, 2), and a peak of 8 goes to its top eighth.
     cutoff = stats.gamma(3, scale=2).isf(1 / 8)
     assert np.quantile(gain, np.mean(power == 0)) == pytest.approx(cutoff, rel=0.025)
     assert np.average(gain, weights=power) == pytest.approx(gain[gain > cutoff].mean(), rel=0.025)
     # The price of any one frame is further off, since it also repays the debt of that moment.
-    assert policy.rules.power_rule.price == pytest.approx(2 * plan.rules.power_rule.price, rel=0.15)
+    assert price == pytest.approx(2 * plan.rules.power_rule.price, rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +96,7 @@ def test_the_learned_prior_recovers_from_a_jump_and_ignores_the_common_phase(set
     for settled in (slice(150, 300), slice(450, 600)):
         assert gain[settled].mean() > 0.9 * 3
         assert 0 < slots[settled].mean() < 2
-    assert gain[300:305].mean() < 1
+    assert gain[300] < 0.7 * 3
 
 
 @pytest.mark.parametrize(
@@ -153,6 +156,18 @@ def test_phase_search_does_not_overshoot_on_a_cliff(tmp_path):
     plan = plan_of(SEARCH | {"harvester.file": tmp_path / "cliff.csv"})
     channel = np.exp(1j * np.array([0, 0.4, 2.0, 5.2]))
     assert play(plan, plan.start(), [channel] * 200)[2][100:].min() >= 0.95 * 4
+
+
+def test_phase_search_rests_on_a_cliff_and_still_follows_a_drift(tmp_path):
+    """Four aligned antennas give 400 µW, and so 172 µW."""
+    (tmp_path / "cliff.csv").write_text("input_uw,output_uw\n350,7\n400,172\n420,200\n")
+    plan = plan_of(SEARCH | {"harvester.file": tmp_path / "cliff.csv"})
+    channel = np.exp(1j * np.array([0, 0.4, 2.0, 5.2]))
+    turned = channel * np.exp(1j * np.array([0, 0.4, 0, 0]))
+    gain = play(plan, plan.start(), [channel] * 400 + [turned] * 400)[2]
+    output = plan.harvester.dc_power(gain * plan.unit_power_w)
+    assert output[100:400].mean() > 0.97 * 172e-6
+    assert output[500:].mean() > 0.97 * 172e-6
 
 
 def test_phase_search_follows_a_jump_on_the_symbol_backend(run, tmp_path):

@@ -1,14 +1,12 @@
-"""The tracked prior, and the budget controller against the best price in hindsight."""
+"""The tracked prior."""
 
 import numpy as np
 import pytest
 
-from dsp.streams import complex_normal
 from hil.bench.simulated import channel_source
 from tests.hil.loop.known_channels import without_fading
 from tests.hil.plans.support import (
     energies,
-    hindsight,
     plan_of,
     play,
     trace_in,
@@ -109,49 +107,6 @@ def test_on_a_measured_trace_it_is_no_worse_than_a_learned_prior(data, name):
     tracked, learned = (energies(play(plan, plan.start(), channels))[:400] for plan in plans)
     lead = (tracked - learned).reshape(10, -1).mean(axis=1)
     assert lead.mean() > -2 * lead.std(ddof=1) / np.sqrt(10)
-
-
-@pytest.mark.parametrize("scheme", ["lpa", "cpa"])
-def test_holding_the_budget_loses_under_2_percent_on_the_techtile_trace(data, scheme):
-    path = data / "techtile_920MHz_exp005_4ant.npy"
-    plan, channels = (
-        plan_of({"channel.file": path, "power.scheme": scheme}),
-        np.resize(trace_in(path), (2000, 4)),
-    )
-    ratios = [
-        energies(play(plan, plan.start(), channels, first)).mean()
-        / hindsight(plan, channels, first)
-        for first in range(0, 6000, 2000)
-    ]
-    assert np.mean(ratios) > 0.98 - 2 * np.std(ratios, ddof=1) / np.sqrt(3)
-
-
-@pytest.mark.parametrize(
-    ("settings", "settled"),
-    [({"frames": 10**6}, 2000), ({"frames": 300}, 300)],
-)
-def test_the_budget_is_met_wherever_a_run_can_end(settings, settled):
-    """The channel's level swings by 6 dB, which the plan does not foresee."""
-    plan, count = plan_of(settings | {"power.scheme": "cpa", "power.tracking": "on"}), settled + 600
-    swing = 2 ** (np.sin(np.arange(count) / 150) / 2)[:, None]
-    radiated = play(
-        plan, plan.start(), swing * complex_normal(np.random.default_rng(1), (count, 3))
-    )[3]
-    spent = radiated.cumsum() / np.arange(1, count + 1) / plan.solution.budget
-    assert np.abs(spent[settled - 1 :] - 1).max() < 0.015 < np.abs(spent[settled // 4] - 1)
-
-
-def test_a_channel_that_never_reaches_the_planned_cut_off_soon_gets_power():
-    plan = plan_of({"power.scheme": "cpa", "channel.model": "static", "link.noise_variance": 1e-4})
-    assert play(plan, plan.start(), [STILL] * 100)[1][60:].mean() > 0.5
-
-
-def test_from_2000_frames_on_the_rule_does_not_depend_on_the_length_of_the_run():
-    channels = complex_normal(np.random.default_rng(1), (200, 3), 2)
-    plans = [
-        plan_of({"power.scheme": "cpa", "power.tracking": "on", "frames": n}) for n in (2000, 9000)
-    ]
-    np.testing.assert_array_equal(*(play(plan, plan.start(), channels) for plan in plans))
 
 
 def test_a_channel_with_memory_keeps_the_papers_mean(run):

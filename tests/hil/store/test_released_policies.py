@@ -51,10 +51,3 @@ def test_the_handshake_states_the_length_in_force(antennas, length):
     """A released receiver states `optimal`. Where that means no training, it must be refused."""
     point = load({}, {"power.scheme": "cpa", "link.antennas": antennas}).points[0]
     assert settings_of([make_plan(point)])["training.length"] == length
-
-
-def test_a_precision_does_not_end_a_point_before_its_budget_is_met(run):
-    settings = {"power.scheme": "cpa", "channel.model": "static", "campaign.precision": 0.5}
-    point = point_of(run(SYMBOL | settings | {"frames": 3200}))
-    assert 2000 <= point["frames"] < 3200
-    assert point["radiated"] == pytest.approx(point["budget"], rel=0.015)

@@ -1,0 +1,43 @@
+"""How far a point's radiated energy is from its budget."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dsp.allocation.budget_controller import TOLERANCE
+
+_MISS_BY_CHANCE = 0.03
+"""A budget that is not tracked holds only on average. A miss under this share goes unsaid."""
+
+
+def over_budget(plan: Mapping[str, Any], radiated: float | None) -> float | None:
+    """The share by which the mean `radiated` exceeds the budget that a stored `plan` tracks.
+
+    None if it tracks none, or knows that it cannot spend it.
+    """
+    power = plan.get("power") or {}
+    if radiated is None or not (power.get("tracking") and power.get("price")):
+        return None
+    share: float = radiated / plan["budget"] - 1
+    return share
+
+
+def is_off(share: float | None) -> bool:
+    """Whether a point that is this `share` over its tracked budget has not met it."""
+    return share is not None and abs(share) > TOLERANCE
+
+
+def cautions(point: Mapping[str, Any]) -> list[str]:
+    """For a point of the summary."""
+    if not point["budget"] or point["radiated"] is None:
+        return []
+    share = point["radiated"] / point["budget"] - 1
+    is_tracked_and_off = is_off(point["over_budget"])
+    if not is_tracked_and_off and abs(share) <= _MISS_BY_CHANCE:
+        return []
+    miss = (
+        f"The scheme sent {100 * abs(share):.1f} % {'more' if share > 0 else 'less'} than its "
+        "budget, which its energy and DC power reflect"
+    )
+    if is_tracked_and_off and point["frames"] < point["planned_frames"]:
+        miss += f". It has until frame {point['planned_frames']:,} to make that up"
+    return [miss]
