@@ -22,6 +22,7 @@ MARGIN_IN_DOUBT = 4
 """An interval that may be too narrow still shows a difference of this many half-widths."""
 _TEST_POWER = 0.8
 _MOST_VALUES = 2**60
+_LEAST_VARIANCE_OF_T = 0.25
 
 
 def risk_at_end(extensions: int) -> float:
@@ -64,7 +65,8 @@ class ExpectedDifference:
 
     The mean of n values has the variance (`noise` + `lasting`)/n. `lasting` is the part that has
     the `memory`, which is None if the values are taken one by one and not in batches. Of the values
-    of the sparser side, the `share` counts. Either side may be one that `sits_out` frames.
+    of the sparser side, the `share` counts. Either side may be one that `sits_out` frames. The
+    `skewness` and the excess `kurtosis` are those of independent values.
     """
 
     size: float
@@ -73,6 +75,8 @@ class ExpectedDifference:
     memory: SeriesMemory | None = None
     share: float = 1.0
     sits_out: bool = False
+    skewness: float = 0.0
+    kurtosis: float = 0.0
 
     def count_to_decide(self, risk: float = RISK) -> int | None:
         """The fewest values that show it 4 times in 5. None if no count does."""
@@ -106,15 +110,22 @@ class ExpectedDifference:
         return NormalDist().cdf((expected - FEWEST_VALUES) / spread)
 
     def _chance_beyond(self, half_widths: float, count: int, risk: float) -> float:
-        """By the normal approximation of the noncentral t (Abramowitz and Stegun, 26.7.10)."""
+        """By the normal approximation of the noncentral t (Abramowitz and Stegun, 26.7.10).
+
+        Skewed values tie their mean to their spread. For a size of δ standard deviations, that
+        adds -γδ + κδ²/4 to the variance of t, to first order.
+        """
         variance = self.noise + self.lasting
         if math.isinf(half_widths) or not variance:
             return float(math.isfinite(half_widths))
-        batches = self.memory.batches(count) if self.memory else count
-        widening = self.memory.widening(count, batches) if self.memory else 1
-        degrees = batches - 1
-        limit = half_widths * students_t(degrees, risk)
-        limit *= math.sqrt((widening * self.noise + self.lasting) / variance)
-        shift = abs(self.size) * math.sqrt(count / variance)
-        spread = math.sqrt(1 + limit**2 / (2 * degrees))
+        degrees, estimated = count - 1, variance
+        if memory := self.memory:
+            degrees = memory.batches(count) - 1
+            estimated = memory.widening(count, degrees + 1) * self.noise + self.lasting
+            estimated *= memory.widening_for_skew(count)
+        limit = half_widths * students_t(degrees, risk) * math.sqrt(estimated / variance)
+        size = self.size / math.sqrt(variance)
+        shift = abs(size) * math.sqrt(count)
+        of_shape = self.kurtosis * size**2 / 4 - self.skewness * size
+        spread = math.sqrt(max(1 + limit**2 / (2 * degrees) + of_shape, _LEAST_VARIANCE_OF_T))
         return NormalDist().cdf((shift - limit * (1 - 1 / (4 * degrees))) / spread)

@@ -14,14 +14,25 @@ _MEMORIES_FOR_A_CHANGE = 2
 _MEMORIES_IN_A_BATCH = 10
 _WINDOW = 5
 """Correlations are summed over this many times the lags that they are worth (Sokal)."""
+_SKEW_MEMORIES = 32
+"""Two schemes can differ by little on most channels, and by much on rare strong ones. Student's t
+then errs by a term in 1/n. This makes up for it where one channel's difference has a skewness of 3,
+as that of two neighbouring training lengths has."""
+_TAIL_VARIANCE = 0.5
+"""What a correlation that falls as 1/k adds to the variance that batches show. By Clarke's model,
+it is about this much in a series of 10 to 100 Doppler cycles, and shrinks only as a logarithm."""
 
 
 @dataclass(frozen=True)
 class SeriesMemory:
-    """Values k apart correlate by up to exp(-k/`length`), and by no more if that `is_known`."""
+    """Values k apart correlate by up to exp(-k/`length`), and by no more if that `is_known`.
+
+    One that `has_tail` may fall as slowly as 1/k after that, as the power of a moving channel does.
+    """
 
     length: float = 0.0
     is_known: bool = False
+    has_tail: bool = False
 
     @classmethod
     def estimated(cls, series: Real) -> "SeriesMemory":
@@ -38,11 +49,12 @@ class SeriesMemory:
         sums = np.maximum.accumulate(2 * np.cumsum(covariance / covariance[0]) - 1)
         is_covered = np.arange(count) >= _WINDOW * sums
         worth = float(sums[is_covered.argmax() if is_covered.any() else -1])
-        return cls(0.5 / math.atanh(1 / worth) if worth > 1 else 0.0)
+        return cls(0.5 / math.atanh(1 / worth) if worth > 1 else 0.0, has_tail=True)
 
     def joined(self, other: "SeriesMemory") -> "SeriesMemory":
         """That of a difference of the two series."""
-        return SeriesMemory(max(self.length, other.length), self.is_known and other.is_known)
+        length, is_known = max(self.length, other.length), self.is_known and other.is_known
+        return SeriesMemory(length, is_known, self.has_tail or other.has_tail)
 
     @property
     def values_per_independent(self) -> float:
@@ -74,7 +86,12 @@ class SeriesMemory:
         def variance(n: float) -> float:
             return (1 + r + 2 * r * math.expm1(-n / length) / (n * forgotten)) / (n * forgotten)
 
-        return (batches - 1) * variance(count) / (variance(count / batches) - variance(count))
+        hidden = (batches - 1) * variance(count) / (variance(count / batches) - variance(count))
+        return hidden * (1 + _TAIL_VARIANCE * r) if self.has_tail else hidden
+
+    def widening_for_skew(self, count: int) -> float:
+        """A further factor on the variance of a paired difference, which met few channels."""
+        return 1 + _SKEW_MEMORIES * min(self.length / count, 1 / MEMORIES_NEEDED)
 
     def batched_ratio(self, sums: RatioSums, minus: RatioSums | None = None) -> SampleMean:
         """`statistics.batched_ratio`, with the error that this memory hides from the batches."""
@@ -82,5 +99,7 @@ class SeriesMemory:
         if not found.stderr:
             return found
         widening = self.widening(found.count, round(found.degrees) + 1)
+        if minus is not None:
+            widening *= self.widening_for_skew(found.count)
         widened = replace(found, stderr=found.stderr * math.sqrt(widening))
         return widened.doubted(self.doubt(found.count))

@@ -232,9 +232,8 @@ def _unfitting_batches(reader: RunReader, plans: Sequence[Plan]) -> dict[int, in
     found = {}
     for point, plan in zip(reader.points, plans, strict=False):
         if not point.has_frames:
-            size = plan.step_frames
             for first, batch in reader.stored_batches(point, "energy").items():
-                if batch.count != min(size, plan.frames - first):
+                if first + batch.count != plan.step_end(first):
                     # Only the state after the last batch is stored.
                     has_state = plan.adapts or plan.point.config.storage.circuit
                     found[point.index] = 0 if has_state else first

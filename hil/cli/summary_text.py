@@ -167,7 +167,7 @@ def _show_comparisons(
         unequal = sum(entry["radiated"]["unequal"] for entry in comparisons)
         opposed = sum(entry["accounts_disagree"] for entry in comparisons)
         if unequal:
-            say(f"Caution: in {unequal:,} of them the radiated energies differ by more than 3 %.")
+            say(f"Caution: in {unequal:,} of them the scheme ahead radiated over 3 % more.")
         if opposed:
             say(f"Caution: in {opposed:,} of them the two accounts disagree in sign.")
     elif brief:

@@ -10,7 +10,7 @@ from hil.results import budget, storage_words, troubles
 from hil.results.comparisons import pairs
 from hil.results.measures import averages, inputs, watts
 from hil.results.measures.point import Measures
-from hil.results.measures.progress import progress
+from hil.results.measures.progress import may_end_point, progress
 from hil.results.measures.sums import Quantity
 from hil.results.rf_state import rf_state
 from hil.store.reader import RunReader, StoredPoint
@@ -63,7 +63,7 @@ def energy_interval(reader: RunReader, point: StoredPoint) -> tuple[float, float
     It costs one pass over the point's rows, and opens no transaction.
     """
     energy = averages.Means(reader, point).of(Quantity("energy"))
-    if energy.mean is None or energy.half_width is None or energy.too_narrow:
+    if energy.mean is None or energy.half_width is None or not may_end_point(energy):
         return None
     return energy.mean, energy.half_width
 

@@ -20,6 +20,7 @@ def batched(values, memory):
     return memory.batched_ratio(RatioSums(count, total, count, total, total, count))
 
 
+@pytest.mark.slow
 def test_a_tie_that_is_watched_and_extended_gets_a_verdict_about_once_in_twenty():
     # A random walk, seen at 200 counts from 10 to 10,000. The ends are at 1,000 and after.
     trials, counts = 20_000, np.geomspace(10, 10_000, 200).round()

@@ -74,9 +74,9 @@ class Difference:
         for side, mean in parts:
             if mean.stderr is None:
                 return None
-            trace = side.means.trace
-            frames = min(mean.count, trace.frames) if trace and trace.frames > 1 else mean.count
-            variance += mean.stderr**2 * frames
+            frames = min(mean.count, side.means.trace_frames or mean.count)
+            for_skew = 1 if self.pairing == "unpaired" else self._memory.widening_for_skew(frames)
+            variance += mean.stderr**2 * frames / for_skew
         return ExpectedDifference(
             size,
             noise=0,
@@ -123,10 +123,13 @@ class Difference:
 
     @property
     def _has_shared_batches(self) -> bool:
-        """Correlated frames would be cut into as few batches without pairing."""
-        is_correlated = any(side.means.is_correlated for side in self._sides)
-        fewest = 2 if is_correlated else min(FEWEST_PAIRED_BATCHES, self._shared_frames)
-        covers = len(self._edges) > fewest and 2 * self._edges[-1] > self._shared_frames
+        """Whether they are enough, and cover most of the frames that tell something new."""
+        fewest = min(FEWEST_PAIRED_BATCHES, self._shared_frames)
+        if any(side.means.is_correlated for side in self._sides):  # unpaired, they need batches too
+            alone = (len(side.means.edges(self._shared_frames)) - 1 for side in self._sides)
+            fewest = max(min(fewest, *alone), 2)
+        frames = min(self._shared_frames, self.own.means.trace_frames or self._shared_frames)
+        covers = len(self._edges) > fewest and 2 * self._edges[-1] > frames
         return covers and not self.own.means.hides_first_pass(self._edges)
 
     def _is_same(self, quantity: Quantity) -> bool:

@@ -106,6 +106,7 @@ def _expected(own: Trial, theirs: Trial, size: float, frames: int) -> ExpectedDi
         noise, lasting = noise + fleeting, lasting + slow
     is_batched = is_paired and not own.plan.bench.kind.stores_frames
     is_batched |= bool(memory.length) or not memory.is_known
+    skewness, kurtosis = _shape(own, theirs) if is_paired and not memory.length else (0, 0)
     return ExpectedDifference(
         size,
         noise,
@@ -113,7 +114,16 @@ def _expected(own: Trial, theirs: Trial, size: float, frames: int) -> ExpectedDi
         memory if is_batched else None,
         share=min(own.counting_share, theirs.counting_share),
         sits_out=any(plan.point.config.power.scheme != "constant" for plan in plans),
+        skewness=skewness,
+        kurtosis=kurtosis,
     )
+
+
+def _shape(trial: Trial, minus: Trial) -> tuple[float, float]:
+    """The skewness and the excess kurtosis of a frame's difference."""
+    differences = trial.values() - minus.values()
+    scores = (differences - differences.mean()) / (differences.std() or 1)
+    return float(np.mean(scores**3)), float(np.mean(scores**4)) - 3
 
 
 def _variances(trial: Trial, minus: Trial | None, memory: SeriesMemory) -> tuple[float, float]:

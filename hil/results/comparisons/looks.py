@@ -7,9 +7,6 @@ from itertools import pairwise
 from dsp import decisions
 from hil.results.measures.point import Measures
 
-_ENDING_KEYS = ("precision", "until_v")
-"""The keys under `campaign` that end a point before its `frames`."""
-
 
 @dataclass(frozen=True)
 class Look:
@@ -61,7 +58,7 @@ def _extensions(*sides: Measures) -> int:
     count = 0
     for extension, (before, after) in zip(extended, pairwise(plans), strict=True):
         campaign = [item for item in extension["set"].items() if item[0].startswith("campaign")]
-        moves_end = before != after or any(key in json.dumps(campaign) for key in _ENDING_KEYS)
+        moves_end = before != after or "precision" in json.dumps(campaign)
         count += all(before) and moves_end
     return count
 

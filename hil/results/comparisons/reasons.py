@@ -36,21 +36,26 @@ _LOOKS = {
 }
 
 
-def why_undecided(result: Mapping[str, Any]) -> str:
-    """What follows the numbers in the sentence of an entry without a verdict."""
+def why_undecided(result: Mapping[str, Any], trace_frames: int | None) -> str:
+    """What follows the numbers in the sentence of an entry without a verdict.
+
+    `trace_frames` are those of the trace that its points replay, if they do.
+    """
     amount = result[result["judged_by"]]
     if amount["too_narrow"]:
         return f". That is because {_DOUBTS[amount['too_narrow_because']][0]}"
     frames, basis = result["frames_to_decide"], result["frames_to_decide_from"]
     if not frames:
         return ""
+    if trace_frames and frames > trace_frames:
+        return f". The {basis} difference needs a trace of about {frames:,} frames"
     needs = f". The {basis} difference needs about {frames:,} frames of each"
     if result["look"] == "early":
         return f"{needs}, at a run's planned end"
     further = result["frames_to_decide_if_extended"]
     if frames <= amount["frames"] and result["look"] == "planned":
         return f", although so many frames would mostly show the {basis} difference"
-    if further and further > amount["frames"]:
+    if further and amount["frames"] < further <= (trace_frames or further):
         return f"{needs} in a new run, or {further:,} if this one is extended"
     return f"{needs} in a new run"
 

@@ -36,7 +36,7 @@ class Trial:
                 fresh = complex_normal(rng, self._shape, 1 - likeness**2)
                 scatter, seed = likeness * scatter + fresh, [4, *seed]
             channels = scatter @ matrix_root(plan.channel.covariance).T + plan.channel.mean
-            self._values[likeness] = self._run(channels, np.random.default_rng(seed))
+            self._values[likeness] = self.run(channels, np.random.default_rng(seed))
         return self._values[likeness]
 
     @property
@@ -45,7 +45,8 @@ class Trial:
         values = self.values()
         return effective_count(float(values.sum()), float(values @ values)) / len(values)
 
-    def _run(self, channels: Complex, rng: np.random.Generator) -> Real:
+    def run(self, channels: Complex, rng: np.random.Generator) -> Real:
+        """The values [frames] on these `channels` [frames, m]."""
         plan = self.plan
         rules, link = plan.rules, plan.link
         rows = np.arange(len(channels))

@@ -72,7 +72,7 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
     air = result["on_air"]["dc_power_w"]["mean"] if result["on_air"] else None
     result["accounts_disagree"] = _opposed(found, judged, mean, air)
     result |= _frames_to_decide(found, judged, result["prediction_applies"])
-    result["sentence"] = _sentence(result, *names)
+    result["sentence"] = _sentence(found, result, *names)
     result["cautions"] = list(_cautions(found, result, *names))
     return result
 
@@ -182,7 +182,7 @@ def _frames_to_decide(found: Difference, judged: str, has_theory: bool) -> dict[
     }
 
 
-def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
+def _sentence(found: Difference, result: Mapping[str, Any], own: str, theirs: str) -> str:
     judged, relative = result["judged_by"], result["relative"]
     what, amount = QUANTITIES[judged], result[judged]
     where = describe(conditions_of(result["parameters"]))
@@ -205,7 +205,7 @@ def _sentence(result: Mapping[str, Any], own: str, theirs: str) -> str:
             words += ". Per elapsed second, the sign is the opposite"
         return words
     words = f"{own} and {theirs} cannot be told apart in {what}{where}: {size}"
-    return words + reasons.why_undecided(result)
+    return words + reasons.why_undecided(result, found.own.means.trace_frames)
 
 
 def _release_cautions(found: Difference, own: str, theirs: str) -> Iterator[str]:
@@ -242,9 +242,9 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
             f"{theirs} by {difference(energy)}"
         )
     yield from reasons.cautions(result, own, theirs)
-    trace = found.own.means.trace
-    if result["verdict"] == "undecided" and trace and found.own.has_wrapped:
-        yield f"The trace has {trace.frames:,} frames, and replaying it will not decide this"
+    if result["verdict"] == "undecided" and found.own.has_wrapped:
+        frames = found.own.means.trace_frames
+        yield f"The trace has {frames:,} frames, and replaying it will not decide this"
     for name, side in ((own, found.own), (theirs, found.theirs)):
         if failed := side.counts.failures.total():
             good = averages.as_json(side.good_mean(judged))

@@ -73,6 +73,11 @@ class Means:
         adapts = bool(point.plan.get("adapts"))
         return channel_lasts or self.memory.length > 0 or adapts or point.kind.is_real_time
 
+    @property
+    def trace_frames(self) -> int | None:
+        """How many frames can add to what is known of a trace. One row is a static channel."""
+        return self.trace.frames if self.trace and self.trace.frames > 1 else None
+
     def of(self, quantity: Quantity, frames: int | None = None) -> SampleMean:
         """The mean over all frames, or over the first so many `frames`."""
         frames = self.extent if frames is None else frames
@@ -177,8 +182,8 @@ class Means:
         return float(self._reader.aggregate(self._point, "total(frames - idle)", where=before)[0])
 
     def _first_pass(self, frames: int) -> int:
-        """The frames of a trace that so many `frames` wrap, or 0. One row is a static channel."""
-        return self.trace.frames if self.trace and 1 < self.trace.frames < frames else 0
+        """The frames of a trace that so many `frames` wrap, or else 0."""
+        return self.trace_frames if self.trace_frames and self.trace_frames < frames else 0
 
     def _up_to(self, quantity: Quantity, frames: int) -> SampleMean:
         allowed = self.edges(frames)

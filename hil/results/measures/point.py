@@ -92,9 +92,7 @@ class Measures:
 
     @property
     def has_wrapped(self) -> bool:
-        """A trace of one row is a static channel, which has nothing to repeat."""
-        trace = self.means.trace
-        return trace is not None and self.counts.frames > trace.frames > 1
+        return self.counts.frames > (self.means.trace_frames or self.counts.frames)
 
     @property
     def source(self) -> str | None:

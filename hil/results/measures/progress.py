@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from dsp.statistics import SampleMean
+from dsp.statistics import FEWEST_BATCHES, SampleMean
 from hil.common.formatting import duration
 from hil.plans.plan import FIRST_PRECISION_CHECK
 from hil.store.reader import RunReader, StoredPoint
@@ -49,9 +49,14 @@ def _has_ended(reader: RunReader, point: StoredPoint, energy: SampleMean) -> boo
     return _is_precise(point, energy) or bool(_until_v(point) and reader.position(point).is_final)
 
 
+def may_end_point(energy: SampleMean) -> bool:
+    """Whether `campaign.precision` may go by this interval. That of few batches is often narrow."""
+    return not energy.too_narrow and energy.degrees >= FEWEST_BATCHES - 1
+
+
 def _is_precise(point: StoredPoint, energy: SampleMean) -> bool:
     precision = _precision(point)
-    if not precision or energy.count < FIRST_PRECISION_CHECK or energy.too_narrow:
+    if not precision or energy.count < FIRST_PRECISION_CHECK or not may_end_point(energy):
         return False
     return energy.half_width is not None and energy.half_width <= precision * (energy.mean or 0)
 
