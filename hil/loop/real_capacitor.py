@@ -112,7 +112,8 @@ class RealCapacitor:
         """A frame's reading. Its beam came on, and its voltage was read, so long into the frame."""
         seen = self.seen
         if reading.voltage_v is None:
-            self._note_overload(reading)
+            if reading.overload and self.until_v is not None:
+                seen.ending = "overload"
             return
         volts, at_s = abs(reading.voltage_v), seen.time_s + read_s
         seen.last_s = min(max(seen.last_s, seen.time_s + on_s), at_s)  # it waited for the beam
@@ -130,11 +131,14 @@ class RealCapacitor:
         self._has_heard = self._has_paused = False
 
     def hear_idle(self, reading: Reading, before_survey_v: float | None = None) -> str | None:
-        """A reading with RF off, perhaps after a survey. Returns a warning for the user, if any."""
+        """A reading with RF off, which has a voltage or is an overload. It may follow a survey.
+
+        Returns a warning for the user, if there is cause for one.
+        """
         seen, before_v = self.seen, self.seen.last_v
         if reading.voltage_v is None:
-            self._note_overload(reading)
-            return None
+            seen.ending = "found_full"
+            return "The meter overloaded with RF off, so the capacitor's point ran no more frames"
         volts, seen.source = abs(reading.voltage_v), reading.source
         follows_frame = seen.is_unread and not self._has_paused
         seen.is_unread = self._has_paused = False
@@ -166,10 +170,6 @@ class RealCapacitor:
             return "The capacitor was already charged when a point began"
         found = f"The capacitor was already charged to {volts:.3g} V when a point began"
         return f"{found}, so that point ran no frame" if self.is_full else found
-
-    def _note_overload(self, reading: Reading) -> None:
-        if reading.overload and self.until_v is not None:
-            self.seen.ending = "overload"
 
     def _pass_through(self, volts: float, at_s: float) -> None:
         """At a steady power, V² is a straight line between two readings."""

@@ -3,10 +3,15 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from dsp.storage import Capacitor, Circuit
 from hil.common.formatting import quantity
 from hil.plans.on_air import predict_on_air
 from hil.plans.plan import Plan
+
+_SURVEY_S = 0.4
+"""About how long a survey sends from each antenna on the emulator. A weak path takes longer."""
 
 
 def predict_storage(plan: Plan) -> dict[str, Any] | None:
@@ -53,11 +58,12 @@ def storage_notes(plan: Plan) -> list[str]:
 
 
 def storage_warnings(plan: Plan) -> list[str]:
-    """Of the voltages that the point is not expected to reach."""
+    """Of the voltages that the point is not expected to reach, or to pass before it begins."""
     config, found = plan.point.config, []
     circuit, until_v = config.storage.circuit, plan.campaign.until_v
     if config.has_real_capacitor and until_v and (farads := plan.bench.meter.capacitance_f):
         found += _out_of_reach(plan, Circuit(farads), "campaign.until_v", until_v)
+        found += _filled_by_survey(plan, Circuit(farads).joules(until_v))
     if circuit and circuit.wake_v:
         found += _out_of_reach(plan, circuit, "storage.wake_v", circuit.wake_v)
     if circuit and (target_v := _target_v(plan)):
@@ -87,6 +93,18 @@ def _time_to(circuit: Circuit, volts: float | None, power_w: float) -> float | N
     seconds = circuit.seconds_between(start_j, wake_j, power_w)
     seconds += circuit.seconds_between(wake_j, end_j, power_w - (circuit.load_w or 0.0))
     return seconds if seconds < math.inf else None
+
+
+def _filled_by_survey(plan: Plan, target_j: float) -> list[str]:
+    power_w = plan.harvester.dc_power(np.array([plan.unit_power_w])).item()
+    survey_j = power_w * _SURVEY_S * plan.link.antennas
+    if not plan.bench.has_receiver or survey_j < target_j / 2:
+        return []
+    return [
+        f"The survey before the first frame gives the capacitor about {quantity(survey_j, 'J')}, "
+        f"and campaign.until_v is at {quantity(target_j, 'J')}. The survey does not stop at that "
+        "voltage. Use a larger capacitor, or less power"
+    ]
 
 
 def _out_of_reach(plan: Plan, circuit: Circuit, key: str, volts: float) -> list[str]:

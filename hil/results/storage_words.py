@@ -73,6 +73,8 @@ def explanation(points: Sequence[Entry]) -> list[str]:
         lines.append("Uptime and sleeps count from the first wake.")
     if any(storage["longest_sleep_goes_on"] for storage in modelled):
         lines.append("≥ marks a sleep that had not ended.")
+    if any(storage["uptime"] is not None and not storage["uptime_ci95"] for storage in modelled):
+        lines.append("An uptime without ± rests on too few wakes or frames for an interval.")
     if any(storage["too_narrow"] for storage in modelled):
         lines.append("? marks an uptime that needs more frames for a sound interval.")
     return lines

@@ -74,7 +74,7 @@ def _doubt(found: Difference, uptime: SampleMean) -> str | None:
     if any(side.uptime.mean is None for side in sides):
         return "a load never woke"
     if any(side.uptime.stderr is None for side in sides):
-        return f"an interval needs {FEWEST_WAKES} wakes of each load"
+        return f"an interval needs many frames, and {FEWEST_WAKES} wakes of each load"
     if any(side.unread_frames > _MOST_UNREAD * side.frames for side in sides):
         return "too many beams had no reading"
     if uptime.too_narrow:

@@ -12,6 +12,7 @@ from dsp.storage import Charge, Circuit, uptime_is_unsettled
 from hil.loop.real_capacitor import VoltsSeen
 from hil.loop.records import VoltageRow
 from hil.results.measures.averages import Means
+from hil.results.measures.sums import Quantity
 from hil.store.reader import RunReader, StoredPoint
 
 FEWEST_WAKES = 20
@@ -60,6 +61,7 @@ class StorageMeasures:
             return SampleMean(self.frames, charge.uptime)
 
         found = replace(self.batched_uptime(), mean=charge.uptime)
+        found = found.doubted(self._means.of(Quantity("dc_power_w")).doubt)
         return found.doubted(Doubt.SLOW_CHANGE) if uptime_is_unsettled(circuit, charge) else found
 
     def batched_uptime(self, minus: "StorageMeasures | None" = None) -> SampleMean:

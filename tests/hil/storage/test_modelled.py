@@ -161,3 +161,10 @@ def test_settings_without_a_meaning_are_refused(settings, words):
 def test_a_target_that_the_load_prevents_gets_a_note():
     notes = planned(STEADY | LOAD | {"campaign.until_v": 3})["notes"]
     assert any("never reaches campaign.until_v (3 V), since its load" in note for note in notes)
+
+
+def test_a_capacitor_that_the_survey_would_fill_gets_a_warning():
+    small = METER | {"link.received_power_dbm": -10, "campaign.until_v": 3}
+    for farads, is_warned in ((1e-6, True), (1e-3, False)):
+        notes = planned(small | {"bench.meter.capacitance_f": farads})["notes"]
+        assert any("survey does not stop" in note for note in notes) == is_warned

@@ -37,6 +37,7 @@ def test_the_difference_in_uptime_is_that_of_the_energy_balance(run):
     ("settings", "doubt"),
     [
         ({"storage.wake_v": 900}, "never woke"),
+        ({"frames": 6, "bench.slot_s": 1, "storage.load_w": 1e-2}, "so few frames"),
         ({"storage.capacitance_f": 0.02}, "20 wakes"),
         ({"channel.memory": 0.999, "storage.load_w": 1e-2}, "too slowly"),
         ({"storage.load_w": 140e-6, "storage.leak_ohm": None, "storage.sleep_v": 1.749}, "slowly"),
