@@ -16,7 +16,7 @@ from hil.results.report.snapshot import Detail, Snapshot
 _INCHES = 4.6, 3.2
 _CYCLES_SHOWN, _FRAMES_SHOWN = 12, 2048
 """The log follows each cycle for about so many frames, and the eye for about so many cycles."""
-_WHOLE_BINS = 128
+_FEWEST_ROWS, _WHOLE_BINS = 48, 128
 _LEVELS = {
     ("storage", "wake_v"): "wake",
     ("storage", "sleep_v"): "sleep",
@@ -48,7 +48,8 @@ def _first_cycles_s(detail: Detail) -> float:
     cycle_s = (storage["elapsed_s"] - storage["wake_s"]) / storage["wakes"]
     resolved_s = log["time_s"][log["frame"] < _FRAMES_SHOWN][-1]
     after_s = min(_CYCLES_SHOWN * cycle_s, max(resolved_s - storage["wake_s"], 2 * cycle_s))
-    return float(storage["wake_s"] + max(after_s, storage["wake_s"] / 2))
+    end_s = storage["wake_s"] + max(after_s, storage["wake_s"] / 2)
+    return float(max(end_s, log["time_s"][:_FEWEST_ROWS][-1]))
 
 
 def _chart(

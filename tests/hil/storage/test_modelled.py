@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hil
+from hil.campaign import tasks
 from tests.hil.campaign.support import assert_same_data, rows, stopped_after
 from tests.hil.storage.support import FADING, LOAD, STEADY
 from tests.support import EMULATOR, SYMBOL, planned, point_of
@@ -118,8 +119,9 @@ def test_taking_turns_changes_nothing(run):
 
 
 @pytest.mark.slow
-def test_workers_change_nothing(run, tmp_path):
+def test_workers_change_nothing(run, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
+    monkeypatch.setattr(tasks, "_TASK_S", 0)  # a task for each batch
     sweep = FADING | {"frames": 300, "sweep.bench.backend": ["symbol", "loopback"]}
     sweep |= {"sweep.campaign.until_v": [None, 2.1]}
     shared = hil.run({}, tmp_path / "shared", sweep, workers=2)

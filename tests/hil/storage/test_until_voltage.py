@@ -72,10 +72,10 @@ def test_a_held_beam_is_off_before_the_last_frame_is_stored(emulator, tmp_path):
     assert meter.is_on_after == [True, True, False]
 
 
-@pytest.mark.parametrize("beamformer", ["none", "optimal"])
-def test_a_modelled_capacitor_ends_with_rf_off_too(emulator, tmp_path, beamformer):
+@pytest.mark.parametrize(("beamformer", "slots"), [("none", 0), ("optimal", 1)])
+def test_a_modelled_capacitor_ends_with_rf_off_too(emulator, tmp_path, beamformer, slots):
     meter = Script(emulator)
-    model = {"storage.capacitance_f": 2e-8, "beamformer": beamformer, "training.length": 1}
+    model = {"storage.capacitance_f": 2e-8, "beamformer": beamformer, "training.length": slots}
     finished = meter.run(tmp_path, model | {"sweep.repeats": 2})
     for point in finished.summary()["points"]:
         assert (point["until"]["source"], point["failed_frames"]) == ("modelled", 0)
