@@ -71,7 +71,8 @@ class FrameRunner(BenchRunner):
     def _before_survey(self, plan: Plan, idle: Reading) -> None:
         """Is given a DC instrument's first reading, before a bench that is opened sends any RF."""
         check_before_survey(plan.point.config, idle)
-        self._before_survey_v = idle.voltage_v
+        if self._before_survey_v is None:  # opening may take several attempts
+            self._before_survey_v = idle.voltage_v
 
     def _must_open_again(self) -> bool:
         """Asked between two frames. This waits for a separate receiver that has gone."""

@@ -135,7 +135,7 @@ class RealCapacitor:
 
         Returns a warning for the user, if there is cause for one.
         """
-        seen, before_v = self.seen, self.seen.last_v
+        seen = self.seen
         if reading.voltage_v is None:
             seen.ending = "found_full"
             return "The meter overloaded with RF off, so the capacitor's point ran no more frames"
@@ -143,8 +143,11 @@ class RealCapacitor:
         follows_frame = seen.is_unread and not self._has_paused
         seen.is_unread = self._has_paused = False
         if follows_frame:
-            self._pass_through(volts, seen.time_s)
-            return None
+            frame_v = volts if before_survey_v is None else abs(before_survey_v)
+            self._pass_through(frame_v, seen.time_s)
+            if self.is_full:
+                return None
+        before_v = seen.last_v
         seen.last_v, seen.last_s = volts, seen.time_s
         if self.until_v is not None and shows_full(reading, self.until_v):
             seen.ending = "found_full"
@@ -157,8 +160,8 @@ class RealCapacitor:
         if not differs_in_charge(volts, before_v, self.until_v):
             return None
         return (
-            f"The capacitor went from {before_v:.3g} V to {volts:.3g} V while its point did not "
-            f"run, so the time to {self.until_v:g} V is not that of one unbroken charge"
+            f"The capacitor went from {before_v:.3g} V to {volts:.3g} V in a pause or a survey, "
+            f"so the time to {self.until_v:g} V is not that of one unbroken charge"
         )
 
     def _describe_start(self, volts: float) -> str | None:

@@ -175,3 +175,14 @@ def test_each_frame_stores_the_meters_volts(libiio, run, meter, volts):
     settings = REAL | {"bench.meter": meter, "campaign.until_v": None, "frames": 2}
     settings |= {"bench.emulator.profiler_rate_hz": 200}
     assert run(settings).frames()["meter_v"] == pytest.approx([volts] * 2, 0.02)
+
+
+@pytest.mark.parametrize(("volts", "ending"), [(2.5, None), (3.2, "found_full")])
+def test_the_survey_after_a_lost_meter_is_not_taken_for_the_frames_charge(volts, ending):
+    real = RealCapacitor(load_first({}, REAL).config, None)
+    real.hear_idle(hil.Reading(0, 0.1, voltage_v=0))
+    real.end_frame(1.0)
+    real.note_survey()
+    warning = real.hear_idle(hil.Reading(0, 0.1, voltage_v=volts), before_survey_v=2)
+    assert f"from 2 V to {volts} V" in warning
+    assert (real.seen.ending, real.seen.reached_s) == (ending, None)
