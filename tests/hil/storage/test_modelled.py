@@ -98,6 +98,7 @@ def assert_same_charge(folder, other):
 
 
 @BOTH
+@pytest.mark.slow
 def test_resuming_changes_nothing(run, tmp_path, backend):
     settings = FADING | {"bench.backend": backend}
     resumed = hil.resume(stopped_after(13, settings, tmp_path / "stopped"))
@@ -106,12 +107,14 @@ def test_resuming_changes_nothing(run, tmp_path, backend):
 
 
 @pytest.mark.parametrize(("backend", "frames"), [("symbol", 65), ("symbol", 700), ("loopback", 31)])
+@pytest.mark.slow
 def test_an_extended_run_equals_one_that_was_planned_so_long(run, backend, frames):
     settings = FADING | {"bench.backend": backend, "frames": frames}
     extended = hil.resume(run(settings), {"frames": frames + 2})
     assert_same_charge(extended.path, run(settings | {"frames": frames + 2}).path)
 
 
+@pytest.mark.slow
 def test_taking_turns_changes_nothing(run):
     sweep = FADING | {"frames": 30, "sweep.repeats": 2}
     turns = run(sweep | {"campaign.order": "shuffled", "campaign.block_frames": 7})

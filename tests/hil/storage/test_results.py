@@ -16,6 +16,7 @@ from tests.hil.results.browser import Page
 from tests.hil.storage.support import FADING, LOAD, STEADY
 from tests.support import ROOT, SYMBOL, assert_mean, point_of
 
+pytestmark = pytest.mark.slow
 CONTEST = FADING | SYMBOL | {"frames": 2000, "sweep.beamformer": ["none", "optimal"]}
 
 
@@ -52,7 +53,6 @@ def test_an_uptime_without_a_sound_interval_gets_no_verdict(run, settings, doubt
     assert any(doubt in caution for caution in entry["cautions"])
 
 
-@pytest.mark.slow
 def test_the_uptimes_interval_holds_its_truth(run):
     """Rayleigh fading gives 20 µW on average, all of which a load of 360 µW uses."""
     fading = {"channel.model": "rayleigh", "frames": 1000, "sweep.repeats": 60}
@@ -89,7 +89,6 @@ def test_a_voltage_that_no_harvester_reaches_gets_a_caution(run):
     assert any("rose to 10 V" in text for text in cautions)
 
 
-@pytest.mark.slow
 def test_the_example_charges_to_three_volts_and_draws_it(tmp_path):
     finished = hil.run(ROOT / "configs/charge.yaml", tmp_path, SYMBOL)
     plain, beam = (point["until"]["time_s"] for point in finished.summary()["points"])
@@ -107,7 +106,6 @@ def test_the_example_charges_to_three_volts_and_draws_it(tmp_path):
     assert np.interp(plain, times, volts) == pytest.approx(3, 0.002)
 
 
-@pytest.mark.slow
 def test_the_example_ranks_uptime_against_mean_power(tmp_path, capsys):
     example = ROOT / "configs/uptime.yaml"
     finished = hil.run(example, tmp_path)
