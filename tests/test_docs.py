@@ -157,10 +157,27 @@ def test_the_format_page_has_every_field_of_a_plan():
     assert [field for field in planned({}) if f"`{field}`" not in text] == []
 
 
-def test_the_readmes_figures_are_the_plans():
-    schemes = [{"beamformer": "none"}, {"training.length": "optimal"}, {}]
-    schemes += [{"power.scheme": "cpa"}, {"power.scheme": "joint"}]
-    plans = [planned(scheme) for scheme in schemes]
-    for field, scale in (("predicted_energy", 1), ("predicted_dc_power_w", 1e6)):
-        row = " | ".join(f"{plan[field] * scale:.0f}" for plan in plans)
-        assert f"| {row} |" in PAGES[0].read_text("utf-8")
+README_SCHEMES = [
+    {"beamformer": "none"},
+    {"training.length": "optimal"},
+    {},
+    {"power.scheme": "cpa"},
+    {"power.scheme": "cpa", "training.length": "best"},
+    {"power.scheme": "joint"},
+]
+
+
+@pytest.mark.parametrize("scheme", README_SCHEMES)
+def test_the_readmes_figures_are_the_plans(scheme):
+    plan = planned(scheme)
+    energy, dc_uw = plan["predicted_energy"], 1e6 * plan["predicted_dc_power_w"]
+    row = rf"\| {energy:.0f} \| {dc_uw:.0f} \| \d+ \| {100 * plan['predicted_outage']:.0f}\b"
+    assert re.search(row, PAGES[0].read_text("utf-8"))
+
+
+@pytest.mark.parametrize("scheme", README_SCHEMES)
+def test_the_readmes_figures_for_the_rectifier_are_the_plans(data, scheme):
+    ideal = planned(scheme)["predicted_dc_power_w"]
+    real = planned(scheme | {"harvester.file": data / "SMS7630005LF_915_measured_t1000.csv"})
+    row = f"| {1e6 * ideal:.0f} | {1e6 * real['predicted_dc_power_w']:.0f} |"
+    assert row in PAGES[0].read_text("utf-8")

@@ -168,6 +168,12 @@ def _adaptation(plan: Plan) -> list[str]:
     if plan.learning:
         learned = "The prediction is for the prior that learning starts from, R = I"
         found.append(_tracking(plan) if plan.learning.is_tracked else learned)
+        if config.power.scheme in ("cpa", "lcpa") and not isinstance(training.length, int):
+            found.append(
+                f"A {training.prior} prior also picks the training length that suits the price, "
+                "which gains even without memory. To see what memory adds, compare it with cpa "
+                "and training.length: best"
+            )
     elif training.learns and rules.steering.uses_estimate:
         found.append("training.prior has no effect with one antenna at constant power")
     elif training.learns:
