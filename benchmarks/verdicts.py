@@ -131,6 +131,25 @@ def sparse(runs):
         yield name, named(memory), f"{frames:,}", *coverage(means, truth)
 
 
+def whole_ties(runs):
+    """On a static channel the two lengths do not tie, but one scheme with two seeds does."""
+    seeds = {"channel.model": "static", "sweep.variants": {"a": {}, "b": {"seed": 7}}}
+    cases = {
+        "`symbol`, memory 0.99": TIE | {"channel.memory": 0.99, "frames": 2000},
+        "`symbol`, static": seeds | {"training.length": 6, "frames": 200},
+        "`loopback`, memory 0": TIE | {"bench.backend": "loopback", "frames": 25},
+    }
+    for name, settings in cases.items():
+        found = verdicts_of({"bench.backend": "symbol"} | settings, runs)
+        yield name, f"{settings['frames']:,}", share([word != "undecided" for word in found])
+
+
+def verdicts_of(settings, runs):
+    with scratch() as folder:
+        run = hil.run({}, folder / "run", settings | {"sweep.repeats": runs})
+        return [entry["verdict"] for entry in run.summary()["comparisons"]]
+
+
 def powers(runs):
     """These are whole runs, since it matters which noise a backend lets two schemes share."""
     for name, (own, theirs, common) in PAIRS.items():
@@ -141,15 +160,14 @@ def powers(runs):
             foreseen["frames_to_decide"],
             "higher" if foreseen["predicted"] > 0 else "lower",
         )
-        with scratch() as folder:
-            run = hil.run({}, folder / "run", settings | {"frames": frames, "sweep.repeats": runs})
-            found = [entry["verdict"] == wanted for entry in run.summary()["comparisons"]]
-        yield name, f"{frames:,}", share(found)
+        found = verdicts_of(settings | {"frames": frames}, runs)
+        yield name, f"{frames:,}", share([word == wanted for word in found])
 
 
 MARKS = ["Marked ?", "Unmarked intervals that hold"]
 TABLES = {
     "ties": (ties, ["Channel", "Frames", "False verdicts", *MARKS], 1000),
+    "whole": (whole_ties, ["Whole runs", "Frames", "False verdicts"], 300),
     "looks": (looks, ["Channel", "Five looks", "Five ends"], 600),
     "precision": (precision, ["Channel", "Precision", "False verdicts", *MARKS], 400),
     "sparse": (sparse, ["Scheme", "Channel", "Frames", *MARKS], 1000),

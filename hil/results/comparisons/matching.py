@@ -10,7 +10,7 @@ from dsp.statistics import ratio_in_db
 from hil.common.errors import InputError
 from hil.common.formatting import describe, difference, flattened, label
 from hil.config.keys.experiment import Config
-from hil.results.comparisons import verdicts
+from hil.results.comparisons import reasons, verdicts
 from hil.results.comparisons.differences import Difference
 from hil.results.measures import averages
 from hil.results.measures.point import Measures
@@ -110,7 +110,7 @@ def _cautions(found: Difference, received_db: dict[str, Any] | None) -> Iterator
             "run, so it hides a change of that path. "
             + ("The received level shows it" if received_db else "No received level was stored")
         )
-    if received_db and verdicts.excludes_zero(received_db):
+    if received_db and reasons.excludes_zero(received_db):
         yield f"The received level of B differs from A's by {difference(received_db)} dB"
 
 

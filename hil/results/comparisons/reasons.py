@@ -36,6 +36,12 @@ _LOOKS = {
 }
 
 
+def excludes_zero(average: Mapping[str, Any]) -> bool:
+    """Whether the whole interval of a difference lies on one side of zero."""
+    interval = average["ci95"]
+    return interval is not None and (interval[0] > 0 or interval[1] < 0)
+
+
 def why_undecided(result: Mapping[str, Any], trace_frames: int | None) -> str:
     """What follows the numbers in the sentence of an entry without a verdict.
 
@@ -43,7 +49,8 @@ def why_undecided(result: Mapping[str, Any], trace_frames: int | None) -> str:
     """
     amount = result[result["judged_by"]]
     if amount["too_narrow"]:
-        return f". That is because {_DOUBTS[amount['too_narrow_because']][0]}"
+        problem, _ = _DOUBTS[amount["too_narrow_because"]]
+        return f". That is because {problem}" if excludes_zero(amount) else ""
     frames, basis = result["frames_to_decide"], result["frames_to_decide_from"]
     if not frames:
         return ""

@@ -69,8 +69,7 @@ def entry(found: Difference, names: tuple[str, str] | None = None) -> dict[str, 
     }
     base, mean = found.theirs.mean(judged).mean, found.of(judged).mean
     result["relative"] = mean / abs(base) if base and mean is not None else None
-    air = result["on_air"]["dc_power_w"]["mean"] if result["on_air"] else None
-    result["accounts_disagree"] = _opposed(found, judged, mean, air)
+    result["accounts_disagree"] = bool(result["on_air"]) and _accounts_disagree(found, judged)
     result |= _frames_to_decide(found, judged, result["prediction_applies"])
     result["sentence"] = _sentence(found, result, *names)
     result["cautions"] = list(_cautions(found, result, *names))
@@ -88,12 +87,6 @@ def verdict(found: SampleMean, scale: float | None) -> str:
     if not is_shown(found):
         return "undecided"
     return "higher" if found.mean > 0 else "lower"
-
-
-def excludes_zero(average: Mapping[str, Any]) -> bool:
-    """Whether the whole interval of a difference lies on one side of zero."""
-    interval = average["ci95"]
-    return interval is not None and (interval[0] > 0 or interval[1] < 0)
 
 
 def cautions(entries: Sequence[Mapping[str, Any]], most: int) -> list[str]:
@@ -152,6 +145,13 @@ def _on_air(found: Difference) -> dict[str, Any] | None:
         "efficiency": _as_json(found.of_ratio(AIR_EFFICIENCY)),
         "sent_ratio": sent / their_sent if their_sent else None,
     }
+
+
+def _accounts_disagree(found: Difference, judged: str) -> bool:
+    """Two differences that may both be chance have no signs to speak of."""
+    in_protocol_time, on_air = found.of(judged), found.of_ratio(AIR_POWER)
+    is_opposed = _opposed(found, judged, in_protocol_time.mean, on_air.mean)
+    return is_opposed and (is_shown(in_protocol_time) or is_shown(on_air))
 
 
 def _opposed(found: Difference, judged: str, first: float | None, second: float | None) -> bool:
@@ -236,7 +236,8 @@ def _cautions(found: Difference, result: Mapping[str, Any], own: str, theirs: st
             f"second its DC power differs by {difference(result['on_air']['dc_power_w'], 'W')}"
         )
     energy = result["energy"]
-    if excludes_zero(energy) and _opposed(found, judged, result[judged]["mean"], energy["mean"]):
+    is_opposed = _opposed(found, judged, result[judged]["mean"], energy["mean"])
+    if is_opposed and is_shown(found.of("energy")):
         yield (
             f"Energy and DC power disagree in sign: the energy of {own} differs from that of "
             f"{theirs} by {difference(energy)}"

@@ -14,8 +14,8 @@ from hil.store.reader import RunReader, StoredPoint
 _ON_AIR = "elapsed_s IS NOT NULL AND sent_j IS NOT NULL"
 """The frames that were stored with the account of what was really sent."""
 
-AIR_POWER = Quantity("dc_energy_j", per="elapsed_s", where=_ON_AIR)
-AIR_EFFICIENCY = Quantity("dc_energy_j", per="sent_j", where=_ON_AIR)
+AIR_POWER = Quantity("dc_energy_j", per="elapsed_s", where=_ON_AIR, grows_with="wpt_s")
+AIR_EFFICIENCY = Quantity("dc_energy_j", per="sent_j", where=_ON_AIR, grows_with="wpt_s")
 _LEVEL_MW = Quantity("milliwatts(received_dbm)", where="power > 0")
 
 

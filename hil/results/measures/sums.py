@@ -18,13 +18,15 @@ class Quantity:
 
     `value` and `per` name columns, and all fields are our own SQL. A row of the `table` counts
     `where` a condition holds, if it has the value. Any table with a `point` and a `frame` will do,
-    so the values of another receiver are other rows, and need no other code.
+    so the values of another receiver are other rows, and need no other code. A missing value is
+    taken in proportion to the column that it `grows_with`, or else to `per`.
     """
 
     value: str
     per: str | None = None
     where: str = "1"
     table: str = "frames"
+    grows_with: str | None = None
 
     def in_good_frames(self) -> "Quantity":
         return replace(self, where=f"({self.where}) AND status = '{OK}'")

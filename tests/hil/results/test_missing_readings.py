@@ -48,6 +48,17 @@ def test_every_mean_is_what_a_meter_without_faults_would_give(run, backend):
     assert bins == pytest.approx(truth[0].reshape(-1, 8).mean(axis=1))
 
 
+def test_a_stalled_meter_leaves_the_beam_on_and_its_joules_count(run):
+    finished = run(TWO)
+    read = {"elapsed_s": 3.0, "wpt_s": 2.0, "sent_j": 3.0, "dc_energy_j": 2 * 0.1}
+    stalled = {"elapsed_s": 21.0, "wpt_s": 20.0, "sent_j": 21.0, "dc_energy_j": None}
+    failed = {"status": "timeout", "power": 0.0, "elapsed_s": 6.0, "sent_j": 1.0}
+    stored.replace_frames(finished, 0, [read, stalled, failed] * 2)
+    on_air = finished.summary()["points"][0]["on_air"]
+    assert on_air["dc_power_w"] == pytest.approx(0.1 * 22 / 30)
+    assert on_air["efficiency"] == pytest.approx(0.1 * 22 / 25)
+
+
 def test_the_errors_of_a_mean_and_a_difference_are_the_jackknifes(run):
     finished, rng, count = run(TWO), np.random.default_rng(1), 1000
     values = rng.gamma(3, 80, count) + rng.gamma(2, 10, (2, count))
