@@ -179,11 +179,6 @@ def effective_count(total: float, squares: float) -> float:
     return total**2 / squares if squares > 0 else 0.0
 
 
-def independent(moments: Moments) -> SampleMean:
-    """The mean of n independent values, with n - 1 degrees of freedom."""
-    return SampleMean(moments.count, moments.mean, moments.stderr, max(moments.count - 1, 0))
-
-
 def independent_ratio(sums: RatioSums) -> SampleMean:
     """The ratio r = Σy/Σx of n independent pairs. To first order, its variance is
 

@@ -9,11 +9,16 @@ from dsp.statistics import (
     Moments,
     RatioSums,
     batch_means,
-    independent,
     independent_ratio,
     ratio_of_sums,
     unpaired_difference,
 )
+
+
+def independent(moments):
+    count, total = moments.count, moments.total
+    sums = count, total, count, moments.squares, total, count
+    return independent_ratio(RatioSums(*np.array(sums, float)[:, None]))
 
 
 def test_an_independent_interval_is_scipys():
