@@ -22,6 +22,8 @@ _IDLE_SHARE = 0.03
 
 _LOOKAHEAD_FRAMES = 48
 """A schedule is judged on the channels that may come so many frames from now."""
+_STILL = 0.9999
+"""A channel with a higher memory counts as standing still."""
 
 _LEAST_LEAD = 0.02
 """The plan's rule gives way only to a schedule that is expected to gain this share over it."""
@@ -105,9 +107,11 @@ class Scheduler:
         before = lasting * (1 - still_known * step**period) + fresh
         between = lasting * (1 - still_known * step ** (period / 2)) + fresh
 
-        ahead = step**_LOOKAHEAD_FRAMES
-        steady = ahead * channel.known
-        varying = ahead * channel.unknown + (1 - ahead) * lasting + fresh
+        # Only what varies from frame to frame gives strong frames to pick. Doubt about the rest
+        # does not, and nor does a drift that takes longer than a run.
+        ahead = np.where(channel.memory[:, None] < _STILL, step**_LOOKAHEAD_FRAMES, 1.0)
+        steady = ahead * (channel.known + channel.unknown)
+        varying = (1 - ahead) * lasting + fresh
         after = before * noise / (before + noise)
         trained = self._gains(steady, varying, after, (before - after).sum(axis=-1))
         untrained = self._gains(steady, varying, between, np.zeros(1))
