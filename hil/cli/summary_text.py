@@ -40,7 +40,7 @@ def show_summary(summary: dict[str, Any], folder: Path, brief: bool = False) -> 
     _show_heading(summary)
     sources = "/".join(dict.fromkeys(filter(None, (p["dc_power_w"]["source"] for p in points))))
     sources = sources or MISSING
-    _show_results(points, sources)
+    _show_results(points, sources, brief)
     if brief:
         _say_on_air(points)
     else:
@@ -73,11 +73,14 @@ def _show_heading(summary: dict[str, Any]) -> None:
         say(summary["notes"].strip())
 
 
-def _show(points: Sequence[dict[str, Any]], columns: Columns) -> None:
-    show_points(points, list(columns), lambda point: [cell(point) for cell in columns.values()])
+def _show(points: Sequence[dict[str, Any]], columns: Columns, may_fold: bool = False) -> None:
+    def cells(point: dict[str, Any]) -> list[str]:
+        return [cell(point) for cell in columns.values()]
+
+    show_points(points, list(columns), cells, may_fold)
 
 
-def _show_results(points: Sequence[dict[str, Any]], sources: str) -> None:
+def _show_results(points: Sequence[dict[str, Any]], sources: str, brief: bool) -> None:
     """A run of one point has them one under the other, which fits any terminal."""
     is_nominal = any(BACKENDS[point["backend"]].runs_drivers for point in points)
     sent = "power sent\n(nominal)" if is_nominal else "power sent"
@@ -90,7 +93,7 @@ def _show_results(points: Sequence[dict[str, Any]], sources: str) -> None:
         "predicted": lambda p: number(p["predicted_energy"] if p["prediction_applies"] else None),
     }
     if points[0]["parameters"]:
-        _show(points, columns)
+        _show(points, columns, may_fold=brief)
     else:
         *rows, (_, energy), (_, predicted) = [
             (name.replace("\n", " "), cell(points[0])) for name, cell in columns.items()

@@ -1,6 +1,7 @@
 """What the default summary shows, and what it leaves to --verbose."""
 
 import logging
+import re
 
 import pytest
 
@@ -48,6 +49,19 @@ def test_verbose_adds_the_other_tables_and_the_routine_notes(tmp_path):
     assert "overhead" not in text
     assert "radiated" not in text
     assert "On air" in text
+
+
+def test_a_sweep_fits_the_terminal_and_loses_no_digit(run, brief, monkeypatch):
+    sweep = {"sweep.link.distance_m": [1, 12], "sweep.link.antennas": [2]}
+    finished = run(SYMBOL | QUICK | sweep | {"frames": 500})
+    texts = {}
+    for columns in (200, 100, 80):
+        monkeypatch.setenv("COLUMNS", str(columns))
+        texts[columns] = brief(finished).partition("These are means")[0]
+        assert max(map(len, texts[columns].splitlines())) <= columns
+    assert len(texts[200].splitlines()) < len(texts[80].splitlines())
+    numbers = [sorted(re.findall(r"[\d.]+|±", text)) for text in texts.values()]
+    assert numbers[0] == numbers[1] == numbers[2]
 
 
 @pytest.mark.parametrize(("failed", "is_shown"), [(1, False), (5, True)])
