@@ -284,7 +284,7 @@ class RadioBench:
         if config.waveform.meets_leakage:
             leakage = Leakage.measure(self.surveyor, found, self._plans.values())
             self.description["leakage"] = leakage.record
-            self.warnings += leakage.warnings(config.transmitter.calibrate_quadrature)
+            self.warnings += leakage.warnings(config.transmitter)
         if self.instrument is None:
             idle = self.meter(plan).measure(IDLE_WINDOW_S)
             self.description["meter"] = {"identity": "the receiver", "idle_reading": asdict(idle)}

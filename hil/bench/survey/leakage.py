@@ -9,6 +9,7 @@ import numpy as np
 from dsp.method_names import UNTRAINED
 from dsp.units import to_db
 from hil.bench.survey.surveyor import Levels, Surveyor
+from hil.config.keys.devices import TransmitterConfig
 from hil.plans.plan import Plan
 
 _WARN_ABOVE = 0.05
@@ -82,8 +83,8 @@ class Leakage:
             "typical_change": self.typical_change,
         }
 
-    def warnings(self, is_calibrated: bool) -> list[str]:
-        """`is_calibrated` says whether the quadrature calibration has run at the carrier."""
+    def warnings(self, transmitter: TransmitterConfig) -> list[str]:
+        """With the cures that are left to such a `transmitter`, in the keys that it states."""
         hides_training = self.antennas * self.ratio > _HIDES_TRAINING
         if not (self.heard and (hides_training or self.typical_change > _WARN_ABOVE)):
             return []
@@ -94,8 +95,8 @@ class Leakage:
         if hides_training:
             effect += ". It can also hide the training, so that frames fail with no_sync"
         # A part of the leakage passes the radio's attenuator by, so it is less at a higher gain.
-        more_gain = "bench.transmitter.gain_db and add as much attenuation after the ports"
-        if is_calibrated:
+        more_gain = f"{transmitter.power_key} and add as much attenuation after the ports"
+        if transmitter.calibrate_quadrature:
             cure = f"Raise {more_gain}"
         else:
             cure = f"Set bench.transmitter.calibrate_quadrature, or raise {more_gain}"

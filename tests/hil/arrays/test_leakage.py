@@ -85,11 +85,12 @@ def test_the_calibration_that_it_advises_cures_it(run):
     np.testing.assert_allclose(finished.frames()["energy"], 3 * 41 * 3, rtol=0.01)
 
 
-def test_doctor_advises_more_gain_where_a_calibration_has_run():
-    weak = {"bench.transmitter.calibrate_quadrature": True, "bench.transmitter.gain_db": -46}
+@pytest.mark.parametrize(("key", "level"), [("gain_db", -46), ("power_dbm", -42)])
+def test_doctor_advises_more_gain_where_a_calibration_has_run(key, level):
+    weak = {"bench.transmitter.calibrate_quadrature": True, f"bench.transmitter.{key}": level}
     checks = hil.doctor({}, CABLES | weak | {"beamformer": "random_phases"})["checks"]
     (finding,) = [check["finding"] for check in checks if "leakage" in check["finding"]]
-    assert "Raise bench.transmitter.gain_db" in finding
+    assert f"Raise bench.transmitter.{key}" in finding
     assert "calibrate_quadrature" not in finding
 
 
