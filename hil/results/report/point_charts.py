@@ -13,10 +13,10 @@ from dsp.arrays import Real
 from dsp.units import dbm_to_watts
 from hil.common.formatting import prefix
 from hil.results import plotting
+from hil.results.labels import point_label
 from hil.results.measures.averages import Course
 from hil.results.report import origins
 from hil.results.report.chart import ENERGY, Chart, add_legend
-from hil.results.report.labels import point_label
 from hil.results.report.snapshot import PHASES, Detail, Snapshot
 
 PHASE_NAMES = dict(zip(PHASES, ("arming", "training", "steering", "WPT"), strict=True))

@@ -7,9 +7,9 @@ from dataclasses import replace
 from hil.config.backends import BACKENDS
 from hil.config.power_levels import POWER
 from hil.config.sweep import MANUAL
-from hil.results import plotting
+from hil.results import labels, plotting
 from hil.results.measures.watts import watts_per_radiated
-from hil.results.report import labels, origins, series
+from hil.results.report import origins, series
 from hil.results.report.chart import Chart, add_legend
 from hil.results.report.series import Mark
 from hil.results.report.snapshot import Result, Snapshot, sets_level

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from dsp.statistics import pooled_half_width
 from hil.common.formatting import setting
 from hil.results import plotting
-from hil.results.report.labels import axis_label, point_label
+from hil.results.labels import axis_label, point_label
 from hil.results.report.snapshot import spread
 
 _MOST_SERIES = len(plotting.COLOURS)

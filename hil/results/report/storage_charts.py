@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dsp.arrays import Real
-from hil.results import plotting
+from hil.results import labels, plotting
 from hil.results.measures.storage import binned
-from hil.results.report import labels
 from hil.results.report.chart import Chart, add_legend
 from hil.results.report.snapshot import Detail, Snapshot
 

@@ -8,9 +8,9 @@ import numpy as np
 from dsp.statistics import error_in_db
 from dsp.units import to_db
 from hil.common.formatting import half_width, prefix, setting
-from hil.results import plotting
+from hil.results import labels, plotting
 from hil.results.comparisons.verdicts import is_scheme
-from hil.results.report import labels, origins, series
+from hil.results.report import origins, series
 from hil.results.report.chart import ENERGY, Chart, add_legend, say_instead
 from hil.results.report.series import Mark
 from hil.results.report.snapshot import Result, Snapshot, sets_level, spread

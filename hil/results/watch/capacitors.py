@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from hil.common.formatting import label
 from hil.results import storage_words as words
+from hil.results.labels import point_label
 from hil.results.measures.point import Measures
 from hil.results.measures.storage import binned
 
@@ -51,6 +51,6 @@ class Capacitors:
             if entry["storage"]:
                 model = {"volts": log["storage_v"], "range": [log["highest_v"], log["lowest_v"]]}
                 curves.append(shared | {"source": "modelled"} | model)
-            entry |= {"label": label(point.parameters) or "this run", "curves": curves}
+            entry |= {"label": point_label(point.parameters) or "this run", "curves": curves}
             self._known[point.index] = stage, entry
         return self._known[point.index][1]

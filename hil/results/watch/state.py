@@ -12,8 +12,9 @@ import numpy as np
 
 from dsp.arrays import Real, power_of
 from dsp.statistics import SampleMean
-from hil.common.formatting import MISSING, duration, label, number, with_interval
+from hil.common.formatting import MISSING, duration, number, once_each, with_interval
 from hil.results import troubles
+from hil.results.labels import point_label
 from hil.results.measures import averages, inputs, progress
 from hil.results.measures.point import Measures
 from hil.results.measures.sums import Quantity
@@ -69,7 +70,7 @@ class Watcher:
                 "headlines": list(dict.fromkeys(point.kind.headline for point in reader.points)),
                 "dc_source": "+".join(sorted(sources - {""})) or MISSING,
                 "notes": user_notes(reader),
-                "warnings": [*(record.get("warnings") or []), *_cautions(measured)],
+                "warnings": once_each([*(record.get("warnings") or []), *_cautions(measured)]),
                 "failures": sum((point.counts.failures for point in measured), Counter[str]()),
                 "point_count": len(measured),
                 "points": [_row(point) for point in _around(measured, shown, _MOST_ROWS)],
@@ -160,7 +161,7 @@ def _intervals(measured: Measures) -> list[SampleMean]:
 
 
 def _named(point: StoredPoint) -> dict[str, Any]:
-    return {"point": point.index, "label": label(point.parameters) or "this run"}
+    return {"point": point.index, "label": point_label(point.parameters) or "this run"}
 
 
 def _row(measured: Measures) -> dict[str, Any]:

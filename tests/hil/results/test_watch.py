@@ -63,6 +63,16 @@ def test_batches_of_the_symbol_backend_give_the_summarys_numbers(run):
     assert (state["progress"]["frames"], state["shown"]["antennas"]) == (3300, None)
 
 
+def test_points_are_named_in_words_and_a_repeated_warning_is_said_once(run):
+    finished = run(SYMBOL | QUICK | {"sweep.bench.transmitter.power_dbm": [-3]})
+    stored.note(finished, warnings=["The path has moved by -5.0 dB", "The path has moved by -9 dB"])
+    state = Watcher(finished.path).look()
+    assert state["points"][0]["label"] == "Transmit power: -3 dBm"
+    assert [text for text in state["warnings"] if "moved" in text] == [
+        "The path has moved by -5.0 dB (and 1 more like it)"
+    ]
+
+
 def test_phases_are_from_the_first_antenna_and_radios_have_a_clock(run):
     finished = run(QUICK)
     channels = [np.array([1, 10j, np.nan]) * np.exp(1j * turn) for turn in (0.3, 2.0)]

@@ -7,8 +7,8 @@ import hil
 from hil.common.formatting import efficiency_with_interval
 from hil.config.keys.experiment import Config
 from hil.config.syntax.validation import schema_keys
+from hil.results.labels import axis_label, point_label
 from hil.results.report import power_charts
-from hil.results.report.labels import axis_label, point_label
 from tests.hil.results import stored
 from tests.hil.results.test_report import charts_of, page_of
 from tests.support import EMULATOR, QUIET_CABLES, ROOT, SYMBOL, assert_estimate, planned, point_of

@@ -1,4 +1,4 @@
-"""Swept keys and manual values in words and units, for figures."""
+"""Swept keys and manual values in words and units, for figures and the live page."""
 
 import re
 from collections.abc import Mapping
