@@ -14,21 +14,18 @@ from dsp.waveform.iq_signals import SUBCARRIER
 from dsp.waveform.training import TrainingLayout
 from hil.bench.emulated import DrivenEmulator, emulator_for, is_emulated
 from hil.bench.equipment import permit_for, prepare, roles_of
-from hil.bench.probe import InstrumentMeter, radio_probe
+from hil.bench.metering import Metering, instrument_for
 from hil.bench.survey.array_clock import Frequencies
 from hil.bench.survey.fading import EmulatedFading
 from hil.bench.survey.leakage import Leakage
 from hil.bench.survey.path_loss import PathLoss, ShortPath
 from hil.bench.survey.scale import RunScale
 from hil.bench.survey.surveyor import Levels, Surveyor
-from hil.bench.window_mean import WindowMean
 from hil.common import interrupts
 from hil.config import size_limits
 from hil.config.inputs.calibration import calibrated_settings
 from hil.config.load import Source
-from hil.devices.meters.factory import open_instrument
-from hil.devices.meters.instrument import IDLE_WINDOW_S, Instrument
-from hil.devices.meters.model import ModelMeter, Probe
+from hil.devices.meters.instrument import IDLE_WINDOW_S
 from hil.devices.opening import Radios
 from hil.devices.protocols import Meter, Reading, Receiver
 from hil.devices.safety import levels
@@ -48,7 +45,6 @@ from hil.loop.feedback.messages import Expect, Request
 from hil.loop.feedback.proxy import ReceiverProxy, coefficients
 from hil.loop.receiver import ReceiverEnd
 from hil.plans.bench_checks import broken_limit, check_limits
-from hil.plans.meter_window import check_timing
 from hil.plans.on_air import antenna_unit_w
 from hil.plans.plan import Plan
 
@@ -97,8 +93,12 @@ class RadioBench:
             check_limits(shared, self.ports)
         radios.tune(self.tone_at_carrier)
         self._receiving_radio = radios.receiver()
-        self.instrument = self._open_instrument([] if again else plans.values(), stack)
+        # The meter is opened while the transmitter's oscillator is still off.
+        must_keep_up = [] if again else plans.values()
+        self.instrument = instrument_for(plan, must_keep_up, guard, emulator, stack)
         if self.instrument:
+            self.description["meter"] = self.instrument.facts
+            self.warnings += self.instrument.warnings
             before_rf(Reading(**self.instrument.facts["idle_reading"]))
         stack.callback(guard.close)  # RF goes off before a meter is closed, which can take long
         self.transmitter = radios.transmitter(self.peak_power)
@@ -107,6 +107,7 @@ class RadioBench:
         self.receiver = ReceiverProxy(timed(exchange, WallClock(guard), config.feedback.timeout_s))
         self.receiver.tone_at_carrier, self.receiver.follow_pilots = self.tone_at_carrier, True
         self.receiver.tell = tell_over(connection, self.end.respond)
+        self._metering = Metering(config, self.receiver, self.instrument, guard)
         self._adapts_header = "waveform" in connection.features
         self.surveyor = Surveyor(
             self.transmitter, self.receiver, plan.index, antennas, config.waveform
@@ -133,7 +134,8 @@ class RadioBench:
             own_noise = found.noise_variance(config.symbol_samples, unit_power)
             unit_dbm = levels.RECEIVER_FULL_SCALE_DBM - found.gain_db + to_db(unit_power)
             if not config.waveform.shares_phase:
-                meter = self._window_mean(plan, clock)
+                meter = self._metering.for_fading_beam(plan, clock)
+                self.warnings += self._metering.fading_warnings()
         self._check_noise(plan, own_noise)
         missing_noise = max(plan.link.noise_variance - own_noise, 0.0)
         return Devices(
@@ -154,13 +156,7 @@ class RadioBench:
         )
 
     def meter(self, plan: Plan) -> Meter:
-        config, probe = self._config, self._probe(plan)
-        if self.instrument is None:
-            return ModelMeter(probe, plan.harvester)
-        settle_s, keep_alive = config.meter.settle_s, self.guard.keep_alive
-        return InstrumentMeter(
-            self.instrument, probe if config.has_receiver else None, settle_s, keep_alive
-        )
+        return self._metering.for_steady_beam(plan)
 
     def check_clock(self) -> None:
         """Warn of a radio that is not on its array's reference. `doctor` looks more closely."""
@@ -214,42 +210,6 @@ class RadioBench:
             expect_beam=partial(self.transmitter.expect, None),
             can_turn=self.transmitter.can_turn,
         )
-
-    def _open_instrument(self, plans: Iterable[Plan], stack: ExitStack) -> Instrument | None:
-        """While the transmitter's oscillator is still off. It must be fast enough for `plans`."""
-        config, emulator = self._config.meter, self._emulator
-        if config.model == "receiver":
-            return None
-        address = emulator.meter_address if emulator else str(config.address)
-        own = self._plan.point.own_class("meter")
-        meter = stack.enter_context(
-            open_instrument(self.guard, config, address, own, bool(emulator))
-        )
-        if is_emulated(meter.identity):
-            meter.source = meter.facts["idle_reading"]["source"] = "emulated"
-        for plan in plans:
-            check_timing(plan, meter)
-        self.description["meter"] = meter.facts
-        self.warnings += meter.warnings
-        return meter
-
-    def _probe(self, plan: Plan) -> Probe:
-        return radio_probe(self.receiver, plan.unit_power_w, self._config.sample_rate_hz)
-
-    def _window_mean(self, plan: Plan, clock: WallClock) -> Meter:
-        config, instrument = self._config, None
-        if self.instrument:
-            settle_s = config.meter.settle_s
-            instrument = InstrumentMeter(self.instrument, None, settle_s, self.guard.keep_alive)
-        # A user's receiver may need the thread that made it.
-        may_use_thread = config.is_remote or config.receiver.model != "custom"
-        if instrument and not may_use_thread:
-            self.warnings.append(
-                "Your own receiver cannot be read while the meter is. So the array's RF power is "
-                "the mean of each window's two ends, which is wrong if the beam fades within it"
-            )
-        probe = ModelMeter(self._probe(plan), plan.harvester)
-        return WindowMean(probe, instrument, clock, may_use_thread)
 
     def _layout(self, plan: Plan) -> TrainingLayout | None:
         """The plan's, with the header that the measured noise needs if the receiver can follow."""
