@@ -29,6 +29,10 @@ KEYS = (GAIN, POWER, SENT, AMPLIFIER, RECEIVED, LOSS, DISTANCE)
 
 _ALTERNATIVES = {"the transmit power": (POWER, GAIN), "the path": (DISTANCE, LOSS, RECEIVED)}
 _DEFAULT_LOSS_DB = LinkConfig().transmit_power_dbm - LinkConfig().received_power_dbm
+_GAIN_BESIDE_POWER = (
+    f"{GAIN} has no effect in a simulation that also states {POWER}, so P0 is {SENT}. State every "
+    "power in dBm"
+)
 _NUMBERS: TypeAdapter[Any] = TypeAdapter(Number | list[Number])
 
 
@@ -135,7 +139,7 @@ class _Sending:
         return replace(self, **stated)
 
     def at_port_dbm(self, bench: BenchConfig) -> float:
-        """P0 on radios. The survey sees a change of the amplifier as one of the path."""
+        """P0 on radios, before any amplifier."""
         if self.power_dbm is not None:
             return self.power_dbm
         return bench.limits.tx_full_scale_dbm + self.gain_db - BACKOFF_DB
@@ -165,11 +169,14 @@ def with_levels(
         config, backend = point.config, point.config.bench.backend
         first = first_with_level.setdefault((backend, id(tree.find(RECEIVED))), config)
         reference = _Sending.of(first).as_stated_in(tree)
-        if (kind or config.bench.kind).runs_drivers:
+        point_kind = kind or config.bench.kind
+        if point_kind.runs_drivers:
             surveyed = first_on_backend.setdefault(backend, config).bench
-            levels = _on_radios(point, reference, surveyed, kind or config.bench.kind)
+            levels = _on_radios(point, reference, first.bench, surveyed, point_kind)
         else:
             levels = _simulated(point, reference)
+            if reference.power_dbm is not None and point.states(GAIN):
+                point = replace(point, notes=(*point.notes, _GAIN_BESIDE_POWER))
         resolved.append(_with_link(point, levels))
     return resolved
 
@@ -188,9 +195,12 @@ def _simulated(point: Point, reference: _Sending) -> dict[str, float]:
 
 
 def _on_radios(
-    point: Point, reference: _Sending, surveyed: BenchConfig, kind: Backend
+    point: Point, reference: _Sending, stated_for: BenchConfig, surveyed: BenchConfig, kind: Backend
 ) -> dict[str, float]:
-    """A gain of 1 is the path of the bench that is `surveyed` first."""
+    """A gain of 1 is the path of the bench that is `surveyed` first.
+
+    A stated level is for the power of the `reference`, and the losses of the bench `stated_for`.
+    """
     bench, link = point.config.bench, point.config.link
     if kind.is_measured and link.distance_m is not None:
         raise point.error(
@@ -200,16 +210,27 @@ def _on_radios(
         )
     if point.calibration and point.calibration.received_power_dbm is not None:
         return {}
-    port_dbm = _Sending.of(point.config).at_port_dbm(bench)
+    sending, limits = _Sending.of(point.config), bench.limits
+    port_dbm, amplifier_db = sending.at_port_dbm(bench), sending.amplifier_gain_db
+    shows_path = not (bench.emulate.fading or point.calibration)
     if point.states(RECEIVED):
-        return {RECEIVED: link.received_power_dbm + (port_dbm - reference.at_port_dbm(bench))}
-    path_db = bench.limits.path_gain_db(to_harvester=True)
-    if (loss_db := _stated_loss_db(point)) is not None:
-        path_db = (bench.limits.amplifier_gain_db or 0.0) - loss_db
-    if not (bench.emulate.fading or point.calibration):
+        louder_db = port_dbm - reference.at_port_dbm(bench)
+        louder_db += amplifier_db - reference.amplifier_gain_db
+        if shows_path:
+            louder_db -= _receiver_loss_db(bench) - _receiver_loss_db(stated_for)
+        level_dbm = link.received_power_dbm + louder_db
+    elif (loss_db := _stated_loss_db(point)) is not None:
+        level_dbm = port_dbm + amplifier_db - loss_db
+    else:
+        level_dbm = port_dbm + limits.path_gain_db(to_harvester=True)
+    if shows_path:
         # The frames' gains show a change of the receiver's path, so it must not count twice.
-        path_db -= bench.limits.path_gain_db() - surveyed.limits.path_gain_db()
-    return {RECEIVED: port_dbm + path_db}
+        level_dbm -= limits.path_gain_db() - surveyed.limits.path_gain_db()
+    return {RECEIVED: level_dbm}
+
+
+def _receiver_loss_db(bench: BenchConfig) -> float:
+    return (bench.limits.amplifier_gain_db or 0.0) - bench.limits.path_gain_db()
 
 
 def _stated_loss_db(point: Point) -> float | None:

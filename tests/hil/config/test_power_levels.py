@@ -114,6 +114,12 @@ def test_a_bench_files_gain_is_named_and_can_be_taken_back(tmp_path):
     assert point.config.bench.transmitter.gain_db == -4
 
 
+def test_a_simulation_says_that_a_gain_beside_a_power_has_no_effect():
+    variants = {"a": {POWER: -13}, "b": {GAIN: -7}}
+    points = hil.plan({}, SYMBOL | PLAIN | {"sweep.variants": variants})["points"]
+    assert ["gain_db has no effect" in str(point["notes"]) for point in points] == [False, True]
+
+
 @pytest.mark.parametrize("settings", [SYMBOL | {LOSS: 2}, {SENT: -20}, EMULATOR | {RECEIVED: -10}])
 def test_a_level_above_what_is_sent_is_flagged(settings):
     assert any("not physical" in note for note in planned(PLAIN | settings)["notes"])
@@ -197,6 +203,18 @@ class TestOnTheEmulator:
         finished = run(settings | {"sweep.bench.limits.path_loss_db": [24, 34]})
         watts = [finished.frames(point)["meter_power_w"][-1] for point in (0, 1)]
         assert watts == pytest.approx([1e-8, 1e-9], rel=0.025, abs=0)
+
+    @pytest.mark.parametrize("fading", [False, True])
+    def test_a_stated_level_follows_the_amplifier_and_holds_on_its_own_path(self, run, fading):
+        variants = {
+            "first": {},
+            "amplified": {"bench.limits.amplifier_gain_db": 10},
+            "far": {"bench.limits.path_loss_db": 30, RECEIVED: -60},
+        }
+        settings = EMULATOR | QUIET_CABLES | PLAIN | {"link.antennas": 1, RECEIVED: -50}
+        finished = run(settings | {"bench.emulate.fading": fading, "sweep.variants": variants})
+        watts = [finished.frames(point)["meter_power_w"][-1] for point in range(3)]
+        assert watts == pytest.approx([1e-8, 1e-7, 1e-9], rel=0.025, abs=0)
 
     def test_the_labs_example_shows_the_distance_that_a_person_sets(self, tmp_path):
         example = ROOT / "configs/distance_lab.yaml"
