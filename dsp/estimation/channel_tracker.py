@@ -103,6 +103,11 @@ class ChannelTracker:
         """The probability that the channel has just jumped."""
         return float(self.weights[1].sum())
 
+    @property
+    def may_be_plain(self) -> bool:
+        """Whether the plan's own model, R = I with no memory, has not been ruled out."""
+        return bool(self.weights[:, 0, self.motions.memory == 0].sum() > _RULED_OUT)
+
     def prior(self) -> Complex:
         """R [m, m], averaged over the filters: what would be known after a long pause."""
         return self._matrix(self.weights.sum(axis=(0, 2))[:, None] * self.eigenvalues[:, 0])

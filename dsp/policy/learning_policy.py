@@ -155,6 +155,8 @@ class LearningPolicy(BudgetPolicy):
 
     def _beam(self, trained: TrainedFrames) -> Beam:
         """Lemma 2's beam on all antennas, for one frame, given its estimate and all before it."""
+        if self._knows_no_better:
+            return super()._beam(trained)
         estimate = trained.estimate
         tracker = (
             self._tracker if estimate is None else self._updated_tracker(trained.slots, estimate)
@@ -217,9 +219,23 @@ class LearningPolicy(BudgetPolicy):
             return False
         return planned.power_rule.goes_by_length or not self._schedule.beats_the_plan
 
+    @property
+    def _knows_no_better(self) -> bool:
+        """Whether the plan trains only to pick strong frames, and its model may still be right.
+
+        In so much noise, training barely pays at the planned price. A belief that is too high by
+        chance would raise the price, and so end the training that could correct it.
+        """
+        planned = self._solution.rules
+        if self._learning.scheduler.iid_slots or not planned.power_rule.price:
+            return False
+        return planned.stopping.longest > 0 and self._tracker.may_be_plain
+
     def _stopping(self) -> StoppingRule:
         if isinstance(self._learning.length, int):
             return StoppingRule.fixed(self._learning.length)
+        if self._knows_no_better:
+            return self._solution.rules.stopping
         if self._keeps_the_plan:
             return super()._stopping()
         schedule, clock = self._schedule, self._clock

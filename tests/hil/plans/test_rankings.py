@@ -27,6 +27,18 @@ def test_a_prior_with_more_memory_harvests_no_less(settings, scheme):
     assert tracked > 0.95 * max(iid, learned)
 
 
+@pytest.mark.parametrize("scheme", ["cpa", "joint"])
+def test_it_goes_on_training_where_that_pays_only_for_picking_frames(scheme):
+    contest = Contest({"frames": 900, "link.noise_variance": 60, "seed": 6})
+    assert contest.energy(scheme, "learned") > 0.95 * contest.energy(scheme, "iid")
+
+
+def test_in_such_noise_a_static_channel_is_still_learned():
+    """A perfect beam has the gain 3, and one from a single frame's estimate about 1.2."""
+    contest = Contest(STATIC | {"frames": 1000, "link.noise_variance": 60})
+    assert contest.play("cpa", "learned")[3][-200:].mean() > 2
+
+
 def test_a_learned_prior_notices_when_a_blockage_ends(tmp_path):
     np.save(tmp_path / "h.npy", blocked(np.random.default_rng(1), 800, stay=60))
     contest = Contest({"channel.file": tmp_path / "h.npy", "frames": 800})
