@@ -12,7 +12,7 @@ imports only from those listed before it:
     policy        those rules put together, their prediction, and memory between frames
 
 All may use the plain modules: `system_model` (Section II), `method_names`, `arrays`, `units`,
-`propagation`, `streams`, `storage` (a capacitor and its load), and `statistics` with
+`propagation`, `streams`, `storage` (a capacitor and its load), `totals`, and `statistics` with
 `series_memory` and `decisions`. No `__init__` imports anything, so a configuration can be checked
 without loading SciPy.
 

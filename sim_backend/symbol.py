@@ -9,8 +9,8 @@ from dsp.arrays import Complex, Index, Real, beam_gain, squared_norm
 from dsp.estimation.estimators import Estimate, running_mean
 from dsp.policy.base import Policy
 from dsp.policy.rules import TrainedFrames
-from dsp.statistics import Moments, Totals
 from dsp.streams import Stream, complex_normal, generator
+from dsp.totals import Moments, Totals
 from sim_backend.air.channels import ChannelSource, block_length
 from sim_backend.reduced_training import train_reduced
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Index, Real
-from dsp.statistics import Moments, Totals
+from dsp.totals import Moments, Totals
 from hil.loop.charging import Charging, next_logged
 from hil.loop.records import VoltageRow
 from hil.plans.plan import Plan

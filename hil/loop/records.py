@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from dsp.arrays import Complex
-from dsp.statistics import Totals
+from dsp.totals import Totals
 from hil.loop.feedback.messages import Train
 
 OK = "ok"

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dsp.statistics import Moments
+from dsp.totals import Moments
 from dsp.units import from_db
 from hil.common.errors import InputError
 from hil.config.backends import BACKENDS

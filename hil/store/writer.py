@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from dsp.statistics import Totals
+from dsp.totals import Totals
 from hil.common.errors import InputError, RunError, reason
 from hil.common.formatting import timestamp
 from hil.loop.records import FrameRecord, Position, Step

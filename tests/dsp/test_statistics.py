@@ -6,13 +6,13 @@ from scipy import signal, stats
 
 from dsp.statistics import (
     BATCHES,
-    Moments,
     RatioSums,
     batch_means,
     independent_ratio,
     ratio_of_sums,
     unpaired_difference,
 )
+from dsp.totals import Moments
 
 
 def independent(moments):

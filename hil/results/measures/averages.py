@@ -12,7 +12,8 @@ from itertools import pairwise
 from typing import Any
 
 from dsp import statistics
-from dsp.statistics import FEWEST_BATCHES, FEWEST_VALUES, Doubt, Moments, RatioSums, SampleMean
+from dsp.statistics import FEWEST_BATCHES, FEWEST_VALUES, Doubt, RatioSums, SampleMean
+from dsp.totals import Moments
 from hil.results.measures import inputs, missing
 from hil.results.measures.sums import Quantity, RunningSums, even_edges, of_batches
 from hil.store.reader import RunReader, StoredPoint

@@ -13,7 +13,8 @@ import numpy as np
 from dsp import statistics
 from dsp.arrays import Real, power_of
 from dsp.series_memory import SeriesMemory
-from dsp.statistics import Moments, SampleMean
+from dsp.statistics import SampleMean
+from dsp.totals import Moments
 from hil.common.errors import InputError
 from hil.config.inputs.harvester_table import read_harvester_table
 from hil.config.inputs.trace import read_trace

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Real
-from dsp.statistics import Moments, RatioSums
+from dsp.statistics import RatioSums
+from dsp.totals import Moments
 from hil.loop.records import OK
 from hil.store.reader import RunReader
 

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass
 from typing import Any
 
-from dsp.statistics import Totals
+from dsp.totals import Totals
 from hil.bench.simulated import symbol_simulator
 from hil.config.load import load
 from hil.plans.plan import Plan
