@@ -43,6 +43,7 @@ from hil.loop.feedback.connection import (
 )
 from hil.loop.feedback.messages import Expect, Request
 from hil.loop.feedback.proxy import ReceiverProxy, coefficients
+from hil.loop.real_capacitor import read_voltage
 from hil.loop.receiver import ReceiverEnd
 from hil.plans.bench_checks import broken_limit, check_limits
 from hil.plans.on_air import antenna_unit_w
@@ -66,7 +67,7 @@ class RadioBench:
         stack: ExitStack,
         scale: RunScale,
         again: bool = False,
-        before_rf: Callable[[Reading], None] = lambda idle: None,
+        before_rf: Callable[[Reading], None] | None = None,
     ) -> None:
         self._plan = plan = next(iter(plans.values()))
         self._plans, self._emulator, self._config = plans, emulator, plan.bench
@@ -99,7 +100,8 @@ class RadioBench:
         if self.instrument:
             self.description["meter"] = self.instrument.facts
             self.warnings += self.instrument.warnings
-            before_rf(Reading(**self.instrument.facts["idle_reading"]))
+            if before_rf:
+                before_rf(Reading(**self.instrument.facts["idle_reading"]))
         stack.callback(guard.close)  # RF goes off before a meter is closed, which can take long
         self.transmitter = radios.transmitter(self.peak_power)
         self.end = ReceiverEnd(plans, self._receiver_for)
@@ -110,7 +112,12 @@ class RadioBench:
         self._metering = Metering(config, self.receiver, self.instrument, guard)
         self._adapts_header = "waveform" in connection.features
         self.surveyor = Surveyor(
-            self.transmitter, self.receiver, plan.index, antennas, config.waveform
+            self.transmitter,
+            self.receiver,
+            plan.index,
+            antennas,
+            config.waveform,
+            before_signal=partial(self._check_capacitor, before_rf),
         )
         self.levels: Levels | None = None
         self.path_loss: PathLoss | None = None
@@ -249,6 +256,12 @@ class RadioBench:
             idle = self.meter(plan).measure(IDLE_WINDOW_S)
             self.description["meter"] = {"identity": "the receiver", "idle_reading": asdict(idle)}
         self.guard.confirm()  # a survey that was cut would give the whole run a wrong scale
+
+    def _check_capacitor(self, before_rf: Callable[[Reading], None] | None) -> None:
+        """A survey charges a real capacitor too, and must stop at `campaign.until_v`."""
+        config = self._plan.point.config
+        if before_rf and self.instrument and config.has_real_capacitor and config.campaign.until_v:
+            before_rf(read_voltage(self.instrument.sample))
 
     def _refuse_short_path(self, heard: Levels) -> None:
         loss = PathLoss.of(heard, self._config, antenna_unit_w(self._plan, self.ports))

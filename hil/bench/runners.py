@@ -14,12 +14,10 @@ from hil.loop.charging import Charging
 from hil.loop.controller import Controller
 from hil.loop.devices import Devices
 from hil.loop.feedback.connection import Connection
-from hil.loop.real_capacitor import FoundFull, check_before_survey, shows_full
+from hil.loop.real_capacitor import IDLE_ATTEMPTS, FoundFull, check_before_survey, shows_full
 from hil.loop.receiver import ReceiverEnd
 from hil.loop.records import Position, Step
 from hil.plans.plan import Plan
-
-_IDLE_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ class FrameRunner(BenchRunner):
         """A device failed in the last frame."""
 
     def _before_survey(self, plan: Plan, idle: Reading) -> None:
-        """Is given a DC instrument's first reading, before a bench that is opened sends any RF."""
+        """Is given a DC instrument's readings with RF off, before and during a bench's survey."""
         check_before_survey(plan.point.config, idle)
         if self._before_survey_v is None:  # opening may take several attempts
             self._before_survey_v = idle.voltage_v
@@ -122,7 +120,7 @@ class FrameRunner(BenchRunner):
     def _ready(self, plan: Plan, charging: Charging) -> tuple[Devices, ReceiverEnd]:
         """As `_open`, once a real capacitor has been read with RF off, if that is due."""
         self._before_survey_v = None
-        for _ in range(_IDLE_ATTEMPTS):
+        for _ in range(IDLE_ATTEMPTS):
             devices, receiver = self._open(plan)
             if not (charging.needs_reading and devices.read_idle):
                 return devices, receiver

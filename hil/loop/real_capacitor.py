@@ -5,6 +5,7 @@ frame that gave none, and after a pause, the voltage is first read with RF off.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -16,6 +17,8 @@ _TELLING_SHARE = 0.01
 """A charge is worth a word from this share of the target's energy on."""
 _CHARGED_V = 0.1
 """Without a target, a capacitor counts as charged from here on."""
+IDLE_ATTEMPTS = 3
+"""So many readings with RF off may fail before the capacitor counts as unreadable."""
 
 
 class FoundFull(Exception):
@@ -50,14 +53,23 @@ def shows_full(reading: Reading, until_v: float) -> bool:
     return reading.overload or abs(reading.voltage_v or 0.0) >= until_v
 
 
+def read_voltage(sample: Callable[[], Reading]) -> Reading:
+    """The first reading that has a voltage or is an overload, or else the last attempt."""
+    for _ in range(IDLE_ATTEMPTS):
+        reading = sample()
+        if reading.voltage_v is not None or reading.overload:
+            break
+    return reading
+
+
 def check_before_survey(config: Config, idle: Reading) -> None:
-    """A survey sends RF too, so the capacitor must be seen to have room first."""
+    """A survey sends RF too, so the capacitor must be seen to have room before each signal."""
     until_v = config.campaign.until_v
     if until_v is None or not config.has_real_capacitor:
         return
     if shows_full(idle, until_v):
         raise FoundFull(idle)
-    if idle.dc_power_w is None:
+    if idle.voltage_v is None and idle.dc_power_w is None:
         raise DeviceError(f"the capacitor's voltage cannot be read: {idle.problem}")
     if idle.voltage_v is None:
         raise SettingError(

@@ -102,8 +102,8 @@ def _filled_by_survey(plan: Plan, target_j: float) -> list[str]:
         return []
     return [
         f"The survey before the first frame gives the capacitor about {quantity(survey_j, 'J')}, "
-        f"and campaign.until_v is at {quantity(target_j, 'J')}. The survey does not stop at that "
-        "voltage. Use a larger capacitor, or less power"
+        f"and campaign.until_v is at {quantity(target_j, 'J')}. If the survey reaches that, the "
+        "point runs no frame. Use a larger capacitor, or less power"
     ]
 
 

@@ -53,7 +53,10 @@ class Levels:
 
 
 class Surveyor:
-    """Sends known signals at P0, and asks the receiver what it hears."""
+    """Sends known signals at P0, and asks the receiver what it hears.
+
+    `before_signal` is called with RF off before each one, and can end the survey.
+    """
 
     def __init__(
         self,
@@ -62,7 +65,9 @@ class Surveyor:
         point: int,
         antennas: int,
         waveform: Waveform[Any],
+        before_signal: Callable[[], None] = lambda: None,
     ) -> None:
+        self._before_signal = before_signal
         self._transmitter, self._receiver = transmitter, receiver
         self._point, self.antennas, self._waveform = point, antennas, waveform
         self._frames = itertools.count(2**50 + secrets.randbits(50))  # beyond any run's frames
@@ -141,6 +146,7 @@ class Surveyor:
     def _insist(self, attempt: Callable[[int], _Result]) -> _Result:
         problem = ""
         for frame in itertools.islice(self._frames, _ATTEMPTS):
+            self._before_signal()
             self._receiver.begin_frame(self._point, frame)
             try:
                 return attempt(frame)

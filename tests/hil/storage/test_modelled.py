@@ -172,4 +172,4 @@ def test_a_capacitor_that_the_survey_would_fill_gets_a_warning():
     small = METER | {"link.received_power_dbm": -10, "campaign.until_v": 3}
     for farads, is_warned in ((1e-6, True), (1e-3, False)):
         notes = planned(small | {"bench.meter.capacitance_f": farads})["notes"]
-        assert any("survey does not stop" in note for note in notes) == is_warned
+        assert any("the survey reaches that" in note for note in notes) == is_warned

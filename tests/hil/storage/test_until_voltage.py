@@ -6,6 +6,7 @@ import pytest
 import hil
 from hil.campaign.manual import _instruction
 from hil.config.load import load_first
+from hil.loop.feedback.proxy import ReceiverProxy
 from hil.loop.real_capacitor import RealCapacitor
 from tests.support import EMULATOR, point_of
 
@@ -186,3 +187,25 @@ def test_the_survey_after_a_lost_meter_is_not_taken_for_the_frames_charge(volts,
     warning = real.hear_idle(hil.Reading(0, 0.1, voltage_v=volts), before_survey_v=2)
     assert f"from 2 V to {volts} V" in warning
     assert (real.seen.ending, real.seen.reached_s) == (ending, None)
+
+
+@pytest.mark.parametrize("is_readable", [True, False])
+def test_the_survey_stops_at_the_voltage(emulator, tmp_path, monkeypatch, is_readable):
+    """The capacitor gains 1 V with each of the survey's tones."""
+    meter, listen = Script(emulator), ReceiverProxy.measure
+
+    def charge(receiver, samples):
+        meter.volts += 1
+        meter.is_dead = meter.volts >= 3 and not is_readable
+        return listen(receiver, samples)
+
+    monkeypatch.setattr(ReceiverProxy, "measure", charge)
+    if is_readable:
+        summary = meter.run(tmp_path).summary()
+        (point,) = summary["points"]
+        assert (point["frames"], point["until"]["ending"]) == (0, "found_full")
+        assert "survey alone filled" in summary["warnings"][-1]
+    else:
+        with pytest.raises(hil.RunError, match="voltage cannot be read"):
+            meter.run(tmp_path)
+    assert (meter.volts, meter.beams, meter.is_on()) == (3, 0, False)
