@@ -39,5 +39,9 @@ def cautions(point: Mapping[str, Any]) -> list[str]:
         "budget, which its energy and DC power reflect"
     )
     if is_tracked_and_off and point["frames"] < point["planned_frames"]:
-        miss += f". It has until frame {point['planned_frames']:,} to make that up"
+        last = f"frame {point['planned_frames']:,}"
+        if point["until"] and point["until"]["ending"] in ("reached", "overload", "found_full"):
+            miss += f". It had until {last} to make that up, but campaign.until_v ended the point"
+        else:
+            miss += f". It has until {last} to make that up"
     return [miss]

@@ -40,6 +40,16 @@ class Contest:
                 ahead.append((power["mean"], label(entry["baseline_scheme"])))
         return min(ahead)[1] if ahead else None
 
+    @property
+    def ahead_in_uptime(self) -> str | None:
+        """The scheme whose device is awake the most, if it surely beats the leader's."""
+        ahead = [
+            (entry["storage"]["uptime"]["mean"], label(entry["baseline_scheme"]))
+            for entry in self.entries
+            if entry["storage"] and entry["storage"]["verdict"] == "lower"
+        ]
+        return min(ahead)[1] if ahead else None
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -58,11 +68,15 @@ class Finding:
         if ratios:
             bound = "up to " if has_several else ""
             words += f". But the winner radiated {bound}{max(ratios):.3g} times as much"
-        ahead = [contest.ahead_on_air for contest in self.contests if contest.ahead_on_air]
-        if ahead:
-            names = " or ".join(list(dict.fromkeys(ahead))[:3])
-            where = f" under {len(ahead):,} of the conditions" if has_several else ""
-            words += f". Per elapsed second, {names} does best{where}"
+        other_leaders = {
+            "Per elapsed second": [contest.ahead_on_air for contest in self.contests],
+            "By the device's uptime": [contest.ahead_in_uptime for contest in self.contests],
+        }
+        for measure, leaders in other_leaders.items():
+            if ahead := [name for name in leaders if name]:
+                names = " or ".join(list(dict.fromkeys(ahead))[:3])
+                where = f" under {len(ahead):,} of the conditions" if has_several else ""
+                words += f". {measure}, {names} does best{where}"
         return words
 
     def _ranking(self) -> str:

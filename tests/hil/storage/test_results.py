@@ -112,6 +112,8 @@ def test_the_example_ranks_uptime_against_mean_power(tmp_path, capsys):
     entry = compared(finished)
     assert (entry["verdict"], entry["storage"]["verdict"]) == ("higher", "lower")
     assert any("awake for less of the time" in text for text in entry["cautions"])
+    with read_run(finished.path) as reader:
+        assert take(reader).finding.headline.endswith("By the device's uptime, constant does best")
     show_storage_differences([entry])
     assert "lower" in capsys.readouterr().out
     manual = (ROOT / "docs/storage.md").read_text("utf-8")
@@ -119,3 +121,12 @@ def test_the_example_ranks_uptime_against_mean_power(tmp_path, capsys):
         uptime = point["storage"]["uptime"]
         assert plan["storage"]["trial"]["uptime"] == pytest.approx(uptime, 0.02)
         assert f"| {point['dc_power_w']['mean'] * 1e6:.0f} µW | {uptime * 100:.0f} % |" in manual
+
+
+def test_a_point_that_has_ended_is_not_said_to_make_up_its_budget(run):
+    tracked = {"power.scheme": "cpa", "power.tracking": True, "channel.memory": 0.99}
+    ended = {"frames": 5000, "storage.leak_ohm": None, "campaign.until_v": 1}
+    point = point_of(run(FADING | SYMBOL | tracked | ended))
+    assert point["until"]["ending"] == "reached"
+    (caution,) = (text for text in point["cautions"] if "budget" in text)
+    assert caution.endswith("frame 5,000 to make that up, but campaign.until_v ended the point")
