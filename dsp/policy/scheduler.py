@@ -70,7 +70,9 @@ class Scheduler:
     """
 
     def __init__(self, link: Link, feedback_dimension: int, iid_slots: int) -> None:
-        self._link, self._reported, self.iid_slots = link, feedback_dimension, iid_slots
+        self._link = link
+        self._reported = feedback_dimension
+        self.iid_slots = iid_slots
         slots_for_unit_snr = min(math.ceil(link.slot_noise), math.ceil(link.longest_training / 2))
         self.probe_slots = max(iid_slots, slots_for_unit_snr)
         self.probe_share = (self.probe_slots + link.feedback_slots) / link.slots

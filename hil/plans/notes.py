@@ -148,6 +148,15 @@ def _horizon(config: Config) -> str:
     )
 
 
+def _may_follow_noise(plan: Plan) -> bool:
+    """Whether the joint rule trains to find strong frames on a channel that may have none."""
+    config, steering = plan.point.config, plan.rules.steering
+    may_stand_still = config.channel.model in ("static", "trace") or config.bench.has_own_channel
+    gains_by_training = steering.is_textbook and config.link.antennas > 1
+    is_plain_joint = config.power.scheme == "joint" and steering.uses_estimate and not plan.learning
+    return is_plain_joint and may_stand_still and not gains_by_training
+
+
 def _adaptation(plan: Plan) -> list[str]:
     config, rules = plan.point.config, plan.rules
     training, found = config.training, []
@@ -163,6 +172,12 @@ def _adaptation(plan: Plan) -> list[str]:
         )
     if plan.tracks:
         found.append(_horizon(config))
+    if _may_follow_noise(plan):
+        found.append(
+            "joint counts on a channel that fades. With one antenna, partial feedback or a "
+            "baseline beam, it can lose 15 % to constant power on one that stands still. Use "
+            "beamformer: optimal with training.prior: tracked"
+        )
     if config.policy.class_name:
         found.append("The prediction is for the optimal beam at P0, not for the policy's own")
     if plan.learning:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dsp.allocation.budget_controller import TOLERANCE
+from dsp.allocation.budget_controller import TOLERANCE, Horizon
 
 _MISS_BY_CHANCE = 0.03
 """A budget that is not tracked holds only on average. A miss under this share goes unsaid."""
@@ -19,6 +19,12 @@ def over_budget(plan: Mapping[str, Any], radiated: float | None) -> float | None
         return None
     share: float = radiated / plan["budget"] - 1
     return share
+
+
+def due_frame(config: Mapping[str, Any], planned_frames: int, frames: int) -> int:
+    """The frame at which a point with a stored `config` must next have met a tracked budget."""
+    horizon = Horizon(planned_frames, config["power"].get("horizon_frames"))
+    return min(frames + horizon.frames_left(frames), planned_frames)
 
 
 def is_off(share: float | None) -> bool:
@@ -39,7 +45,7 @@ def cautions(point: Mapping[str, Any]) -> list[str]:
         "budget, which its energy and DC power reflect"
     )
     if is_tracked_and_off and point["frames"] < point["planned_frames"]:
-        last = f"frame {point['planned_frames']:,}"
+        last = f"frame {point['budget_due_frame']:,}"
         if point["until"] and point["until"]["ending"] in ("reached", "overload", "found_full"):
             miss += f". It had until {last} to make that up, but campaign.until_v ended the point"
         else:

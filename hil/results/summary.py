@@ -85,6 +85,8 @@ def summarise_point(measured: Measures) -> dict[str, Any]:
     energy, dc_power, radiated = map(measured.mean, ("energy", "dc_power_w", "radiated"))
     gain = (energy.mean or 0) / plan["no_beamforming_energy"]
     level_mw = measured.level_mw.mean if totals.get("levels") else None
+    over_budget = budget.over_budget(plan, radiated.mean)
+    due_frame = budget.due_frame(point.config, plan["frames"], counts.frames)
     entry = {
         "parameters": plan["parameters"],
         "backend": point.backend,
@@ -109,7 +111,8 @@ def summarise_point(measured: Measures) -> dict[str, Any]:
         "radiated": radiated.mean,
         "radiated_ci95": radiated.interval,
         "budget": plan.get("budget"),
-        "over_budget": budget.over_budget(plan, radiated.mean),
+        "over_budget": over_budget,
+        "budget_due_frame": None if over_budget is None else due_frame,
         "outage": totals["idle"] / counts.frames if counts.frames else None,
         "predicted_outage": plan.get("predicted_outage"),
         "longest_idle_streak": reader.longest_idle_streak(point) if point.has_frames else None,

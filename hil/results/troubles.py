@@ -42,7 +42,7 @@ _TOO_SLOW = (
     "are too narrow. It takes more frames, or a longer trace"
 )
 _TOO_FEW = (
-    "Too few frames had power, or harvested any, so the intervals marked ? are too narrow. "
+    "Too few frames ran, had power or harvested any, so the intervals marked ? are too narrow. "
     "It takes more frames"
 )
 

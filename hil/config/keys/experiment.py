@@ -194,7 +194,7 @@ class Config(Section):
         is_plain = own == ("optimal", "constant", "orthogonal") and not self.training.learns
         if self.policy.class_name and not is_plain:
             raise KeyProblem(
-                "policy.file",
+                "policy.file" if self.policy.file else "policy.class",
                 "a policy picks the beam and the power itself. Leave beamformer, power.scheme and "
                 "training.preamble at their defaults, and use a known or iid prior. To compare it "
                 "with built-in schemes, name it in a variant of its own and nowhere else, as in "

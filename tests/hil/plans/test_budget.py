@@ -99,10 +99,12 @@ def test_an_extended_run_meets_it_at_its_new_end(run, backend):
     assert "budget" not in " ".join(longer["cautions"])
 
 
-def test_an_unfinished_point_says_how_far_off_it_is(tmp_path):
+@pytest.mark.parametrize(("horizon", "due"), [(None, "3,200"), (2500, "2,500")])
+def test_an_unfinished_point_says_how_far_off_it_is(tmp_path, horizon, due):
     levels = np.repeat([1.6, 0.4], 1600)[:, None] ** 0.5
     np.save(tmp_path / "h.npy", levels * complex_normal(np.random.default_rng(1), (3200, 3)))
     strong_then_weak = SYMBOL | TRACKING | {"channel.file": tmp_path / "h.npy", "frames": 3200}
+    strong_then_weak["power.horizon_frames"] = horizon
 
     def interrupt(done, total):
         if done >= 200:
@@ -114,7 +116,7 @@ def test_an_unfinished_point_says_how_far_off_it_is(tmp_path):
     over = point["radiated"] / 114 - 1
     assert point["over_budget"] == pytest.approx(over)
     assert f"sent {100 * over:.1f} % more than its budget" in " ".join(point["cautions"])
-    assert "until frame 3,200" in " ".join(point["cautions"])
+    assert f"until frame {due}" in " ".join(point["cautions"])
 
 
 def test_a_precision_ends_no_point_that_is_off_its_budget(run):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.hil.plans.contests import Contest, blocked
+from tests.support import planned
 
 pytestmark = pytest.mark.slow
 
@@ -57,3 +58,17 @@ def test_the_joint_rule_keeps_up_with_constant_power_on_a_static_channel(data, p
     contest = Contest(STATIC | {"frames": 1200})
     assert contest.joint_over_constant(prior, curve | {"link.received_power_dbm": -8}) > 0.97
     assert contest.energy("joint", prior) > 0.97 * contest.energy("constant", prior)
+
+
+@pytest.mark.parametrize(
+    ("settings", "warns"),
+    [
+        (STATIC | {"link.antennas": 1}, True),
+        (STATIC | {"link.antennas": 1, "training.prior": "tracked"}, False),
+        (STATIC, False),
+        ({"link.antennas": 1}, False),
+    ],
+)
+def test_the_plan_says_where_the_joint_rule_can_still_lose(settings, warns):
+    notes = planned(settings | {"power.scheme": "joint"})["notes"]
+    assert any("can lose 15 %" in note for note in notes) == warns

@@ -125,7 +125,7 @@ def test_an_interval_from_few_frames_with_power_is_marked_and_gives_no_verdict(r
     assert (entry["verdict"], "sent with power" in entry["sentence"]) == ("undecided", True)
     page = Watcher(finished.path).look()
     assert page["points"][1]["energy"].endswith("?")
-    assert "Too few frames had power" in page["warnings"][0]
+    assert "Too few frames ran, had power" in page["warnings"][0]
 
 
 @pytest.mark.slow
