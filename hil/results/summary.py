@@ -70,10 +70,8 @@ def energy_interval(reader: RunReader, point: StoredPoint) -> tuple[float, float
 
 def is_off_budget(reader: RunReader, point: StoredPoint) -> bool:
     """Whether the frames so far miss a budget that the point tracks. It opens no transaction."""
-    if not point.plan["power"].get("tracking"):
-        return False
-    radiated = averages.Means(reader, point).of(Quantity("radiated"))
-    return budget.is_off(budget.over_budget(point.plan, radiated.mean))
+    means = averages.Means(reader, point)
+    return budget.is_off(means.over_budget(means.extent))
 
 
 def summarise_point(measured: Measures) -> dict[str, Any]:

@@ -165,7 +165,10 @@ class Difference:
         if not own or not theirs:
             return SampleMean()
         if self._is_batched:
-            found = self._memory.batched_ratio(own.sums, theirs.sums)
+            found = self._memory.batched_ratio(
+                self.own.means.held(quantity, own.sums, edges, self._edges[-1]),
+                self.theirs.means.held(quantity, theirs.sums, edges, self._edges[-1]),
+            )
         else:
             found = self._frame_by_frame(quantity, frames, own, theirs)
         return found.doubted(*(side.means.doubt_of_few(quantity, frames) for side in self._sides))

@@ -14,11 +14,13 @@ from typing import Any
 from dsp import statistics
 from dsp.statistics import FEWEST_BATCHES, FEWEST_VALUES, Doubt, RatioSums, SampleMean
 from dsp.totals import Moments
-from hil.results.measures import inputs, missing
+from hil.results import budget
+from hil.results.measures import held_budget, inputs, missing
 from hil.results.measures.sums import Quantity, RunningSums, even_edges, of_batches
 from hil.store.reader import RunReader, StoredPoint
 
 _WITH_POWER = Quantity("(power > 0)")
+_RADIATED = Quantity("radiated")
 _STEADY_SHARE = 0.99
 _FEWEST_STEADY_FRAMES = 5
 """So many frames that agree within a tenth are no accident of a fading channel."""
@@ -84,7 +86,7 @@ class Means:
         frames = self.extent if frames is None else frames
         known = self._means.setdefault(frames, {})
         if quantity not in known:
-            mean = self.within_trace(frames, lambda end: self._up_to(quantity, end))
+            mean = self.within_trace(frames, lambda end: self._up_to(quantity, end, frames))
             if self.hides_first_pass(self.edges(frames)):
                 mean = mean.no_surer_than(self._one_pass(quantity, frames))
             known[quantity] = replace(mean, is_batched=mean.is_batched or self.is_correlated)
@@ -129,6 +131,25 @@ class Means:
         if 0 < sums.pairs.sum() < edges[-1] and quantity.table == "frames":
             return missing.filled(quantity, lambda part: self.sums(part, edges))
         return missing.Filled(sums, quantity.value, sums.pairs)
+
+    def over_budget(self, frames: int) -> float | None:
+        """The share by which the first `frames` exceed a tracked budget, if there is one."""
+        if not (frames and self._point.plan.get("power", {}).get("tracking")):
+            return None
+        sums = self.sums(_RADIATED, [0, frames])
+        count = sums.x.item()
+        return budget.over_budget(self._point.plan, sums.y.item() / count if count else None)
+
+    def held(self, quantity: Quantity, sums: RatioSums, edges: list[int], frames: int) -> RatioSums:
+        """A quantity's `sums` between `edges`, less the spread that cancels in their total.
+
+        Some does if the point's first `frames` have met a tracked budget.
+        """
+        over = self.over_budget(frames) if held_budget.is_harvest(quantity) else None
+        if over is None or budget.is_off(over) or sums.pairs.sum() < edges[-1]:
+            return sums
+        share = held_budget.marginal_share(self._point)
+        return held_budget.at_even_spending(sums, self.sums(_RADIATED, edges), share)
 
     def stored_batches(self, column: str) -> dict[int, Moments]:
         """Those of a point that stores no frames, by their first frame."""
@@ -186,7 +207,8 @@ class Means:
         """The frames of a trace that so many `frames` wrap, or else 0."""
         return self.trace_frames if self.trace_frames and self.trace_frames < frames else 0
 
-    def _up_to(self, quantity: Quantity, frames: int) -> SampleMean:
+    def _up_to(self, quantity: Quantity, frames: int, of_frames: int) -> SampleMean:
+        """The mean of the first `frames`, of a point that has `of_frames` in all."""
         allowed = self.edges(frames)
         frames = allowed[-1]
         if not frames:
@@ -195,7 +217,10 @@ class Means:
         edges = even_edges(allowed, self.memory.batches(frames) if is_batched else 1)
         if not (found := self.filled(quantity, edges)):
             return SampleMean()
-        mean = self.memory.batched_ratio(found.sums) if is_batched else found.independent_ratio()
+        if is_batched:
+            mean = self.memory.batched_ratio(self.held(quantity, found.sums, edges, of_frames))
+        else:
+            mean = found.independent_ratio()
         if found.read.sum() < 2:  # one reading has no spread
             return replace(mean, stderr=None, doubt=Doubt.NONE)
         return mean.doubted(self.doubt_of_few(quantity, frames))

@@ -127,3 +127,14 @@ def test_a_precision_ends_no_point_that_is_off_its_budget(run):
     sooner = point_of(run(settings | {"frames": 3200, "power.horizon_frames": 100}))
     assert sooner["frames"] < point["frames"] / 2
     assert sooner["radiated"] == pytest.approx(114, rel=0.015)
+
+
+@pytest.mark.slow
+def test_the_stated_error_is_the_spread_of_runs_that_meet_their_budget(run):
+    """40 runs know their spread to 11 %. Batches taken as they are would state twice as much."""
+    sweep = {"sweep.repeats": 40, "sweep.power.scheme": ["cpa", "joint"], "frames": 320}
+    summary = run(SYMBOL | {"power.tracking": "on"} | sweep).summary()
+    of_cpa = [point for point in summary["points"] if point["parameters"]["power.scheme"] == "cpa"]
+    for entries in (of_cpa, summary["comparisons"]):
+        means, errors = np.array([[e["energy"][k] for k in ("mean", "stderr")] for e in entries]).T
+        assert 0.8 < np.sqrt(np.mean(errors**2)) / means.std(ddof=1) < 1.5
