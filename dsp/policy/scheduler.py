@@ -25,8 +25,9 @@ _LOOKAHEAD_FRAMES = 48
 _STILL = 0.9999
 """A channel with a higher memory counts as standing still."""
 
-_LEAST_LEAD = 0.02
-"""The plan's rule gives way only to a schedule that is expected to gain this share over it."""
+_LEAST_LEAD, _LEAST_LEAD_IN_TRAINING = 0.02, 0.15
+"""The plan's rule gives way only to a schedule that is expected to gain the first share over it.
+Where it trains so little that there is less to gain, the second share of its training will do."""
 
 _PHASE_SNR = 0.75
 """An estimate of SNR γ and unknown phase adds about γ/(γ + 0.75) of its information to a filter."""
@@ -126,7 +127,8 @@ class Scheduler:
         usual = int(np.argmin(np.where(periods == 1, np.abs(slots - plan.fixed_slots), np.inf)))
         new_share = before[usual].sum(axis=-1) / (steady + varying).sum(axis=-1)
         lead = plan.lead * math.sqrt(np.minimum(new_share, 1) @ channel.probability)
-        beats = harvest[best] > (1 + lead + _LEAST_LEAD) * harvest[usual]
+        margin = min(_LEAST_LEAD, _LEAST_LEAD_IN_TRAINING * slots[usual] / link.slots)
+        beats = harvest[best] > (1 + lead + margin) * harvest[usual]
         return Schedule(int(slots[best]), int(periods[best]), float(unknown), bool(beats))
 
     def _harvest(

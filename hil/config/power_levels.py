@@ -17,7 +17,7 @@ from hil.common.errors import InputError, SettingError
 from hil.config.backends.base import Backend
 from hil.config.keys.bench import BenchConfig
 from hil.config.keys.devices import BACKOFF_DB, LOWEST_GAIN_DB
-from hil.config.keys.experiment import Config, LinkConfig
+from hil.config.keys.experiment import LEAST_LEVEL_DBM, Config, LinkConfig
 from hil.config.keys.fields import Number
 from hil.config.points import Point
 from hil.config.syntax.tree import Node
@@ -222,7 +222,7 @@ def _on_radios(
     elif (loss_db := _stated_loss_db(point)) is not None:
         level_dbm = port_dbm + amplifier_db - loss_db
     else:
-        level_dbm = port_dbm + limits.path_gain_db(to_harvester=True)
+        level_dbm = max(port_dbm + limits.path_gain_db(to_harvester=True), LEAST_LEVEL_DBM)
     if shows_path:
         # The frames' gains show a change of the receiver's path, so it must not count twice.
         level_dbm -= limits.path_gain_db() - surveyed.limits.path_gain_db()

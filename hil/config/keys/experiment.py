@@ -30,6 +30,7 @@ from hil.config.keys.fields import (
 from hil.config.keys.files import ChannelConfig, HarvesterConfig
 from hil.config.keys.storage import StorageConfig, check_target, has_real_capacitor
 
+LEAST_LEVEL_DBM = -200
 _SLOT_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=0)])
 _length = word_or(
     ("auto", "dynamic", "optimal", "best"), _SLOT_COUNT.validate_python, "a number of slots"
@@ -41,8 +42,8 @@ class LinkConfig(Section):
     slots: Whole = Field(42, ge=1, le=size_limits.SLOTS)
     noise_variance: Number = Field(1.0, ge=1e-12, le=1e6)
     feedback_slots: Whole = Field(0, ge=0)
-    received_power_dbm: Number = Field(-10.0, ge=-200, le=60)
-    transmit_power_dbm: Number = Field(30.0, ge=-200, le=90)
+    received_power_dbm: Number = Field(-10.0, ge=LEAST_LEVEL_DBM, le=60)
+    transmit_power_dbm: Number = Field(30.0, ge=LEAST_LEVEL_DBM, le=90)
     path_loss_db: Number | None = Field(None, ge=0, le=200)
     distance_m: Number | None = Field(None, gt=0, le=1e6)
     path_loss_exponent: Number = Field(2.0, ge=1, le=8)

@@ -155,7 +155,10 @@ def test_trouble_in_any_order(libiio, tmp_path, seed):
         assert set(frames["status"]) <= {"ok", "device"}
         assert_no_cut_frame_counts(emulator, frames)
         antennas = frames["weights"].shape[1]
-        good = frames["energy"][frames["status"] == "ok"]
+        # A receiver that is lost under a good beam leaves that frame without a reading.
+        has_no_reading = frames["meter_problem"].astype(bool)
+        good = frames["energy"][(frames["status"] == "ok") & ~has_no_reading]
+        assert len(good) > has_no_reading.sum()
         np.testing.assert_allclose(good, antennas**2 * 41, rtol=0.05)
 
 
