@@ -135,7 +135,8 @@ def _describe_ending(until: Entry, final_v: float | None) -> str | None:
         "overload": f"The meter overloaded, which ended the point. The time to {target} is not "
         "known. Raise bench.meter.range_v",
         "found_full": f"The capacitor was found at or above {target} before a frame, which ended "
-        "the point with no time. Use campaign.discharge, or a larger capacitor",
+        "the point with no time. Use a larger capacitor, or campaign.discharge if it was charged "
+        "before the survey",
     }.get(until["ending"])
 
 

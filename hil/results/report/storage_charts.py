@@ -31,13 +31,17 @@ def voltage(snapshot: Snapshot) -> Iterator[Chart]:
     shown = len(details)
     which = f" It shows {shown} of the {len(snapshot.results):,} points."
     which = which if shown < len(snapshot.results) else ""
-    whole_s = max(detail.voltages["time_s"][-1] for detail in details)
+    whole_s = _longest_s(details)
     start_s = max(map(_first_cycles_s, details))
     if start_s > whole_s / 2:
         yield _chart("voltage", snapshot, details, whole_s, "against time.", which)
     else:
         yield _chart("voltage", snapshot, details, start_s, "at the start of each point.", which)
         yield _chart("voltage-range", snapshot, details, None, "over the whole run.", which)
+
+
+def _longest_s(details: Sequence[Detail]) -> float:
+    return float(max(detail.voltages["time_s"][-1] for detail in details))
 
 
 def _first_cycles_s(detail: Detail) -> float:
@@ -85,7 +89,10 @@ def _chart(
             axes.plot(until["time_s"], until["voltage_v"], "o", mfc="white", color=colour, ms=5)
     _mark_levels(axes, details)
     clocks = {"elapsed" if detail.point.has_frames else "protocol" for detail in details}
-    axes.set_xlabel(f"{' or '.join(sorted(clocks)).capitalize()} time (s)")
+    time_label = f"{' or '.join(sorted(clocks)).capitalize()} time (s)"
+    if end_s and end_s < (whole_s := _longest_s(details)):
+        time_label += f", at the start of {whole_s:,.1f} s"
+    axes.set_xlabel(time_label)
     source, *others = sources  # the legend tells several apart
     axes.set_ylabel("Capacitor voltage (V)" if others else f"Capacitor voltage (V), {source}")
     axes.locator_params("x", nbins=6)
