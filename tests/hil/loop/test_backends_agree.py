@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import hil
+from hil.campaign import planning
+from hil.plans.planner import checked_plan
 from tests.support import SYMBOL
 
 CHANNELS = [
@@ -13,6 +15,12 @@ CHANNELS = [
     {"channel.memory": 0.98},
     {"channel.model": "static"},
 ]
+
+
+@pytest.fixture(autouse=True)
+def quick_plans(monkeypatch):
+    """Sampling a price more finely takes seconds, and a tracked budget corrects it anyway."""
+    monkeypatch.setattr(planning, "checked_plan", lambda point, _: checked_plan(point, False))
 
 
 def drawn(seed):

@@ -169,6 +169,8 @@ def test_three_plutos_on_a_measured_trace_and_rectifier_are_stopped_30_times(
     link["harvester.file"] = data / "SMS7630005LF_915_measured_t1000.csv"
     link["link.received_power_dbm"] = -10
     bench = emulated(3) | {"bench.emulate": {"fading": True, "noise": True}}
+    # A leak turns the survey's phases a little, which a frame with a poor beam would magnify.
+    bench["bench.emulator.leakage_dbfs"] = -90
     rng, out = random.Random(1), tmp_path / "out"
     with hil.emulate({}, bench) as emulator:
         prepare(emulator)
