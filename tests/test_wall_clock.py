@@ -1,6 +1,8 @@
 import re
 import sys
 
+import pytest
+
 from tests.dependencies import posix_only
 from tests.support import ROOT, started
 
@@ -34,6 +36,7 @@ def test_always():
 
 
 @posix_only
+@pytest.mark.slow
 def test_only_a_failure_after_a_standstill_runs_again_and_only_once(tmp_path):
     (tmp_path / "test_suite.py").write_text(SUITE)
     plugins = ["-p", "no:libiio", "-p", "tests.wall_clock", "-o", "markers=wall_clock"]

@@ -9,6 +9,7 @@ from dsp.streams import complex_normal
 @pytest.mark.parametrize(
     ("antennas", "level", "fresh_share"), [(3, 1, 0), (3, 1, 1), (1, 2, 0.25), (8, 0.5, 0.1)]
 )
+@pytest.mark.slow
 def test_the_gain_is_as_expected_for_weak_and_for_strong_estimates(antennas, level, fresh_share):
     rng, shape, noise = np.random.default_rng(1), (3000, antennas), 0.3
     channels = np.sqrt(level * (1 - fresh_share)) + complex_normal(rng, shape, level * fresh_share)

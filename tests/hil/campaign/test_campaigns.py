@@ -81,6 +81,7 @@ def test_twenty_kills_end_in_the_data_of_one_clean_run(run, tmp_path):
         {"frames": 12, "bench.capture_iq": True},
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_and_resume(run, tmp_path, settings):
     folder, clean = stopped_after(5, settings, tmp_path / "out"), run(settings)
     for data in folder.glob("captures/*-data"):
@@ -113,6 +114,7 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(run, tmp_path):
     assert_same_run(hil.resume(out), run(CAMPAIGN))
 
 
+@pytest.mark.slow
 def test_two_processes_cannot_write_one_run(tmp_path):
     config = write_config(tmp_path / "lab.yaml", {"frames": 1e6})
     with started("run", config, "--out", tmp_path / "out"):

@@ -43,6 +43,7 @@ def test_it_harvests_as_much_as_a_plain_quantile_rule(memory, frames, runs):
 
 
 @pytest.mark.parametrize("scheme", ["lpa", "cpa"])
+@pytest.mark.slow
 def test_it_loses_under_2_percent_to_hindsight_on_the_techtile_trace(data, scheme):
     path = data / "techtile_920MHz_exp005_4ant.npy"
     plan = plan_of({"channel.file": path, "power.scheme": scheme})

@@ -102,6 +102,7 @@ def check_every_output(run, watcher, capsys):
     ("backend", "kind"),
     [(b, kind) for b in SIZES for kind in KINDS if (b, kind) != ("symbol", "failed frames")],
 )
+@pytest.mark.slow
 def test_every_output_agrees(backend, kind, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     noise = np.random.default_rng(2).standard_normal((45, 3, 2)) @ [1, 1j]

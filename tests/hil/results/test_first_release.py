@@ -73,6 +73,7 @@ def test_two_runs_on_radios_say_which_is_from_the_first_release(backend, tmp_pat
     assert not about_the_release(hil.compare(later, later)["comparisons"][0])
 
 
+@pytest.mark.slow
 def test_an_extended_run_says_everywhere_how_many_frames_are_old(old, capsys):
     before = [point["frames"] for point in old.summary()["points"]]
     hil.resume(old)

@@ -166,6 +166,7 @@ def test_a_call_that_waited_behind_another_is_dropped_after_a_request_to_stop(fa
 
 
 @pytest.mark.parametrize(("is_signalled", "most_s"), [(True, 2.5), (False, 16)])
+@pytest.mark.slow
 def test_closing_gives_up_on_a_device_that_hangs(fake_bench, monkeypatch, is_signalled, most_s):
     """Ctrl-C must end a run within 5 s, of which a call to libiio may have taken 2."""
     monkeypatch.setattr("hil.common.interrupts.is_signalled", lambda: is_signalled)
