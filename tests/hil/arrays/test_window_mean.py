@@ -52,9 +52,12 @@ def test_drifting_radios_give_a_fine_integral_of_rf_and_dc_power(run, deg_per_s)
 @pytest.mark.usefixtures("libiio")
 @pytest.mark.parametrize("meter", [{}, {"model": "scpi", "load_ohm": 1e4, "settle_s": 0}])
 def test_emulated_radios_that_beat_give_the_mean_of_whole_beats(run, meter):
-    """The window holds three beats, so its two ends are alike and say nothing of the mean."""
+    """The window holds seven beats, so its two ends are alike and say nothing of the mean.
+
+    A busy host cuts a little off the window. Of so many beats, that moves the mean by under 5 %.
+    """
     settings = emulated(2) | QUIET_CABLES | {"frames": 3, "bench.slot_s": 0.02}
-    settings |= {"bench.impairments.radio_offsets_ppm": [0, 3 / 0.82 / 915], "bench.meter": meter}
+    settings |= {"bench.impairments.radio_offsets_ppm": [0, 7 / 0.82 / 915], "bench.meter": meter}
     settings |= {"harvester": KNEE | {"sensitivity_dbm": -10}, "link.received_power_dbm": -10}
     frames = run(settings).frames()
     assert np.median(frames["rf_power_w"]) == pytest.approx(UNIT_W, rel=0.04)

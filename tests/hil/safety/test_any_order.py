@@ -88,10 +88,16 @@ class Machine:
         hil.off(self.rng.choice([None, self.config, self.out if self.out.exists() else None]))
         self.offs.append(time.time())
         self.sent_at_off_j = self.emulator.radiated_j
-        if self.state == "frozen":
+        was_frozen = self.state == "frozen"
+        if was_frozen:
             self.thaw()
         if self.state != "ended":
             assert TURNED_OFF in self.end()
+        if was_frozen:
+            # A run that was frozen just before it started an oscillator still sends that command.
+            # The leak is allowed a two-thousandth of what one frame sends.
+            assert self.emulator.radiated_j - self.sent_at_off_j < 1e-10
+            self.sent_at_off_j = self.emulator.radiated_j
 
     def signal(self):
         self.process.send_signal(self.rng.choice([signal.SIGINT, signal.SIGTERM, signal.SIGKILL]))
